@@ -1,0 +1,38 @@
+import { fileURLToPath } from 'node:url';
+import { defineConfig } from 'vitest/config';
+
+const root = fileURLToPath(new URL('..', import.meta.url));
+
+// Suites that start real processes run one file at a time, after the quick ones: they compete for CPUs.
+const serial = (name: string, groupOrder: number, testTimeout: number) => ({
+  extends: true as const,
+  test: {
+    name,
+    include: [`test/${name}/**/*.test.ts`],
+    fileParallelism: false,
+    sequence: { groupOrder },
+    testTimeout,
+    hookTimeout: testTimeout,
+  },
+});
+
+export default defineConfig({
+  root,
+  resolve: { alias: { 'dino-numa': `${root}src/index.ts` } },
+  test: {
+    projects: [
+      {
+        extends: true,
+        test: {
+          name: 'quick',
+          include: ['test/**/*.test.ts'],
+          exclude: ['test/e2e/**', 'test/lab/**'],
+          setupFiles: ['test/support/seed.ts'],
+          testTimeout: 30_000,
+        },
+      },
+      serial('e2e', 1, 120_000),
+      serial('lab', 2, 400_000),
+    ],
+  },
+});

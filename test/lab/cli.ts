@@ -1,0 +1,41 @@
+import { execFileSync } from 'node:child_process';
+import { parseArgs } from 'node:util';
+import { quote, root } from '../support/project.js';
+import { lacks } from '../support/tools.js';
+import { runInLab } from './guest.js';
+import { labNeeds } from './image.js';
+import { MACHINES, type MachineName } from './machines.js';
+
+const USAGE = `Usage: npm run lab -- [--root] [--balancing] [--perf] [--machine=NAME] [COMMAND...]
+Runs COMMAND (one word: a bash script; none: a shell) in an emulated NUMA machine.
+Machines: ${Object.keys(MACHINES).join(', ')}`;
+
+function parse(args: string[]) {
+  const firstWord = args.findIndex((arg) => !arg.startsWith('--'));
+  const split = firstWord < 0 ? args.length : firstWord;
+  const flag = { type: 'boolean' } as const;
+  const { values } = parseArgs({
+    args: args.slice(0, split),
+    options: { root: flag, balancing: flag, perf: flag, machine: { type: 'string', default: 'even' } },
+  });
+  if (!(values.machine in MACHINES)) throw new Error(`No machine is called "${values.machine}".`);
+  return { ...values, machine: values.machine as MachineName, command: args.slice(split) };
+}
+
+try {
+  const { command, ...flags } = parse(process.argv.slice(2));
+  execFileSync('sh', [`${root}/test/setup/system.sh`], { stdio: ['ignore', 2, 2] });
+  if (lacks('the lab', ...labNeeds)) process.exit(1);
+  execFileSync('make', ['-s', '-C', `${root}/test/workloads`], { stdio: ['ignore', 2, 2] });
+  const script = command.length > 1 ? command.map(quote).join(' ') : (command[0] ?? 'exec bash');
+  const { status } = await runInLab(script, {
+    ...flags,
+    asRoot: flags.root,
+    interactive: command.length === 0,
+    onOutput: (stream, bytes) => process[stream].write(bytes),
+  });
+  process.exitCode = status;
+} catch (error) {
+  console.error(`${(error as Error).message}\n\n${USAGE}`);
+  process.exitCode = 2;
+}

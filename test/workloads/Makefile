@@ -1,0 +1,11 @@
+CFLAGS = -O2 -Wall -Wextra -Werror -D_GNU_SOURCE -pthread
+
+all: $(patsubst %.c,build/%,$(filter-out mpi-%,$(wildcard *.c)))
+
+build/%: %.c $(wildcard *.h)
+	@mkdir -p build
+	$(CC) $(CFLAGS) -o $@ $<
+
+build/mpi-sum.%: mpi-sum.c
+	@mkdir -p build
+	mpicc.$* $(CFLAGS) -o $@ $<
