@@ -1,0 +1,28 @@
+import { classOf, type ClassRules, type Snapshot, type Thread, type ThreadClass } from 'dino-numa';
+
+function firstClass({ history }: Thread, rules: ClassRules): ThreadClass {
+  const median = history.toSorted((a, b) => a - b)[(history.length - 1) >> 1]!;
+  return classOf(median, rules);
+}
+
+/** The class that has enough of the last readings, if one has. */
+function electedClass({ history }: Thread, rules: ClassRules): ThreadClass | undefined {
+  const votes = { 'super-devil': 0, devil: 0, turtle: 0 };
+  for (const intensity of history) {
+    const vote = classOf(intensity, rules);
+    if (++votes[vote] >= rules.votes) return vote;
+  }
+  return undefined;
+}
+
+export function classify(
+  snapshot: Snapshot,
+  before: ReadonlyMap<number, ThreadClass>,
+): Map<number, ThreadClass> {
+  const classes = new Map<number, ThreadClass>();
+  for (const thread of snapshot.threads) {
+    const rules = snapshot.classes;
+    classes.set(thread.id, electedClass(thread, rules) ?? before.get(thread.id) ?? firstClass(thread, rules));
+  }
+  return classes;
+}

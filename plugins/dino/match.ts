@@ -1,0 +1,75 @@
+import { CLASSES, type Bin } from 'dino-numa';
+import type { Candidate } from './candidates.js';
+import type { Mix } from './layout.js';
+
+interface Holding {
+  /** Bins of one shape can trade mixes without changing the spread. */
+  readonly shape: string;
+  /** By class: at index n, the cost of its n costliest threads. */
+  readonly costs: number[][];
+  offer: { readonly mix: Mix; readonly counts: readonly number[] };
+}
+
+const holdsExactly = ({ costs }: Holding, { counts }: Holding['offer']): boolean =>
+  costs.every((cost, rank) => cost.length - 1 === counts[rank]);
+
+/** The cost of the threads that would have to leave. */
+function evictionCost({ costs }: Holding, { counts }: Holding['offer']): number {
+  let total = 0;
+  costs.forEach((cost, rank) => (total += cost.at(-1)! - (cost[counts[rank]!] ?? cost.at(-1)!)));
+  return total;
+}
+
+function trade(a: Holding, b: Holding): void {
+  [a.offer, b.offer] = [b.offer, a.offer];
+}
+
+/** Reorders the mixes so that little has to move, and nothing if the bins hold them all in some order. */
+export function matchMixes(
+  mixes: readonly Mix[],
+  bins: readonly Bin[],
+  candidates: readonly Candidate[],
+): Mix[] {
+  const holdings = bins.map((bin, index): Holding => {
+    const mix = mixes[index]!;
+    const counts = CLASSES.map(() => 0);
+    for (const rank of mix) counts[rank]!++;
+    return {
+      shape: [bin.cores, bin.cpus, bin.otherLoad].join(),
+      costs: CLASSES.map(() => [0]),
+      offer: { mix, counts },
+    };
+  });
+  for (const { start, rank, cost } of candidates) {
+    if (start === undefined) continue;
+    const costs = holdings[start]!.costs[rank]!;
+    costs.push(costs.at(-1)! + cost);
+  }
+
+  const unsettled = new Set(holdings.filter((holding) => !holdsExactly(holding, holding.offer)));
+  for (const holding of unsettled) {
+    const partner = [...unsettled].find(
+      (other) => other.shape === holding.shape && holdsExactly(holding, other.offer),
+    );
+    if (!partner) continue;
+    trade(holding, partner);
+    unsettled.delete(holding);
+  }
+
+  // The margin keeps rounding errors from trading for ever.
+  const worthTrading = (a: Holding, b: Holding): boolean =>
+    a.shape === b.shape &&
+    evictionCost(a, b.offer) + evictionCost(b, a.offer) <
+      evictionCost(a, a.offer) + evictionCost(b, b.offer) - 0.01;
+  for (let traded = true; traded;) {
+    traded = false;
+    for (const a of unsettled) {
+      for (const b of unsettled) {
+        if (!worthTrading(a, b)) continue;
+        trade(a, b);
+        traded = true;
+      }
+    }
+  }
+  return holdings.map((holding) => holding.offer.mix);
+}

@@ -1,0 +1,43 @@
+import { CLASSES, type Thread } from 'dino-numa';
+import type { Candidate } from './candidates.js';
+import type { Mix } from './layout.js';
+
+export interface Slot {
+  readonly bin: number;
+  readonly rank: number;
+  thread: Thread | undefined;
+}
+
+/** A bin's empty slots by class, in the order that `pop` takes the first. */
+const vacancies = (bin: readonly Slot[]): Slot[][] =>
+  CLASSES.map((_, rank) => bin.filter((slot) => slot.rank === rank && !slot.thread).reverse());
+
+/** Seats each candidate in the bin that it prefers, if that has a slot of its class. Returns the others. */
+function seat(
+  slots: readonly Slot[][],
+  candidates: readonly Candidate[],
+  prefer: 'start' | 'current',
+): Candidate[] {
+  const free = slots.map(vacancies);
+  return candidates.filter((candidate) => {
+    const bin = candidate[prefer];
+    const slot = bin === undefined ? undefined : free[bin]![candidate.rank]!.pop();
+    if (slot) slot.thread = candidate.thread;
+    return !slot;
+  });
+}
+
+export function keep(
+  mixes: readonly Mix[],
+  candidates: readonly Candidate[],
+): { slots: Slot[][]; displaced: Candidate[] } {
+  const slots = mixes.map((mix, bin) => mix.map((rank): Slot => ({ bin, rank, thread: undefined })));
+  return { slots, displaced: seat(slots, candidates, 'start') };
+}
+
+export function fill(slots: readonly Slot[][], displaced: readonly Candidate[]): void {
+  // A thread that has to leave its memory can at least stay on the CPUs that it runs on.
+  const remaining = seat(slots, displaced, 'current');
+  const free = vacancies(slots.flat());
+  for (const { rank, thread } of remaining) free[rank]!.pop()!.thread = thread;
+}

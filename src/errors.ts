@@ -1,0 +1,9 @@
+/** A fault in what the user asked for. Its message names the cause and the remedy, and is shown without a stack. */
+export class UserError extends Error {}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}
+
+export const codeOf = (error: unknown): string | undefined =>
+  (error as NodeJS.ErrnoException | undefined)?.code;
