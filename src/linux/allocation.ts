@@ -1,0 +1,26 @@
+import { describeMachine, type Machine } from '../topology/machine.js';
+import type { Allocation } from '../topology/topology.js';
+import { readText } from './files.js';
+import { readAllowed } from './procfs.js';
+import { readTopology } from './sysfs.js';
+
+/** What a process may use: its cpuset, narrowed by its own affinity. */
+export const readAllocation = (pid: number): Allocation => ({
+  cpus: readAllowed(pid, 'Cpus'),
+  memoryNodes: readAllowed(pid, 'Mems'),
+});
+
+/** Follows the allocation of a process that dino never pins, through cpuset changes and CPU hotplug. */
+export function watchMachine(pid: number): () => Machine {
+  let known: { key: string; machine: Machine } | undefined;
+  return () => {
+    const allocation = readAllocation(pid);
+    const online = readText('/sys/devices/system/cpu/online');
+    const key = JSON.stringify([allocation, online]);
+    // A file that cannot be read just now is no change.
+    if (!known || (key !== known.key && allocation.cpus && online)) {
+      known = { key, machine: describeMachine(readTopology(), allocation) };
+    }
+    return known.machine;
+  };
+}

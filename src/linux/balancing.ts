@@ -1,0 +1,25 @@
+// The kernel's automatic NUMA balancing scans only memory that is under the default policy.
+import { syscall } from './ffi.js';
+import { readText } from './files.js';
+
+const MPOL_DEFAULT = 0;
+const MPOL_LOCAL = 4;
+
+/** Bit 0 of the setting. Bit 1 is tiering, which promotes pages from slow memory. */
+export const isBalancingOn = (): boolean => (Number(readText('/proc/sys/kernel/numa_balancing')) & 1) === 1;
+
+/** False under `numactl --membind` and the like, and after `exemptFromBalancing`. */
+export function hasDefaultPolicy(): boolean {
+  const mode = new Int32Array(1);
+  try {
+    syscall('get_mempolicy', mode, null, 0, 0, 0);
+    return mode[0] === MPOL_DEFAULT;
+  } catch {
+    return true;
+  }
+}
+
+/** For this thread and all that it starts. First touch stays as it is, and so does a policy that the user chose. */
+export function exemptFromBalancing(): void {
+  if (hasDefaultPolicy()) syscall('set_mempolicy', MPOL_LOCAL, null, 0);
+}

@@ -1,0 +1,85 @@
+import { setTimeout } from 'node:timers/promises';
+import type { Settings } from '../config/options.js';
+import { codeOf } from '../errors.js';
+import type { Failure, Host } from '../supervisor/host.js';
+import type { CpuMask } from '../topology/cpu-set.js';
+import type { Machine } from '../topology/machine.js';
+import { getAffinity, setAffinity } from './affinity.js';
+import { watchMachine } from './allocation.js';
+import { hasDefaultPolicy, isBalancingOn } from './balancing.js';
+import { JobTree } from './job-tree.js';
+import { LinuxMemory } from './memory.js';
+import { chooseSampler } from './perf/choose-sampler.js';
+import { PerfCounters } from './perf/counters.js';
+import { PerfSampler } from './perf/sampler.js';
+import { blockedCall, explain, type Obstacle } from './remedies.js';
+import type { LinuxThread } from './task.js';
+
+/** Why sched_setaffinity is closed to this process, if it is. */
+export function whyThreadsCannotMove(): Obstacle | undefined {
+  try {
+    setAffinity(0, getAffinity(0));
+    return undefined;
+  } catch (error) {
+    return blockedCall('sched_setaffinity', codeOf(error));
+  }
+}
+
+export class LinuxHost implements Host {
+  readonly counters: PerfCounters;
+  readonly memory: LinuxMemory;
+  readonly sampler: PerfSampler | undefined;
+  readonly whyNoSampler: string | undefined;
+  readonly kernelBalances: boolean;
+  readonly machine: () => Machine;
+  private readonly tree: JobTree;
+
+  constructor(launcher: number, settings: Settings) {
+    this.tree = new JobTree(launcher);
+    this.counters = new PerfCounters(settings);
+    this.memory = new LinuxMemory((process) => this.tree.isAlive(process));
+    this.machine = watchMachine(launcher);
+    // This process has the memory policy that the job has.
+    this.kernelBalances = isBalancingOn() && hasDefaultPolicy();
+    const { source, obstacle } = chooseSampler(settings.addressSource, this.kernelBalances);
+    this.sampler = source && new PerfSampler(source);
+    this.whyNoSampler = source ? undefined : explain(obstacle);
+  }
+
+  now(): number {
+    return performance.now() / 1000;
+  }
+
+  async sleep(seconds: number, signal: AbortSignal): Promise<void> {
+    await setTimeout(seconds * 1000, undefined, { signal }).catch(() => {});
+  }
+
+  threads(): LinuxThread[] {
+    return this.tree.refresh();
+  }
+
+  lastCpu(thread: LinuxThread): number | undefined {
+    return thread.stat()?.cpu;
+  }
+
+  affinity(thread: LinuxThread): CpuMask | undefined {
+    try {
+      return getAffinity(thread.id);
+    } catch {
+      return undefined;
+    }
+  }
+
+  setAffinity(thread: LinuxThread, mask: CpuMask): Failure | undefined {
+    // The id may have passed to a thread outside the job since the last look.
+    if (!thread.stat()) return { failed: 'gone' };
+    try {
+      setAffinity(thread.id, mask);
+      return undefined;
+    } catch (error) {
+      if (codeOf(error) === 'ESRCH') return { failed: 'gone' };
+      const why = explain(whyThreadsCannotMove());
+      return why ? { failed: 'blocked', why } : { failed: 'refused' };
+    }
+  }
+}

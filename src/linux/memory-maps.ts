@@ -1,0 +1,50 @@
+import type { Mapping, Residence } from '../memory/host.js';
+
+const HEADER = /^([\da-f]+)-([\da-f]+) (\S{4}) /gm;
+
+function bytesOf(block: string, name: string): number {
+  const at = block.indexOf(`\n${name}:`);
+  return at < 0 ? 0 : parseInt(block.substring(at + name.length + 2, at + name.length + 32)) * 1024;
+}
+
+function kindOf(permissions: string, hugetlbBytes: number): Mapping['kind'] {
+  if (hugetlbBytes > 0) return 'hugetlb';
+  if (permissions[3] === 's') return 'shared';
+  // An executable stack or heap, as Fortran's trampolines ask for, is still data.
+  return permissions[2] === 'x' && permissions[1] !== 'w' ? 'code' : 'private';
+}
+
+/** Reads /proc/PID/smaps. */
+export function parseSmaps(text: string): Mapping[] {
+  const headers = [...text.matchAll(HEADER)];
+  return headers.flatMap((header, index) => {
+    const block = text.slice(header.index, headers[index + 1]?.index);
+    const hugetlbBytes = bytesOf(block, 'Private_Hugetlb') + bytesOf(block, 'Shared_Hugetlb');
+    const residentBytes = bytesOf(block, 'Rss') + hugetlbBytes;
+    const end = parseInt(header[2]!, 16);
+    if (!(residentBytes > 0) || end > Number.MAX_SAFE_INTEGER) return [];
+    return {
+      start: parseInt(header[1]!, 16),
+      end,
+      kind: kindOf(header[3]!, hugetlbBytes),
+      residentBytes,
+      referencedBytes: bytesOf(block, 'Referenced'),
+      hugeBytes:
+        bytesOf(block, 'AnonHugePages') + bytesOf(block, 'ShmemPmdMapped') + bytesOf(block, 'FilePmdMapped'),
+    };
+  });
+}
+
+/** Reads /proc/PID/numa_maps, where the kernel escapes the spaces and equals signs in file names. */
+export function parseNumaMaps(text: string): Map<number, Residence> {
+  const residences = new Map<number, Residence>();
+  for (const [line, start, policy] of text.matchAll(/^([\da-f]+) (\S+).*$/gm)) {
+    const pageBytes = Number(/ kernelpagesize_kB=(\d+)/.exec(line)?.[1] ?? 4) * 1024;
+    const counts = [...line.matchAll(/ N(\d+)=(\d+)/g)];
+    residences.set(parseInt(start!, 16), {
+      hasUserPolicy: policy !== 'default' && policy !== 'local',
+      bytesByNode: new Map(counts.map(([, node, pages]) => [Number(node), Number(pages) * pageBytes])),
+    });
+  }
+  return residences;
+}

@@ -1,0 +1,112 @@
+import { readFileSync, writeFileSync } from 'node:fs';
+import { setImmediate } from 'node:timers/promises';
+import { codeOf } from '../errors.js';
+import type { Mapping, MemoryHost, Residence } from '../memory/host.js';
+import type { Failure, JobProcess } from '../supervisor/host.js';
+import { call, syscall, syscallAsync } from './ffi.js';
+import { field, readText } from './files.js';
+import { parseNumaMaps, parseSmaps } from './memory-maps.js';
+import { blockedCall, explain, type Obstacle } from './remedies.js';
+import { readNodeMemory } from './sysfs.js';
+
+const MPOL_MF_MOVE = 2;
+// A node keeps this share of its memory for the job's own allocations.
+const RESERVE = 0.1;
+
+/** Why move_pages is closed to this process, if it is. */
+export function whyPagesCannotMove(): Obstacle | undefined {
+  try {
+    syscall('move_pages', 0, 0, null, null, null, 0);
+    return undefined;
+  } catch (error) {
+    return blockedCall('move_pages', codeOf(error));
+  }
+}
+
+function toFailure(error: unknown): Failure {
+  return { failed: ['ESRCH', 'EINVAL'].includes(codeOf(error) ?? '') ? 'gone' : 'refused' };
+}
+
+/** Written in halves, which needs no BigInt for each page. */
+function toPointers(addresses: readonly number[]): Uint32Array {
+  const halves = new Uint32Array(2 * addresses.length);
+  addresses.forEach((address, index) => {
+    halves[2 * index] = address % 2 ** 32;
+    halves[2 * index + 1] = address / 2 ** 32;
+  });
+  return halves;
+}
+
+/**
+ * Lets other events go first, then does the I/O in one piece. These files come 4 KiB at a time, and on a machine
+ * that the job fills, each trip to Node's thread pool would wait for a time slice.
+ */
+async function inTurn<T>(access: () => T): Promise<T | undefined> {
+  await setImmediate();
+  try {
+    return access();
+  } catch {
+    return undefined;
+  }
+}
+
+export class LinuxMemory implements MemoryHost {
+  readonly blocked = explain(whyPagesCannotMove());
+  readonly pageBytes = call('getpagesize');
+  // Without the file: what one page of 8-byte table entries maps.
+  readonly hugePageBytes = Number(
+    readText('/sys/kernel/mm/transparent_hugepage/hpage_pmd_size') ?? this.pageBytes ** 2 / 8,
+  );
+
+  constructor(private readonly isAlive: (process: JobProcess) => boolean) {}
+
+  residentBytes({ id }: JobProcess): number | undefined {
+    const status = readText(`/proc/${id}/status`);
+    const kibibytes = parseInt(field(status, 'VmRSS') ?? '') + parseInt(field(status, 'HugetlbPages') ?? '0');
+    return Number.isNaN(kibibytes) ? undefined : kibibytes * 1024;
+  }
+
+  async clearReferenced(process: JobProcess): Promise<boolean> {
+    const clear = (): boolean =>
+      this.isAlive(process) && (writeFileSync(`/proc/${process.id}/clear_refs`, '1'), true);
+    return (await inTurn(clear)) ?? false;
+  }
+
+  mappings({ id }: JobProcess): Promise<Mapping[] | undefined> {
+    return inTurn(() => parseSmaps(readFileSync(`/proc/${id}/smaps`, 'utf8')));
+  }
+
+  residences({ id }: JobProcess): Promise<Map<number, Residence> | undefined> {
+    return inTurn(() => parseNumaMaps(readFileSync(`/proc/${id}/numa_maps`, 'utf8')));
+  }
+
+  locate(process: JobProcess, addresses: readonly number[]): Int32Array | Failure {
+    const nodes = new Int32Array(addresses.length);
+    try {
+      syscall('move_pages', process.id, addresses.length, toPointers(addresses), null, nodes, 0);
+      return nodes;
+    } catch (error) {
+      return toFailure(error);
+    }
+  }
+
+  async move(process: JobProcess, addresses: readonly number[], node: number): Promise<Failure | undefined> {
+    if (!this.isAlive(process)) return { failed: 'gone' };
+    const [targets, status] = [new Int32Array(addresses.length).fill(node), new Int32Array(addresses.length)];
+    return syscallAsync(
+      'move_pages',
+      process.id,
+      addresses.length,
+      toPointers(addresses),
+      targets,
+      status,
+      MPOL_MF_MOVE,
+    ).then(() => undefined, toFailure);
+  }
+
+  spareBytes(node: number): number {
+    const bytes = readNodeMemory('/', node);
+    // Idle page cache is given up on demand, and fills every node of a machine that has been up for long.
+    return (bytes('MemFree') ?? 0) + (bytes('Inactive(file)') ?? 0) - RESERVE * (bytes('MemTotal') ?? 0);
+  }
+}

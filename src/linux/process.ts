@@ -1,0 +1,136 @@
+import { closeSync, openSync, readFileSync } from 'node:fs';
+import { call } from './ffi.js';
+import { raiseUncaught, setDisposition, SIGNALS } from './signals.js';
+
+export type Ending = { readonly code: number } | { readonly signal: number };
+export type ChildChange = { readonly pid: number } & (
+  { readonly ended: Ending } | { readonly stoppedBy: number }
+);
+
+const NO_HANG = 1;
+const ALSO_STOPPED = 2;
+
+/** Reaps or reports one child that has changed, if one has. */
+export function nextChildChange(): ChildChange | undefined {
+  const word = new Int32Array(1);
+  let pid: number;
+  try {
+    pid = call('waitpid', -1, word, NO_HANG | ALSO_STOPPED);
+  } catch {
+    return undefined;
+  }
+  if (pid === 0) return undefined;
+  const [signal, high] = [word[0]! & 0x7f, (word[0]! >> 8) & 0xff];
+  if (signal === 0x7f) return { pid, stoppedBy: high };
+  return { pid, ended: signal === 0 ? { code: high } : { signal } };
+}
+
+const PR_SET_DUMPABLE = 4;
+const PR_SET_CHILD_SUBREAPER = 36;
+
+/** Orphaned descendants become this process's children, instead of init's. */
+export function becomeSubreaper(): void {
+  call('prctl', PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0);
+}
+
+/** Skips Node's own exit, which would put back the terminal modes and descriptor flags that the job has changed. */
+export function endProcess(ending: Ending): never {
+  if ('signal' in ending) {
+    // A core file of dino's would overwrite the job's.
+    call('prctl', PR_SET_DUMPABLE, 0, 0, 0, 0);
+    raiseUncaught(ending.signal);
+  }
+  // A container's first process survives its own signals.
+  call('_exit', 'code' in ending ? ending.code : 128 + ending.signal);
+  throw new Error('_exit returned');
+}
+
+export function processGroupOf(pid: number): number | undefined {
+  try {
+    return call('getpgid', pid);
+  } catch {
+    return undefined;
+  }
+}
+
+/** Makes the group `to` the terminal's foreground, if `from` is that now. */
+export function passTerminal(from: number, to: number): boolean {
+  const restore = setDisposition(SIGNALS.SIGTTOU, 'ignore');
+  let terminal: number | undefined;
+  try {
+    terminal = openSync('/dev/tty', 'r');
+    return call('tcgetpgrp', terminal) === from && call('tcsetpgrp', terminal, to) === 0;
+  } catch {
+    return false;
+  } finally {
+    if (terminal !== undefined) closeSync(terminal);
+    restore();
+  }
+}
+
+const RLIMIT_NOFILE = 7;
+
+/** Sets the soft limit on open files, and returns what it was. */
+export function setOpenFileLimit(soft: bigint): bigint {
+  const limits = new BigUint64Array(2);
+  call('getrlimit', RLIMIT_NOFILE, limits);
+  call('setrlimit', RLIMIT_NOFILE, BigUint64Array.of(soft, limits[1]!));
+  return limits[0]!;
+}
+
+const F_SETFD = 2;
+const F_GETFL = 3;
+const F_SETFL = 4;
+const F_DUPFD_CLOEXEC = 1030;
+const O_CLOEXEC = 0o2000000;
+
+export function keepAcrossExec(descriptor: number): void {
+  call('fcntl', descriptor, F_SETFD, 0);
+}
+
+/** Returns a function that makes the descriptor what it is now again, with the same flags. */
+export function preserveDescriptor(descriptor: number): () => void {
+  const copy = call('fcntl', descriptor, F_DUPFD_CLOEXEC, 3);
+  const flags = call('fcntl', descriptor, F_GETFL, 0);
+  return () => {
+    call('dup2', copy, descriptor);
+    if (call('fcntl', descriptor, F_GETFL, 0) !== flags) call('fcntl', descriptor, F_SETFL, flags);
+    closeSync(copy);
+  };
+}
+
+export function createPipe(): { readEnd: number; writeEnd: number } {
+  const ends = new Int32Array(2);
+  call('pipe2', ends, O_CLOEXEC);
+  return { readEnd: ends[0]!, writeEnd: ends[1]! };
+}
+
+const POLLIN = 1;
+
+export function waitUntilReadable(descriptor: number, milliseconds: number): void {
+  call('poll', Int32Array.of(descriptor, POLLIN), 1, milliseconds);
+}
+
+/** Lets go of what a descriptor refers to. The standard three stay taken, so that nothing else lands on them. */
+export function dropDescriptor(descriptor: number): void {
+  try {
+    if (descriptor > 2) return closeSync(descriptor);
+    const nothing = openSync('/dev/null', 'r+');
+    call('dup2', nothing, descriptor);
+    closeSync(nothing);
+  } catch {
+    // A close can report an old write's error, and that is the job's to hear.
+  }
+}
+
+/** Splits the NUL-terminated strings of a cmdline or environ file. */
+export function splitStrings(bytes: Buffer): Buffer[] {
+  return bytes
+    .toString('latin1')
+    .split('\0')
+    .slice(0, -1)
+    .map((text) => Buffer.from(text, 'latin1'));
+}
+
+/** This process's arguments as bytes. `process.argv` has lost those that are not UTF-8. */
+export const rawArguments = (): Buffer[] => splitStrings(readFileSync('/proc/self/cmdline'));

@@ -1,0 +1,113 @@
+import { readlinkSync } from 'node:fs';
+import { basename } from 'node:path';
+import type { JobProcess, JobThread } from '../supervisor/host.js';
+import { numberedEntries } from './files.js';
+import { parseStat, ProcFile, type Stat } from './procfs.js';
+
+const toIds = (text: string | undefined): number[] => (text?.match(/\d+/g) ?? []).map(Number);
+
+export class LinuxThread implements JobThread {
+  demandSeconds = 0;
+  startTime: number | undefined;
+  private readonly files: Record<'stat' | 'schedstat' | 'children', ProcFile>;
+
+  constructor(
+    readonly id: number,
+    private readonly owner: LinuxProcess,
+  ) {
+    const file = (name: string): ProcFile => new ProcFile(`/proc/${owner.id}/task/${id}/${name}`);
+    this.files = { stat: file('stat'), schedstat: file('schedstat'), children: file('children') };
+  }
+
+  get process(): JobProcess {
+    return this.owner.identity;
+  }
+
+  /** Undefined if it is gone, even if another thread has its id by now. */
+  stat(): Stat | undefined {
+    const stat = parseStat(this.files.stat.read());
+    this.startTime ??= stat?.startTime;
+    return stat?.startTime === this.startTime ? stat : undefined;
+  }
+
+  /** Returns whether it is still there. */
+  refresh(): boolean {
+    const [running, waiting] = toIds(this.files.schedstat.read());
+    if (running === undefined || waiting === undefined) return false;
+    const seconds = (running + waiting) / 1e9;
+    // Time that runs backwards belongs to a new thread with the same id.
+    if (seconds < this.demandSeconds) return false;
+    this.demandSeconds = seconds;
+    return true;
+  }
+
+  children(): number[] {
+    return toIds(this.files.children.read());
+  }
+
+  close(): void {
+    for (const file of Object.values(this.files)) file.close();
+  }
+}
+
+function programOf(pid: number): string | undefined {
+  try {
+    return basename(readlinkSync(`/proc/${pid}/exe`));
+  } catch {
+    return undefined;
+  }
+}
+
+export class LinuxProcess {
+  identity: JobProcess;
+  readonly threads = new Map<number, LinuxThread>();
+  private readonly statFile: ProcFile;
+
+  constructor(
+    readonly id: number,
+    private lastStat: Stat,
+    private readonly parentId: number | undefined,
+  ) {
+    this.statFile = new ProcFile(`/proc/${id}/stat`);
+    this.identity = this.identify();
+  }
+
+  /** Undefined if it is gone, even if another process has its id by now. */
+  stat(): Stat | undefined {
+    const stat = parseStat(this.statFile.read());
+    return stat?.startTime === this.lastStat.startTime ? stat : undefined;
+  }
+
+  /** Updates the threads, and returns whether the process is still there. */
+  refresh(): boolean {
+    const stat = this.stat();
+    if (!stat) return false;
+    const replaced = stat.stackStart !== this.lastStat.stackStart || stat.name !== this.lastStat.name;
+    this.lastStat = stat;
+    if (replaced) this.identity = this.identify();
+
+    for (const [id, thread] of this.threads) {
+      if (thread.refresh()) continue;
+      thread.close();
+      this.threads.delete(id);
+    }
+    if (this.threads.size === stat.threads) return true;
+    for (const id of numberedEntries(`/proc/${this.id}/task`)) {
+      if (this.threads.has(id)) continue;
+      const thread = new LinuxThread(id, this);
+      if (thread.stat() && thread.refresh()) this.threads.set(id, thread);
+      else thread.close();
+    }
+    return true;
+  }
+
+  close(): void {
+    this.statFile.close();
+    for (const thread of this.threads.values()) thread.close();
+  }
+
+  private identify(): JobProcess {
+    const { name } = this.lastStat;
+    return { id: this.id, name, program: programOf(this.id) ?? name, parentId: this.parentId };
+  }
+}
