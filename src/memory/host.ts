@@ -1,0 +1,58 @@
+import type { Failure, JobProcess, JobThread } from '../supervisor/host.js';
+
+export interface Range {
+  readonly start: number;
+  readonly end: number;
+}
+
+export interface Mapping extends Range {
+  /** `code` is executable, and `hugetlb` has no referenced bits to read. */
+  readonly kind: 'private' | 'shared' | 'code' | 'hugetlb';
+  readonly residentBytes: number;
+  readonly referencedBytes: number;
+  /** The part of `residentBytes` that is in transparent huge pages. */
+  readonly hugeBytes: number;
+}
+
+export interface Residence {
+  /** Whether the user chose its nodes, with mbind or numactl. */
+  readonly hasUserPolicy: boolean;
+  readonly bytesByNode: ReadonlyMap<number, number>;
+}
+
+/** The slow calls are asynchronous, and give undefined or false for a process that is gone or closed to us. */
+export interface MemoryHost {
+  /** Why no page can be moved, with the remedy. */
+  readonly blocked: string | undefined;
+  readonly pageBytes: number;
+  readonly hugePageBytes: number;
+  residentBytes(process: JobProcess): number | undefined;
+  clearReferenced(process: JobProcess): Promise<boolean>;
+  /** Those with resident pages, by address. */
+  mappings(process: JobProcess): Promise<Mapping[] | undefined>;
+  /** By the start of the mapping. */
+  residences(process: JobProcess): Promise<Map<number, Residence> | undefined>;
+  /** Each page's node, or a negative number if it has none. */
+  locate(process: JobProcess, addresses: readonly number[]): Int32Array | Failure;
+  /** Pages that will not move are no failure: `locate` tells what happened. */
+  move(process: JobProcess, addresses: readonly number[], node: number): Promise<Failure | undefined>;
+  /** What a node can take before it runs short. */
+  spareBytes(node: number): number;
+}
+
+export interface AddressSample {
+  readonly thread: JobThread;
+  readonly address: number;
+}
+
+export interface AddressSampler {
+  readonly source: string;
+  /** Samples that were dropped before they could be read. */
+  readonly lost: number;
+  /** Watched threads, or CPUs, for which there was no locked memory or descriptor left. */
+  readonly unsampled: number;
+  /** Replaces the threads that are sampled. They run on `cpus`. */
+  watch(threads: readonly JobThread[], cpus: readonly number[]): void;
+  /** The newest accesses to memory since the last call, each thread's in order. */
+  drain(): AddressSample[];
+}

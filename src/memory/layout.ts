@@ -1,0 +1,30 @@
+import type { Host, JobProcess } from '../supervisor/host.js';
+import type { Mapping } from './host.js';
+
+const FRESH_SECONDS = 2;
+// Reading it walks the page tables, which for a large process is slow. This keeps that under 1% of a core.
+const FRESH_PER_READ = 100;
+
+/** The mappings of one process that dino may move: private, and without a policy of the user's. */
+export class MovableMappings {
+  private mappings: Mapping[] = [];
+  private freshUntil = -Infinity;
+
+  constructor(
+    private readonly host: Host,
+    private readonly process: JobProcess,
+  ) {}
+
+  async get(): Promise<readonly Mapping[]> {
+    const began = this.host.now();
+    if (began < this.freshUntil) return this.mappings;
+    const mappings = await this.host.memory.mappings(this.process);
+    const residences = await this.host.memory.residences(this.process);
+    this.mappings =
+      mappings?.filter(
+        ({ kind, start }) => kind === 'private' && residences?.get(start)?.hasUserPolicy === false,
+      ) ?? [];
+    this.freshUntil = began + Math.max(FRESH_SECONDS, FRESH_PER_READ * (this.host.now() - began));
+    return this.mappings;
+  }
+}

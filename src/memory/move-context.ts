@@ -1,0 +1,35 @@
+import type { Settings } from '../config/options.js';
+import type { Emit } from '../supervisor/events.js';
+import type { Host, JobProcess, JobThread } from '../supervisor/host.js';
+import { MIB } from '../units.js';
+import { MoveBudget } from './budget.js';
+import { Transfer, type TransferRequest } from './transfer.js';
+
+/** What the two movers share. */
+export class MoveContext {
+  /** The node of each thread whose memory is to follow it. */
+  nodeOfThread: ReadonlyMap<JobThread, number | undefined> = new Map();
+  /** The nodes that pages may move between. */
+  movableNodes: ReadonlySet<number> = new Set();
+  /** Processes that a mover is at work on. The other leaves them be. */
+  readonly moving = new Set<JobProcess>();
+  private readonly budget: MoveBudget;
+
+  constructor(
+    readonly host: Host,
+    readonly settings: Settings,
+    readonly emit: Emit,
+    readonly signal: AbortSignal,
+  ) {
+    this.budget = new MoveBudget(host, settings.migrationRate * MIB, signal);
+  }
+
+  async transfer(request: TransferRequest): Promise<Transfer> {
+    const { process, node } = request;
+    const transfer = await new Transfer(this.host.memory, this.budget, request).run();
+    if (transfer.movedBytes > 0) this.emit({ type: 'pages', process, node, bytes: transfer.movedBytes });
+    if (transfer.stoppedBy === 'full')
+      this.emit({ type: 'note', text: `node ${node} was too full to take more pages` });
+    return transfer;
+  }
+}

@@ -1,0 +1,137 @@
+// Who uses which part of one process's memory, in regions of 2 MiB, and which parts must rest.
+//
+// A sample claims its region for its thread. A region belongs to the nearest claim, so a window stops half-way
+// to a thread on another node, and a region that two nodes have claimed is not moved at all. Sharing that the
+// samples miss shows as ping-pong instead: a region that is pulled back twice rests, for longer each time.
+import { getOrAdd } from '../collections.js';
+import type { JobThread } from '../supervisor/host.js';
+import { MIB } from '../units.js';
+import type { Range } from './host.js';
+
+const REGION_BYTES = 2 * MIB;
+const CLAIM_SECONDS = 10;
+/** How many regions away a claim still counts. */
+const CLAIM_REACH = 16;
+const REVERSALS_BEFORE_REST = 2;
+const FIRST_REST_SECONDS = 30;
+const REST_GROWTH = 4;
+// A region that has stayed put for this long, beyond any rest, starts afresh.
+const FORGIVE_SECONDS = 600;
+
+interface Claim {
+  readonly thread: JobThread;
+  readonly at: number;
+}
+
+interface History {
+  pulledBy: JobThread | undefined;
+  node: number | undefined;
+  reversals: number;
+  restSeconds: number;
+  restsUntil: number;
+}
+
+const regionOf = (address: number): number => Math.floor(address / REGION_BYTES);
+
+function regionsIn(ranges: readonly Range[]): Set<number> {
+  const regions = new Set<number>();
+  for (const { start, end } of ranges)
+    for (let region = regionOf(start); region * REGION_BYTES < end; region++) regions.add(region);
+  return regions;
+}
+
+export class Territory {
+  private readonly claims = new Map<number, Claim[]>();
+  private readonly histories = new Map<number, History>();
+  private tidiedAt = -Infinity;
+
+  /** `nodeOf` is asked at the time of use, so a thread that moves takes its claims along. */
+  constructor(private readonly nodeOf: (thread: JobThread) => number | undefined) {}
+
+  claim(thread: JobThread, address: number, now: number): void {
+    this.tidy(now);
+    const node = this.nodeOf(thread);
+    const isReplaced = (claim: Claim): boolean =>
+      claim.thread === thread || (node !== undefined && this.nodeOf(claim.thread) === node);
+    const others = this.claims.get(regionOf(address))?.filter((claim) => !isReplaced(claim)) ?? [];
+    this.claims.set(regionOf(address), [...others, { thread, at: now }]);
+  }
+
+  mayTake(address: number, node: number, now: number): boolean {
+    const region = regionOf(address);
+    if (now < (this.histories.get(region)?.restsUntil ?? now)) return false;
+    for (let distance = 0; distance <= CLAIM_REACH; distance++) {
+      const nodes = [
+        ...this.claimantsOf(region - distance, now),
+        ...this.claimantsOf(region + distance, now),
+      ];
+      if (nodes.length > 0) return nodes.every((claimant) => claimant === node);
+    }
+    return true;
+  }
+
+  /** The parts of the ranges that `node` may take. */
+  trim(ranges: readonly Range[], node: number, now: number): Range[] {
+    const verdicts = new Map<number, boolean>();
+    const pieces: Range[] = [];
+    for (const range of ranges) {
+      for (let start = range.start, end; start < range.end; start = end) {
+        end = Math.min((regionOf(start) + 1) * REGION_BYTES, range.end);
+        if (getOrAdd(verdicts, regionOf(start), () => this.mayTake(start, node, now)))
+          pieces.push({ start, end });
+      }
+    }
+    return pieces;
+  }
+
+  /** Returns whether that has put a region to rest. */
+  recordMove(moved: readonly Range[], thread: JobThread, node: number, now: number): boolean {
+    let isPingPong = false;
+    for (const region of regionsIn(moved)) {
+      const history = this.historyOf(region);
+      // Memory that follows its own thread to a new node is not being fought over.
+      const isReversal =
+        history.pulledBy !== undefined && history.pulledBy !== thread && history.node !== node;
+      Object.assign(history, { pulledBy: thread, node, restsUntil: now });
+      if (isReversal && ++history.reversals >= REVERSALS_BEFORE_REST) {
+        this.rest(history, now);
+        isPingPong = true;
+      }
+    }
+    return isPingPong;
+  }
+
+  recordRefusal(ranges: readonly Range[], now: number): void {
+    for (const region of regionsIn(ranges)) this.rest(this.historyOf(region), now);
+  }
+
+  private claimantsOf(region: number, now: number): number[] {
+    return (this.claims.get(region) ?? []).flatMap(({ thread, at }) =>
+      now - at < CLAIM_SECONDS ? (this.nodeOf(thread) ?? []) : [],
+    );
+  }
+
+  private historyOf(region: number): History {
+    return getOrAdd(this.histories, region, () => ({
+      pulledBy: undefined,
+      node: undefined,
+      reversals: 0,
+      restSeconds: 0,
+      restsUntil: 0,
+    }));
+  }
+
+  private rest(history: History, now: number): void {
+    history.restSeconds = history.restSeconds * REST_GROWTH || FIRST_REST_SECONDS;
+    history.restsUntil = now + history.restSeconds;
+  }
+
+  private tidy(now: number): void {
+    if (now - this.tidiedAt < CLAIM_SECONDS) return;
+    this.tidiedAt = now;
+    for (const [region, claims] of this.claims)
+      if (now - claims.at(-1)!.at >= CLAIM_SECONDS) this.claims.delete(region);
+    for (const [region, { restsUntil }] of this.histories)
+      if (now - restsUntil > FORGIVE_SECONDS) this.histories.delete(region);
+  }
+}

@@ -1,0 +1,158 @@
+import type { Failure, JobProcess } from '../supervisor/host.js';
+import { MIB } from '../units.js';
+import type { MoveBudget } from './budget.js';
+import type { Mapping, MemoryHost, Range } from './host.js';
+
+// Every call that moves pages waits for all CPUs once, so calls should be few. But a change of plan, and the
+// budget, take effect only between calls.
+const BATCH_PAGES = 4096;
+const BATCH_BYTES = 40 * MIB;
+const BATCH_SECONDS = 0.25;
+
+// A move spends much of its time waiting for other CPUs to flush their TLBs, so two at once are nearly twice as fast.
+const LANES = 2;
+
+async function inLanes(
+  batches: Generator<number[]>,
+  move: (batch: number[]) => Promise<void>,
+): Promise<void> {
+  const lane = async (): Promise<void> => {
+    for (const batch of batches) await move(batch);
+  };
+  await Promise.all(Array.from({ length: LANES }, lane));
+}
+
+export interface TransferRequest {
+  readonly process: JobProcess;
+  readonly mapping: Mapping;
+  /** The parts of the mapping to move. */
+  readonly ranges: readonly Range[];
+  readonly node: number;
+  /** The nodes that pages may be taken from. */
+  readonly sources: ReadonlySet<number>;
+  /** The transfer ends once it has met this much, which spares it the empty parts of a sparse mapping. */
+  readonly remoteBytes?: number;
+  /** Asked before each batch. */
+  isStillWanted(): boolean;
+}
+
+/** Moves pages of one mapping to a node, in batches, and counts what the kernel confirms. */
+export class Transfer {
+  movedBytes = 0;
+  /** Asked for, and still elsewhere. */
+  stuckBytes = 0;
+  stoppedBy: Failure | 'full' | 'unwanted' | undefined;
+  /** The blocks, of a huge page's size, in which something moved. */
+  readonly touchedBlocks = new Set<number>();
+  /** Those that need no look page by page. */
+  private readonly doneBlocks = new Set<number>();
+
+  constructor(
+    private readonly memory: MemoryHost,
+    private readonly budget: MoveBudget,
+    private readonly request: TransferRequest,
+  ) {}
+
+  async run(): Promise<this> {
+    const { pageBytes, hugePageBytes } = this.memory;
+    const { ranges, mapping } = this.request;
+    if (mapping.hugeBytes > 0) {
+      const blocks = ranges.map(({ start, end }) => ({ start: this.blockOf(start), end }));
+      await inLanes(this.batches(blocks, hugePageBytes), (batch) => this.moveHugePages([...new Set(batch)]));
+    }
+    await inLanes(this.batches(ranges, pageBytes), (batch) => this.moveSmallPages(batch));
+    return this;
+  }
+
+  private blockOf(address: number): number {
+    return address - (address % this.memory.hugePageBytes);
+  }
+
+  private *batches(ranges: readonly Range[], step: number): Generator<number[]> {
+    const size = Math.min(
+      BATCH_PAGES,
+      Math.min(BATCH_BYTES, this.budget.bytesPerSecond * BATCH_SECONDS) / step,
+    );
+    let batch: number[] = [];
+    for (const { start, end } of ranges) {
+      for (let address = start; address < end;) {
+        if (batch.length === 0 && this.isOver()) return;
+        const isDone = this.doneBlocks.has(this.blockOf(address));
+        if (!isDone) batch.push(address);
+        address = isDone ? this.blockOf(address) + this.memory.hugePageBytes : address + step;
+        if (batch.length < size) continue;
+        yield batch;
+        batch = [];
+      }
+    }
+    if (batch.length > 0) yield batch;
+  }
+
+  private isOver(): boolean {
+    if (!this.request.isStillWanted()) this.stoppedBy ??= 'unwanted';
+    return (
+      this.stoppedBy !== undefined ||
+      this.movedBytes + this.stuckBytes >= (this.request.remoteBytes ?? Infinity)
+    );
+  }
+
+  /** Any address moves a whole huge page. A block was one if its other end came along. */
+  private async moveHugePages(blocks: number[]): Promise<void> {
+    const { pageBytes, hugePageBytes } = this.memory;
+    const { mapping, node } = this.request;
+    const last = (block: number): number => block + hugePageBytes - pageBytes;
+    const isRemote = (found: number): boolean => this.isRemote(found);
+
+    const inside = blocks.filter((block) => block >= mapping.start && last(block) < mapping.end);
+    const remote = this.select(this.select(inside, isRemote), isRemote, last);
+    const arrived = await this.move(remote, hugePageBytes);
+    const whole = this.select(arrived, (found) => found === node, last);
+    this.movedBytes += whole.length * hugePageBytes + (arrived.length - whole.length) * pageBytes;
+
+    const isAllHuge = mapping.hugeBytes >= mapping.residentBytes;
+    if (isAllHuge && !this.stoppedBy) this.stuckBytes += (remote.length - arrived.length) * hugePageBytes;
+    const split = new Set(arrived);
+    for (const block of whole) split.delete(block);
+    for (const block of isAllHuge ? inside : whole) if (!split.has(block)) this.doneBlocks.add(block);
+  }
+
+  private async moveSmallPages(pages: number[]): Promise<void> {
+    const { pageBytes } = this.memory;
+    const remote = this.select(pages, (found) => this.isRemote(found));
+    const arrived = await this.move(remote, pageBytes);
+    this.movedBytes += arrived.length * pageBytes;
+    if (!this.stoppedBy) this.stuckBytes += (remote.length - arrived.length) * pageBytes;
+  }
+
+  private isRemote(node: number): boolean {
+    return node !== this.request.node && this.request.sources.has(node);
+  }
+
+  private select(
+    addresses: number[],
+    test: (node: number) => boolean,
+    lookAt?: (address: number) => number,
+  ): number[] {
+    if (addresses.length === 0) return [];
+    const nodes = this.memory.locate(this.request.process, lookAt ? addresses.map(lookAt) : addresses);
+    if (!('failed' in nodes)) return addresses.filter((_, index) => test(nodes[index]!));
+    this.stoppedBy = nodes;
+    return [];
+  }
+
+  /** Returns the addresses that arrived. */
+  private async move(addresses: number[], bytesEach: number): Promise<number[]> {
+    const { process, node } = this.request;
+    if (addresses.length === 0) return [];
+    await this.budget.spend(addresses.length * bytesEach);
+    if (this.memory.spareBytes(node) < addresses.length * bytesEach) this.stoppedBy = 'full';
+    if (this.isOver()) return [];
+
+    const failure = await this.memory.move(process, addresses, node);
+    this.stoppedBy ??= failure;
+    // A call that fails part-way leaves its statuses unwritten, so the kernel is asked again.
+    const arrived = this.select(addresses, (found) => found === node);
+    for (const address of arrived) this.touchedBlocks.add(this.blockOf(address));
+    return arrived;
+  }
+}

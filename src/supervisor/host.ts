@@ -1,0 +1,56 @@
+import type { AddressSampler, MemoryHost } from '../memory/host.js';
+import type { CpuMask } from '../topology/cpu-set.js';
+import type { Machine } from '../topology/machine.js';
+
+/** One object for as long as a process runs one program. A reused id or an exec gives a new one. */
+export interface JobProcess {
+  readonly id: number;
+  readonly name: string;
+  /** The file name of its executable, which is not cut short as `name` is. */
+  readonly program: string;
+  /** Undefined for the job's first process, and for an orphan whose parent was never seen. */
+  readonly parentId: number | undefined;
+}
+
+/** One object for as long as a thread lives. */
+export interface JobThread {
+  readonly id: number;
+  readonly process: JobProcess;
+  /** Time spent running or waiting for a CPU. */
+  readonly demandSeconds: number;
+}
+
+/** How an action ended. `refused` is about this thread or process; `blocked` holds for the whole job. */
+export type Failure =
+  { readonly failed: 'gone' | 'refused' } | { readonly failed: 'blocked'; readonly why: string };
+
+export interface Counters {
+  /** What is counted, for the user. */
+  readonly description: string;
+  /** Why they cannot be used, with the remedy. It may come to be set during a run. */
+  readonly unusable: string | undefined;
+  /** Misses per 1000 instructions since the last call. Undefined means no data, as on the first call. */
+  read(thread: JobThread): number | undefined;
+  release(thread: JobThread): void;
+}
+
+/** The one interface to a machine and the job on it. */
+export interface Host {
+  readonly counters: Counters;
+  readonly memory: MemoryHost;
+  readonly sampler: AddressSampler | undefined;
+  readonly whyNoSampler: string | undefined;
+  /** Whether the kernel's own NUMA balancing acts on the job. */
+  readonly kernelBalances: boolean;
+  /** In seconds, from any origin. */
+  now(): number;
+  /** Resolves early if `signal` aborts. */
+  sleep(seconds: number, signal: AbortSignal): Promise<void>;
+  /** The same object until the allocation changes. */
+  machine(): Machine;
+  /** Every live thread of the job, parents' before children's. */
+  threads(): readonly JobThread[];
+  lastCpu(thread: JobThread): number | undefined;
+  affinity(thread: JobThread): CpuMask | undefined;
+  setAffinity(thread: JobThread, mask: CpuMask): Failure | undefined;
+}

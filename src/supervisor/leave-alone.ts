@@ -1,0 +1,29 @@
+import { basename } from 'node:path';
+import type { JobProcess } from './host.js';
+
+// The kernel cuts a process's name to this length, and a script has no other.
+const NAME_LENGTH = 15;
+
+const toPattern = (glob: string): string => glob.replace(/[\\^$.|?+()[\]{}]/g, '\\$&').replaceAll('*', '.*');
+
+// Busy only while they start ranks, which would inherit a mask of dino's.
+const LAUNCHERS = [
+  'mpirun*',
+  'mpiexec*',
+  'orterun',
+  'orted',
+  'prterun',
+  'prte',
+  'prted',
+  'hydra_*',
+  'pmi_proxy',
+  'srun',
+];
+
+/** Whether a process is a launcher, or runs one of these programs. */
+export function programMatcher(programs: readonly string[]): (process: JobProcess) => boolean {
+  const names = [...LAUNCHERS, ...programs].map((program) => basename(program));
+  const pattern = new RegExp(`^(${names.map(toPattern).join('|')})$`, 's');
+  const shortened = new Set(names.map((name) => name.slice(0, NAME_LENGTH)));
+  return ({ name, program }) => pattern.test(program) || pattern.test(name) || shortened.has(name);
+}

@@ -1,0 +1,84 @@
+import type { JobThread } from './host.js';
+
+// Shares of an interval spent running or waiting for a CPU. The gap between them, and the patience,
+// keep a thread in its place through a checkpoint or a barrier.
+const BUSY_FROM = 0.5;
+const IDLE_BELOW = 0.1;
+const IDLE_INTERVALS = 5;
+
+/** A thread's present stretch of being busy. */
+export interface Spell {
+  readonly thread: JobThread;
+  readonly since: number;
+  intervals: number;
+  /** Consecutive intervals in which it has hardly run. */
+  idleIntervals: number;
+  /** Its latest intensities, oldest first. Replaced, never changed. */
+  history: readonly number[];
+  readings: number;
+  /** Whether the policy has been shown it. */
+  admitted: boolean;
+}
+
+export interface RosterChanges {
+  readonly born: JobThread[];
+  readonly died: JobThread[];
+  /** Those that died or fell idle while busy. */
+  readonly noLongerBusy: JobThread[];
+}
+
+/** Which of the job's threads are busy. */
+export class Roster {
+  readonly busy = new Map<JobThread, Spell>();
+  private readonly seen = new Map<JobThread, { demandSeconds: number; at: number }>();
+
+  update(threads: readonly JobThread[], now: number): RosterChanges {
+    const changes: RosterChanges = { born: [], died: [], noLongerBusy: [] };
+    for (const thread of threads) {
+      const last = this.seen.get(thread);
+      if (!last) {
+        this.seen.set(thread, { demandSeconds: thread.demandSeconds, at: now });
+        changes.born.push(thread);
+        continue;
+      }
+      const share = (thread.demandSeconds - last.demandSeconds) / (now - last.at);
+      last.demandSeconds = thread.demandSeconds;
+      last.at = now;
+      if (this.fallsIdle(thread, share, now)) changes.noLongerBusy.push(thread);
+    }
+
+    if (this.seen.size > threads.length) {
+      const alive = new Set(threads);
+      for (const thread of this.seen.keys()) {
+        if (alive.has(thread)) continue;
+        this.seen.delete(thread);
+        changes.died.push(thread);
+        if (this.busy.delete(thread)) changes.noLongerBusy.push(thread);
+      }
+    }
+    return changes;
+  }
+
+  private fallsIdle(thread: JobThread, share: number, now: number): boolean {
+    const spell = this.busy.get(thread);
+    if (!spell) {
+      if (share >= BUSY_FROM)
+        this.busy.set(thread, {
+          thread,
+          since: now,
+          intervals: 1,
+          idleIntervals: 0,
+          history: [],
+          readings: 0,
+          admitted: false,
+        });
+      return false;
+    }
+    spell.intervals++;
+    spell.idleIntervals = share < IDLE_BELOW ? spell.idleIntervals + 1 : 0;
+    // One burst of work, as a launcher makes while it starts its ranks, earns no patience.
+    const patience =
+      spell.history.length > 0 && spell.intervals - spell.idleIntervals > 2 ? IDLE_INTERVALS : 1;
+    return spell.idleIntervals >= patience && this.busy.delete(thread);
+  }
+}

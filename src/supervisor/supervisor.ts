@@ -1,0 +1,193 @@
+import { groupBy } from '../collections.js';
+import type { Settings } from '../config/options.js';
+import { messageOf } from '../errors.js';
+import { PageMover } from '../memory/mover.js';
+import { MemorySurvey } from '../memory/survey.js';
+import { classOf } from '../policy/classes.js';
+import type { Plan, Snapshot } from '../policy/contract.js';
+import type { Decider } from '../policy/start.js';
+import type { Machine } from '../topology/machine.js';
+import { admit } from './admission.js';
+import { applyPlan } from './apply.js';
+import type { Emit } from './events.js';
+import type { Host, JobProcess, JobThread } from './host.js';
+import { IntensityMeter } from './intensity.js';
+import { programMatcher } from './leave-alone.js';
+import { Pins } from './pins.js';
+import { Roster, type Spell } from './roster.js';
+import { classRules, describeDomains, toPlaceable } from './snapshot.js';
+
+// Until the first placement, a few intervals run at this fraction of their length.
+const WARM_UP_PACE = 0.25;
+const WARM_UP_INTERVALS = 60;
+
+/** The loop: observe, decide, act. */
+export class Supervisor {
+  readonly pins: Pins;
+  private readonly roster = new Roster();
+  private readonly survey: MemorySurvey;
+  private readonly meter: IntensityMeter;
+  private readonly mover: PageMover;
+  private readonly isLeftAlone: (process: JobProcess) => boolean;
+  private readonly began: number;
+  private readonly stopping = new AbortController();
+  private machine: Machine;
+  private warmUpIntervals = WARM_UP_INTERVALS;
+
+  constructor(
+    private readonly host: Host,
+    private policy: Decider | undefined,
+    private readonly settings: Settings,
+    private readonly emit: Emit,
+  ) {
+    this.began = host.now();
+    this.machine = host.machine();
+    emit({ type: 'machine', machine: this.machine });
+    if (host.memory.blocked && this.machine.movableNodes.size < 2) {
+      emit({ type: 'note', text: `on several nodes, pages could not be moved: ${host.memory.blocked}` });
+    }
+    this.pins = new Pins(host, emit, settings.dryRun);
+    this.survey = new MemorySurvey(host, settings.classWindow);
+    this.meter = new IntensityMeter(host.counters, this.survey, settings, emit);
+    this.mover = new PageMover(host, this.survey, settings, emit, this.stopping.signal);
+    emit({
+      type: 'sampler',
+      source: host.sampler?.source,
+      whyNone: host.whyNoSampler,
+      kernelBalances: host.kernelBalances,
+    });
+    this.isLeftAlone = programMatcher(settings.leaveAlone);
+  }
+
+  /** Resolves after `stop`. */
+  async run(): Promise<void> {
+    const { signal } = this.stopping;
+    while (!signal.aborted) {
+      const began = this.host.now();
+      const spells = await this.observe();
+      if (!signal.aborted) await this.decideAndAct(spells);
+      const length = this.settings.interval * (this.warmUpIntervals-- > 0 ? WARM_UP_PACE : 1);
+      // However slow a turn was, the windows that it opened get time to fill.
+      await this.host.sleep(Math.max(length - (this.host.now() - began), length / 2), signal);
+    }
+  }
+
+  /** Gives every mask back at once, without waiting for whatever the loop is waiting for. */
+  stop(): void {
+    if (this.stopping.signal.aborted) return;
+    this.stopping.abort();
+    this.standDown();
+    this.findThreads();
+  }
+
+  private findThreads(): readonly JobThread[] {
+    const threads = this.host.threads();
+    const { born, died, noLongerBusy } = this.roster.update(threads, this.host.now());
+    this.pins.review(born, died);
+    this.meter.release(noLongerBusy);
+    return threads;
+  }
+
+  private async observe(): Promise<Spell[]> {
+    const machine = this.host.machine();
+    if (machine !== this.machine) {
+      this.pins.releaseInto(this.machine, machine);
+      this.machine = machine;
+      this.emit({ type: 'machine', machine });
+    }
+    const threads = this.findThreads();
+    const spells = [...this.roster.busy.values()].filter(({ thread }) => !this.isLeftAlone(thread.process));
+
+    const movesMemory = this.policy !== undefined && machine.movableNodes.size > 1;
+    const surveyed = movesMemory || this.meter.source === 'footprint' ? spells : [];
+    await this.survey.step(
+      groupBy(surveyed, ({ thread }) => thread.process),
+      machine,
+    );
+    this.meter.measure(spells);
+    this.report(threads, spells);
+    return spells;
+  }
+
+  private report(threads: readonly JobThread[], spells: readonly Spell[]): void {
+    const rules = classRules(this.settings, this.meter.source);
+    this.emit({
+      type: 'interval',
+      seconds: this.host.now() - this.began,
+      threads: threads.length,
+      processes: new Set(threads.map((thread) => thread.process)).size,
+      busy: spells.map(({ thread, history }) => {
+        const intensity = history.at(-1);
+        return intensity === undefined
+          ? { thread, reading: undefined, unmeasured: this.meter.whyUnmeasured(thread) }
+          : { thread, reading: { intensity, class: classOf(intensity, rules) }, unmeasured: undefined };
+      }),
+    });
+  }
+
+  private async decideAndAct(spells: readonly Spell[]): Promise<void> {
+    const { host, machine, settings, pins, survey, mover, emit } = this;
+    const context = { host, machine, settings, pins, survey, mover, emit };
+    const { source } = this.meter;
+    admit(spells, source, host.now(), settings.interval);
+    if (spells.some((spell) => spell.admitted)) this.warmUpIntervals = 0;
+    if (!this.policy) return;
+
+    // A job's only busy thread keeps its mask: programs size their thread pools from it.
+    const placeables = (spells.length < 2 ? [] : spells)
+      .filter((spell) => spell.admitted && !pins.isOffLimits(spell.thread))
+      .flatMap((spell) => toPlaceable(spell, context) ?? [])
+      .sort((a, b) => a.thread.id - b.thread.id);
+    const included = new Set(placeables.map(({ thread }) => thread));
+    const snapshot: Snapshot = {
+      seconds: host.now() - this.began,
+      domains: describeDomains(
+        [...this.roster.busy.keys()].filter((thread) => !included.has(thread)),
+        context,
+      ),
+      threads: placeables.map(({ view }) => view),
+      source,
+      classes: classRules(settings, source),
+      pin: settings.pin,
+    };
+
+    let plan: Plan;
+    try {
+      plan = await this.policy.decide(snapshot);
+    } catch (error) {
+      return this.giveUp(`dropped the policy ${settings.policy}: ${messageOf(error)}`);
+    }
+    if (this.stopping.signal.aborted || machine.domains.length < 2) return;
+
+    // Taking threads away from memory that cannot follow them is worse than doing nothing.
+    if (plan.moveMemory && machine.movableNodes.size > 1 && host.memory.blocked) {
+      return this.giveUp(`pages cannot be moved, so threads are not either: ${host.memory.blocked}`);
+    }
+
+    const blocked = applyPlan(plan, snapshot, placeables, context);
+    if (blocked) return this.giveUp(`threads cannot be placed: ${blocked}`);
+    this.mover.follow(plan.moveMemory ? this.nodesOfThreads(spells) : new Map(), machine);
+  }
+
+  /** The node of each busy thread, or undefined for one that is free to roam. */
+  private nodesOfThreads(spells: readonly Spell[]): Map<JobThread, number | undefined> {
+    return new Map(
+      spells.map(({ thread }) => [
+        thread,
+        this.machine.domains[this.pins.get(thread)?.domain ?? -1]?.memoryNode,
+      ]),
+    );
+  }
+
+  private giveUp(why: string): void {
+    if (this.stopping.signal.aborted) return;
+    this.emit({ type: 'fault', text: `${why}. The job runs on with its own CPU masks.` });
+    this.standDown();
+  }
+
+  private standDown(): void {
+    this.policy = undefined;
+    this.mover.follow(new Map(), this.machine);
+    this.pins.releaseAll();
+  }
+}

@@ -1,0 +1,103 @@
+import { expect, test } from 'vitest';
+import { sum } from '../../src/collections.js';
+import { describeMachine } from '../../src/topology/machine.js';
+import { MIB } from '../../src/units.js';
+import { FakeHost, supervise } from '../support/fake-host.js';
+import { mapping, mebibytesOn, type FakeMapping } from '../support/fake-memory.js';
+import { topologyOf } from '../support/machines.js';
+import { PLUGINS } from '../support/policies.js';
+
+const twoNodes = topologyOf([[2], [2]]);
+const withGpu = {
+  ...twoNodes,
+  nodes: [...twoNodes.nodes, { id: 9, cpus: [], memoryBytes: 2 ** 34, distances: {} }],
+};
+
+/** A large devil holds node 0, so the process with these mappings has to leave for node 1. */
+function evict(
+  mappings: FakeMapping[],
+  settings = {},
+  plugin = PLUGINS.dino as (typeof PLUGINS)[keyof typeof PLUGINS],
+) {
+  const host = new FakeHost(describeMachine(withGpu));
+  host.spawn({ misses: 40, mappings: [mapping(400, 0)] });
+  const thread = host.spawn({ misses: 30, mappings });
+  const run = supervise(host, settings, plugin);
+  return { host, thread, ...run, movedMiB: () => sum(run.of('pages'), ({ bytes }) => bytes) / MIB };
+}
+
+test.each([true, false])(
+  'hot mappings follow their thread and cold ones stay (huge pages: %s)',
+  async (huge) => {
+    const [hot, cold] = [mapping(40, 0, { huge }), mapping(40, 0, { huge, use: 0 })];
+    const { host, movedMiB } = evict([hot, cold]);
+    await host.advance(20);
+    expect([mebibytesOn(hot, 1), mebibytesOn(cold, 1), movedMiB()]).toEqual([40, 0, 40]);
+    expect(host.memory.moveCalls.flat()).toHaveLength(huge ? 20 : 40 * 256);
+    expect(Math.max(...host.memory.moveCalls.map((call) => call.length))).toBeLessThanOrEqual(4096);
+  },
+);
+
+test.each([
+  ['shared mappings', () => mapping(40, 0, { kind: 'shared' })],
+  ["ranges with the user's own policy", () => mapping(40, 0, { hasUserPolicy: true })],
+  ['pages on a node without CPUs', () => mapping(40, 9)],
+])('%s never move', async (_, build) => {
+  const [kept, hot] = [build(), mapping(20, 0)];
+  const { host, movedMiB } = evict([kept, hot]);
+  await host.advance(20);
+  expect([mebibytesOn(kept, 1), movedMiB()]).toEqual([0, 20]);
+});
+
+test('di-plain moves no memory', async () => {
+  const { host, thread } = evict([mapping(40, 0)], {}, PLUGINS['di-plain']);
+  await host.advance(20);
+  expect([thread.cpu, host.memory.moveCalls.length]).toEqual([2, 0]);
+});
+
+test('a dry run reports the memory once and moves none', async () => {
+  const { host, movedMiB } = evict([mapping(40, 0)], { dryRun: true });
+  await host.advance(30);
+  expect([movedMiB(), host.memory.moveCalls.length]).toEqual([40, 0]);
+});
+
+test('the mappings of a process that spans nodes stay', async () => {
+  const { host, thread } = evict([mapping(40, 0)]);
+  host.spawn({ process: thread.process, misses: 30 });
+  host.spawn({ process: thread.process, misses: 30 });
+  await host.advance(20);
+  expect(host.memory.moveCalls).toEqual([]);
+});
+
+test('pages that will not move are not counted, and are tried ever more rarely', async () => {
+  const { host, movedMiB } = evict([mapping(8, 0, { pinned: true, huge: false })]);
+  await host.advance(300);
+  expect(movedMiB()).toBe(0);
+  expect(host.memory.moveCalls.length).toBeGreaterThan(1);
+  expect(host.memory.moveCalls.length).toBeLessThan(10);
+});
+
+test('a node that is short of memory gets none until it has room', async () => {
+  const { host, movedMiB, of } = evict([mapping(40, 0)]);
+  host.memory.spare = 10 * MIB;
+  await host.advance(10);
+  expect([movedMiB(), of('note')[0]?.text]).toEqual([0, 'node 1 was too full to take more pages']);
+  host.memory.spare = Infinity;
+  await host.advance(20);
+  expect(movedMiB()).toBe(40);
+});
+
+test('a blocked move_pages is reported once, and no thread is taken from its memory', async () => {
+  const { host, thread, of } = evict([mapping(40, 0)]);
+  host.memory.blocked = 'seccomp';
+  await host.advance(60);
+  expect([host.memory.moveCalls.length, of('fault').length]).toEqual([0, 1]);
+  expect(thread.mask).toBe(host.current.mask);
+});
+
+test('the loop does not wait for a slow move', async () => {
+  const { host, of } = evict([mapping(40, 0)]);
+  host.memory.move = () => new Promise(() => {});
+  await host.advance(30);
+  expect(of('interval').at(-1)!.seconds).toBeGreaterThan(28);
+});
