@@ -50,6 +50,17 @@ busybox poweroff -f
 
 /** Boots a guest, runs a bash script in it from the project's root, and powers it off. Run one at a time. */
 export async function runInLab(script: string, options: LabOptions = {}) {
+  for (let attempt = 1; ; attempt++) {
+    try {
+      return await bootAndRun(script, options);
+    } catch (error) {
+      // Now and then one of QEMU's threads runs kernel code that another is patching, and the guest panics.
+      if (attempt === 3 || !String(error).includes('Oops: int3')) throw error;
+    }
+  }
+}
+
+async function bootAndRun(script: string, options: LabOptions) {
   const dir = mkdtempSync(join(tmpdir(), 'dino-lab-'));
   const exchange = join(dir, 'exchange');
   const read = (name: string) => readFileSync(join(exchange, name));
@@ -64,14 +75,21 @@ export async function runInLab(script: string, options: LabOptions = {}) {
   try {
     mkdirSync(exchange);
     chmodSync(exchange, 0o755);
-    const files = { 'boot.sh': bootScript(options), 'setup.sh': options.setup ?? '', 'script.sh': script, stdout: '', stderr: '' };
+    const files = {
+      'boot.sh': bootScript(options),
+      'setup.sh': options.setup ?? '',
+      'script.sh': script,
+      stdout: '',
+      stderr: '',
+    };
     for (const [name, text] of Object.entries(files)) {
       writeFileSync(join(exchange, name), text);
       chmodSync(join(exchange, name), 0o644);
     }
 
     const { kernel, initramfs } = buildImage(dir);
-    const share = (tag: string, path: string) => `local,mount_tag=${tag},path=${path},security_model=none,multidevs=remap`;
+    const share = (tag: string, path: string) =>
+      `local,mount_tag=${tag},path=${path},security_model=none,multidevs=remap`;
     // prettier-ignore
     const qemu = spawn('qemu-system-x86_64', [
       '-accel', 'tcg,thread=multi', '-cpu', 'Nehalem', ...machineArguments(options.machine ?? 'even'),
@@ -97,7 +115,9 @@ export async function runInLab(script: string, options: LabOptions = {}) {
     const [stdout, stderr] = [String(read('stdout')), String(read('stderr'))];
     if (!existsSync(join(exchange, 'status'))) {
       const console = options.interactive ? '' : readFileSync(join(dir, 'console'), 'utf8');
-      throw new Error(`The guest stopped or timed out before the script ended.\n${console}\n${stdout}\n${stderr}`);
+      throw new Error(
+        `The guest stopped or timed out before the script ended.\n${console}\n${stdout}\n${stderr}`,
+      );
     }
     return { status: Number(read('status')), stdout, stderr };
   } finally {

@@ -28,7 +28,9 @@ export function buildImage(dir: string) {
   copyFileSync(join(root, 'test/lab/init.sh'), join(tree, 'init'));
   chmodSync(join(tree, 'init'), 0o755);
   MODULES.forEach((name, order) => {
-    const module = execFileSync('xz', ['-dc', find(new RegExp(`^${name}\\.ko\\.xz$`))], { maxBuffer: 1 << 26 });
+    const module = execFileSync('xz', ['-dc', find(new RegExp(`^${name}\\.ko\\.xz$`))], {
+      maxBuffer: 1 << 26,
+    });
     writeFileSync(join(tree, `modules/${order}-${name}.ko`), module);
   });
   execFileSync('sh', ['-c', 'find . | cpio --quiet -o -H newc >../initramfs.cpio'], { cwd: tree });

@@ -1,11 +1,30 @@
 /** Each node's sockets (of two cores) and GiB of memory. */
 export const MACHINES = {
-  even: [[1, 2], [1, 2], [1, 2], [1, 2]],
+  even: [
+    [1, 2],
+    [1, 2],
+    [1, 2],
+    [1, 2],
+  ],
   // Node 4 stands for GPU or CXL memory.
-  'cpuless-node': [[1, 2], [1, 2], [1, 2], [1, 2], [0, 2]],
+  'cpuless-node': [
+    [1, 2],
+    [1, 2],
+    [1, 2],
+    [1, 2],
+    [0, 2],
+  ],
   // Node 3 has no memory, and node 2 is its nearest.
-  'memoryless-node': [[1, 2], [1, 2], [1, 2], [1, 0]],
-  'two-caches-per-node': [[2, 4], [2, 4]],
+  'memoryless-node': [
+    [1, 2],
+    [1, 2],
+    [1, 2],
+    [1, 0],
+  ],
+  'two-caches-per-node': [
+    [2, 4],
+    [2, 4],
+  ],
 } satisfies Record<string, [sockets: number, gibibytes: number][]>;
 
 export type MachineName = keyof typeof MACHINES;

@@ -3,7 +3,7 @@
 set -eu
 cd "$(dirname "$0")/../.."
 
-if [ -z "$(find node_modules/.package-lock.json ! -name package-lock.json -newer package-lock.json 2>/dev/null)" ]; then
+if [ -z "$(find node_modules/.package-lock.json -newer package-lock.json 2>/dev/null)" ]; then
   npm ci --ignore-scripts
 fi
 npm run --silent build

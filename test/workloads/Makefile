@@ -6,6 +6,8 @@ build/%: %.c $(wildcard *.h)
 	@mkdir -p build
 	$(CC) $(CFLAGS) -o $@ $<
 
+build/omp: CFLAGS += -fopenmp
+
 build/mpi-sum.%: mpi-sum.c
 	@mkdir -p build
 	mpicc.$* $(CFLAGS) -o $@ $<

@@ -1,4 +1,4 @@
-// mix packed|stranded|good|far SECONDS
+// mix packed|stranded|good|far SECONDS [VARIANT...]
 //
 // Eight processes for a machine of eight CPUs, two to a node. Four are hungry: each keeps reading 160 MiB
 // and holds 160 MiB more that it touched once. Four only spin. They take their starting places, free their
@@ -8,40 +8,52 @@
 //   stranded  one hungry per node, all memory on node 0
 //   good      one hungry per node, memory local
 //   far       one hungry per node, all memory on node 4
+//
+//   one-mapping  hot and cold data share a mapping
+//   refault      the hungry write, and fault on each page in each pass, so that every use has an address sample
+//   swap         after 12 s, the hungry on nodes 0 and 1 trade roles with the quiet on nodes 2 and 3
+//   spike        the same for 3 s only
 #include <signal.h>
 #include <sys/prctl.h>
-#include <sys/wait.h>
 
 #include "numa.h"
 
 #define PROCESSES 8
 #define HUNGRY 4
 #define BYTES (160 * MIB)
+#define CHANGE_AT 12
 
 struct process {
   pid_t pid;
   int cpu, memory_node;
   char *hot, *cold;
-  volatile int node, node_changes;
+  volatile int hungry, node, node_changes;
 };
 
-static void work(struct process *self, int hungry, int ready, int go) {
+static int one_mapping, refault;
+
+static void work(struct process *self, int needs_memory, int ready, int go) {
   cpu_set_t found;
   char byte = 0;
   prctl(PR_SET_PDEATHSIG, SIGKILL);
-  prctl(PR_SET_NAME, hungry ? "hungry" : "quiet");
+  prctl(PR_SET_NAME, self->hungry ? "hungry" : "quiet");
   sched_getaffinity(0, sizeof found, &found);
   run_on_cpu(self->cpu);
-  if (hungry) {
-    touch_on_node(self->cold = map_guarded(BYTES), BYTES, self->memory_node);
-    touch_on_node(self->hot = map_guarded(BYTES), BYTES, self->memory_node);
+  if (needs_memory) {
+    self->cold = map_guarded(one_mapping ? 2 * BYTES : BYTES);
+    self->hot = one_mapping ? self->cold + BYTES : map_guarded(BYTES);
+    touch_on_node(self->cold, BYTES, self->memory_node);
+    touch_on_node(self->hot, BYTES, self->memory_node);
   }
   self->node = current_node();
   if (write(ready, &byte, 1) != 1 || read(go, &byte, 1) != 1) err(1, "barrier");
   sched_setaffinity(0, sizeof found, &found);
 
   for (long turn = 0;; turn++) {
-    if (hungry) sweep(self->hot + turn % 10 * (BYTES / 10), BYTES / 10);
+    char *part = self->hot + turn % 10 * (BYTES / 10);
+    if (self->hungry && refault && turn % 10 == 0) write_protect();
+    if (self->hungry && refault) touch(part, BYTES / 10);
+    if (self->hungry) sweep(part, BYTES / 10);
     else for (volatile int i = 0; i < 200000; i++) continue;
     int node = current_node();
     self->node_changes += node != self->node;
@@ -49,16 +61,17 @@ static void work(struct process *self, int hungry, int ready, int go) {
   }
 }
 
-static void report(struct process *all, double seconds, double moved_mib) {
+static void report(struct process *all, double seconds, double moved_mib, int swapped) {
   int changes = 0;
   double cold_moved = 0;
   printf("{\"seconds\":%.1f,\"hungry\":[", seconds);
   for (int i = 0; i < HUNGRY; i++) {
-    struct process *p = &all[i];
+    struct process *p = &all[swapped && i < 2 ? i + 6 : i];
     printf("%s{\"node\":%d,\"hotOn\":[", i ? "," : "", p->node);
-    for (int node = 0; node < 5; node++) printf("%s%.3f", node ? "," : "", share_on_node(p->pid, p->hot, BYTES, node));
+    struct shares hot = shares_of(p->pid, p->hot, BYTES);
+    for (int node = 0; node < NODES; node++) printf("%s%.3f", node ? "," : "", hot.on[node]);
     printf("]}");
-    cold_moved += (1 - share_on_node(p->pid, p->cold, BYTES, p->memory_node)) / HUNGRY;
+    cold_moved += (1 - shares_of(p->pid, p->cold, BYTES).on[p->memory_node]) / HUNGRY;
   }
   for (int i = 0; i < PROCESSES; i++) changes += all[i].node_changes;
   printf("],\"coldMoved\":%.3f,\"movedMiB\":%.1f,\"threadMoves\":%d}\n", cold_moved, moved_mib, changes);
@@ -66,8 +79,11 @@ static void report(struct process *all, double seconds, double moved_mib) {
 }
 
 int main(int argc, char **argv) {
-  if (argc < 3) errx(2, "usage: mix packed|stranded|good|far SECONDS");
+  if (argc < 3) errx(2, "usage: mix packed|stranded|good|far SECONDS [VARIANT...]");
   const char *start = argv[1];
+  int swap = has_word(argv, "swap"), spike = has_word(argv, "spike");
+  one_mapping = has_word(argv, "one-mapping");
+  refault = has_word(argv, "refault");
   struct process *all = mmap(NULL, PAGE, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
   int ready[2], go[2];
   char bytes[PROCESSES] = {0};
@@ -77,18 +93,23 @@ int main(int argc, char **argv) {
     struct process *p = &all[i];
     p->cpu = !strcmp(start, "packed") ? i : i % HUNGRY * 2 + i / HUNGRY;
     p->memory_node = !strcmp(start, "stranded") ? 0 : !strcmp(start, "far") ? 4 : p->cpu / 2;
+    p->hungry = i < HUNGRY;
     pid_t pid = fork();
-    if (pid == 0) work(p, i < HUNGRY, ready[1], go[0]);
+    if (pid == 0) work(p, p->hungry || ((swap || spike) && i >= 6), ready[1], go[0]);
     p->pid = pid;
   }
   for (int i = 0; i < PROCESSES; i++) if (read(ready[0], bytes, 1) != 1) err(1, "barrier");
 
   double began = now(), moved_before = migrated_mib();
-  report(all, 0, 0);
+  report(all, 0, 0, 0);
   if (write(go[1], bytes, PROCESSES) != PROCESSES) err(1, "barrier");
   while (now() - began < atof(argv[2])) {
     usleep(500000);
-    report(all, now() - began, migrated_mib() - moved_before);
+    double seconds = now() - began;
+    int changed = seconds >= CHANGE_AT && (swap || (spike && seconds < CHANGE_AT + 3));
+    all[0].hungry = all[1].hungry = !changed;
+    all[6].hungry = all[7].hungry = changed;
+    report(all, seconds, migrated_mib() - moved_before, swap && changed);
   }
   for (int i = 0; i < PROCESSES; i++) kill(all[i].pid, SIGKILL);
   while (wait(NULL) > 0) continue;

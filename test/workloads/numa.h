@@ -7,12 +7,13 @@
 #include <string.h>
 #include <sys/mman.h>
 #include <sys/syscall.h>
+#include <sys/wait.h>
 #include <time.h>
 #include <unistd.h>
 
 #define MIB (1L << 20)
 #define PAGE 4096L
-#define MAX_NODES 8
+#define NODES 5
 
 static inline double now(void) {
   struct timespec t;
@@ -63,15 +64,31 @@ static inline void sweep(const char *start, long bytes) {
   for (long at = 0; at < bytes; at += 256) (void)*(const volatile char *)(start + at);
 }
 
-// The share of a range that is on `node`, from one page in every 256 KiB.
-static inline double share_on_node(pid_t pid, char *start, long bytes, int node) {
-  long count = bytes / (MIB / 4), found = 0;
+// After a fork, the next write to each page faults. The child is gone by then, so nothing is copied.
+static inline void write_protect(void) {
+  if (fork() == 0) _exit(0);
+  wait(NULL);
+}
+
+struct shares {
+  double on[NODES];
+};
+
+// The share of a range that is on each node, from one page in every MiB. A page in flight counts for none.
+static inline struct shares shares_of(pid_t pid, char *start, long bytes) {
+  long count = bytes / MIB;
   void *pages[count];
   int nodes[count];
-  for (long i = 0; i < count; i++) pages[i] = start + i * (MIB / 4);
+  struct shares shares = {{0}};
+  for (long i = 0; i < count; i++) pages[i] = start + i * MIB;
   if (syscall(SYS_move_pages, pid, count, pages, NULL, nodes, 0)) err(1, "move_pages");
-  for (long i = 0; i < count; i++) found += nodes[i] == node;
-  return (double)found / count;
+  for (long i = 0; i < count; i++) if (nodes[i] >= 0 && nodes[i] < NODES) shares.on[nodes[i]] += 1.0 / count;
+  return shares;
+}
+
+static inline int has_word(char **words, const char *word) {
+  while (*words && strcmp(*words, word)) words++;
+  return *words != NULL;
 }
 
 // Everything that the kernel has migrated since boot, whoever asked for it.

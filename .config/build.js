@@ -1,0 +1,38 @@
+// One file for each entry. A launcher starts beside the job's own start-up, when loading a hundred modules is slowest.
+import { rmSync } from 'node:fs';
+import { build } from 'esbuild';
+
+const shared = {
+  bundle: true,
+  platform: 'node',
+  target: 'node20',
+  packages: 'external',
+  tsconfig: 'src/tsconfig.json',
+  outdir: 'dist',
+  logLevel: 'warning',
+};
+
+rmSync('dist', { recursive: true, force: true });
+await Promise.all([
+  // These two are on every job's path, and CommonJS starts sooner.
+  build({
+    ...shared,
+    entryPoints: { main: 'src/main.ts', supervisor: 'src/supervisor/main.ts' },
+    format: 'cjs',
+    outExtension: { '.js': '.cjs' },
+    banner: { js: `'use strict';\nconst moduleUrl = require('node:url').pathToFileURL(__filename).href;` },
+    define: { 'import.meta.url': 'moduleUrl' },
+  }),
+  build({
+    ...shared,
+    entryPoints: {
+      index: 'src/index.ts',
+      cli: 'src/cli.ts',
+      'policy-worker': 'src/policy/worker.ts',
+      ...Object.fromEntries(
+        ['dino', 'di-plain', 'di-migrate'].map((name) => [`plugins/${name}`, `plugins/${name}/index.ts`]),
+      ),
+    },
+    format: 'esm',
+  }),
+]);

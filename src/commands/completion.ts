@@ -1,0 +1,26 @@
+import { Args, Command } from '@oclif/core';
+import { COMPLETIONS } from '../report/completion.js';
+
+export default class Completion extends Command {
+  static override summary = 'Print the script that completes commands and flags in a shell';
+  static override examples = [
+    { description: 'Turn it on for this shell', command: 'source <(dino completion bash)' },
+    {
+      description: 'Install it for bash',
+      command: 'dino completion bash > ~/.local/share/bash-completion/completions/dino',
+    },
+  ];
+  static override args = {
+    shell: Args.string({
+      description: 'The shell',
+      required: true,
+      options: Object.keys(COMPLETIONS),
+      ignoreStdin: true,
+    }),
+  };
+
+  async run(): Promise<void> {
+    const { shell } = (await this.parse(Completion)).args;
+    this.log(COMPLETIONS[shell as keyof typeof COMPLETIONS](this.config.commands));
+  }
+}

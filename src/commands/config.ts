@@ -1,0 +1,41 @@
+import { Command, Flags } from '@oclif/core';
+import { settingFlags } from '../config/flags.js';
+import { loadConfiguration } from '../config/load.js';
+import { nameOf, OPTION_KEYS } from '../config/options.js';
+import { checkPolicyOptions } from '../config/policy-options.js';
+import { alignColumns } from '../report/table.js';
+import { say } from '../stderr.js';
+
+export default class Config extends Command {
+  static override summary = 'Show each effective setting and where it came from';
+  static override description =
+    "Flags win over DINO_* variables, then the chosen profile, then the project's .dinorc.yaml, ~/.config/dino/config.yaml and /etc/dino/config.yaml.";
+  static override usage = 'config [--json] [FLAGS]';
+  static override examples = [
+    { description: 'See what a job started here would get', command: 'dino config' },
+    { description: 'Check a profile before a long job', command: 'dino config --profile gpu' },
+  ];
+  static override flags = { ...settingFlags, json: Flags.boolean({ description: 'Print JSON' }) };
+
+  async run(): Promise<void> {
+    const { flags } = await this.parse(Config);
+    const configuration = await loadConfiguration(flags);
+    await checkPolicyOptions(configuration);
+    const { settings, origins, profile, files, warnings } = configuration;
+    say(...warnings);
+
+    const entries = OPTION_KEYS.map(
+      (key) => [nameOf(key), { value: settings[key], origin: origins[key] }] as const,
+    );
+    if (flags.json)
+      return this.log(
+        JSON.stringify({ options: Object.fromEntries(entries), profile: profile ?? null, files }),
+      );
+    const rows = entries.map(([name, { value, origin }]) => [
+      name,
+      typeof value === 'string' ? value : JSON.stringify(value),
+      origin,
+    ]);
+    this.log(alignColumns([['OPTION', 'VALUE', 'FROM'], ...rows]).join('\n'));
+  }
+}

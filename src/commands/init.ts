@@ -1,0 +1,45 @@
+import { Args, Command } from '@oclif/core';
+import { writeTemplate } from '../config/templates.js';
+import { printable } from '../stderr.js';
+
+const TEMPLATES = {
+  config: {
+    template: 'config.yaml',
+    path: '.dinorc.yaml',
+    next: () => 'Edit it, then check it with: dino config',
+  },
+  plugin: {
+    template: 'policy.mjs',
+    path: './my-policy.mjs',
+    next: (path: string) => `Try it with: dino run --policy ${path} --dry-run -- ./app`,
+  },
+};
+
+export default class Init extends Command {
+  static override summary = 'Write a config file or a policy plugin to start from';
+  static override examples = [
+    { description: 'Configure the jobs that start in this directory', command: 'dino init config' },
+    { description: 'Start a policy', command: 'dino init plugin pack-turtles.mjs' },
+  ];
+  // Without ignoreStdin, oclif takes a missing argument from piped input.
+  static override args = {
+    what: Args.string({
+      description: 'What to write',
+      required: true,
+      options: Object.keys(TEMPLATES),
+      ignoreStdin: true,
+    }),
+    path: Args.string({
+      description: 'Where to write it (default: .dinorc.yaml or my-policy.mjs)',
+      ignoreStdin: true,
+    }),
+  };
+
+  async run(): Promise<void> {
+    const { args } = await this.parse(Init);
+    const { template, path: usualPath, next } = TEMPLATES[args.what as keyof typeof TEMPLATES];
+    const path = args.path ?? usualPath;
+    writeTemplate(template, path);
+    this.log(printable(`Wrote ${path}. ${next(path)}`));
+  }
+}

@@ -1,0 +1,32 @@
+import { Command } from '@oclif/core';
+import { settingFlags } from '../config/flags.js';
+import { UserError } from '../errors.js';
+import type { Flags } from '../launch/run-job.js';
+
+export default class Run extends Command {
+  static override summary = 'Start a job, spread its memory-hungry threads, and move their pages with them';
+  static override description = `The job keeps its input, output, signals and exit status. dino writes only to stderr, and exits with 125 if it stops before the job starts.
+
+Every flag is also a DINO_* variable and a config key: see "dino config".`;
+  static override usage = 'run [FLAGS] -- COMMAND...';
+  static override examples = [
+    { description: 'Run an MPI job', command: 'dino run -- mpirun -n 64 ./app' },
+    { description: 'See what dino would do, and why', command: 'dino run --dry-run -- ./app' },
+    {
+      description: 'Keep GPU ranks near their devices',
+      command: 'dino run --respect-bindings -- mpirun -n 8 --bind-to socket ./app',
+    },
+    { description: 'Try a policy of your own', command: 'dino run --policy ./my-policy.mjs -- ./app' },
+  ];
+  static override flags = settingFlags;
+  // Words before `--` get a better message here than from oclif.
+  static override strict = false;
+
+  /** Only parses. src/main.ts starts the job, and comes here only for flags that are not plain. */
+  async run(): Promise<Flags> {
+    const { flags, argv } = await this.parse(Run);
+    if (argv.length > 0)
+      throw new UserError(`Put the job's command after "--", as in: dino run -- ${argv.join(' ')}`);
+    return flags;
+  }
+}

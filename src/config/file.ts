@@ -1,0 +1,71 @@
+import { basename, dirname, extname } from 'node:path';
+import { messageOf, UserError } from '../errors.js';
+import { didYouMean } from '../suggest.js';
+import { checkValue, type Layer } from './layer.js';
+import { nameOf, OPTION_KEYS } from './options.js';
+import { decodeText } from './text.js';
+
+export interface ConfigFile {
+  readonly path: string;
+  readonly base: Layer;
+  readonly profiles: ReadonlyMap<string, Layer>;
+  /** The profile to apply when none is asked for. */
+  readonly profile: string | undefined;
+}
+
+const KEY_OF_NAME = new Map(OPTION_KEYS.map((key) => [nameOf(key), key]));
+
+function asMapping(value: unknown, label: string): Record<string, unknown> {
+  if (value === null || value === undefined) return {};
+  if (typeof value === 'object' && !Array.isArray(value)) return value as Record<string, unknown>;
+  throw new UserError(
+    `${label} must hold keys with values, such as "policy: dino", not ${JSON.stringify(value).slice(0, 60)}.`,
+  );
+}
+
+function toLayer(values: Record<string, unknown>, path: string, profile?: string): Layer {
+  const origin = profile === undefined ? path : `${path}, profile ${profile}`;
+  const layer: Layer = {};
+  for (const [name, given] of Object.entries(values)) {
+    const key = KEY_OF_NAME.get(name);
+    const valid = [...KEY_OF_NAME.keys(), ...(profile === undefined ? ['profile', 'profiles'] : [])];
+    if (!key) throw new UserError(`${origin}: unknown key "${name}". ${didYouMean(nameOf(name), valid)}`);
+    layer[key] = { value: checkValue(key, given, `${origin}: ${name}`), origin, directory: dirname(path) };
+  }
+  return layer;
+}
+
+async function parse(path: string, text: string): Promise<unknown> {
+  if (text.trim() === '') return undefined;
+  // Only its loaders: its own search would read, and even run, files in the directory whoever owns them.
+  const { defaultLoaders } = await import('cosmiconfig');
+  const isJson = extname(path) === '.json';
+  try {
+    return await defaultLoaders[isJson ? '.json' : '.yaml'](path, text);
+  } catch (error) {
+    const cause = messageOf(error).split('\n').slice(1, 2).join('') || messageOf(error);
+    throw new UserError(
+      `${path} is not valid ${isJson ? 'JSON' : 'YAML'}: ${cause}. Mend that place, or remove the file.`,
+    );
+  }
+}
+
+/** Undefined for a package.json with nothing for dino. */
+export async function parseConfigFile(path: string, bytes: Buffer): Promise<ConfigFile | undefined> {
+  const isPackage = basename(path) === 'package.json';
+  // Someone's broken package.json is not dino's business.
+  if (isPackage && !/"dino"\s*:\s*\{/.test(bytes.toString('latin1').replaceAll('\0', ''))) return undefined;
+  const whole = asMapping(await parse(path, decodeText(bytes, path)), path);
+  if (isPackage && whole.dino === undefined) return undefined;
+
+  const { profile, profiles, ...values } = isPackage ? asMapping(whole.dino, `${path}: dino`) : whole;
+  if (profile !== undefined && typeof profile !== 'string') {
+    throw new UserError(
+      `${path}: profile must be the name of one of the profiles. Profiles are defined under "profiles".`,
+    );
+  }
+  const layers = Object.entries(asMapping(profiles, `${path}: profiles`)).map(
+    ([name, content]) => [name, toLayer(asMapping(content, `${path}: profile ${name}`), path, name)] as const,
+  );
+  return { path, base: toLayer(values, path), profiles: new Map(layers), profile };
+}

@@ -1,0 +1,56 @@
+import { distance } from 'fastest-levenshtein';
+import * as v from 'valibot';
+import { UserError } from '../errors.js';
+import { didYouMean } from '../suggest.js';
+import { nameOf, OPTION_KEYS, OPTIONS, variableOf, type OptionKey } from './options.js';
+
+export interface Setting {
+  readonly value: unknown;
+  /** Where the user wrote it. */
+  readonly origin: string;
+  /** What a relative path in it starts from, if not the working directory. */
+  readonly directory?: string;
+}
+
+/** The checked values from one place. */
+export type Layer = Partial<Record<OptionKey, Setting>>;
+
+/** `label` is the place and the name, as the user wrote them. */
+export function checkValue(key: OptionKey, given: unknown, label: string): unknown {
+  const { schema, expected, choices } = OPTIONS[key].kind;
+  const result = v.safeParse(schema, given);
+  if (result.success) return result.output;
+  const hint = choices && typeof given === 'string' ? ` ${didYouMean(given, choices)}` : '';
+  const shown = typeof given === 'number' ? String(given) : JSON.stringify(given);
+  throw new UserError(`${label} is ${given === null ? 'empty' : shown}, but must be ${expected}.${hint}`);
+}
+
+function layerFrom(label: (key: OptionKey) => string, valueOf: (key: OptionKey) => unknown): Layer {
+  const layer: Layer = {};
+  for (const key of OPTION_KEYS) {
+    const given = valueOf(key);
+    if (given !== undefined) layer[key] = { value: checkValue(key, given, label(key)), origin: label(key) };
+  }
+  return layer;
+}
+
+export function layerFromFlags(flags: Readonly<Record<string, unknown>>): Layer {
+  const joined = (value: unknown): unknown => (Array.isArray(value) ? value.join(',') : value);
+  return layerFrom(
+    (key) => `--${nameOf(key)}`,
+    (key) => joined(flags[nameOf(key)]),
+  );
+}
+
+export const PROFILE_VARIABLE = 'DINO_PROFILE';
+
+export function layerFromEnvironment(environment: NodeJS.ProcessEnv): Layer {
+  // Other software has DINO_ variables too, so only a near miss is taken for a mistake.
+  const known = [...OPTION_KEYS.map(variableOf), PROFILE_VARIABLE];
+  for (const name of Object.keys(environment)) {
+    if (!name.startsWith('DINO_') || known.includes(name)) continue;
+    const isNearMiss = known.some((valid) => distance(name, valid) <= (valid.length < 10 ? 1 : 2));
+    if (isNearMiss) throw new UserError(`${name} is not one of dino's variables. ${didYouMean(name, known)}`);
+  }
+  return layerFrom(variableOf, (key) => environment[variableOf(key)] || undefined);
+}

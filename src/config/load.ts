@@ -1,0 +1,86 @@
+import { UserError } from '../errors.js';
+import { resolvePolicy } from '../policy/resolve.js';
+import { didYouMean } from '../suggest.js';
+import type { ConfigFile } from './file.js';
+import { layerFromEnvironment, layerFromFlags, PROFILE_VARIABLE, type Layer, type Setting } from './layer.js';
+import { DEFAULTS, OPTION_KEYS, type OptionKey, type Settings } from './options.js';
+import { findConfigFiles, type Places } from './search.js';
+
+export interface Configuration {
+  readonly settings: Settings;
+  readonly origins: Readonly<Record<OptionKey, string>>;
+  /** Undefined for the policy `none`. */
+  readonly policyUrl: string | undefined;
+  readonly profile: string | undefined;
+  readonly files: readonly string[];
+  readonly warnings: readonly string[];
+}
+
+function usualPlaces(): Places {
+  const places = { environment: process.env, siteDirectory: '/etc/dino' };
+  try {
+    return { ...places, workingDirectory: process.cwd() };
+  } catch {
+    return { ...places, workingDirectory: undefined };
+  }
+}
+
+function profileLayers(profile: string | undefined, files: readonly ConfigFile[]): Layer[] {
+  if (profile === undefined) return [];
+  const layers = files.flatMap((file) => file.profiles.get(profile) ?? []);
+  if (layers.length > 0) return layers;
+  const names = files.flatMap((file) => [...file.profiles.keys()]);
+  const remedy =
+    names.length > 0
+      ? didYouMean(profile, names)
+      : 'Define it under "profiles" ("dino init config" shows how).';
+  throw new UserError(`No config file has a profile "${profile}". ${remedy}`);
+}
+
+/** Options written for one policy mean nothing to another, so choosing a policy hides those of weaker layers. */
+function layersForPolicyOptions(layers: readonly Layer[]): Layer[] {
+  const chosen = layers.find((layer) => layer.policy)?.policy?.value;
+  const other = layers.findIndex((layer) => layer.policy && layer.policy.value !== chosen);
+  return layers.slice(0, other < 0 ? undefined : other);
+}
+
+function effective(key: OptionKey, layers: readonly Layer[]): Setting {
+  const byDefault = { value: DEFAULTS[key], origin: 'default' };
+  if (key !== 'policyOptions') return layers.find((layer) => layer[key])?.[key] ?? byDefault;
+  const parts = layersForPolicyOptions(layers).flatMap((layer) => layer.policyOptions ?? []);
+  if (parts.length === 0) return byDefault;
+  const value = Object.assign({}, ...parts.map((part) => part.value).reverse()) as unknown;
+  return { value, origin: parts.map((part) => part.origin).join('; ') };
+}
+
+/** Flags win over variables, then the chosen profile, then the project's, the user's and the site's file. */
+export async function loadConfiguration(
+  flags: Readonly<Record<string, unknown>>,
+  places = usualPlaces(),
+): Promise<Configuration> {
+  const given = [layerFromFlags(flags), layerFromEnvironment(places.environment)];
+  const { files, warnings } = await findConfigFiles(places);
+  const profile =
+    (flags.profile as string | undefined) ||
+    places.environment[PROFILE_VARIABLE] ||
+    files.find((file) => file.profile)?.profile;
+  const layers = [...given, ...profileLayers(profile, files), ...files.map((file) => file.base)];
+
+  const chosen = OPTION_KEYS.map((key) => [key, effective(key, layers)] as const);
+  const settings = Object.fromEntries(chosen.map(([key, { value }]) => [key, value])) as Settings;
+  const origins = Object.fromEntries(chosen.map(([key, { origin }]) => [key, origin])) as Record<
+    OptionKey,
+    string
+  >;
+  if (settings.superDevilThreshold <= settings.devilThreshold) {
+    throw new UserError(
+      `super-devil-threshold (${settings.superDevilThreshold}, from ${origins.superDevilThreshold}) must be above devil-threshold (${settings.devilThreshold}, from ${origins.devilThreshold}).`,
+    );
+  }
+
+  const directory = effective('policy', layers).directory ?? places.workingDirectory ?? '/';
+  const policyUrl = await resolvePolicy(settings.policy, directory).catch((error: Error) => {
+    throw new UserError(`${origins.policy}: ${error.message}`);
+  });
+  return { settings, origins, policyUrl, profile, files: files.map((file) => file.path), warnings };
+}

@@ -1,0 +1,104 @@
+// The one list of options. Flags, DINO_* variables, config keys and docs/configuration.md all come from it.
+import { NAMED_EVENTS, parseEvent } from '../linux/perf/event-names.js';
+import {
+  listOf,
+  oneOf,
+  onOrOff,
+  pairs,
+  positiveNumber,
+  seconds,
+  wholeNumber,
+  word,
+  type Kind,
+} from './kinds.js';
+
+export interface Option<T> {
+  readonly kind: Kind<T>;
+  readonly default: T;
+  readonly summary: string;
+}
+
+const option = <T>(kind: Kind<T>, byDefault: NoInfer<T>, summary: string): Option<T> => ({
+  kind,
+  default: byDefault,
+  summary,
+});
+
+const event = word(
+  'EVENT',
+  `a raw event such as r412e, TYPE:CONFIG, or one of ${Object.keys(NAMED_EVENTS).join(', ')}`,
+  (text) => parseEvent(text) !== undefined,
+);
+
+export const OPTIONS = {
+  policy: option(
+    word('POLICY', 'a name or a path'),
+    'dino',
+    'dino, di-plain, di-migrate, none (only observe), or the path or npm package of a plugin',
+  ),
+  policyOptions: option(pairs, {}, "The plugin's own options"),
+  quiet: option(onOrOff, false, 'Print no summary, only faults'),
+  dryRun: option(onOrOff, false, 'Print each move with the measurement behind it, and make none'),
+  interval: option(seconds(0.05, 3600), 1, 'Time between decisions'),
+  pin: option(oneOf('domain', 'core'), 'domain', 'Pin a thread to all CPUs of its domain, or to one'),
+  respectBindings: option(onOrOff, false, 'Keep each thread inside the mask that it was found with'),
+  leaveAlone: option(
+    listOf(word('PROGRAM', 'a program name, in which * matches anything'), 1000),
+    [],
+    'Programs that are never pinned, probed or migrated; * matches anything',
+  ),
+  devilThreshold: option(
+    positiveNumber,
+    2,
+    'LLC misses per 1000 instructions from which a thread is a devil',
+  ),
+  superDevilThreshold: option(
+    positiveNumber,
+    100,
+    'LLC misses per 1000 instructions above which it is a super-devil',
+  ),
+  footprintThreshold: option(
+    positiveNumber,
+    2,
+    "Without counters: the footprint, as a multiple of a core's share of the cache, from which it is a devil",
+  ),
+  classWindow: option(
+    wholeNumber(1, 1000),
+    10,
+    'Intervals that a class is judged over; a change needs 70% of them',
+  ),
+  counters: option(
+    onOrOff,
+    true,
+    "Use hardware counters where they work; turn off to leave them to the job's own profiler",
+  ),
+  missEvents: option(listOf(event, 8), [], "Events whose sum is the misses, instead of the CPU's usual ones"),
+  instructionEvent: option(event, 'instructions', 'The event that misses are divided by'),
+  addressSource: option(
+    oneOf('auto', 'pebs', 'ibs', 'spe', 'page-faults', 'off'),
+    'auto',
+    'Where address samples come from',
+  ),
+  migrationStrategy: option(
+    oneOf('forward-backward', 'forward', 'random', 'pattern', 'resident'),
+    'forward-backward',
+    'Which pages move along with one that was reached remotely',
+  ),
+  migrationPages: option(wholeNumber(1, 2 ** 20), 4096, "How many pages that is: the paper's K"),
+  migrationRate: option(wholeNumber(1, 2 ** 20), 1024, 'The most MiB that are moved in a second'),
+  kernelBalancing: option(
+    onOrOff,
+    true,
+    "Leave the kernel's NUMA balancing on for the job; turn off to exempt the job from it",
+  ),
+};
+
+export type OptionKey = keyof typeof OPTIONS;
+export type Settings = { readonly [K in OptionKey]: (typeof OPTIONS)[K]['default'] };
+
+export const OPTION_KEYS = Object.keys(OPTIONS) as OptionKey[];
+export const DEFAULTS = Object.fromEntries(OPTION_KEYS.map((key) => [key, OPTIONS[key].default])) as Settings;
+
+/** As a flag and as a config key. */
+export const nameOf = (key: string): string => key.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`);
+export const variableOf = (key: string): string => `DINO_${nameOf(key).replaceAll('-', '_').toUpperCase()}`;

@@ -1,0 +1,25 @@
+import { preserveDescriptor } from '../linux/process.js';
+import { CATCHABLE_SIGNALS, hasSignal, setDisposition, SIGNALS } from '../linux/signals.js';
+import type { Inheritance } from './inheritance.js';
+
+/** With SIGCHLD ignored, the kernel would discard the job's exit status. */
+export const ignoredSignals = ({ ignored }: Inheritance): number[] =>
+  CATCHABLE_SIGNALS.filter((signal) => hasSignal(ignored, signal) && signal !== SIGNALS.SIGCHLD);
+
+/**
+ * Undoes Node's changes for the time until the job starts. A hangup under nohup is ignored again, and SIGUSR1
+ * no longer means the inspector: it ends dino, as it would end a job that had only just begun.
+ */
+export function restoreDispositions(given: Inheritance): void {
+  setDisposition(SIGNALS.SIGUSR1, hasSignal(given.blocked, SIGNALS.SIGUSR1) ? 'ignore' : 'default');
+  for (const signal of ignoredSignals(given)) setDisposition(signal, 'ignore');
+}
+
+/**
+ * Any library that so much as looks at `process.stdin` makes Node reopen it or make it non-blocking.
+ * Returns a function that puts the three standard descriptors back as they are now.
+ */
+export function preserveStdio(): () => void {
+  const restores = [0, 1, 2].map(preserveDescriptor);
+  return () => restores.forEach((restore) => restore());
+}

@@ -1,0 +1,118 @@
+import { codeOf, messageOf } from '../errors.js';
+import { exemptFromBalancing } from '../linux/balancing.js';
+import { becomeSubreaper, endProcess, nextChildChange, type Ending } from '../linux/process.js';
+import { blockedCall, explain } from '../linux/remedies.js';
+import { onSignals, sendSignal, SIGNALS } from '../linux/signals.js';
+import { hasSeveralNodes } from '../linux/sysfs.js';
+import { say } from '../stderr.js';
+import type { Brief } from '../supervisor/brief.js';
+import { Helpers } from './helpers.js';
+import type { Inheritance } from './inheritance.js';
+import { RELAYED_SIGNALS, SignalRelay } from './relay.js';
+import { dropJobDescriptors, StartError, startJob } from './start-job.js';
+import { startSupervisor, type SupervisorProcess } from './supervisor-process.js';
+
+// A job that is over by then does not wait for the supervisor to start up and say so.
+const TOO_SHORT_MS = 50;
+const SUMMARY_WAIT_MS = 3000;
+
+const describe = (ending: Ending): string =>
+  'code' in ending ? `exit code ${ending.code}` : `signal ${ending.signal}`;
+
+/** The job's parent. It only passes signals on, reaps, and ends as the job ended. */
+class Launcher {
+  private readonly helpers = new Helpers();
+  private supervisor: SupervisorProcess | undefined;
+  private job: { pid: number; startedAt: number; relay: SignalRelay } | undefined;
+  private ending: Ending | undefined;
+  // Held until the end, because a write to a full pipe would block the signals.
+  private readonly lastWords: string[] = [];
+
+  constructor(private readonly brief: Brief) {}
+
+  start(given: Inheritance): void {
+    becomeSubreaper();
+    try {
+      if (!this.brief.settings.kernelBalancing && !this.brief.settings.dryRun) exemptFromBalancing();
+    } catch (error) {
+      this.lastWords.push(
+        `the job could not be exempted from the kernel's balancing: ${explain(blockedCall('set_mempolicy', codeOf(error)))}`,
+      );
+    }
+    try {
+      this.supervisor = startSupervisor(this.brief, given);
+      // Once the job has filled the CPUs, the supervisor would start slowly and miss its first moves.
+      if (hasSeveralNodes()) this.supervisor.waitUntilReady();
+    } catch (error) {
+      this.lastWords.push(`the supervisor could not start (${messageOf(error)}); the job ran unmanaged`);
+    }
+
+    onSignals([...RELAYED_SIGNALS, SIGNALS.SIGCHLD], (signal) => {
+      if (signal === SIGNALS.SIGCHLD) this.reap();
+      else if (!this.ending) this.job?.relay.receive(signal);
+    });
+    let pid: number;
+    try {
+      pid = startJob(given);
+    } catch (error) {
+      this.lastWords.push(messageOf(error));
+      this.end({ code: error instanceof StartError ? error.exitCode : 126 });
+    }
+    process.on('uncaughtException', (error) =>
+      this.lastWords.push(`fault in the launcher: ${messageOf(error)}`),
+    );
+    dropJobDescriptors(given);
+    this.job = { pid, startedAt: performance.now(), relay: new SignalRelay(pid, this.helpers) };
+  }
+
+  private reap(): void {
+    for (let change; (change = nextChildChange());) {
+      const isJob = change.pid === this.job?.pid && !this.ending;
+      if ('stoppedBy' in change) {
+        if (isJob) this.job!.relay.stopLikeJob(change.stoppedBy);
+      } else if (isJob) this.onJobEnd(change.ended);
+      else if (change.pid === this.supervisor?.pid) this.onSupervisorEnd(change.ended);
+      else this.helpers.reaped(change.pid);
+    }
+    // Its own children are reaped first, so that dino leaves nothing behind.
+    if (this.ending && !this.supervisor && this.helpers.count === 0) this.end(this.ending);
+  }
+
+  private onJobEnd(ending: Ending): void {
+    this.ending = ending;
+    setTimeout(() => this.end(ending), SUMMARY_WAIT_MS);
+    this.job!.relay.close();
+    this.helpers.stopAll();
+    if (!this.supervisor) return;
+    if (performance.now() - this.job!.startedAt > TOO_SHORT_MS) return this.supervisor.dismiss();
+    sendSignal(this.supervisor.pid, SIGNALS.SIGKILL);
+    if (!this.brief.settings.quiet)
+      this.lastWords.push('the job ended before anything could be measured; nothing was changed');
+  }
+
+  private onSupervisorEnd(ending: Ending): void {
+    const supervisor = this.supervisor!;
+    this.supervisor = undefined;
+    if ('code' in ending && ending.code === 0) return;
+    supervisor.undoPins();
+    if (!this.ending)
+      this.lastWords.push(`the supervisor ended early (${describe(ending)}); the job ran on unmanaged`);
+  }
+
+  private end(ending: Ending): never {
+    if (this.supervisor) {
+      sendSignal(this.supervisor.pid, SIGNALS.SIGKILL);
+      this.supervisor.undoPins();
+    }
+    say(...this.lastWords);
+    endProcess(ending);
+  }
+}
+
+/** Starts the job, and ends this process as the job ends. */
+export function launch(given: Inheritance, brief: Omit<Brief, 'launcher'>): Promise<never> {
+  // With the job's words in dino's command line, `pkill -f app` would reach the job twice.
+  process.title = 'dino run';
+  new Launcher({ ...brief, launcher: process.pid }).start(given);
+  return new Promise(() => {});
+}

@@ -1,0 +1,106 @@
+import { closeSync, openSync, readSync } from 'node:fs';
+import { codeOf, messageOf } from '../errors.js';
+import { dropDescriptor, keepAcrossExec, setOpenFileLimit } from '../linux/process.js';
+import { setDisposition } from '../linux/signals.js';
+import { spawnProcess } from '../linux/spawn.js';
+import { ignoredSignals } from './early-state.js';
+import type { Inheritance } from './inheritance.js';
+
+/** The job could not be started. `exitCode` is what a shell would give. */
+export class StartError extends Error {
+  constructor(
+    message: string,
+    readonly exitCode: 126 | 127,
+  ) {
+    super(message);
+  }
+}
+
+// Latin-1 maps bytes to characters one to one, so paths survive being handled as text.
+function candidatePaths({ command, environment }: Inheritance): Buffer[] {
+  const name = command[0]!.toString('latin1');
+  if (name === '' || name.includes('/')) return [command[0]!];
+  const path = environment
+    .map((entry) => entry.toString('latin1'))
+    .find((entry) => entry.startsWith('PATH='));
+  const directories = (path?.slice('PATH='.length) ?? '/bin:/usr/bin').split(':');
+  return directories.map((directory) => Buffer.from(`${directory || '.'}/${name}`, 'latin1'));
+}
+
+/** The test that shells make before they run a file with no shebang as a script. */
+function looksLikeText(path: Buffer): boolean {
+  const head = Buffer.alloc(80);
+  const descriptor = openSync(path, 'r');
+  const firstLine = head.toString('latin1', 0, readSync(descriptor, head)).split('\n')[0]!;
+  closeSync(descriptor);
+  return !firstLine.includes('\0');
+}
+
+function spawnFile(path: Buffer, given: Inheritance): number {
+  const shared = {
+    environment: given.environment,
+    blocked: given.blocked,
+    keptDispositions: given.ignored,
+    // Node has opened /dev/null on any of these that was closed.
+    redirect: [0, 1, 2].filter((fd) => !given.descriptors.includes(fd)).map((fd) => [fd, 'closed'] as const),
+  };
+  const spawn = (file: Buffer | string, args: readonly (Buffer | string)[]): number => {
+    const ownLimit = setOpenFileLimit(given.openFileLimit);
+    try {
+      return spawnProcess({ path: file, args, ...shared });
+    } finally {
+      setOpenFileLimit(ownLimit);
+    }
+  };
+  try {
+    return spawn(path, given.command);
+  } catch (error) {
+    if (codeOf(error) !== 'ENOEXEC' || !looksLikeText(path)) throw error;
+    return spawn('/bin/sh', ['/bin/sh', path, ...given.command.slice(1)]);
+  }
+}
+
+const CAUSES: Record<string, string> = {
+  EACCES: 'permission denied. It must be a file that you may execute (chmod +x).',
+  ENOEXEC: 'not a program for this machine. Rebuild it here.',
+};
+
+/** Searches PATH as execvp does. */
+function spawnCommand(given: Inheritance): number {
+  const name = given.command[0]!.toString();
+  let failure: unknown;
+  for (const path of candidatePaths(given)) {
+    try {
+      return spawnFile(path, given);
+    } catch (error) {
+      if (codeOf(error) === 'ENOENT' || codeOf(error) === 'ENOTDIR') continue;
+      failure = error;
+      if (codeOf(error) !== 'EACCES') break;
+    }
+  }
+  if (failure) throw new StartError(`${name}: ${CAUSES[codeOf(failure) ?? ''] ?? messageOf(failure)}`, 126);
+  throw new StartError(
+    name.includes('/')
+      ? `${name}: not found. Check the path, and the interpreter on its #! line.`
+      : `${name}: command not found. Check PATH, or write ./${name} for a file in this directory.`,
+    127,
+  );
+}
+
+/** Starts the job with what dino inherited, and returns its pid. */
+export function startJob(given: Inheritance): number {
+  // Node has marked the low descriptors close-on-exec.
+  given.descriptors.forEach(keepAcrossExec);
+  // Only a signal that is ignored at this moment is ignored in the child.
+  const restores = ignoredSignals(given).map((signal) => setDisposition(signal, 'ignore'));
+  try {
+    return spawnCommand(given);
+  } finally {
+    for (const restore of restores) restore();
+  }
+}
+
+/** Whoever is at the other end must see it close when the job closes it. Only stderr is kept, for dino's words. */
+export function dropJobDescriptors({ descriptors }: Inheritance): void {
+  descriptors.filter((descriptor) => descriptor !== 2).forEach(dropDescriptor);
+}

@@ -1,0 +1,28 @@
+import { messageOf } from './errors.js';
+import type { Flags } from './launch/run-job.js';
+import { packageFile } from './paths.js';
+import { say } from './stderr.js';
+
+// As env and timeout do, `run` keeps its own failures apart from the exit codes that jobs use.
+const RUN_FAILED = 125;
+const USAGE = 2;
+
+async function runWithOclif(args: string[]): Promise<unknown> {
+  const cli = (await import(packageFile('dist/cli.js').href)) as typeof import('./cli.js');
+  return cli.runCommand(args);
+}
+
+async function run(args: string[]): Promise<void> {
+  // No parser sees the job's words: oclif would reorder them, and act on a --help among them.
+  const own = args.includes('--') ? args.slice(0, args.indexOf('--')) : args;
+  const { runJob } = await import('./launch/run-job.js');
+  const { parsePlainFlags } = await import('./config/plain-flags.js');
+  await runJob(async () => parsePlainFlags(own.slice(1)) ?? ((await runWithOclif(own)) as Flags | undefined));
+}
+
+const args = process.argv.slice(2);
+const isRun = args[0] === 'run';
+(isRun ? run(args) : runWithOclif(args)).catch((error: unknown) => {
+  say(...messageOf(error).split('\n'));
+  process.exitCode = isRun ? RUN_FAILED : USAGE;
+});

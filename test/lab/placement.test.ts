@@ -1,0 +1,64 @@
+// An ordinary user, perf events forbidden, the kernel's balancing off.
+import { describe, expect, test } from 'vitest';
+import { lacks } from '../support/tools.js';
+import { labNeeds } from './image.js';
+import { holdsFrom, isSettled, isSpread, parseSamples } from './samples.js';
+import { stepsForSuite } from './suite.js';
+
+const WITHIN = 20;
+const SECONDS = 24;
+
+describe.skipIf(lacks('placement in the lab', ...labNeeds))('placement in the lab', () => {
+  const output = stepsForSuite({
+    packed: `dino run -- mix packed ${SECONDS}`,
+    stranded: `dino run -- mix stranded ${SECONDS}`,
+    good: `dino run -- mix good ${SECONDS}`,
+    plain: `dino run --policy di-plain -- mix packed ${SECONDS}`,
+    migrate: `dino run --policy di-migrate -- mix packed ${SECONDS}`,
+    dry: 'dino run --dry-run -- mix packed 8',
+  });
+  const samples = (step: keyof typeof output) => parseSamples(output[step]);
+
+  test.each([
+    ['packed', 400],
+    ['stranded', 600],
+  ] as const)('dino settles %s, moving at most %d MiB and nothing cold', (start, limit) => {
+    expect(holdsFrom(samples(start), isSettled), output[start]).toBeLessThanOrEqual(WITHIN);
+    const { movedMiB, coldMoved } = samples(start).at(-1)!;
+    expect(movedMiB).toBeLessThanOrEqual(limit);
+    expect(coldMoved).toBe(0);
+    // What dino reports is what the kernel counted.
+    expect(Number(/moved (\d+) MiB/.exec(output[start])?.[1])).toBeCloseTo(movedMiB, -1);
+  });
+
+  test('dino keeps a good placement and moves no memory', () => {
+    expect(holdsFrom(samples('good'), isSettled), output.good).toBeLessThanOrEqual(WITHIN);
+    expect(samples('good').at(-1)!.movedMiB).toBe(0);
+  });
+
+  test('di-plain separates the hungry and moves no memory', () => {
+    expect(holdsFrom(samples('plain'), isSpread), output.plain).toBeLessThanOrEqual(WITHIN);
+    expect(samples('plain').at(-1)!.movedMiB).toBe(0);
+  });
+
+  test('di-migrate separates the hungry and their memory follows', () => {
+    expect(holdsFrom(samples('migrate'), isSettled), output.migrate).toBeLessThanOrEqual(WITHIN);
+  });
+
+  test('the summary names the source, and never gives the estimate as a miss rate', () => {
+    expect(output.packed).toMatch(
+      /footprint estimate; no counters: perf events are forbidden.*perf_event_paranoid=2/,
+    );
+    expect(output.packed).toMatch(/4 devils \(hungry x4\)[^]*4 turtles \(quiet x4\)/);
+    expect(output.packed).not.toMatch(/misses/);
+  });
+
+  test('a dry run gives the measurement behind each move, and makes none', () => {
+    expect(
+      output.dry.match(/would (pin|move) hungry \(thread \d+\).*: devil, footprint \d+ times/g),
+      output.dry,
+    ).toHaveLength(4);
+    expect(output.dry.match(/would move 160 MiB of hungry/g)).toHaveLength(2);
+    expect(samples('dry').at(-1)!.movedMiB).toBe(0);
+  });
+});

@@ -1,0 +1,26 @@
+/** A line of the `mix` workload. */
+export interface Sample {
+  seconds: number;
+  hungry: { node: number; hotOn: number[] }[];
+  coldMoved: number;
+  movedMiB: number;
+  threadMoves: number;
+}
+
+export const parseSamples = <T = Sample>(output: string) =>
+  output
+    .split('\n')
+    .filter((line) => line.startsWith('{"seconds"'))
+    .map((line) => JSON.parse(line) as T);
+
+export const isSpread = ({ hungry }: Sample) =>
+  new Set(hungry.map(({ node }) => node)).size === hungry.length;
+export const hotLocal = ({ hungry }: Sample) =>
+  hungry.reduce((total, { node, hotOn }) => total + hotOn[node]!, 0) / hungry.length;
+export const isSettled = (sample: Sample) =>
+  isSpread(sample) && sample.hungry.every(({ node, hotOn }) => hotOn[node]! >= 0.95);
+
+/** The time from which a condition holds to the end of the run. Infinity if it does not hold at the end. */
+export function holdsFrom<T extends { seconds: number }>(samples: T[], condition: (sample: T) => boolean) {
+  return samples[samples.findLastIndex((sample) => !condition(sample)) + 1]?.seconds ?? Infinity;
+}

@@ -1,0 +1,23 @@
+import { execFileSync } from 'node:child_process';
+
+import { root } from '../support/project.js';
+import { runInLab, type LabOptions } from './guest.js';
+
+const MARK = '@@step';
+
+/** Runs named scripts one after the other in one guest. Gives each one's output, with stderr merged in. */
+export async function runSteps<Name extends string>(steps: Record<Name, string>, options: LabOptions = {}) {
+  execFileSync('make', ['-s', '-C', `${root}/test/workloads`]);
+  const scripts = Object.entries<string>(steps).map(
+    ([name, script]) => `echo '${MARK} ${name}'\n(\n${script}\n) 2>&1`,
+  );
+  // The first start of each program reads it through 9p, which is slow and no part of what is tested.
+  const warmUp = '. test/lab/helpers.sh; project=$PWD; cd ~; dino run -- sleep 1 2>/dev/null';
+  const { stdout, stderr } = await runInLab([warmUp, ...scripts].join('\n'), options);
+  if (stderr) throw new Error(`The guest's set-up failed:\n${stderr}`);
+  const outputs = stdout
+    .split(`${MARK} `)
+    .slice(1)
+    .map((part) => [part.slice(0, part.indexOf('\n')), part.slice(part.indexOf('\n') + 1)]);
+  return Object.fromEntries(outputs) as Record<Name, string>;
+}
