@@ -4,7 +4,9 @@ import { nameOf, OPTION_KEYS, OPTIONS, type Option } from './options.js';
 function toFlag({ kind, summary, default: byDefault }: Option<unknown>): Interfaces.FlagInput[string] {
   // Defaults are applied after the config files, so oclif is told of them only as text.
   const isWorthShowing = typeof byDefault !== 'object' && byDefault !== false;
-  const description = isWorthShowing ? `${summary} (default: ${String(byDefault as string)})` : summary;
+  const description = isWorthShowing
+    ? `${summary} (default: ${JSON.stringify(byDefault).replaceAll('"', '')})`
+    : summary;
   if (kind.placeholder === undefined) return Flags.boolean({ description, allowNo: true });
   return kind.repeats
     ? Flags.string({ description, helpValue: kind.placeholder, multiple: true, multipleNonGreedy: true })

@@ -16,7 +16,7 @@ export function parsePlainFlags(args: readonly string[]): Record<string, string 
       if (attached !== undefined) return undefined;
       flags[name] = !negation;
     } else {
-      const value = attached ?? (words.next().value as string | undefined);
+      const value = attached ?? words.next().value;
       if (negation || !value || value.startsWith('-')) return undefined;
       flags[name] = value;
     }

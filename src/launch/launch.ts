@@ -1,11 +1,11 @@
-import { codeOf, messageOf } from '../errors.js';
+import { messageOf } from '../errors.js';
 import { exemptFromBalancing } from '../linux/balancing.js';
 import { becomeSubreaper, endProcess, nextChildChange, type Ending } from '../linux/process.js';
-import { blockedCall, explain } from '../linux/remedies.js';
+import { explain } from '../linux/remedies.js';
 import { onSignals, sendSignal, SIGNALS } from '../linux/signals.js';
 import { hasSeveralNodes } from '../linux/sysfs.js';
 import { say } from '../stderr.js';
-import type { Brief } from '../supervisor/brief.js';
+import { STOPPED_BY_FAULT, type Brief } from '../supervisor/brief.js';
 import { Helpers } from './helpers.js';
 import type { Inheritance } from './inheritance.js';
 import { RELAYED_SIGNALS, SignalRelay } from './relay.js';
@@ -32,13 +32,10 @@ class Launcher {
 
   start(given: Inheritance): void {
     becomeSubreaper();
-    try {
-      if (!this.brief.settings.kernelBalancing && !this.brief.settings.dryRun) exemptFromBalancing();
-    } catch (error) {
-      this.lastWords.push(
-        `the job could not be exempted from the kernel's balancing: ${explain(blockedCall('set_mempolicy', codeOf(error)))}`,
-      );
-    }
+    const { kernelBalancing, dryRun } = this.brief.settings;
+    const obstacle = kernelBalancing || dryRun ? undefined : exemptFromBalancing();
+    if (obstacle)
+      this.lastWords.push(`the job could not be exempted from the kernel's balancing: ${explain(obstacle)}`);
     try {
       this.supervisor = startSupervisor(this.brief, given);
       // Once the job has filled the CPUs, the supervisor would start slowly and miss its first moves.
@@ -95,7 +92,7 @@ class Launcher {
     this.supervisor = undefined;
     if ('code' in ending && ending.code === 0) return;
     supervisor.undoPins();
-    if (!this.ending)
+    if (!this.ending && !('code' in ending && ending.code === STOPPED_BY_FAULT))
       this.lastWords.push(`the supervisor ended early (${describe(ending)}); the job ran on unmanaged`);
   }
 

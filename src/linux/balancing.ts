@@ -1,6 +1,8 @@
 // The kernel's automatic NUMA balancing scans only memory that is under the default policy.
+import { codeOf } from '../errors.js';
 import { syscall } from './ffi.js';
 import { readText } from './files.js';
+import { blockedCall, type Obstacle } from './remedies.js';
 
 const MPOL_DEFAULT = 0;
 const MPOL_LOCAL = 4;
@@ -20,6 +22,11 @@ export function hasDefaultPolicy(): boolean {
 }
 
 /** For this thread and all that it starts. First touch stays as it is, and so does a policy that the user chose. */
-export function exemptFromBalancing(): void {
-  if (hasDefaultPolicy()) syscall('set_mempolicy', MPOL_LOCAL, null, 0);
+export function exemptFromBalancing(): Obstacle | undefined {
+  try {
+    if (isBalancingOn() && hasDefaultPolicy()) syscall('set_mempolicy', MPOL_LOCAL, null, 0);
+    return undefined;
+  } catch (error) {
+    return blockedCall('set_mempolicy', codeOf(error));
+  }
 }

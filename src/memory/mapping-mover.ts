@@ -11,6 +11,8 @@ const WORTH_MOVING_BYTES = 4 * MIB;
 // The referenced share from which a mapping is moved whole: when nothing else would move it, and in any case.
 const HOT = 0.1;
 const ALL_HOT = 0.75;
+// How long the kernel's balancing gets to bring back stray pages before dino does.
+const KERNEL_FIRST_SECONDS = 10;
 const PROCESSES_AT_ONCE = 4;
 const FIRST_PAUSE_SECONDS = 2;
 const LONGEST_PAUSE_SECONDS = 600;
@@ -18,6 +20,7 @@ const LONGEST_PAUSE_SECONDS = 600;
 interface Progress {
   /** What the last pass worked from. */
   done?: { readonly node: number; readonly profile: MemoryProfile };
+  readonly since: number;
   pauseSeconds: number;
   pausedUntil: number;
 }
@@ -69,6 +72,7 @@ export class MappingMover {
       if (this.passes >= PROCESSES_AT_ONCE) return;
       const profile = this.survey.profileOf(process);
       const progress = getOrAdd(this.progress, process, (): Progress => ({
+        since: host.now(),
         pauseSeconds: 0,
         pausedUntil: 0,
       }));
@@ -92,14 +96,18 @@ export class MappingMover {
   }
 
   private isDue(
-    { done, pauseSeconds, pausedUntil }: Progress,
+    { done, since, pauseSeconds, pausedUntil }: Progress,
     node: number,
     profile: MemoryProfile,
   ): boolean {
     if (done && done.node !== node) return true;
     if (this.context.settings.dryRun && done) return false;
     if (pauseSeconds > 0) return this.context.host.now() >= pausedUntil;
-    return done?.profile !== profile && this.remoteBytes(profile.hotBytesByNode, node) >= WORTH_MOVING_BYTES;
+    const { host } = this.context;
+    const remoteBytes = this.remoteBytes(profile.hotBytesByNode, node);
+    const areStrays = remoteBytes < sum(profile.hotBytesByNode.values(), Number) / 2;
+    if (areStrays && host.kernelBalances && host.now() - since < KERNEL_FIRST_SECONDS) return false;
+    return done?.profile !== profile && remoteBytes >= WORTH_MOVING_BYTES;
   }
 
   /** Returns whether pages stayed behind that are worth another try. */

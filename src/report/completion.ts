@@ -12,7 +12,7 @@ const VALUES = new Map<string, readonly string[] | undefined>([
 function wordsOf({ flags, args }: Commands[number]): string[] {
   const negations = Object.values(flags).filter((flag) => flag.type === 'boolean' && flag.allowNo);
   return [
-    ...Object.values(args).flatMap((arg) => arg.options ?? []),
+    ...Object.values(args).flatMap((arg) => (arg.options as string[] | undefined) ?? []),
     ...[...Object.keys(flags), ...negations.map((flag) => `no-${flag.name}`), 'help'].map(
       (name) => `--${name}`,
     ),

@@ -5,6 +5,7 @@ import { fromMask, toMask, type CpuMask } from '../topology/cpu-set.js';
 import type { Machine, MachineDomain } from '../topology/machine.js';
 import { chooseCpus } from './core-choice.js';
 import type { Emit } from './events.js';
+import type { Holds } from './hold.js';
 import type { Host } from './host.js';
 import type { Pins } from './pins.js';
 import type { Placeable } from './snapshot.js';
@@ -13,6 +14,7 @@ interface Context {
   readonly host: Host;
   readonly machine: Machine;
   readonly pins: Pins;
+  readonly holds: Holds;
   readonly emit: Emit;
 }
 
@@ -21,7 +23,7 @@ function coreMasks(domain: MachineDomain, members: readonly Placeable[], { host,
     const pin = pins.get(thread);
     return {
       allowed: allowed & domain.mask,
-      cpu: pin ? fromMask(pin.mask)[0] : host.lastCpu(thread),
+      cpu: pin?.domain === domain.id ? fromMask(pin.mask)[0] : host.lastCpu(thread),
       intensity: view.intensity,
     };
   });
@@ -35,12 +37,12 @@ export function applyPlan(
   placeables: readonly Placeable[],
   context: Context,
 ): string | undefined {
-  const { machine, pins, emit } = context;
+  const { machine, pins, holds, emit } = context;
   const byId = new Map(placeables.map((placeable) => [placeable.thread.id, placeable]));
   const planned = plan.placements.map((placement) => ({ placement, member: byId.get(placement.thread)! }));
 
   const kept = new Set(planned.map(({ member }) => member.thread));
-  for (const [thread] of pins.entries()) if (!kept.has(thread)) pins.release(thread);
+  for (const [thread] of pins.entries()) if (!kept.has(thread) && !holds.has(thread)) pins.release(thread);
 
   for (const [id, entries] of groupBy(planned, ({ placement }) => placement.domain)) {
     const domain = machine.domains[id]!;
@@ -51,7 +53,7 @@ export function applyPlan(
         : members.map(({ allowed }) => allowed & domain.mask);
     for (const [index, { thread, view }] of members.entries()) {
       const mask = masks[index]!;
-      if (pins.get(thread)?.asked === mask) continue;
+      if (pins.get(thread)?.asked === mask && pins.get(thread)?.domain === id) continue;
       const failure = pins.pin(thread, id, mask);
       if (failure?.failed === 'blocked') return failure.why;
       if (failure) continue;

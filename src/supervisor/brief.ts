@@ -20,3 +20,6 @@ export const DESCRIPTORS = {
   /** Where the supervisor keeps a copy of its pins. */
   ledger: 5,
 };
+
+/** The exit code of a supervisor that has reported a fault of its own. */
+export const STOPPED_BY_FAULT = 70;

@@ -7,7 +7,8 @@ import type { Failure, Host, JobThread } from './host.js';
 const MAX_OVERRIDES = 3;
 
 export interface Pin {
-  readonly domain: number;
+  /** Undefined while the thread is only held on its node. */
+  readonly domain: number | undefined;
   readonly asked: CpuMask;
   /** What the kernel made of it: a narrower cpuset of the thread's own trims a mask. */
   readonly mask: CpuMask;
@@ -23,6 +24,7 @@ type Heritage = Map<number, Map<CpuMask, CpuMask>>;
 /** The masks that dino has set, and the duty to give each original back. A pin is recorded only once it holds. */
 export class Pins {
   private readonly pins = new Map<JobThread, Pin>();
+  private isClosed = false;
   private readonly overrides = new WeakMap<JobThread, number>();
   /** Pins that have ended since the last review. A thread born meanwhile may still have inherited one. */
   private readonly ended: Bequest[] = [];
@@ -51,7 +53,8 @@ export class Pins {
     return (this.overrides.get(thread) ?? 0) >= MAX_OVERRIDES;
   }
 
-  pin(thread: JobThread, domain: number, mask: CpuMask): Failure | undefined {
+  pin(thread: JobThread, domain: number | undefined, mask: CpuMask): Failure | undefined {
+    if (this.isClosed) return { failed: 'gone' };
     this.checkOverride(thread);
     const original = this.ownMask(thread);
     if (original === undefined) return { failed: 'gone' };
@@ -82,7 +85,9 @@ export class Pins {
     if (pin && !this.dryRun) this.host.setAffinity(thread, pin.original);
   }
 
-  releaseAll(): void {
+  /** Releases all, and refuses a pin from a step that was already under way. */
+  close(): void {
+    this.isClosed = true;
     for (const thread of this.pins.keys()) this.release(thread);
   }
 

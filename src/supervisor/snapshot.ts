@@ -41,14 +41,15 @@ export function toPlaceable(
   { thread, history }: Spell,
   { host, machine, settings, pins, survey, mover }: Context,
 ): Placeable | undefined {
-  const pin = pins.get(thread);
-  const domain = pin ? machine.domains[pin.domain] : machine.domainOfCpu.get(host.lastCpu(thread) ?? -1);
+  const placedIn = pins.get(thread)?.domain;
+  const placed = placedIn !== undefined;
+  const domain = placed ? machine.domains[placedIn] : machine.domainOfCpu.get(host.lastCpu(thread) ?? -1);
   const allowed = settings.respectBindings ? (pins.ownMask(thread) ?? 0n) & machine.mask : machine.mask;
   if (!domain || allowed === 0n) return undefined;
   const { home, hotBytes } = survey.homeOf(
     thread,
     domain.memoryNode,
-    pin ? undefined : mover.sampledHome(thread),
+    placed ? undefined : mover.sampledHome(thread),
   );
   const view = {
     id: thread.id,
@@ -57,7 +58,7 @@ export function toPlaceable(
     intensity: history.at(-1)!,
     history,
     domain: domain.id,
-    placed: pin !== undefined,
+    placed,
     home,
     hotBytes,
     allowedDomains: allowed === machine.mask ? null : domainsIn(machine, allowed).map(({ id }) => id),

@@ -10,6 +10,7 @@ import type { Machine } from '../topology/machine.js';
 import { admit } from './admission.js';
 import { applyPlan } from './apply.js';
 import type { Emit } from './events.js';
+import { Holds } from './hold.js';
 import type { Host, JobProcess, JobThread } from './host.js';
 import { IntensityMeter } from './intensity.js';
 import { programMatcher } from './leave-alone.js';
@@ -25,6 +26,7 @@ const WARM_UP_INTERVALS = 60;
 export class Supervisor {
   readonly pins: Pins;
   private readonly roster = new Roster();
+  private readonly holds: Holds;
   private readonly survey: MemorySurvey;
   private readonly meter: IntensityMeter;
   private readonly mover: PageMover;
@@ -32,6 +34,7 @@ export class Supervisor {
   private readonly began: number;
   private readonly stopping = new AbortController();
   private machine: Machine;
+  private planMovesMemory = false;
   private warmUpIntervals = WARM_UP_INTERVALS;
 
   constructor(
@@ -47,6 +50,7 @@ export class Supervisor {
       emit({ type: 'note', text: `on several nodes, pages could not be moved: ${host.memory.blocked}` });
     }
     this.pins = new Pins(host, emit, settings.dryRun);
+    this.holds = new Holds(host, this.pins);
     this.survey = new MemorySurvey(host, settings.classWindow);
     this.meter = new IntensityMeter(host.counters, this.survey, settings, emit);
     this.mover = new PageMover(host, this.survey, settings, emit, this.stopping.signal);
@@ -99,6 +103,9 @@ export class Supervisor {
     const spells = [...this.roster.busy.values()].filter(({ thread }) => !this.isLeftAlone(thread.process));
 
     const movesMemory = this.policy !== undefined && machine.movableNodes.size > 1;
+    const isHolding =
+      movesMemory && this.planMovesMemory && this.host.kernelBalances && !this.settings.dryRun;
+    await this.holds.update(isHolding ? spells : [], machine);
     const surveyed = movesMemory || this.meter.source === 'footprint' ? spells : [];
     await this.survey.step(
       groupBy(surveyed, ({ thread }) => thread.process),
@@ -126,8 +133,8 @@ export class Supervisor {
   }
 
   private async decideAndAct(spells: readonly Spell[]): Promise<void> {
-    const { host, machine, settings, pins, survey, mover, emit } = this;
-    const context = { host, machine, settings, pins, survey, mover, emit };
+    const { host, machine, settings, pins, holds, survey, mover, emit } = this;
+    const context = { host, machine, settings, pins, holds, survey, mover, emit };
     const { source } = this.meter;
     admit(spells, source, host.now(), settings.interval);
     if (spells.some((spell) => spell.admitted)) this.warmUpIntervals = 0;
@@ -164,6 +171,7 @@ export class Supervisor {
       return this.giveUp(`pages cannot be moved, so threads are not either: ${host.memory.blocked}`);
     }
 
+    this.planMovesMemory = plan.moveMemory === true;
     const blocked = applyPlan(plan, snapshot, placeables, context);
     if (blocked) return this.giveUp(`threads cannot be placed: ${blocked}`);
     this.mover.follow(plan.moveMemory ? this.nodesOfThreads(spells) : new Map(), machine);
@@ -188,6 +196,6 @@ export class Supervisor {
   private standDown(): void {
     this.policy = undefined;
     this.mover.follow(new Map(), this.machine);
-    this.pins.releaseAll();
+    this.pins.close();
   }
 }

@@ -24,3 +24,16 @@ export const isSettled = (sample: Sample) =>
 export function holdsFrom<T extends { seconds: number }>(samples: T[], condition: (sample: T) => boolean) {
   return samples[samples.findLastIndex((sample) => !condition(sample)) + 1]?.seconds ?? Infinity;
 }
+
+/** A line of the `omp` workload. */
+export interface ThreadsSample {
+  seconds: number;
+  local: number[];
+  movedMiB: number;
+  threadMoves: number;
+}
+
+export const isLocal = ({ local }: ThreadsSample) => local.every((share) => share >= 0.9);
+
+export const movedAfter = (samples: { seconds: number; movedMiB: number }[], seconds: number) =>
+  samples.at(-1)!.movedMiB - samples.find((sample) => sample.seconds >= seconds)!.movedMiB;

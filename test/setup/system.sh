@@ -3,7 +3,7 @@
 # Where it cannot, it names what is missing; the suites that need it then skip (or fail, under CI).
 set -eu
 
-packages='gcc libc6-dev make bzip2 xz-utils cpio busybox-static qemu-system-x86 util-linux procps tmux
+packages='gcc libc6-dev make bzip2 xz-utils cpio busybox-static qemu-system-x86 util-linux procps tmux git linux-perf
   numactl openmpi-bin libopenmpi-dev mpich libmpich-dev hpcc'
 kernel_dir=${XDG_CACHE_HOME:-$HOME/.cache}/dino-lab/kernel
 

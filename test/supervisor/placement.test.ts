@@ -3,6 +3,7 @@ import type { Plugin } from '../../src/index.js';
 import { fromMask, toMask } from '../../src/topology/cpu-set.js';
 import { describeMachine } from '../../src/topology/machine.js';
 import { FakeHost, supervise, type FakeThread } from '../support/fake-host.js';
+import { mapping } from '../support/fake-memory.js';
 import { FOUR_BY_TWO, machineOf, range, topologyOf } from '../support/machines.js';
 
 const ALL = toMask(range(8));
@@ -230,4 +231,32 @@ test('dino follows a change of roles, but not a spike of three seconds', async (
   setHungry((cpu) => cpu < 4);
   await host.advance(8);
   expect(cpusOf(threads.slice(0, 4))).toEqual(['0,1', '2,3', '4,5', '6,7']);
+});
+
+describe("under the kernel's balancing, until they are measured,", () => {
+  async function held(homes: number[], cpus: number[], kernelBalances = true) {
+    const host = new FakeHost();
+    host.kernelBalances = kernelBalances;
+    const threads = homes.map((home, index) =>
+      host.spawn({ cpu: cpus[index], misses: undefined, mappings: [mapping(64, home)] }),
+    );
+    supervise(host);
+    await host.advance(0.6);
+    return { host, threads, masks: () => threads.map(({ mask }) => fromMask(mask).join()) };
+  }
+
+  test('threads are held where their memory is, and let go if no measurement comes', async () => {
+    const { host, threads, masks } = await held([0, 1, 2, 3], [6, 6, 0, 0]);
+    expect(masks()).toEqual(['0,1', '2,3', '4,5', '6,7']);
+    await host.advance(10);
+    expect(threads.map(({ mask }) => mask)).toEqual([ALL, ALL, ALL, ALL]);
+  });
+
+  test('threads that would crowd one node are held apart', async () => {
+    expect((await held([0, 0, 0, 0], [6, 6, 2, 0])).masks().sort()).toEqual(['0,1', '2,3', '4,5', '6,7']);
+  });
+
+  test('and without it they are not held', async () => {
+    expect((await held([0, 1], [6, 6], false)).host.affinityCalls).toBe(0);
+  });
 });

@@ -1,6 +1,6 @@
 // omp serial|parallel|table SECONDS [unbound] [refault]
 //
-// Eight OpenMP threads keep reading an array of 320 MiB, and a line of JSON is printed twice a second.
+// Eight OpenMP threads keep reading an array of 320 MiB, and a line of JSON is printed every second.
 //
 //   serial    each reads its own eighth, which the main thread initialised
 //   parallel  each reads its own eighth, which it touched first
@@ -23,7 +23,7 @@ static volatile int nodes[THREADS], node_changes[THREADS];
 static char *start_of(int thread) { return table ? array : array + thread * PART; }
 
 static void *report(void *seconds) {
-  for (double began = now(), moved_before = migrated_mib(); now() - began < atof(seconds); usleep(500000)) {
+  for (double began = now(), moved_before = migrated_mib(); now() - began < atof(seconds); sleep(1)) {
     int changes = 0;
     printf("{\"seconds\":%.1f,\"local\":[", now() - began);
     for (int i = 0; i < THREADS; i++) {

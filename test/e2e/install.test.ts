@@ -1,0 +1,66 @@
+import { execFileSync } from 'node:child_process';
+import { mkdirSync, mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { dirname, join } from 'node:path';
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { root } from '../support/project.js';
+import { bash, scratch } from '../support/shell.js';
+import { lacksWorkloads } from '../support/workloads.js';
+
+describe.skipIf(lacksWorkloads('installation', 'git', 'npm'))('installation', { timeout: 300_000 }, () => {
+  const dir = mkdtempSync(join(tmpdir(), 'dino-install-'));
+  afterAll(() => rmSync(dir, { recursive: true, force: true }));
+
+  // Whatever tried to compile would fail. The variables of the npm that runs the tests would mislead this one.
+  const outer = Object.fromEntries(
+    Object.entries(process.env).filter(([name]) => !/^npm_(?!config_(registry|cafile))/.test(name)),
+  );
+  const env = { ...outer, PATH: `${dir}/no-compiler:${process.env.PATH}` };
+  const sh = (script: string) => execFileSync('bash', ['-ec', script], { cwd: dir, env, stdio: 'pipe' });
+
+  beforeAll(() => {
+    mkdirSync(join(dir, 'no-compiler'));
+    sh('for tool in cc c++ gcc g++ clang make cmake; do ln -s /bin/false no-compiler/$tool; done');
+    sh(`mkdir source; tar -C ${root} -c --exclude=./node_modules --exclude=./dist --exclude=./.git . | tar -C source -x --no-same-owner
+        cd source; git init -q; git add -A; git -c user.name=test -c user.email=test@example.org commit -qm test
+        ln -s ${root}/node_modules; npm pack --pack-destination ..; cd ..
+        npm install --prefer-offline --global --prefix tarball ./dino-numa-*.tgz
+        mkdir git; cd git; echo {} >package.json; npm install --prefer-offline git+file://${dir}/source`);
+  }, 300_000);
+
+  const node = (major: string) => {
+    if (process.versions.node.startsWith(`${major}.`)) return dirname(process.execPath);
+    sh(`npm install --prefer-offline --prefix node${major} node-linux-${process.arch}@${major}`);
+    return `${dir}/node${major}/node_modules/node-linux-${process.arch}/bin`;
+  };
+
+  describe.each(['20', '22', '24'])('on Node %s', (major) => {
+    test.each([
+      ['a tarball', 'tarball/bin'],
+      ['a git URL', 'git/node_modules/.bin'],
+    ])('from %s', (_, bin) => {
+      const PATH = [join(dir, bin), node(major), `${root}/test/workloads/build`, '/usr/bin:/bin'].join(':');
+      const run = (script: string) => bash(script, scratch({ '.dinorc.yaml': 'interval: 0.2' }), { PATH });
+      expect(run('dino --version').stdout).toContain(`node-v${major}.`);
+
+      for (const policy of [
+        'dino',
+        'di-plain',
+        'di-migrate',
+        '"$(dino init plugin >&2; echo ./my-policy.mjs)"',
+      ]) {
+        const { status, stderr } = run(`dino run --policy ${policy} -- sh -c 'sleep 1; exit 3'`);
+        expect([status, stderr]).toEqual([
+          3,
+          expect.stringMatching(/dino: policy \S+, \d+ domain[^]*nothing was changed/),
+        ]);
+        expect(stderr).not.toMatch(/dropped|stopped/);
+      }
+      const job = `state --env-file=x; ending $RUN sh -c 'kill -40 $$'; dino doctor >/dev/null`;
+      const [bare, wrapped] = run(
+        `for RUN in '' 'dino run --quiet --'; do env --ignore-signal=HUP $RUN ${job}; echo "end $?"; done 7</dev/null`,
+      ).stdout.split('end 0\n');
+      expect([wrapped, bare]).toEqual([bare, expect.stringContaining('signal 40')]);
+    });
+  });
+});

@@ -1,0 +1,60 @@
+// Page faults fill the same ring as PEBS and IBS, so they test it on any machine.
+import { readFileSync } from 'node:fs';
+import { describe, expect, onTestFinished, test } from 'vitest';
+import { chooseSampler } from '../../src/linux/perf/choose-sampler.js';
+import { decodeRecords } from '../../src/linux/perf/records.js';
+import { PerfSampler } from '../../src/linux/perf/sampler.js';
+import { readPerfData } from '../support/perf-data.js';
+import { bash, scratch, start, until } from '../support/shell.js';
+import { lacksWorkloads } from '../support/workloads.js';
+
+const { source, obstacle } = chooseSampler('page-faults', false);
+if (!source) process.stderr.write(`Skipping "real samples": ${obstacle!.cause}\n`);
+
+describe.skipIf(lacksWorkloads('real samples', 'perf') || (!source && !process.env.CI))(
+  'real samples',
+  () => {
+    test("a thread's addresses come through a ring that wraps and overflows, and closing frees it", async () => {
+      const job = start(['faults']);
+      const [from, to] = (await job.waitFor(/(\d+) (\d+)\n/)).slice(1).map(Number) as [number, number];
+      const thread = {
+        id: job.pid,
+        demandSeconds: 0,
+        process: { id: job.pid, name: 'faults', program: 'faults', parentId: undefined },
+      };
+      const sampler = new PerfSampler(source!);
+      onTestFinished(() => sampler.watch([], []));
+      sampler.watch([thread], []);
+
+      const addresses: number[] = [];
+      await until(
+        () => addresses.push(...sampler.drain().map(({ address }) => address)) > 20_000 && sampler.lost > 0,
+      ).toBe(true);
+      expect(
+        addresses.filter((address) => address >= from && address < to && address % 4096 === 0).length /
+          addresses.length,
+      ).toBeGreaterThan(0.99);
+      sampler.watch([], []);
+      expect(readFileSync('/proc/self/maps', 'utf8')).not.toContain('perf_event');
+    });
+
+    test('a recording by perf decodes as perf decodes it', () => {
+      const dir = scratch();
+      const { stdout } = bash(
+        'perf record -q -d -e page-faults:u -c 1 -o data -- ls / >/dev/null; perf script -i data -F tid,addr',
+        dir,
+      );
+      const expected = stdout
+        .trim()
+        .split('\n')
+        .map((line) => line.trim().split(/\s+/).join(' '));
+      const { records, sampleType } = readPerfData(`${dir}/data`);
+      expect(expected.length).toBeGreaterThan(20);
+      expect(
+        decodeRecords(records, sampleType)
+          .samples.map(({ thread, address }) => `${thread} ${address.toString(16)}`)
+          .sort(),
+      ).toEqual(expected.sort());
+    });
+  },
+);

@@ -1,0 +1,117 @@
+import { describe, expect, test } from 'vitest';
+import { lacks } from '../support/tools.js';
+import { labNeeds } from './image.js';
+import { stepsForSuite } from './suite.js';
+
+/** Runs one stream for each node given, with its memory there, until their places are as expected. */
+const streams = (nodes: (number | undefined)[], expected: string, { before = '', then = '' } = {}) => `
+  : >pids
+  ${before} dino run -- sh -c '${nodes.map((node) => `stream 48 ${node ?? ''} &`).join(' ')} wait' >>pids &
+  await has_lines pids ${nodes.length}
+  await has_places '${expected}' $(cat pids) && echo as expected
+  ${then}
+  places $(cat pids); kill $(cat pids); wait`;
+
+const missing = lacks('odd machines in the lab', ...labNeeds, 'numactl');
+const EXPECTED = /^as expected$/m;
+
+describe.skipIf(missing)('a node without CPUs', () => {
+  const output = stepsForSuite(
+    {
+      // The stream whose memory is on node 4 may end up in any domain, so it is bound to one.
+      streams: `
+        : >pids
+        dino run --respect-bindings -- sh -c 'for i in 1 2 3; do taskset -c 0-5 stream 48 0 & done; taskset -c 6-7 stream 48 4; wait' >>pids &
+        await has_lines pids 4
+        await has_places '0-1 N0|2-3 N1|4-5 N2|6-7 N4' $(cat pids) && echo as expected
+        kill $(cat pids); wait`,
+      topology: 'dino topology',
+    },
+    { machine: 'cpuless-node' },
+  );
+
+  test('is never a source or a target', () => {
+    expect(output.streams).toMatch(EXPECTED);
+    expect(output.streams).toMatch(/moved 96 MiB/);
+  });
+
+  test('is drawn as such', () => expect(output.topology).toMatch(/node 4: .*no CPUs[^]*4 domains/));
+});
+
+describe.skipIf(missing)('a node without memory', () => {
+  const output = stepsForSuite(
+    { streams: streams([0, 0, 0, 0], '0-1 N0|2-3 N1|4-5 N2|6-7 N2'), topology: 'dino topology' },
+    { machine: 'memoryless-node' },
+  );
+
+  test('uses the nearest', () => {
+    expect(output.streams).toMatch(EXPECTED);
+    expect(output.topology).toMatch(/node 3: no memory.*\n.*memory from node 2/);
+  });
+});
+
+describe.skipIf(missing)('two caches in a node', () => {
+  const output = stepsForSuite(
+    { streams: streams([0, 0, 1, 1], '0-1 N0|2-3 N0|4-5 N1|6-7 N1') },
+    { machine: 'two-caches-per-node' },
+  );
+
+  test('threads are spread over the caches, and no page moves', () => {
+    expect(output.streams).toMatch(/as expected[^]*moved no memory/);
+  });
+});
+
+describe.skipIf(missing)('restricted machines', () => {
+  const GROUP = '/sys/fs/cgroup/job';
+  const enter = (cpus: string, mems: string) =>
+    `echo ${cpus} >${GROUP}/cpuset.cpus; echo ${mems} >${GROUP}/cpuset.mems; echo $BASHPID >${GROUP}/cgroup.procs;`;
+  const asUser = 'setpriv --reuid=labuser --regid=labuser --clear-groups';
+  const output = stepsForSuite(
+    {
+      uneven: streams([0, 0, 0, 0], '1 N0|2-3 N1|2-3 N1|6 N3', {
+        before: `${enter('1-3,6', '0-3')} ${asUser}`,
+      }),
+      changing: streams([0, 0], '0-1 N0|2-3 N1', {
+        before: `${enter('0-3', '0-3')} ${asUser}`,
+        then: `echo 4-7 >${GROUP}/cpuset.cpus; await has_places '4-5 N2|6-7 N3' $(cat pids) && echo followed`,
+      }),
+      membind: streams([undefined, undefined], '0-1 N0|2-3 N0', {
+        before: `${asUser} numactl --physcpubind=0-3 --membind=0`,
+      }),
+      setuid: `
+        install -m 4755 $(which stream) /usr/bin/suid-stream; : >pids
+        ${asUser} taskset -c 0-3 dino run -- sh -c 'suid-stream 48 0 & stream 48 0 & stream 48 0 & wait; exit 5' >>pids &
+        await has_lines pids 3
+        await has_places '0-1 N0|0-3 N0|2-3 N1' $(cat pids) && echo as expected
+        kill $(cat pids); wait $!; echo "status $?"`,
+      blocked: `${asUser} deny sched_setaffinity dino run --quiet -- sh -c 'timeout 8 stream 48 & timeout 8 stream 48; wait' >/dev/null
+        ${asUser} deny move_pages dino run --quiet -- sleep 2`,
+      doctor: `${asUser} dino doctor`,
+      offline: streams([0, 0, 0, 0], '0-1 N0|2 N1|4-5 N2|6-7 N3', {
+        before: `echo 0 >/sys/devices/system/cpu/cpu3/online; ${asUser}`,
+      }),
+    },
+    { asRoot: true, setup: `echo +cpuset >/sys/fs/cgroup/cgroup.subtree_control; mkdir ${GROUP}` },
+  );
+
+  test('an uneven cpuset gets load by the size of its domains', () =>
+    expect(output.uneven).toMatch(EXPECTED));
+  test('a cpuset that changes mid-run is followed', () =>
+    expect(output.changing).toMatch(/as expected\nfollowed/));
+  test('memory that the user has bound stays', () =>
+    expect(output.membind).toMatch(/as expected[^]*moved no memory/));
+  test('a setuid child is left as it is', () => expect(output.setuid).toMatch(/as expected[^]*status 5/));
+  test('an offline CPU is left out', () => expect(output.offline).toMatch(EXPECTED));
+
+  test('a blocked system call gives one message with the remedy', () => {
+    expect(output.blocked).toMatch(
+      /^dino: .*blocks sched_setaffinity.*seccomp=unconfined.*\ndino: .*blocks move_pages.*seccomp=unconfined.*\n$/,
+    );
+  });
+
+  test('doctor moves a page, and gives the command that allows perf events', () => {
+    expect(output.doctor).toMatch(
+      /a page moved from node[^]*estimate intensity from footprints, place threads[^]*sudo sysctl kernel.perf_event_paranoid=2/,
+    );
+  });
+});

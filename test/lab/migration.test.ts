@@ -1,0 +1,112 @@
+import { describe, expect, test } from 'vitest';
+import { lacks } from '../support/tools.js';
+import { labNeeds } from './image.js';
+import {
+  holdsFrom,
+  hotLocal,
+  isLocal,
+  isSettled,
+  movedAfter,
+  parseSamples,
+  type ThreadsSample,
+} from './samples.js';
+import { stepsForSuite } from './suite.js';
+
+const missing = lacks('page migration in the lab', ...labNeeds, 'numactl');
+
+// The kernel moves nothing here, so all that moves is dino's work. The workloads fault on every use of a page,
+// which stands in for the hardware's samples.
+describe.skipIf(missing)('with address samples', () => {
+  const run = 'dino run --address-source page-faults --';
+  const output = stepsForSuite(
+    {
+      serial: `${run} omp serial 25 refault`,
+      parallel: `${run} omp parallel 8 refault`,
+      oneMapping: `${run} mix stranded 20 one-mapping refault`,
+      table: `${run} omp table 20 refault`,
+      interleaved: `${run} numactl --interleave=all omp serial 8 refault`,
+      spike: 'dino run -- mix good 26 spike',
+      swap: 'dino run -- mix good 45 swap',
+      // 8 CPUs may lock 1,032 pages; each ring takes at least two.
+      manyThreads: `ulimit -l 0; ${run} spin 300 14; ${run} spin 600 25`,
+    },
+    { perf: true },
+  );
+  const threads = (step: keyof typeof output) => parseSamples<ThreadsSample>(output[step]);
+
+  test('an array that the main thread initialised goes to the threads that use it', () => {
+    expect(threads('serial').at(-1), output.serial).toSatisfy(isLocal);
+  });
+
+  test('after a parallel first touch nothing moves', () => {
+    expect(output.parallel).toMatch(/hot pages from page-faults addresses\n.*moved no memory/);
+    expect(threads('parallel').at(-1)).toSatisfy(isLocal);
+  });
+
+  test('of hot and cold data in one mapping, three quarters of the remote accesses go and most cold data stays', () => {
+    const samples = parseSamples(output.oneMapping);
+    expect(
+      (1 - hotLocal(samples.at(-1)!)) / (1 - hotLocal(samples[0]!)),
+      output.oneMapping,
+    ).toBeLessThanOrEqual(0.25);
+    expect(samples.at(-1)!.coldMoved).toBeLessThan(0.5);
+  });
+
+  test('moves of a table that all threads use die away', () => {
+    expect(output.table).toContain('page-faults addresses');
+    expect(movedAfter(threads('table'), 12), output.table).toBeLessThanOrEqual(4);
+  });
+
+  test('interleaved memory stays', () => expect(output.interleaved).toMatch(/pinned.*moved no memory/));
+
+  test('under a spike of three seconds dino stays put', () => {
+    const samples = parseSamples(output.spike).filter(({ seconds }) => seconds >= 11);
+    expect([samples.at(-1)!.threadMoves, samples.at(-1)!.movedMiB], output.spike).toEqual([
+      samples[0]!.threadMoves,
+      0,
+    ]);
+  });
+
+  test('when processes swap roles dino follows', () => {
+    const samples = parseSamples(output.swap);
+    expect(holdsFrom(samples, isSettled), output.swap).toBeGreaterThan(12);
+    expect(samples.at(-1)).toSatisfy(isSettled);
+  });
+
+  test('hundreds of threads share the locked memory, and dino says when it runs out', () => {
+    const [, fitting, tooMany] = output.manyThreads.split('dino: policy');
+    expect(fitting, output.manyThreads).toMatch(/pinned 30\d threads.*\n$/);
+    expect(tooMany).toMatch(/pinned 60\d threads.*\n.*some threads had no address samples; raise ulimit -l/);
+  });
+});
+
+describe.skipIf(missing)("beside the kernel's balancing", () => {
+  const output = stepsForSuite(
+    {
+      packed: 'dino run -- mix packed 20',
+      serial: 'dino run -- omp serial 25',
+      exempt: 'dino run --no-kernel-balancing -- mix good 10',
+      policies: `policy() { "$@" head -n 1 /proc/self/numa_maps | cut -d' ' -f2; }
+        policy dino run --quiet --
+        policy dino run --quiet --no-kernel-balancing --
+        policy numactl --interleave=0,1 dino run --quiet --no-kernel-balancing --`,
+    },
+    { balancing: true },
+  );
+
+  test('the hungry are separated, which the kernel alone never does', () => {
+    expect(parseSamples(output.packed).at(-1), output.packed).toSatisfy(isSettled);
+  });
+
+  test('memory that only the kernel can sort out still ends up local', () => {
+    expect(parseSamples<ThreadsSample>(output.serial).at(-1), output.serial).toSatisfy(isLocal);
+  });
+
+  test('in an exempted job with a good start, nothing at all moves', () => {
+    expect(parseSamples(output.exempt).at(-1)).toMatchObject({ movedMiB: 0 });
+  });
+
+  test("exempting takes the flag, and never replaces the user's own policy", () => {
+    expect(output.policies).toBe('default\nlocal\ninterleave:0-1\n');
+  });
+});
