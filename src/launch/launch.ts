@@ -1,8 +1,8 @@
 import { messageOf } from '../errors.js';
 import { exemptFromBalancing } from '../linux/balancing.js';
-import { becomeSubreaper, endProcess, nextChildChange, type Ending } from '../linux/process.js';
+import { becomeSubreaper, endProcess, nextChildChange, waitUntil, type Ending } from '../linux/process.js';
 import { explain } from '../linux/remedies.js';
-import { onSignals, sendSignal, SIGNALS } from '../linux/signals.js';
+import { onSignals, sendSignal, setDisposition, SIGNALS } from '../linux/signals.js';
 import { hasSeveralNodes } from '../linux/sysfs.js';
 import { say } from '../stderr.js';
 import { STOPPED_BY_FAULT, type Brief } from '../supervisor/brief.js';
@@ -101,7 +101,9 @@ class Launcher {
       sendSignal(this.supervisor.pid, SIGNALS.SIGKILL);
       this.supervisor.undoPins();
     }
-    say(...this.lastWords);
+    // Neither a full pipe nor a terminal that stops background writers may hold up the exit.
+    setDisposition(SIGNALS.SIGTTOU, 'ignore');
+    if (waitUntil('writable', 2, 0)) say(...this.lastWords);
     endProcess(ending);
   }
 }

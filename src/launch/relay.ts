@@ -62,9 +62,10 @@ export class SignalRelay {
   /** Stops dino as the job has stopped, so that the caller's shell sees it. Returns when dino is continued. */
   stopLikeJob(signal: number): void {
     if ((signal === SIGNALS.SIGTTIN || signal === SIGNALS.SIGTTOU) && lendTerminal(this.job)) return;
-    // If only the job is continued or killed, nothing else would wake dino.
+    // If only the job is continued or killed, nothing else would wake dino. It repeats, in case it came too early.
     const waker = this.helpers.start(
-      `while read -r s </proc/${this.job}/stat && case \${s##*) } in [Tt]*) ;; *) false ;; esac; do sleep 0.2; done; kill -CONT ${process.pid}`,
+      `while read -r s </proc/${this.job}/stat && case \${s##*) } in [Tt]*) ;; *) false ;; esac; do sleep 0.2; done
+       while kill -CONT ${process.pid}; do sleep 0.2; done`,
     );
     if (waker === undefined) return;
     raiseUncaught(signal);

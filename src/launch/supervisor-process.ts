@@ -1,7 +1,7 @@
 import { closeSync, openSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { createLedger, restoreFromLedger } from '../linux/ledger.js';
-import { createPipe, waitUntilReadable } from '../linux/process.js';
+import { createPipe, waitUntil } from '../linux/process.js';
 import { spawnProcess } from '../linux/spawn.js';
 import { packageFile } from '../paths.js';
 import { BRIEF_VARIABLE, DESCRIPTORS, type Brief } from '../supervisor/brief.js';
@@ -61,7 +61,7 @@ export function startSupervisor(brief: Brief, { descriptors }: Inheritance): Sup
     });
     return {
       pid,
-      waitUntilReady: () => waitUntilReadable(ready.readEnd, READY_WAIT_MS),
+      waitUntilReady: () => void waitUntil('readable', ready.readEnd, READY_WAIT_MS),
       undoPins: () => restoreFromLedger(ledger),
       dismiss: () => closeSync(lifeline.writeEnd),
     };

@@ -105,10 +105,19 @@ export function createPipe(): { readEnd: number; writeEnd: number } {
   return { readEnd: ends[0]!, writeEnd: ends[1]! };
 }
 
-const POLLIN = 1;
+const POLL_EVENTS = { readable: 1, writable: 4 };
 
-export function waitUntilReadable(descriptor: number, milliseconds: number): void {
-  call('poll', Int32Array.of(descriptor, POLLIN), 1, milliseconds);
+/** Returns whether that came about in time. */
+export function waitUntil(
+  state: keyof typeof POLL_EVENTS,
+  descriptor: number,
+  milliseconds: number,
+): boolean {
+  try {
+    return call('poll', Int32Array.of(descriptor, POLL_EVENTS[state]), 1, milliseconds) > 0;
+  } catch {
+    return false;
+  }
 }
 
 /** Lets go of what a descriptor refers to. The standard three stay taken, so that nothing else lands on them. */

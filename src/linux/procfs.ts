@@ -10,8 +10,8 @@ export interface Stat {
   readonly threads: number;
   /** In clock ticks since boot. With the id, it names one thread for ever. */
   readonly startTime: number;
-  /** Changes on exec. */
-  readonly stackStart: string;
+  /** Where its code and stack are, which changes on exec. */
+  readonly image: string;
   readonly cpu: number;
 }
 
@@ -27,7 +27,7 @@ export function parseStat(text: string | undefined): Stat | undefined {
     parent: Number(fields[1]),
     threads: Number(fields[17]),
     startTime: Number(fields[19]),
-    stackStart: fields[25]!,
+    image: fields.slice(23, 26).join(),
     cpu: Number(fields[36]),
   };
 }

@@ -59,7 +59,7 @@ function programOf(pid: number): string | undefined {
 }
 
 export class LinuxProcess {
-  identity: JobProcess;
+  identity: JobProcess & { name: string };
   readonly threads = new Map<number, LinuxThread>();
   private readonly statFile: ProcFile;
 
@@ -82,9 +82,10 @@ export class LinuxProcess {
   refresh(): boolean {
     const stat = this.stat();
     if (!stat) return false;
-    const replaced = stat.stackStart !== this.lastStat.stackStart || stat.name !== this.lastStat.name;
+    const replaced = stat.image !== this.lastStat.image;
     this.lastStat = stat;
     if (replaced) this.identity = this.identify();
+    this.identity.name = stat.name;
 
     for (const [id, thread] of this.threads) {
       if (thread.refresh()) continue;

@@ -1,14 +1,18 @@
 // The page migration of section 4.2 of the paper: for a sampled access that is remote, move a window of K pages
 // round it to the node of the thread that made it.
 import { getOrAdd, groupBy, minBy, sum } from '../collections.js';
+import { inLanes } from '../lanes.js';
 import type { JobProcess, JobThread } from '../supervisor/host.js';
 import type { AddressSample, AddressSampler, Mapping } from './host.js';
-import { MovableMappings } from './layout.js';
+import { MovableMappings } from './movable.js';
 import type { MoveContext } from './move-context.js';
 import { STRATEGIES } from './strategies.js';
 import { Territory } from './territory.js';
 
 const BUSY_PAUSE_SECONDS = 0.01;
+const WINDOWS_AT_ONCE = 6;
+// After this long, fresh samples are worth more than the rest of the old ones.
+const ROUND_SECONDS = 2;
 // What a thread's home is judged from.
 const TRAIL_LENGTH = 32;
 const SAMPLES_FOR_HOME = 8;
@@ -39,8 +43,7 @@ export class SampleMover {
   async run(): Promise<void> {
     const { host, settings, signal } = this.context;
     for (let pause = settings.interval; !signal.aborted; await host.sleep(pause, signal)) {
-      let movedBytes = 0;
-      for (const [process, accesses] of this.drain()) movedBytes += await this.serve(process, accesses);
+      const movedBytes = await this.serve(this.drain());
       pause = movedBytes > 0 ? BUSY_PAUSE_SECONDS : Math.min(2 * pause, settings.interval);
     }
   }
@@ -63,7 +66,7 @@ export class SampleMover {
   }
 
   /** All claims are entered before anything moves, so that a window knows its neighbours. */
-  private drain(): Map<JobProcess, RemoteAccess[]> {
+  private drain(): RemoteAccess[] {
     const { host, nodeOfThread, movableNodes } = this.context;
     const remote: RemoteAccess[] = [];
     for (const [process, samples] of groupBy(this.sampler.drain(), ({ thread }) => thread.process)) {
@@ -84,7 +87,7 @@ export class SampleMover {
         if (trail.push({ address, node }) > TRAIL_LENGTH) trail.shift();
       });
     }
-    return groupBy(remote, ({ thread }) => thread.process);
+    return remote;
   }
 
   private stateOf(process: JobProcess): Sampled {
@@ -95,15 +98,23 @@ export class SampleMover {
     }));
   }
 
-  /** Returns the bytes moved. */
-  private async serve(process: JobProcess, accesses: readonly RemoteAccess[]): Promise<number> {
-    const { moving, settings } = this.context;
-    if (moving.has(process) || settings.dryRun) return 0;
-    moving.add(process);
+  /** Takes the threads in turn, each one's newest access first. Returns the bytes moved. */
+  private async serve(accesses: readonly RemoteAccess[]): Promise<number> {
+    const { moving, settings, host } = this.context;
+    const free = settings.dryRun ? [] : accesses.filter(({ thread }) => !moving.has(thread.process));
+    const turns = [...groupBy(free.toReversed(), ({ thread }) => thread).values()]
+      .flatMap((own) => own.map((access, turn) => ({ access, turn })))
+      .sort((a, b) => a.turn - b.turn);
+    const processes = new Set(free.map(({ thread }) => thread.process));
+
     let movedBytes = 0;
-    // The newest first: a stream has already left the oldest behind.
-    for (const access of accesses.toReversed()) movedBytes += await this.pull(access, this.stateOf(process));
-    moving.delete(process);
+    const staleAt = host.now() + ROUND_SECONDS;
+    for (const process of processes) moving.add(process);
+    await inLanes(WINDOWS_AT_ONCE, turns.values(), async ({ access }) => {
+      const bytes = host.now() < staleAt ? await this.pull(access, this.stateOf(access.thread.process)) : 0;
+      movedBytes += bytes;
+    });
+    for (const process of processes) moving.delete(process);
     return movedBytes;
   }
 
@@ -123,7 +134,7 @@ export class SampleMover {
 
     const mappings = await movable.get();
     const own = mappings.find(({ start, end }) => start <= address && address < end);
-    if (!own) return 0;
+    if (!own || !territory.mayTake(address, node, host.now())) return 0;
 
     const { pageBytes, hugePageBytes } = host.memory;
     const pullFrom = async (mapping: Mapping): Promise<number> => {
@@ -138,6 +149,7 @@ export class SampleMover {
       };
       const ranges = territory.trim(STRATEGIES[settings.migrationStrategy](access), node, host.now());
       const isStillWanted = (): boolean => this.context.nodeOfThread.get(thread) === node;
+      const release = territory.reserve(ranges);
       // Pages on any other node than the sampled one's were put there by or for some other thread.
       const transfer = await this.context.transfer({
         process,
@@ -147,6 +159,8 @@ export class SampleMover {
         sources: new Set([source]),
         isStillWanted,
       });
+
+      release();
 
       const moved = [...transfer.touchedBlocks].map((start) => ({ start, end: start + hugePageBytes }));
       if (territory.recordMove(moved, thread, node, host.now())) {

@@ -43,6 +43,7 @@ function regionsIn(ranges: readonly Range[]): Set<number> {
 export class Territory {
   private readonly claims = new Map<number, Claim[]>();
   private readonly histories = new Map<number, History>();
+  private readonly inFlight = new Set<number>();
   private tidiedAt = -Infinity;
 
   /** `nodeOf` is asked at the time of use, so a thread that moves takes its claims along. */
@@ -59,7 +60,7 @@ export class Territory {
 
   mayTake(address: number, node: number, now: number): boolean {
     const region = regionOf(address);
-    if (now < (this.histories.get(region)?.restsUntil ?? now)) return false;
+    if (this.inFlight.has(region) || now < (this.histories.get(region)?.restsUntil ?? now)) return false;
     for (let distance = 0; distance <= CLAIM_REACH; distance++) {
       const nodes = [
         ...this.claimantsOf(region - distance, now),
@@ -82,6 +83,13 @@ export class Territory {
       }
     }
     return pieces;
+  }
+
+  /** Keeps other windows out until the returned function is called. */
+  reserve(ranges: readonly Range[]): () => void {
+    const regions = regionsIn(ranges);
+    for (const region of regions) this.inFlight.add(region);
+    return () => regions.forEach((region) => this.inFlight.delete(region));
   }
 
   /** Returns whether that has put a region to rest. */

@@ -1,3 +1,4 @@
+import { inLanes } from '../lanes.js';
 import type { Failure, JobProcess } from '../supervisor/host.js';
 import { MIB } from '../units.js';
 import type { MoveBudget } from './budget.js';
@@ -8,19 +9,11 @@ import type { Mapping, MemoryHost, Range } from './host.js';
 const BATCH_PAGES = 4096;
 const BATCH_BYTES = 40 * MIB;
 const BATCH_SECONDS = 0.25;
+// Of the cost of moving the same pages.
+const LOOK_COST = 1 / 8;
 
 // A move spends much of its time waiting for other CPUs to flush their TLBs, so two at once are nearly twice as fast.
 const LANES = 2;
-
-async function inLanes(
-  batches: Generator<number[]>,
-  move: (batch: number[]) => Promise<void>,
-): Promise<void> {
-  const lane = async (): Promise<void> => {
-    for (const batch of batches) await move(batch);
-  };
-  await Promise.all(Array.from({ length: LANES }, lane));
-}
 
 export interface TransferRequest {
   readonly process: JobProcess;
@@ -44,6 +37,7 @@ export class Transfer {
   stoppedBy: Failure | 'full' | 'unwanted' | undefined;
   /** The blocks, of a huge page's size, in which something moved. */
   readonly touchedBlocks = new Set<number>();
+  private readonly askedBlocks = new Set<number>();
   /** Those that need no look page by page. */
   private readonly doneBlocks = new Set<number>();
 
@@ -58,9 +52,9 @@ export class Transfer {
     const { ranges, mapping } = this.request;
     if (mapping.hugeBytes > 0) {
       const blocks = ranges.map(({ start, end }) => ({ start: this.blockOf(start), end }));
-      await inLanes(this.batches(blocks, hugePageBytes), (batch) => this.moveHugePages([...new Set(batch)]));
+      await inLanes(LANES, this.batches(blocks, hugePageBytes), (batch) => this.moveHugePages(batch));
     }
-    await inLanes(this.batches(ranges, pageBytes), (batch) => this.moveSmallPages(batch));
+    await inLanes(LANES, this.batches(ranges, pageBytes), (batch) => this.moveSmallPages(batch));
     return this;
   }
 
@@ -103,7 +97,10 @@ export class Transfer {
     const last = (block: number): number => block + hugePageBytes - pageBytes;
     const isRemote = (found: number): boolean => this.isRemote(found);
 
-    const inside = blocks.filter((block) => block >= mapping.start && last(block) < mapping.end);
+    const isNew = (block: number): boolean => this.askedBlocks.size < this.askedBlocks.add(block).size;
+    const inside = blocks.filter(
+      (block) => block >= mapping.start && last(block) < mapping.end && isNew(block),
+    );
     const remote = this.select(this.select(inside, isRemote), isRemote, last);
     const arrived = await this.move(remote, hugePageBytes);
     const whole = this.select(arrived, (found) => found === node, last);
@@ -119,6 +116,8 @@ export class Transfer {
   private async moveSmallPages(pages: number[]): Promise<void> {
     const { pageBytes } = this.memory;
     const remote = this.select(pages, (found) => this.isRemote(found));
+    // Looking is not free either, and a long stretch with nothing to move must not hold up the loop.
+    if (remote.length === 0) return this.budget.spend(pages.length * pageBytes * LOOK_COST);
     const arrived = await this.move(remote, pageBytes);
     this.movedBytes += arrived.length * pageBytes;
     if (!this.stoppedBy) this.stuckBytes += (remote.length - arrived.length) * pageBytes;

@@ -37,6 +37,7 @@ export class Summary {
   private pinned = 0;
   private threadMoves = 0;
   private movedBytes = 0;
+  private hasHeld = false;
   private hadFault = false;
   private readonly notes = new Set<string>();
 
@@ -56,6 +57,8 @@ export class Summary {
         this.pinned += Number(!this.everPinned.has(event.thread));
         this.threadMoves += Number(event.from !== event.to);
         return void this.everPinned.add(event.thread);
+      case 'hold':
+        return void (this.hasHeld = true);
       case 'pages':
         return void (this.movedBytes += event.bytes);
       case 'note':
@@ -120,7 +123,8 @@ export class Summary {
   }
 
   private outcome(interval: Of<'interval'>, machine: Machine): string {
-    if (this.pinned === 0) return `nothing was changed: ${this.whyIdle(interval, machine)}`;
+    if (this.pinned === 0)
+      return `nothing was changed${this.hasHeld ? ' after a brief hold of threads on their nodes' : ''}: ${this.whyIdle(interval, machine)}`;
     const work = `pinned ${count(this.pinned, 'thread')}, made ${count(this.threadMoves, 'move')} between domains, and moved ${this.movedBytes > 0 ? `${formatBytes(this.movedBytes)} of` : 'no'} memory`;
     return this.settings.dryRun ? `dry run: would have ${work}` : work;
   }

@@ -47,6 +47,8 @@ export type SupervisorEvent =
       readonly reading: Reading;
       readonly reason: string | undefined;
     }
+  /** Kept on its node until it has been measured. */
+  | { readonly type: 'hold'; readonly thread: JobThread }
   | { readonly type: 'pages'; readonly process: JobProcess; readonly node: number; readonly bytes: number }
   /** Why something was left as it is. Part of the summary. */
   | { readonly type: 'note'; readonly text: string }

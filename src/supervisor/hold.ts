@@ -2,6 +2,7 @@
 // would be lost in the time that a first measurement takes, so for that time a thread is held where its memory is.
 import { addTo, groupBy, minBy, sum } from '../collections.js';
 import type { Machine } from '../topology/machine.js';
+import type { Emit } from './events.js';
 import type { Host, JobThread } from './host.js';
 import type { Pins } from './pins.js';
 import type { Spell } from './roster.js';
@@ -24,6 +25,7 @@ export class Holds {
   constructor(
     private readonly host: Host,
     private readonly pins: Pins,
+    private readonly emit: Emit,
   ) {}
 
   has(thread: JobThread): boolean {
@@ -62,7 +64,9 @@ export class Holds {
     );
     for (const [thread, { node }] of roaming) {
       const mask = nodes.get(node)?.reduce((all, domain) => all | domain.mask, 0n);
-      if (mask && (this.pins.get(thread) ?? !this.pins.pin(thread, undefined, mask))) this.held.add(thread);
+      if (mask && !this.pins.get(thread) && !this.pins.pin(thread, undefined, mask))
+        this.emit({ type: 'hold', thread });
+      if (this.pins.get(thread)) this.held.add(thread);
     }
   }
 

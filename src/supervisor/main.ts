@@ -30,7 +30,7 @@ function tellLauncherWhenReady(): Emit {
 function keepLedger(write: () => void): Emit {
   let isBehind = false;
   return ({ type }) => {
-    if (type !== 'pin' || isBehind) return;
+    if ((type !== 'pin' && type !== 'hold') || isBehind) return;
     isBehind = true;
     queueMicrotask(() => {
       isBehind = false;

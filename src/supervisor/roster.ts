@@ -1,4 +1,4 @@
-import type { JobThread } from './host.js';
+import type { JobProcess, JobThread } from './host.js';
 
 // Shares of an interval spent running or waiting for a CPU. The gap between them, and the patience,
 // keep a thread in its place through a checkpoint or a barrier.
@@ -9,6 +9,8 @@ const IDLE_INTERVALS = 5;
 /** A thread's present stretch of being busy. */
 export interface Spell {
   readonly thread: JobThread;
+  /** An exec ends the spell: the new program is measured afresh, with its own mask. */
+  readonly process: JobProcess;
   readonly since: number;
   intervals: number;
   /** Consecutive intervals in which it has hardly run. */
@@ -65,6 +67,7 @@ export class Roster {
       if (share >= BUSY_FROM)
         this.busy.set(thread, {
           thread,
+          process: thread.process,
           since: now,
           intervals: 1,
           idleIntervals: 0,
@@ -74,6 +77,7 @@ export class Roster {
         });
       return false;
     }
+    if (spell.process !== thread.process) return this.busy.delete(thread);
     spell.intervals++;
     spell.idleIntervals = share < IDLE_BELOW ? spell.idleIntervals + 1 : 0;
     // One burst of work, as a launcher makes while it starts its ranks, earns no patience.

@@ -50,7 +50,7 @@ export class Supervisor {
       emit({ type: 'note', text: `on several nodes, pages could not be moved: ${host.memory.blocked}` });
     }
     this.pins = new Pins(host, emit, settings.dryRun);
-    this.holds = new Holds(host, this.pins);
+    this.holds = new Holds(host, this.pins, emit);
     this.survey = new MemorySurvey(host, settings.classWindow);
     this.meter = new IntensityMeter(host.counters, this.survey, settings, emit);
     this.mover = new PageMover(host, this.survey, settings, emit, this.stopping.signal);

@@ -1,10 +1,12 @@
 // Page faults fill the same ring as PEBS and IBS, so they test it on any machine.
 import { readFileSync } from 'node:fs';
+import { cpus } from 'node:os';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { chooseSampler } from '../../src/linux/perf/choose-sampler.js';
 import { decodeRecords } from '../../src/linux/perf/records.js';
 import { PerfSampler } from '../../src/linux/perf/sampler.js';
 import { readPerfData } from '../support/perf-data.js';
+import { root } from '../support/project.js';
 import { bash, scratch, start, until } from '../support/shell.js';
 import { lacksWorkloads } from '../support/workloads.js';
 
@@ -36,6 +38,24 @@ describe.skipIf(lacksWorkloads('real samples', 'perf') || (!source && !process.e
       ).toBeGreaterThan(0.99);
       sampler.watch([], []);
       expect(readFileSync('/proc/self/maps', 'utf8')).not.toContain('perf_event');
+    });
+
+    test('hundreds of threads share the locked memory, and those that do not fit are counted', async () => {
+      const THREADS = 400;
+      const job = start(['idle', String(THREADS - 1)]);
+      await job.waitFor(/ready/);
+      // Root is held to the limit only without this capability.
+      const limited = process.getuid!() === 0 ? 'setpriv --bounding-set=-ipc_lock' : '';
+      const unsampled = (kibibytes: number) =>
+        Number(
+          bash(
+            `ulimit -l ${kibibytes}; ${limited} ${root}/node_modules/.bin/tsx ${root}/test/e2e/sample-many.ts ${job.pid}`,
+          ).stdout || NaN,
+        );
+
+      // The smallest ring is two pages, and the kernel grants each user 129 pages for each CPU.
+      expect(unsampled(THREADS * 8)).toBe(0);
+      expect(unsampled(0)).toBe(Math.max(0, THREADS - Math.floor((129 * cpus().length) / 2)));
     });
 
     test('a recording by perf decodes as perf decodes it', () => {

@@ -4,8 +4,9 @@ import { homedir } from 'node:os';
 import { basename, join } from 'node:path';
 import { root } from '../support/project.js';
 
-/** Where test/setup/system.sh unpacks Debian's kernel package. */
-const kernelDir = join(process.env.XDG_CACHE_HOME ?? join(homedir(), '.cache'), 'dino-lab/kernel');
+/** Where test/setup/system.sh unpacks the Debian packages that it does not install. */
+export const unpackedDir = join(process.env.XDG_CACHE_HOME ?? join(homedir(), '.cache'), 'dino-lab');
+const kernelDir = join(unpackedDir, 'kernel');
 
 export const labNeeds = ['qemu-system-x86_64', 'busybox', 'cpio', 'xz', 'gcc', 'make', 'setpriv', kernelDir];
 

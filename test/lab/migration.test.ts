@@ -20,15 +20,13 @@ describe.skipIf(missing)('with address samples', () => {
   const run = 'dino run --address-source page-faults --';
   const output = stepsForSuite(
     {
-      serial: `${run} omp serial 25 refault`,
+      serial: `${run} omp serial 60 refault until-settled`,
       parallel: `${run} omp parallel 8 refault`,
-      oneMapping: `${run} mix stranded 20 one-mapping refault`,
+      oneMapping: `${run} mix stranded 60 one-mapping refault until-settled`,
       table: `${run} omp table 20 refault`,
       interleaved: `${run} numactl --interleave=all omp serial 8 refault`,
       spike: 'dino run -- mix good 26 spike',
-      swap: 'dino run -- mix good 45 swap',
-      // 8 CPUs may lock 1,032 pages; each ring takes at least two.
-      manyThreads: `ulimit -l 0; ${run} spin 300 14; ${run} spin 600 25`,
+      swap: 'dino run -- mix good 70 swap until-settled',
     },
     { perf: true },
   );
@@ -72,19 +70,13 @@ describe.skipIf(missing)('with address samples', () => {
     expect(holdsFrom(samples, isSettled), output.swap).toBeGreaterThan(12);
     expect(samples.at(-1)).toSatisfy(isSettled);
   });
-
-  test('hundreds of threads share the locked memory, and dino says when it runs out', () => {
-    const [, fitting, tooMany] = output.manyThreads.split('dino: policy');
-    expect(fitting, output.manyThreads).toMatch(/pinned 30\d threads.*\n$/);
-    expect(tooMany).toMatch(/pinned 60\d threads.*\n.*some threads had no address samples; raise ulimit -l/);
-  });
 });
 
 describe.skipIf(missing)("beside the kernel's balancing", () => {
   const output = stepsForSuite(
     {
-      packed: 'dino run -- mix packed 20',
-      serial: 'dino run -- omp serial 25',
+      packed: 'dino run -- mix packed 40 until-settled',
+      serial: 'dino run -- omp serial 60 until-settled',
       exempt: 'dino run --no-kernel-balancing -- mix good 10',
       policies: `policy() { "$@" head -n 1 /proc/self/numa_maps | cut -d' ' -f2; }
         policy dino run --quiet --

@@ -6,16 +6,17 @@ import { holdsFrom, isSettled, isSpread, parseSamples } from './samples.js';
 import { stepsForSuite } from './suite.js';
 
 const WITHIN = 20;
-const SECONDS = 24;
+// Each run ends once its state has lasted for five seconds.
+const SECONDS = 26;
 
 describe.skipIf(lacks('placement in the lab', ...labNeeds))('placement in the lab', () => {
   const output = stepsForSuite({
-    packed: `dino run -- mix packed ${SECONDS}`,
-    stranded: `dino run -- mix stranded ${SECONDS}`,
-    good: `dino run -- mix good ${SECONDS}`,
-    plain: `dino run --policy di-plain -- mix packed ${SECONDS}`,
-    migrate: `dino run --policy di-migrate -- mix packed ${SECONDS}`,
-    dry: 'dino run --dry-run -- mix packed 8',
+    packed: `dino run -- mix packed ${SECONDS} until-settled`,
+    stranded: `dino run -- mix stranded ${SECONDS} until-settled`,
+    good: `dino run -- mix good 15`,
+    plain: `dino run --policy di-plain -- mix packed ${SECONDS} until-spread`,
+    migrate: `dino run --policy di-migrate -- mix packed ${SECONDS} until-settled`,
+    dry: 'dino run --dry-run -- mix packed 10',
   });
   const samples = (step: keyof typeof output) => parseSamples(output[step]);
 

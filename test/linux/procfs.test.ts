@@ -17,7 +17,7 @@ test('a name with spaces, brackets or line ends does not shift the fields of sta
         parent: 4,
         threads: 20,
         startTime: 22,
-        stackStart: '28',
+        image: '26,27,28',
         cpu: 39,
       });
     }),

@@ -143,6 +143,13 @@ test('a cpuset that shrinks and grows is followed, and is no override', async ()
   expect(devils.map(({ mask }) => mask)).toEqual([ALL, ALL, ALL, ALL]);
 });
 
+test('a program that a pinned thread executes gets the original mask', async () => {
+  const { host, devils } = await placed();
+  devils[0]!.process = { ...devils[0]!.process, name: 'next' };
+  await host.advance(1);
+  expect(devils[0]!.mask).toBe(ALL);
+});
+
 test("a new thread with a dead one's id inherits nothing from it", async () => {
   const { host, devils, supervisor } = await placed();
   host.kill(devils[0]!);

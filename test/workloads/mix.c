@@ -13,6 +13,8 @@
 //   refault      the hungry write, and fault on each page in each pass, so that every use has an address sample
 //   swap         after 12 s, the hungry on nodes 0 and 1 trade roles with the quiet on nodes 2 and 3
 //   spike        the same for 3 s only
+//   until-spread, until-settled
+//                end once the hungry have been apart, or also local, for 5 s
 #include <signal.h>
 #include <sys/prctl.h>
 
@@ -61,8 +63,9 @@ static void work(struct process *self, int needs_memory, int ready, int go) {
   }
 }
 
-static void report(struct process *all, double seconds, double moved_mib, int swapped) {
-  int changes = 0;
+// Returns whether the hungry are apart, each with that share of its hot memory local.
+static int report(struct process *all, double seconds, double moved_mib, int swapped, double local) {
+  int changes = 0, nodes = 0, all_local = 1;
   double cold_moved = 0;
   printf("{\"seconds\":%.1f,\"hungry\":[", seconds);
   for (int i = 0; i < HUNGRY; i++) {
@@ -71,17 +74,21 @@ static void report(struct process *all, double seconds, double moved_mib, int sw
     struct shares hot = shares_of(p->pid, p->hot, BYTES);
     for (int node = 0; node < NODES; node++) printf("%s%.3f", node ? "," : "", hot.on[node]);
     printf("]}");
+    nodes |= 1 << p->node;
+    all_local &= hot.on[p->node] >= local;
     cold_moved += (1 - shares_of(p->pid, p->cold, BYTES).on[p->memory_node]) / HUNGRY;
   }
   for (int i = 0; i < PROCESSES; i++) changes += all[i].node_changes;
   printf("],\"coldMoved\":%.3f,\"movedMiB\":%.1f,\"threadMoves\":%d}\n", cold_moved, moved_mib, changes);
   fflush(stdout);
+  return all_local && __builtin_popcount(nodes) == HUNGRY;
 }
 
 int main(int argc, char **argv) {
   if (argc < 3) errx(2, "usage: mix packed|stranded|good|far SECONDS [VARIANT...]");
   const char *start = argv[1];
   int swap = has_word(argv, "swap"), spike = has_word(argv, "spike");
+  int until_settled = has_word(argv, "until-settled");
   one_mapping = has_word(argv, "one-mapping");
   refault = has_word(argv, "refault");
   struct process *all = mmap(NULL, PAGE, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
@@ -101,7 +108,7 @@ int main(int argc, char **argv) {
   for (int i = 0; i < PROCESSES; i++) if (read(ready[0], bytes, 1) != 1) err(1, "barrier");
 
   double began = now(), moved_before = migrated_mib();
-  report(all, 0, 0, 0);
+  report(all, 0, 0, 0, 0);
   if (write(go[1], bytes, PROCESSES) != PROCESSES) err(1, "barrier");
   while (now() - began < atof(argv[2])) {
     usleep(500000);
@@ -109,7 +116,8 @@ int main(int argc, char **argv) {
     int changed = seconds >= CHANGE_AT && (swap || (spike && seconds < CHANGE_AT + 3));
     all[0].hungry = all[1].hungry = !changed;
     all[6].hungry = all[7].hungry = changed;
-    report(all, seconds, migrated_mib() - moved_before, swap && changed);
+    int reached = report(all, seconds, migrated_mib() - moved_before, swap && changed, until_settled ? 0.95 : 0);
+    if ((until_settled || has_word(argv, "until-spread")) && has_held(reached && changed == swap)) break;
   }
   for (int i = 0; i < PROCESSES; i++) kill(all[i].pid, SIGKILL);
   while (wait(NULL) > 0) continue;

@@ -86,6 +86,13 @@ static inline struct shares shares_of(pid_t pid, char *start, long bytes) {
   return shares;
 }
 
+// Whether a condition that is checked again and again has now held for five seconds.
+static inline int has_held(int condition) {
+  static double since;
+  if (!condition || !since) since = condition ? now() : 0;
+  return since && now() - since >= 5;
+}
+
 static inline int has_word(char **words, const char *word) {
   while (*words && strcmp(*words, word)) words++;
   return *words != NULL;

@@ -1,4 +1,4 @@
-// omp serial|parallel|table SECONDS [unbound] [refault]
+// omp serial|parallel|table SECONDS [unbound] [refault] [until-settled]
 //
 // Eight OpenMP threads keep reading an array of 320 MiB, and a line of JSON is printed every second.
 //
@@ -7,6 +7,7 @@
 //   table     all read the first 64 MiB, which the main thread initialised
 //   unbound   after a parallel first touch too, the threads are free to roam
 //   refault   they also write, and fault on each page in each pass, so that every use has an address sample
+//   until-settled  end once nine tenths of every part have been local for 5 s
 #include <omp.h>
 #include <pthread.h>
 
@@ -17,28 +18,32 @@
 #define TABLE (64 * MIB)
 
 static char *array;
-static int table;
+static int table, until_settled;
 static volatile int nodes[THREADS], node_changes[THREADS];
 
 static char *start_of(int thread) { return table ? array : array + thread * PART; }
 
 static void *report(void *seconds) {
   for (double began = now(), moved_before = migrated_mib(); now() - began < atof(seconds); sleep(1)) {
-    int changes = 0;
+    int changes = 0, all_local = 1;
     printf("{\"seconds\":%.1f,\"local\":[", now() - began);
     for (int i = 0; i < THREADS; i++) {
-      printf("%s%.3f", i ? "," : "", shares_of(0, start_of(i), table ? TABLE : PART).on[nodes[i]]);
+      double local = shares_of(0, start_of(i), table ? TABLE : PART).on[nodes[i]];
+      printf("%s%.3f", i ? "," : "", local);
+      all_local &= local >= 0.9;
       changes += node_changes[i];
     }
     printf("],\"movedMiB\":%.1f,\"threadMoves\":%d}\n", migrated_mib() - moved_before, changes);
     fflush(stdout);
+    if (until_settled && has_held(all_local)) break;
   }
   _exit(0);
 }
 
 int main(int argc, char **argv) {
-  if (argc < 3) errx(2, "usage: omp serial|parallel|table SECONDS [refault]");
+  if (argc < 3) errx(2, "usage: omp serial|parallel|table SECONDS [VARIANT...]");
   int parallel = has_word(argv, "parallel"), refault = has_word(argv, "refault");
+  until_settled = has_word(argv, "until-settled");
   table = has_word(argv, "table");
   long bytes = table ? TABLE : PART;
   pthread_t reporter;

@@ -45,6 +45,7 @@ export class PerfSampler implements AddressSampler {
   private readonly streams = new Map<JobThread | number, SampleStream[]>();
   private readonly pageBytes = call('getpagesize');
   private readonly budgetPages = lockableBytes() / this.pageBytes;
+  private largestRing = 0;
   private readonly maxTargets: number;
 
   constructor(private readonly chosen: SampleSource) {
@@ -55,18 +56,21 @@ export class PerfSampler implements AddressSampler {
   watch(threads: readonly JobThread[], cpus: readonly number[]): void {
     this.threads = new Map(threads.map((thread) => [thread.id, thread]));
     const wanted = new Set<JobThread | number>(this.chosen.perCpu && threads.length > 0 ? cpus : threads);
-    for (const [key, streams] of this.streams) {
-      if (wanted.has(key)) continue;
-      for (const stream of streams) stream.close();
-      this.streams.delete(key);
-    }
-    // Half the budget, for threads that come later and for the job's own use of perf.
+    // Half the budget is left for the job's own use of perf, if the smallest rings allow that.
     const pages = ringPages(
       this.chosen,
       wanted.size,
       this.budgetPages / 2,
       Math.max(1, MAX_RING_BYTES / this.pageBytes),
     );
+    // Rings that were opened for fewer threads make room.
+    const mustShrink = pages < this.largestRing;
+    this.largestRing = pages;
+    for (const [key, streams] of this.streams) {
+      if (wanted.has(key) && !mustShrink) continue;
+      for (const stream of streams) stream.close();
+      this.streams.delete(key);
+    }
     for (const key of wanted) {
       if (this.streams.has(key) || this.streams.size >= this.maxTargets) continue;
       this.streams.set(key, this.open(typeof key === 'number' ? { cpu: key } : { thread: key.id }, pages));

@@ -7,7 +7,7 @@ const FRESH_PER_READ = 100;
 
 /** The mappings of one process that dino may move: private, and without a policy of the user's. */
 export class MovableMappings {
-  private mappings: Mapping[] = [];
+  private mappings = Promise.resolve<readonly Mapping[]>([]);
   private freshUntil = -Infinity;
 
   constructor(
@@ -15,16 +15,21 @@ export class MovableMappings {
     private readonly process: JobProcess,
   ) {}
 
-  async get(): Promise<readonly Mapping[]> {
+  get(): Promise<readonly Mapping[]> {
+    if (this.host.now() >= this.freshUntil) this.mappings = this.read();
+    return this.mappings;
+  }
+
+  private async read(): Promise<readonly Mapping[]> {
     const began = this.host.now();
-    if (began < this.freshUntil) return this.mappings;
+    this.freshUntil = Infinity;
     const mappings = await this.host.memory.mappings(this.process);
     const residences = await this.host.memory.residences(this.process);
-    this.mappings =
+    const movable =
       mappings?.filter(
         ({ kind, start }) => kind === 'private' && residences?.get(start)?.hasUserPolicy === false,
       ) ?? [];
     this.freshUntil = began + Math.max(FRESH_SECONDS, FRESH_PER_READ * (this.host.now() - began));
-    return this.mappings;
+    return movable;
   }
 }
