@@ -51,7 +51,7 @@ export async function runCommand(args: string[]): Promise<unknown> {
     devPlugins: false,
   });
   try {
-    return await run(args, config);
+    return await run(args[0] === 'help' ? [...args.slice(1), '--help'] : args, config);
   } catch (error) {
     throw withRemedy(error, args, config);
   }

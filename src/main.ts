@@ -1,4 +1,5 @@
 import { messageOf } from './errors.js';
+import { useInertStdio } from './launch/inert-stdio.js';
 import type { Flags } from './launch/run-job.js';
 import { packageFile } from './paths.js';
 import { say } from './stderr.js';
@@ -13,6 +14,8 @@ async function runWithOclif(args: string[]): Promise<unknown> {
 }
 
 async function run(args: string[]): Promise<void> {
+  // The imports below wait until this is done.
+  useInertStdio();
   // No parser sees the job's words: oclif would reorder them, and act on a --help among them.
   const own = args.includes('--') ? args.slice(0, args.indexOf('--')) : args;
   const { runJob } = await import('./launch/run-job.js');

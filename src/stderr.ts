@@ -11,8 +11,7 @@ export function printable(text: string): string {
 export type Say = (...lines: string[]) => void;
 
 /**
- * Writes dino's own words. It avoids `process.stderr`, which changes the flags of a descriptor that the job
- * shares, and it never fails: a full disk or a closed pipe only loses the message.
+ * Writes dino's own words. It never fails: a full disk or a closed pipe only loses the message.
  */
 export const sayTo =
   (descriptor: number): Say =>

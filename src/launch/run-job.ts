@@ -2,7 +2,7 @@ import { loadConfiguration } from '../config/load.js';
 import { checkPolicyOptions } from '../config/policy-options.js';
 import { UserError } from '../errors.js';
 import { say } from '../stderr.js';
-import { preserveStdio, restoreDispositions } from './early-state.js';
+import { restoreDispositions } from './early-signals.js';
 import { readInheritance } from './inheritance.js';
 import { launch } from './launch.js';
 
@@ -12,7 +12,6 @@ export type Flags = Readonly<Record<string, unknown>>;
 export async function runJob(parseFlags: () => Promise<Flags | undefined>): Promise<void> {
   const given = readInheritance();
   restoreDispositions(given);
-  const restoreStdio = preserveStdio();
 
   const flags = await parseFlags();
   if (!flags) return;
@@ -24,6 +23,5 @@ export async function runJob(parseFlags: () => Promise<Flags | undefined>): Prom
   const configuration = await loadConfiguration(flags);
   await checkPolicyOptions(configuration);
   say(...configuration.warnings);
-  restoreStdio();
   await launch(given, { settings: configuration.settings, policyUrl: configuration.policyUrl });
 }

@@ -3,7 +3,7 @@ import { codeOf, messageOf } from '../errors.js';
 import { dropDescriptor, keepAcrossExec, setOpenFileLimit } from '../linux/process.js';
 import { setDisposition } from '../linux/signals.js';
 import { spawnProcess } from '../linux/spawn.js';
-import { ignoredSignals } from './early-state.js';
+import { ignoredSignals } from './early-signals.js';
 import type { Inheritance } from './inheritance.js';
 
 /** The job could not be started. `exitCode` is what a shell would give. */

@@ -79,24 +79,10 @@ export function setOpenFileLimit(soft: bigint): bigint {
 }
 
 const F_SETFD = 2;
-const F_GETFL = 3;
-const F_SETFL = 4;
-const F_DUPFD_CLOEXEC = 1030;
 const O_CLOEXEC = 0o2000000;
 
 export function keepAcrossExec(descriptor: number): void {
   call('fcntl', descriptor, F_SETFD, 0);
-}
-
-/** Returns a function that makes the descriptor what it is now again, with the same flags. */
-export function preserveDescriptor(descriptor: number): () => void {
-  const copy = call('fcntl', descriptor, F_DUPFD_CLOEXEC, 3);
-  const flags = call('fcntl', descriptor, F_GETFL, 0);
-  return () => {
-    call('dup2', copy, descriptor);
-    if (call('fcntl', descriptor, F_GETFL, 0) !== flags) call('fcntl', descriptor, F_SETFL, flags);
-    closeSync(copy);
-  };
 }
 
 export function createPipe(): { readEnd: number; writeEnd: number } {

@@ -53,6 +53,6 @@ export interface AddressSampler {
   readonly unsampled: number;
   /** Replaces the threads that are sampled. They run on `cpus`. */
   watch(threads: readonly JobThread[], cpus: readonly number[]): void;
-  /** The newest accesses to memory since the last call, each thread's in order. */
+  /** Some of the accesses to memory since the last call, each thread's in order. */
   drain(): AddressSample[];
 }

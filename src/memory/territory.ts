@@ -15,6 +15,8 @@ const CLAIM_REACH = 16;
 const REVERSALS_BEFORE_REST = 2;
 const FIRST_REST_SECONDS = 30;
 const REST_GROWTH = 4;
+// A refusal often passes, as when a short-lived child shares the pages.
+const FIRST_RETRY_SECONDS = 1;
 // A region that has stayed put for this long, beyond any rest, starts afresh.
 const FORGIVE_SECONDS = 600;
 
@@ -27,7 +29,7 @@ interface History {
   pulledBy: JobThread | undefined;
   node: number | undefined;
   reversals: number;
-  restSeconds: number;
+  refusals: number;
   restsUntil: number;
 }
 
@@ -100,9 +102,10 @@ export class Territory {
       // Memory that follows its own thread to a new node is not being fought over.
       const isReversal =
         history.pulledBy !== undefined && history.pulledBy !== thread && history.node !== node;
-      Object.assign(history, { pulledBy: thread, node, restsUntil: now });
+      Object.assign(history, { pulledBy: thread, node, refusals: 0, restsUntil: now });
       if (isReversal && ++history.reversals >= REVERSALS_BEFORE_REST) {
-        this.rest(history, now);
+        history.restsUntil =
+          now + FIRST_REST_SECONDS * REST_GROWTH ** (history.reversals - REVERSALS_BEFORE_REST);
         isPingPong = true;
       }
     }
@@ -110,7 +113,10 @@ export class Territory {
   }
 
   recordRefusal(ranges: readonly Range[], now: number): void {
-    for (const region of regionsIn(ranges)) this.rest(this.historyOf(region), now);
+    for (const region of regionsIn(ranges)) {
+      const history = this.historyOf(region);
+      history.restsUntil = Math.max(history.restsUntil, now + FIRST_RETRY_SECONDS * 2 ** history.refusals++);
+    }
   }
 
   private claimantsOf(region: number, now: number): number[] {
@@ -124,14 +130,9 @@ export class Territory {
       pulledBy: undefined,
       node: undefined,
       reversals: 0,
-      restSeconds: 0,
+      refusals: 0,
       restsUntil: 0,
     }));
-  }
-
-  private rest(history: History, now: number): void {
-    history.restSeconds = history.restSeconds * REST_GROWTH || FIRST_REST_SECONDS;
-    history.restsUntil = now + history.restSeconds;
   }
 
   private tidy(now: number): void {

@@ -7,7 +7,7 @@ modules=/usr/lib/apache2/modules
 mkdir -p "$dir/www" "$dir/ini"
 sql() { mariadb --no-defaults --socket="$dir/socket" "$@"; }
 
-[ -d "$dir/data" ] || mariadb-install-db --no-defaults --datadir="$dir/data" --skip-test-db --auth-root-socket-user="$USER" >/dev/null
+[ -d "$dir/data" ] || mariadb-install-db --no-defaults --datadir="$dir/data" --skip-test-db --auth-root-socket-user="$USER" >/dev/null 2>&1
 mariadbd --no-defaults --datadir="$dir/data" --socket="$dir/socket" --skip-networking --skip-grant-tables \
   --max-heap-table-size=256M --log-error="$dir/mariadb.log" 2>/dev/null &
 database=$!

@@ -95,6 +95,6 @@ export const SCENARIOS = {
   spike: mix('good 24 spike', 11),
   lamp,
   'omp-serial-refault': withFaults(omp('serial 18')),
-  'one-mapping-refault': withFaults(mix('stranded 18 one-mapping')),
+  'one-mapping-refault': withFaults(mix('stranded 32 one-mapping')),
   'table-refault': withFaults(omp('table 18')),
 };

@@ -50,12 +50,14 @@ test('samples, losses and throttles come through a ring that wraps at any point'
   );
 });
 
-test('a limit keeps the newest samples', () => {
+test('a limit keeps evenly spaced samples', () => {
   expect(
-    decodeRecords(Buffer.concat([1, 2, 3].map((address) => sample(7, address))), TYPE, 2).samples.map(
-      ({ address }) => address,
-    ),
-  ).toEqual([2, 3]);
+    decodeRecords(
+      Buffer.concat([1, 2, 3, 4, 5, 6].map((address) => sample(7, address))),
+      TYPE,
+      2,
+    ).samples.map(({ address }) => address),
+  ).toEqual([3, 6]);
 });
 
 test('no bytes make a decoder throw or invent samples', () => {

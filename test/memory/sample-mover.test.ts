@@ -104,10 +104,11 @@ test.each([
   expect(host.memory.moveCalls).toEqual([]);
 });
 
-test('pages that will not move are not counted, and are left in peace', async () => {
+test('pages that will not move are not counted, and are tried ever more rarely', async () => {
   const { host, movedMiB } = sampled(mapping(64, 0, { pinned: true }), (node) => (node === 1 ? [30] : []));
   await host.advance(100);
-  expect([movedMiB(), host.memory.moveCalls.length]).toEqual([0, 2]);
+  // After 1, 2, 4, 8, 16 and 32 s.
+  expect([movedMiB(), host.memory.moveCalls.length]).toEqual([0, 7]);
 });
 
 test('the rate of moves is capped', async () => {

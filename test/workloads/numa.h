@@ -64,10 +64,10 @@ static inline void sweep(const char *start, long bytes) {
   for (long at = 0; at < bytes; at += 256) (void)*(const volatile char *)(start + at);
 }
 
-// After a fork, the next write to each page faults. The child is gone by then, so nothing is copied.
+// Clears the soft-dirty bits, so that the next write to each page faults.
 static inline void write_protect(void) {
-  if (fork() == 0) _exit(0);
-  wait(NULL);
+  FILE *file = fopen("/proc/self/clear_refs", "w");
+  if (!file || fputs("4", file) < 0 || fclose(file)) err(1, "clear_refs");
 }
 
 struct shares {

@@ -65,12 +65,8 @@ int main(int argc, char **argv) {
     pthread_create(&reporter, NULL, report, argv[2]);
 
     for (;;) {
-      if (refault) {
-#pragma omp barrier
-#pragma omp single
-        write_protect();
-        touch(start_of(me), bytes);
-      }
+      if (refault && me == 0) write_protect();
+      if (refault) touch(start_of(me), bytes);
       for (int pass = 0; pass < 4; pass++) {
         sweep(start_of(me), bytes);
         int node = current_node();

@@ -50,7 +50,16 @@ export interface Decoded {
   throttles: number;
 }
 
-/** Decodes only the newest `limit` samples. Stops at a record that cannot be whole. */
+/** At most `limit`, evenly spaced. The newest alone would show only one corner of a sweep. */
+export function thinOut<T>(items: T[], limit: number): T[] {
+  if (items.length <= limit) return items;
+  return Array.from(
+    { length: limit },
+    (_, index) => items[Math.ceil(((index + 1) * items.length) / limit) - 1]!,
+  );
+}
+
+/** Decodes at most `limit` samples. Stops at a record that cannot be whole. */
 export function decodeRecords(bytes: Buffer, sampleType: number, limit = Infinity): Decoded {
   const fields = FIELD_ORDER.filter((field) => sampleType & SAMPLE_FIELDS[field]);
   const offsetOf = (field: Field): number => HEADER_BYTES + 8 * fields.indexOf(field);
@@ -69,7 +78,7 @@ export function decodeRecords(bytes: Buffer, sampleType: number, limit = Infinit
   }
 
   const [tid, address, dataSource] = [offsetOf('tid'), offsetOf('address'), offsetOf('dataSource')];
-  const samples = starts.slice(Math.max(0, starts.length - limit)).map((at) => ({
+  const samples = thinOut(starts, limit).map((at) => ({
     // The process's id comes first.
     thread: bytes.readUInt32LE(at + tid + 4),
     address: sampleType & SAMPLE_FIELDS.address ? word(at + address) : 0,

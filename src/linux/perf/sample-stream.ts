@@ -1,7 +1,7 @@
 import { closeSync } from 'node:fs';
 import { call, callForAddress, viewOf } from '../ffi.js';
 import { openEvent, type Target } from './open.js';
-import { decodeRecords, isFromMemory, SAMPLE_FIELDS, type Decoded } from './records.js';
+import { decodeRecords, isFromMemory, SAMPLE_FIELDS, thinOut, type Decoded } from './records.js';
 import { CONTROL, Ring } from './ring.js';
 import type { SampleEvent } from './sample-events.js';
 import { decodeSpe } from './spe.js';
@@ -61,7 +61,7 @@ export class SampleStream {
     }
   }
 
-  /** The newest samples that went to memory. */
+  /** New samples that went to memory. */
   read(limit: number): Decoded {
     const sampleType = this.event.attributes.sampleType!;
     if (this.packets)
@@ -78,7 +78,7 @@ export class SampleStream {
     const fromMemory = samples.filter(
       ({ address, dataSource }) => address !== 0 && (dataSource === undefined || isFromMemory(dataSource)),
     );
-    return { ...losses, samples: fromMemory.slice(-limit) };
+    return { ...losses, samples: thinOut(fromMemory, limit) };
   }
 
   close(): void {
@@ -89,7 +89,7 @@ export class SampleStream {
   /** Stopping the event makes the hardware hand over what it holds. A full buffer has stopped it already. */
   private readPackets(packets: Ring, limit: number): Decoded['samples'] {
     call('ioctl', this.descriptor, DISABLE, 0);
-    const addresses = decodeSpe(packets.take()).slice(-limit);
+    const addresses = thinOut(decodeSpe(packets.take()), limit);
     call('ioctl', this.descriptor, ENABLE, 0);
     const thread = 'thread' in this.target ? this.target.thread : 0;
     return addresses.map((address) => ({ thread, address, dataSource: undefined }));

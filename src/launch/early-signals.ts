@@ -1,4 +1,3 @@
-import { preserveDescriptor } from '../linux/process.js';
 import { CATCHABLE_SIGNALS, hasSignal, setDisposition, SIGNALS } from '../linux/signals.js';
 import type { Inheritance } from './inheritance.js';
 
@@ -13,13 +12,4 @@ export const ignoredSignals = ({ ignored }: Inheritance): number[] =>
 export function restoreDispositions(given: Inheritance): void {
   setDisposition(SIGNALS.SIGUSR1, hasSignal(given.blocked, SIGNALS.SIGUSR1) ? 'ignore' : 'default');
   for (const signal of ignoredSignals(given)) setDisposition(signal, 'ignore');
-}
-
-/**
- * Any library that so much as looks at `process.stdin` makes Node reopen it or make it non-blocking.
- * Returns a function that puts the three standard descriptors back as they are now.
- */
-export function preserveStdio(): () => void {
-  const restores = [0, 1, 2].map(preserveDescriptor);
-  return () => restores.forEach((restore) => restore());
 }
