@@ -35,6 +35,15 @@ function toLayer(values: Record<string, unknown>, path: string, profile?: string
   return layer;
 }
 
+/** The parsers' messages have a heading, the cause, and an excerpt that may mark the line. */
+function causeOf(message: string): string {
+  const cause =
+    message.split('\n').find((line) => /^\S/.test(line) && !/^(>|(JSON|YAML) Error in)/.test(line)) ??
+    message;
+  const line = /^> +(\d+) \|/m.exec(message)?.[1];
+  return cause.replace(/( at position \d+.*| while parsing.*)$/, '') + (line ? ` (line ${line})` : '');
+}
+
 async function parse(path: string, text: string): Promise<unknown> {
   if (text.trim() === '') return undefined;
   // Only its loaders: its own search would read, and even run, files in the directory whoever owns them.
@@ -43,7 +52,7 @@ async function parse(path: string, text: string): Promise<unknown> {
   try {
     return await defaultLoaders[isJson ? '.json' : '.yaml'](path, text);
   } catch (error) {
-    const cause = messageOf(error).split('\n').slice(1, 2).join('') || messageOf(error);
+    const cause = causeOf(messageOf(error));
     throw new UserError(
       `${path} is not valid ${isJson ? 'JSON' : 'YAML'}: ${cause}. Mend that place, or remove the file.`,
     );

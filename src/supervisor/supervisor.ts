@@ -194,6 +194,7 @@ export class Supervisor {
   }
 
   private standDown(): void {
+    this.policy?.close();
     this.policy = undefined;
     this.mover.follow(new Map(), this.machine);
     this.pins.close();

@@ -108,6 +108,12 @@ test("a near miss of a variable is refused, and other software's DINO_ variables
   expect((await load({}, {}, { DINO_MODEL: 'vit', DINO_DIR: '/x' })).settings).toEqual(DEFAULTS);
 });
 
+test('broken JSON is refused in one line that names the place', async () => {
+  await expect(load({ 'home/project/.dinorc.json': '{\n"pin": "core",\n}' })).rejects.toThrow(
+    /^.*\.dinorc\.json is not valid JSON: .*Mend that place.*$/,
+  );
+});
+
 test('a config file is never run', async () => {
   await expect(load({ 'home/project/dino.config.js': 'throw 1' })).rejects.toThrow(
     'does not run config files',

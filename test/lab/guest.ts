@@ -41,6 +41,7 @@ echo ${options.balancing ? 1 : 0} >/proc/sys/kernel/numa_balancing
 echo ${options.perf ? 2 : 3} >/proc/sys/kernel/perf_event_paranoid
 cd ${quote(root)}
 chmod 666 /lab/stdout /lab/stderr
+${options.perf || options.asRoot ? 'hold-faults 2>>/lab/stderr' : ''}
 . /lab/setup.sh >>/lab/stderr 2>&1
 ${options.interactive ? `setsid -cw ${asUser} <>/dev/ttyS0 >&0 2>&0` : `${asUser} </dev/null >>/lab/stdout 2>>/lab/stderr`}
 echo $? >/lab/status
