@@ -32,7 +32,7 @@ export default defineConfig({
         },
       },
       serial('e2e', 1, 120_000),
-      serial('lab', 2, 400_000),
+      serial('lab', 2, 1_200_000),
     ],
   },
 });

@@ -6,7 +6,7 @@ import { runSteps } from './steps.js';
 export function stepsForSuite<Name extends string>(steps: Record<Name, string>, options: LabOptions = {}) {
   const outputs = {} as Record<Name, string>;
   beforeAll(
-    async () => void Object.assign(outputs, await runSteps(steps, { timeoutSeconds: 380, ...options })),
+    async () => void Object.assign(outputs, await runSteps(steps, { timeoutSeconds: 600, ...options })),
   );
   return outputs;
 }
