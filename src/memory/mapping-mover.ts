@@ -13,6 +13,8 @@ const HOT = 0.1;
 const ALL_HOT = 0.75;
 // How long the kernel's balancing gets to bring back stray pages before dino does.
 const KERNEL_FIRST_SECONDS = 10;
+// Memory that turns hot under a thread that has stayed put may be a spike, and must stay hot for this long.
+const LASTING_SECONDS = 7;
 const PROCESSES_AT_ONCE = 4;
 const FIRST_PAUSE_SECONDS = 2;
 const LONGEST_PAUSE_SECONDS = 600;
@@ -20,7 +22,10 @@ const LONGEST_PAUSE_SECONDS = 600;
 interface Progress {
   /** What the last pass worked from. */
   done?: { readonly node: number; readonly profile: MemoryProfile };
-  readonly since: number;
+  /** Its node, and since when. */
+  node: number;
+  since: number;
+  remoteSince?: number;
   pauseSeconds: number;
   pausedUntil: number;
 }
@@ -72,10 +77,12 @@ export class MappingMover {
       if (this.passes >= PROCESSES_AT_ONCE) return;
       const profile = this.survey.profileOf(process);
       const progress = getOrAdd(this.progress, process, (): Progress => ({
+        node,
         since: host.now(),
         pauseSeconds: 0,
         pausedUntil: 0,
       }));
+      if (progress.node !== node) Object.assign(progress, { node, since: host.now() });
       if (!profile || moving.has(process) || !this.isDue(progress, node, profile)) continue;
       const mappings = this.worthMoving(process, profile);
       if (mappings.length === 0) continue;
@@ -95,16 +102,17 @@ export class MappingMover {
     }
   }
 
-  private isDue(
-    { done, since, pauseSeconds, pausedUntil }: Progress,
-    node: number,
-    profile: MemoryProfile,
-  ): boolean {
+  private isDue(progress: Progress, node: number, profile: MemoryProfile): boolean {
+    const { done, since, pauseSeconds, pausedUntil } = progress;
     if (done && done.node !== node) return true;
     if (this.context.settings.dryRun && done) return false;
     if (pauseSeconds > 0) return this.context.host.now() >= pausedUntil;
     const { host } = this.context;
     const remoteBytes = this.remoteBytes(profile.hotBytesByNode, node);
+    progress.remoteSince =
+      remoteBytes >= WORTH_MOVING_BYTES ? (progress.remoteSince ?? host.now()) : undefined;
+    const { remoteSince = Infinity } = progress;
+    if (remoteSince - since > LASTING_SECONDS / 2 && host.now() - remoteSince < LASTING_SECONDS) return false;
     const areStrays = remoteBytes < sum(profile.hotBytesByNode.values(), Number) / 2;
     if (areStrays && host.kernelBalances && host.now() - since < KERNEL_FIRST_SECONDS) return false;
     return done?.profile !== profile && remoteBytes >= WORTH_MOVING_BYTES;

@@ -101,3 +101,19 @@ test('the loop does not wait for a slow move', async () => {
   await host.advance(30);
   expect(of('interval').at(-1)!.seconds).toBeGreaterThan(28);
 });
+
+test('remote memory that is hot for three seconds stays, and moves once it stays hot', async () => {
+  const area = mapping(40, 1, { use: 0 });
+  const { host, thread } = evict([area]);
+  await host.advance(5);
+  const there = thread.cpu >> 1;
+  area.pages.fill(1 - there);
+  area.use = 1;
+  await host.advance(3);
+  area.use = 0;
+  await host.advance(20);
+  expect(mebibytesOn(area, there)).toBe(0);
+  area.use = 1;
+  await host.advance(20);
+  expect(mebibytesOn(area, there)).toBe(40);
+});
