@@ -1,13 +1,10 @@
 import { getOrAdd, groupBy, sum } from '../collections.js';
 import type { JobProcess } from '../supervisor/host.js';
-import { MIB } from '../units.js';
 import type { Mapping } from './host.js';
-import type { MoveContext } from './move-context.js';
+import { WORTH_MOVING_BYTES, type MoveContext } from './move-context.js';
 import type { MemoryProfile } from './profile.js';
 import type { MemorySurvey } from './survey.js';
 
-// Less than this stays in the cache, wherever its pages are.
-const WORTH_MOVING_BYTES = 4 * MIB;
 // The referenced share from which a mapping is moved whole: when nothing else would move it, and in any case.
 const HOT = 0.1;
 const ALL_HOT = 0.75;

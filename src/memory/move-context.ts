@@ -5,6 +5,9 @@ import { MIB } from '../units.js';
 import { MoveBudget } from './budget.js';
 import { Transfer, type TransferRequest } from './transfer.js';
 
+/** Less than this stays in the cache, wherever its pages are. */
+export const WORTH_MOVING_BYTES = 4 * MIB;
+
 /** What the two movers share. */
 export class MoveContext {
   /** The node of each thread whose memory is to follow it. */

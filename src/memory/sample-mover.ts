@@ -5,7 +5,7 @@ import { inLanes } from '../lanes.js';
 import type { JobProcess, JobThread } from '../supervisor/host.js';
 import type { AddressSample, AddressSampler, Mapping } from './host.js';
 import { MovableMappings } from './movable.js';
-import type { MoveContext } from './move-context.js';
+import { WORTH_MOVING_BYTES, type MoveContext } from './move-context.js';
 import { STRATEGIES } from './strategies.js';
 import { Territory } from './territory.js';
 
@@ -134,7 +134,9 @@ export class SampleMover {
 
     const mappings = await movable.get();
     const own = mappings.find(({ start, end }) => start <= address && address < end);
-    if (!own || !territory.mayTake(address, node, host.now())) return 0;
+    // Stacks, locks and libraries' data are small, and their owner is whoever was sampled last.
+    if (!own || own.residentBytes < WORTH_MOVING_BYTES) return 0;
+    if (!territory.mayTake(address, node, host.now())) return 0;
 
     const { pageBytes, hugePageBytes } = host.memory;
     const pullFrom = async (mapping: Mapping): Promise<number> => {

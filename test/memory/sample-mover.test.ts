@@ -104,6 +104,12 @@ test.each([
   expect(host.memory.moveCalls).toEqual([]);
 });
 
+test('a mapping that fits in the cache stays', async () => {
+  const { host } = sampled(mapping(3, 0, { huge: false }), (node) => (node === 1 ? [1] : []));
+  await host.advance(10);
+  expect(host.memory.moveCalls).toEqual([]);
+});
+
 test('pages that will not move are not counted, and are tried ever more rarely', async () => {
   const { host, movedMiB } = sampled(mapping(64, 0, { pinned: true }), (node) => (node === 1 ? [30] : []));
   await host.advance(100);
