@@ -14,10 +14,10 @@ const shared = {
 
 rmSync('dist', { recursive: true, force: true });
 await Promise.all([
-  // These two are on every job's path, and CommonJS starts sooner.
+  // These are on a job's path, and CommonJS starts sooner.
   build({
     ...shared,
-    entryPoints: { main: 'src/main.ts', supervisor: 'src/supervisor/main.ts' },
+    entryPoints: { main: 'src/main.ts', supervisor: 'src/supervisor/main.ts', hook: 'src/hooks/main.ts' },
     format: 'cjs',
     outExtension: { '.js': '.cjs' },
     banner: { js: `'use strict';\nconst moduleUrl = require('node:url').pathToFileURL(__filename).href;` },

@@ -1,10 +1,12 @@
 import { fileURLToPath } from 'node:url';
 import { Config, run, settings } from '@oclif/core';
+import Attach from './commands/attach.js';
 import Completion from './commands/completion.js';
 import ConfigCommand from './commands/config.js';
 import Doctor from './commands/doctor.js';
 import Init from './commands/init.js';
 import Run from './commands/run.js';
+import Slurm from './commands/slurm.js';
 import Topology from './commands/topology.js';
 import { packageFile } from './paths.js';
 import { messageOf, UserError } from './errors.js';
@@ -12,10 +14,12 @@ import { didYouMean } from './suggest.js';
 
 export const COMMANDS = {
   run: Run,
+  attach: Attach,
   topology: Topology,
   doctor: Doctor,
   config: ConfigCommand,
   init: Init,
+  slurm: Slurm,
   completion: Completion,
 };
 

@@ -13,10 +13,15 @@ const TEMPLATES = {
     path: './my-policy.mjs',
     next: (path: string) => `Try it with: dino run --policy ${path} --dry-run -- ./app`,
   },
+  sbatch: {
+    template: 'job.sbatch',
+    path: 'job.sbatch',
+    next: (path: string) => `Put your program in it, then: sbatch ${path}`,
+  },
 };
 
 export default class Init extends Command {
-  static override summary = 'Write a config file or a policy plugin to start from';
+  static override summary = 'Write a config file, a policy plugin or a SLURM batch script to start from';
   static override examples = [
     { description: 'Configure the jobs that start in this directory', command: 'dino init config' },
     { description: 'Start a policy', command: 'dino init plugin pack-turtles.mjs' },
@@ -30,7 +35,7 @@ export default class Init extends Command {
       ignoreStdin: true,
     }),
     path: Args.string({
-      description: 'Where to write it (default: .dinorc.yaml or my-policy.mjs)',
+      description: 'Where to write it (default: .dinorc.yaml, my-policy.mjs or job.sbatch)',
       ignoreStdin: true,
     }),
   };

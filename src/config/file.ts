@@ -3,6 +3,7 @@ import { messageOf, UserError } from '../errors.js';
 import { didYouMean } from '../suggest.js';
 import { checkValue, type Layer } from './layer.js';
 import { nameOf, OPTION_KEYS } from './options.js';
+import { parseSiteRules, type SiteRules } from './site.js';
 import { decodeText } from './text.js';
 
 export interface ConfigFile {
@@ -11,6 +12,7 @@ export interface ConfigFile {
   readonly profiles: ReadonlyMap<string, Layer>;
   /** The profile to apply when none is asked for. */
   readonly profile: string | undefined;
+  readonly slurm: SiteRules | undefined;
 }
 
 const KEY_OF_NAME = new Map(OPTION_KEYS.map((key) => [nameOf(key), key]));
@@ -28,7 +30,7 @@ function toLayer(values: Record<string, unknown>, path: string, profile?: string
   const layer: Layer = {};
   for (const [name, given] of Object.entries(values)) {
     const key = KEY_OF_NAME.get(name);
-    const valid = [...KEY_OF_NAME.keys(), ...(profile === undefined ? ['profile', 'profiles'] : [])];
+    const valid = [...KEY_OF_NAME.keys(), ...(profile === undefined ? ['profile', 'profiles', 'slurm'] : [])];
     if (!key) throw new UserError(`${origin}: unknown key "${name}". ${didYouMean(nameOf(name), valid)}`);
     layer[key] = { value: checkValue(key, given, `${origin}: ${name}`), origin, directory: dirname(path) };
   }
@@ -67,7 +69,7 @@ export async function parseConfigFile(path: string, bytes: Buffer): Promise<Conf
   const whole = asMapping(await parse(path, decodeText(bytes, path)), path);
   if (isPackage && whole.dino === undefined) return undefined;
 
-  const { profile, profiles, ...values } = isPackage ? asMapping(whole.dino, `${path}: dino`) : whole;
+  const { profile, profiles, slurm, ...values } = isPackage ? asMapping(whole.dino, `${path}: dino`) : whole;
   if (profile !== undefined && typeof profile !== 'string') {
     throw new UserError(
       `${path}: profile must be the name of one of the profiles. Profiles are defined under "profiles".`,
@@ -76,5 +78,11 @@ export async function parseConfigFile(path: string, bytes: Buffer): Promise<Conf
   const layers = Object.entries(asMapping(profiles, `${path}: profiles`)).map(
     ([name, content]) => [name, toLayer(asMapping(content, `${path}: profile ${name}`), path, name)] as const,
   );
-  return { path, base: toLayer(values, path), profiles: new Map(layers), profile };
+  return {
+    path,
+    base: toLayer(values, path),
+    profiles: new Map(layers),
+    profile,
+    slurm: slurm === undefined ? undefined : parseSiteRules(asMapping(slurm, `${path}: slurm`), path),
+  };
 }

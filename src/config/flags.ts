@@ -3,7 +3,7 @@ import { nameOf, OPTION_KEYS, OPTIONS, type Option } from './options.js';
 
 function toFlag({ kind, summary, default: byDefault }: Option<unknown>): Interfaces.FlagInput[string] {
   // Defaults are applied after the config files, so oclif is told of them only as text.
-  const isWorthShowing = typeof byDefault !== 'object' && byDefault !== false;
+  const isWorthShowing = typeof byDefault !== 'object' && byDefault !== false && byDefault !== '';
   const description = isWorthShowing
     ? `${summary} (default: ${JSON.stringify(byDefault).replaceAll('"', '')})`
     : summary;

@@ -43,14 +43,15 @@ export function layerFromFlags(flags: Readonly<Record<string, unknown>>): Layer 
 }
 
 export const PROFILE_VARIABLE = 'DINO_PROFILE';
+export const VARIABLES = [...OPTION_KEYS.map(variableOf), PROFILE_VARIABLE];
 
 export function layerFromEnvironment(environment: NodeJS.ProcessEnv): Layer {
   // Other software has DINO_ variables too, so only a near miss is taken for a mistake.
-  const known = [...OPTION_KEYS.map(variableOf), PROFILE_VARIABLE];
   for (const name of Object.keys(environment)) {
-    if (!name.startsWith('DINO_') || known.includes(name)) continue;
-    const isNearMiss = known.some((valid) => distance(name, valid) <= (valid.length < 10 ? 1 : 2));
-    if (isNearMiss) throw new UserError(`${name} is not one of dino's variables. ${didYouMean(name, known)}`);
+    if (!name.startsWith('DINO_') || VARIABLES.includes(name)) continue;
+    const isNearMiss = VARIABLES.some((valid) => distance(name, valid) <= (valid.length < 10 ? 1 : 2));
+    if (isNearMiss)
+      throw new UserError(`${name} is not one of dino's variables. ${didYouMean(name, VARIABLES)}`);
   }
   return layerFrom(variableOf, (key) => environment[variableOf(key)] || undefined);
 }

@@ -1,3 +1,4 @@
+import { dirname, resolve } from 'node:path';
 import { UserError } from '../errors.js';
 import { resolvePolicy } from '../policy/resolve.js';
 import { didYouMean } from '../suggest.js';
@@ -5,6 +6,7 @@ import type { ConfigFile } from './file.js';
 import { layerFromEnvironment, layerFromFlags, PROFILE_VARIABLE, type Layer, type Setting } from './layer.js';
 import { DEFAULTS, OPTION_KEYS, type OptionKey, type Settings } from './options.js';
 import { findConfigFiles, type Places } from './search.js';
+import { DEFAULT_RULES, type SiteRules } from './site.js';
 
 export interface Configuration {
   readonly settings: Settings;
@@ -12,12 +14,15 @@ export interface Configuration {
   /** Undefined for the policy `none`. */
   readonly policyUrl: string | undefined;
   readonly profile: string | undefined;
+  readonly site: SiteRules;
   readonly files: readonly string[];
   readonly warnings: readonly string[];
 }
 
-function usualPlaces(): Places {
-  const places = { environment: process.env, siteDirectory: '/etc/dino' };
+export const SITE_DIRECTORY = '/etc/dino';
+
+export function usualPlaces(): Places {
+  const places = { environment: process.env, siteDirectory: SITE_DIRECTORY };
   try {
     return { ...places, workingDirectory: process.cwd() };
   } catch {
@@ -53,10 +58,22 @@ function effective(key: OptionKey, layers: readonly Layer[]): Setting {
   return { value, origin: parts.map((part) => part.origin).join('; ') };
 }
 
+function siteRules(files: readonly ConfigFile[], { siteDirectory }: Places): SiteRules {
+  const { path, slurm } = files.find((file) => file.slurm) ?? {};
+  if (path === undefined || dirname(path) === siteDirectory) return slurm ?? DEFAULT_RULES;
+  throw new UserError(
+    `${path}: the key "slurm" is the administrator's. Move it to ${siteDirectory}/config.yaml.`,
+  );
+}
+
+/** Has the last word on the policy. `isUsers` is false if that comes from the site's file or is the default. */
+export type ChoosePolicy = (policy: string, isUsers: boolean, site: SiteRules) => string;
+
 /** Flags win over variables, then the chosen profile, then the project's, the user's and the site's file. */
 export async function loadConfiguration(
   flags: Readonly<Record<string, unknown>>,
   places = usualPlaces(),
+  choosePolicy: ChoosePolicy = (policy) => policy,
 ): Promise<Configuration> {
   const given = [layerFromFlags(flags), layerFromEnvironment(places.environment)];
   const { files, warnings } = await findConfigFiles(places);
@@ -66,8 +83,21 @@ export async function loadConfiguration(
     files.find((file) => file.profile)?.profile;
   const layers = [...given, ...profileLayers(profile, files), ...files.map((file) => file.base)];
 
+  const site = siteRules(files, places);
+  const asked = effective('policy', layers);
+  const isUsers = asked.origin !== 'default' && asked.directory !== places.siteDirectory;
+  const value = choosePolicy(asked.value as string, isUsers, site);
+  if (value !== asked.value)
+    layers.unshift({ policy: { value, origin: "the partition's policy", directory: places.siteDirectory } });
+
   const chosen = OPTION_KEYS.map((key) => [key, effective(key, layers)] as const);
-  const settings = Object.fromEntries(chosen.map(([key, { value }]) => [key, value])) as Settings;
+  const values = Object.fromEntries(chosen.map(([key, { value }]) => [key, value])) as Settings;
+  // Other hosts' supervisors start in other directories.
+  const { record } = values;
+  const settings = {
+    ...values,
+    record: record && places.workingDirectory ? resolve(places.workingDirectory, record) : record,
+  };
   const origins = Object.fromEntries(chosen.map(([key, { origin }]) => [key, origin])) as Record<
     OptionKey,
     string
@@ -82,5 +112,5 @@ export async function loadConfiguration(
   const policyUrl = await resolvePolicy(settings.policy, directory).catch((error: Error) => {
     throw new UserError(`${origins.policy}: ${error.message}`);
   });
-  return { settings, origins, policyUrl, profile, files: files.map((file) => file.path), warnings };
+  return { settings, origins, policyUrl, profile, site, files: files.map((file) => file.path), warnings };
 }

@@ -39,6 +39,11 @@ export const OPTIONS = {
   policyOptions: option(pairs, {}, "The plugin's own options"),
   quiet: option(onOrOff, false, 'Print no summary, only faults'),
   dryRun: option(onOrOff, false, 'Print each move with the measurement behind it, and make none'),
+  record: option(
+    word('FILE', 'a path'),
+    '',
+    'Write what dino sees and does to this new file, for "dino report"',
+  ),
   interval: option(seconds(0.05, 3600), 1, 'Time between decisions'),
   pin: option(oneOf('domain', 'core'), 'domain', 'Pin a thread to all CPUs of its domain, or to one'),
   respectBindings: option(onOrOff, false, 'Keep each thread inside the mask that it was found with'),

@@ -1,5 +1,5 @@
-import { HELPER_MARK } from '../linux/job-tree.js';
 import { createPipe } from '../linux/process.js';
+import { HELPER_MARK } from '../linux/scopes/launched.js';
 import { EVERY_SIGNAL, sendSignal, SIGNALS } from '../linux/signals.js';
 import { spawnProcess } from '../linux/spawn.js';
 

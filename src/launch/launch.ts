@@ -1,20 +1,20 @@
 import { messageOf } from '../errors.js';
 import { exemptFromBalancing } from '../linux/balancing.js';
+import { mark } from '../linux/claims.js';
 import { becomeSubreaper, endProcess, nextChildChange, waitUntil, type Ending } from '../linux/process.js';
 import { explain } from '../linux/remedies.js';
 import { onSignals, sendSignal, setDisposition, SIGNALS } from '../linux/signals.js';
 import { hasSeveralNodes } from '../linux/sysfs.js';
 import { say } from '../stderr.js';
-import { STOPPED_BY_FAULT, type Brief } from '../supervisor/brief.js';
+import { STOPPED_BY_FAULT, type Brief, type Orders } from '../supervisor/brief.js';
 import { Helpers } from './helpers.js';
 import type { Inheritance } from './inheritance.js';
 import { RELAYED_SIGNALS, SignalRelay } from './relay.js';
 import { dropJobDescriptors, StartError, startJob } from './start-job.js';
-import { startSupervisor, type SupervisorProcess } from './supervisor-process.js';
+import { startSupervisor, SUMMARY_WAIT_MS, type SupervisorProcess } from './supervisor-process.js';
 
 // A job that is over by then does not wait for the supervisor to start up and say so.
 const TOO_SHORT_MS = 50;
-const SUMMARY_WAIT_MS = 3000;
 
 const describe = (ending: Ending): string =>
   'code' in ending ? `exit code ${ending.code}` : `signal ${ending.signal}`;
@@ -32,14 +32,15 @@ class Launcher {
 
   start(given: Inheritance): void {
     becomeSubreaper();
-    const { kernelBalancing, dryRun } = this.brief.settings;
+    const { kernelBalancing, dryRun, record } = this.brief.settings;
     const obstacle = kernelBalancing || dryRun ? undefined : exemptFromBalancing();
     if (obstacle)
       this.lastWords.push(`the job could not be exempted from the kernel's balancing: ${explain(obstacle)}`);
     try {
-      this.supervisor = startSupervisor(this.brief, given);
+      mark(process.pid);
+      this.supervisor = startSupervisor(this.brief);
       // Once the job has filled the CPUs, the supervisor would start slowly and miss its first moves.
-      if (hasSeveralNodes()) this.supervisor.waitUntilReady();
+      if (hasSeveralNodes() || record) this.supervisor.waitUntilReady();
     } catch (error) {
       this.lastWords.push(`the supervisor could not start (${messageOf(error)}); the job ran unmanaged`);
     }
@@ -81,7 +82,8 @@ class Launcher {
     this.job!.relay.close();
     this.helpers.stopAll();
     if (!this.supervisor) return;
-    if (performance.now() - this.job!.startedAt > TOO_SHORT_MS) return this.supervisor.dismiss();
+    if (this.brief.settings.record || performance.now() - this.job!.startedAt > TOO_SHORT_MS)
+      return this.supervisor.dismiss();
     sendSignal(this.supervisor.pid, SIGNALS.SIGKILL);
     if (!this.brief.settings.quiet)
       this.lastWords.push('the job ended before anything could be measured; nothing was changed');
@@ -109,9 +111,7 @@ class Launcher {
 }
 
 /** Starts the job, and ends this process as the job ends. */
-export function launch(given: Inheritance, brief: Omit<Brief, 'launcher'>): Promise<never> {
-  // With the job's words in dino's command line, `pkill -f app` would reach the job twice.
-  process.title = 'dino run';
-  new Launcher({ ...brief, launcher: process.pid }).start(given);
+export function launch(given: Inheritance, orders: Orders, whyNotSrun: string | undefined): Promise<never> {
+  new Launcher({ ...orders, job: { kind: 'launched', launcher: process.pid, whyNotSrun } }).start(given);
   return new Promise(() => {});
 }

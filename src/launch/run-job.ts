@@ -1,10 +1,16 @@
 import { loadConfiguration } from '../config/load.js';
 import { checkPolicyOptions } from '../config/policy-options.js';
 import { UserError } from '../errors.js';
+import { reserveRecording } from '../recording/file.js';
+import { reachThroughSrun } from '../slurm/reach.js';
 import { say } from '../stderr.js';
+import { labelOf } from '../supervisor/brief.js';
 import { restoreDispositions } from './early-signals.js';
 import { readInheritance } from './inheritance.js';
+import { JobCommand } from './job-command.js';
 import { launch } from './launch.js';
+import { findRank, runAsRank } from './rank.js';
+import { reachThroughMpirun } from './reach.js';
 
 export type Flags = Readonly<Record<string, unknown>>;
 
@@ -12,6 +18,8 @@ export type Flags = Readonly<Record<string, unknown>>;
 export async function runJob(parseFlags: () => Promise<Flags | undefined>): Promise<void> {
   const given = readInheritance();
   restoreDispositions(given);
+  // With the job's words in dino's command line, `pkill -f app` would reach the job twice.
+  process.title = 'dino run';
 
   const flags = await parseFlags();
   if (!flags) return;
@@ -23,5 +31,14 @@ export async function runJob(parseFlags: () => Promise<Flags | undefined>): Prom
   const configuration = await loadConfiguration(flags);
   await checkPolicyOptions(configuration);
   say(...configuration.warnings);
-  await launch(given, { settings: configuration.settings, policyUrl: configuration.policyUrl });
+  const { settings, policyUrl } = configuration;
+  const orders = { settings, policyUrl, label: labelOf(given.command) };
+
+  const rank = findRank();
+  if (rank) runAsRank(rank, given, orders);
+  if (settings.record) reserveRecording(settings.record);
+  const job = new JobCommand(given);
+  reachThroughMpirun(job, orders);
+  const whyNotSrun = reachThroughSrun(job, orders, configuration.site);
+  await launch(job.inheritance, orders, whyNotSrun);
 }

@@ -1,8 +1,8 @@
 import { closeSync, openSync, readSync } from 'node:fs';
 import { codeOf, messageOf } from '../errors.js';
-import { dropDescriptor, keepAcrossExec, setOpenFileLimit } from '../linux/process.js';
-import { setDisposition } from '../linux/signals.js';
-import { spawnProcess } from '../linux/spawn.js';
+import { closeOnExec, dropDescriptor, keepAcrossExec, setOpenFileLimit } from '../linux/process.js';
+import { CATCHABLE_SIGNALS, hasSignal, setDisposition, setSignalMask } from '../linux/signals.js';
+import { execProcess, spawnProcess } from '../linux/spawn.js';
 import { ignoredSignals } from './early-signals.js';
 import type { Inheritance } from './inheritance.js';
 
@@ -17,7 +17,7 @@ export class StartError extends Error {
 }
 
 // Latin-1 maps bytes to characters one to one, so paths survive being handled as text.
-function candidatePaths({ command, environment }: Inheritance): Buffer[] {
+export function candidatePaths({ command, environment }: Inheritance): Buffer[] {
   const name = command[0]!.toString('latin1');
   if (name === '' || name.includes('/')) return [command[0]!];
   const path = environment
@@ -36,27 +36,22 @@ function looksLikeText(path: Buffer): boolean {
   return !firstLine.includes('\0');
 }
 
-function spawnFile(path: Buffer, given: Inheritance): number {
-  const shared = {
-    environment: given.environment,
-    blocked: given.blocked,
-    keptDispositions: given.ignored,
-    // Node has opened /dev/null on any of these that was closed.
-    redirect: [0, 1, 2].filter((fd) => !given.descriptors.includes(fd)).map((fd) => [fd, 'closed'] as const),
-  };
-  const spawn = (file: Buffer | string, args: readonly (Buffer | string)[]): number => {
+type Start<T> = (path: Buffer | string, args: readonly (Buffer | string)[]) => T;
+
+function startFile<T>(path: Buffer, given: Inheritance, start: Start<T>): T {
+  const withGivenLimit: Start<T> = (...request) => {
     const ownLimit = setOpenFileLimit(given.openFileLimit);
     try {
-      return spawnProcess({ path: file, args, ...shared });
+      return start(...request);
     } finally {
       setOpenFileLimit(ownLimit);
     }
   };
   try {
-    return spawn(path, given.command);
+    return withGivenLimit(path, given.command);
   } catch (error) {
     if (codeOf(error) !== 'ENOEXEC' || !looksLikeText(path)) throw error;
-    return spawn('/bin/sh', ['/bin/sh', path, ...given.command.slice(1)]);
+    return withGivenLimit('/bin/sh', ['/bin/sh', path, ...given.command.slice(1)]);
   }
 }
 
@@ -66,12 +61,12 @@ const CAUSES: Record<string, string> = {
 };
 
 /** Searches PATH as execvp does. */
-function spawnCommand(given: Inheritance): number {
+function startCommand<T>(given: Inheritance, start: Start<T>): T {
   const name = given.command[0]!.toString();
   let failure: unknown;
   for (const path of candidatePaths(given)) {
     try {
-      return spawnFile(path, given);
+      return startFile(path, given, start);
     } catch (error) {
       if (codeOf(error) === 'ENOENT' || codeOf(error) === 'ENOTDIR') continue;
       failure = error;
@@ -87,6 +82,10 @@ function spawnCommand(given: Inheritance): number {
   );
 }
 
+/** Node has opened /dev/null on any of the standard three that was closed. */
+const closedOnEntry = ({ descriptors }: Inheritance): number[] =>
+  [0, 1, 2].filter((fd) => !descriptors.includes(fd));
+
 /** Starts the job with what dino inherited, and returns its pid. */
 export function startJob(given: Inheritance): number {
   // Node has marked the low descriptors close-on-exec.
@@ -94,10 +93,29 @@ export function startJob(given: Inheritance): number {
   // Only a signal that is ignored at this moment is ignored in the child.
   const restores = ignoredSignals(given).map((signal) => setDisposition(signal, 'ignore'));
   try {
-    return spawnCommand(given);
+    return startCommand(given, (path, args) =>
+      spawnProcess({
+        path,
+        args,
+        environment: given.environment,
+        blocked: given.blocked,
+        keptDispositions: given.ignored,
+        redirect: closedOnEntry(given).map((descriptor) => [descriptor, 'closed'] as const),
+      }),
+    );
   } finally {
     for (const restore of restores) restore();
   }
+}
+
+/** Replaces dino with the job, which keeps its pid. It returns only by throwing. */
+export function becomeJob(given: Inheritance): never {
+  given.descriptors.forEach(keepAcrossExec);
+  closedOnEntry(given).forEach(closeOnExec);
+  setSignalMask(given.blocked);
+  for (const signal of CATCHABLE_SIGNALS)
+    setDisposition(signal, hasSignal(given.ignored, signal) ? 'ignore' : 'default');
+  return startCommand(given, (path, args) => execProcess({ path, args, environment: given.environment }));
 }
 
 /** Whoever is at the other end must see it close when the job closes it. Only stderr is kept, for dino's words. */

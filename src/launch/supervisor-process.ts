@@ -1,64 +1,75 @@
 import { closeSync, openSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { createLedger, restoreFromLedger } from '../linux/ledger.js';
-import { createPipe, waitUntil } from '../linux/process.js';
-import { spawnProcess } from '../linux/spawn.js';
+import { createPipe, openDescriptors, waitFor, waitUntil } from '../linux/process.js';
+import { spawnProcess, type SpawnRequest } from '../linux/spawn.js';
 import { packageFile } from '../paths.js';
-import { BRIEF_VARIABLE, DESCRIPTORS, type Brief } from '../supervisor/brief.js';
-import { SAVED_PREFIX, type Inheritance } from './inheritance.js';
+import { BRIEF_VARIABLE, DESCRIPTORS, MOVES_AT_ONCE, type Brief } from '../supervisor/brief.js';
+import { SAVED_PREFIX } from './inheritance.js';
 
 const READY_WAIT_MS = 3000;
-// Node's thread pool, on which pages are moved.
-const MOVES_AT_ONCE = 8;
+/** How long a dismissed supervisor gets before it is killed. */
+export const SUMMARY_WAIT_MS = 3000;
 
 export interface SupervisorProcess {
   readonly pid: number;
   /** Blocks until it is watching, has died, or has had long enough. */
   waitUntilReady(): void;
-  /** Tells it to give the masks back, print its summary and exit. The launcher's death does the same. */
+  /** Tells it to give the masks back, print its summary and exit. Its parent's death does the same. */
   dismiss(): void;
   /** Gives back the masks that it had set when it was killed. */
   undoPins(): void;
 }
 
-/** The supervisor is a process of its own, so that no crash or hang in it can reach the job or its exit status. */
-export function startSupervisor(brief: Brief, { descriptors }: Inheritance): SupervisorProcess {
+/** It gets the given descriptors and stderr, and none other of the job's. `through` is a command to start it with. */
+function spawnSupervisor(
+  brief: Brief,
+  given: NonNullable<SpawnRequest['redirect']>,
+  through: string[] = [],
+): number {
   const variables = Object.entries(process.env).filter(([name]) => !name.startsWith(SAVED_PREFIX));
-  const [lifeline, ready, ledger, nothing] = [
-    createPipe(),
-    createPipe(),
-    createLedger(),
-    openSync('/dev/null', 'w'),
+  const args = [
+    ...through,
+    process.execPath,
+    ...process.execArgv.filter((arg) => arg !== '--'),
+    fileURLToPath(packageFile('dist/supervisor.cjs')),
   ];
+  const nothing = openSync('/dev/null', 'r+');
+  // Node meddles with its standard descriptors, so the job's stderr goes on another.
+  const redirect = [[0, nothing], ...given, [DESCRIPTORS.messages, 2], [1, nothing], [2, nothing]] as const;
   try {
-    const pid = spawnProcess({
-      path: process.execPath,
-      args: [
-        process.execPath,
-        ...process.execArgv.filter((arg) => arg !== '--'),
-        fileURLToPath(packageFile('dist/supervisor.cjs')),
-      ],
+    return spawnProcess({
+      path: args[0]!,
+      args,
       environment: [
         ...variables,
         ['UV_THREADPOOL_SIZE', MOVES_AT_ONCE],
         [BRIEF_VARIABLE, JSON.stringify(brief)],
       ].map((entry) => entry.join('=')),
       blocked: 0n,
-      // Node meddles with its standard descriptors, so the job's stderr goes on another.
       redirect: [
-        ...descriptors
-          .filter((descriptor) => descriptor > 2)
+        ...redirect,
+        ...openDescriptors()
+          .filter((descriptor) => !redirect.some(([kept]) => kept === descriptor))
           .map((descriptor) => [descriptor, 'closed'] as const),
-        [DESCRIPTORS.lifeline, lifeline.readEnd],
-        [DESCRIPTORS.messages, 2],
-        [DESCRIPTORS.ready, ready.writeEnd],
-        [DESCRIPTORS.ledger, ledger],
-        [1, nothing],
-        [2, nothing],
       ],
       // Out of reach of the terminal and of signals to the job's group.
       newSession: true,
     });
+  } finally {
+    closeSync(nothing);
+  }
+}
+
+/** The supervisor is a process of its own, so that no crash or hang in it can reach the job or its exit status. */
+export function startSupervisor(brief: Brief): SupervisorProcess {
+  const [lifeline, ready, ledger] = [createPipe(), createPipe(), createLedger()];
+  try {
+    const pid = spawnSupervisor(brief, [
+      [DESCRIPTORS.lifeline, lifeline.readEnd],
+      [DESCRIPTORS.ready, ready.writeEnd],
+      [DESCRIPTORS.ledger, ledger],
+    ]);
     return {
       pid,
       waitUntilReady: () => void waitUntil('readable', ready.readEnd, READY_WAIT_MS),
@@ -66,6 +77,12 @@ export function startSupervisor(brief: Brief, { descriptors }: Inheritance): Sup
       dismiss: () => closeSync(lifeline.writeEnd),
     };
   } finally {
-    [lifeline.readEnd, ready.writeEnd, nothing].forEach((descriptor) => closeSync(descriptor));
+    closeSync(lifeline.readEnd);
+    closeSync(ready.writeEnd);
   }
+}
+
+/** Starts one that is nobody's child: the caller may become a rank, and that must find no child that it did not start. */
+export function startSharedSupervisor(brief: Brief, listener: number): void {
+  waitFor(spawnSupervisor(brief, [[DESCRIPTORS.listener, listener]], ['/bin/sh', '-c', '"$@" &', 'sh']));
 }

@@ -1,6 +1,7 @@
 import { codeOf } from '../errors.js';
 import type { CpuMask } from '../topology/cpu-set.js';
 import { syscall } from './ffi.js';
+import { numberedEntries } from './files.js';
 
 export function decodeMask(words: BigUint64Array): CpuMask {
   return words.reduceRight((mask, word) => (mask << 64n) | word, 0n);
@@ -24,6 +25,15 @@ export function getAffinity(thread: number): CpuMask {
       if (codeOf(error) !== 'EINVAL' || buffer.length >= MAX_WORDS) throw error;
       buffer = new BigUint64Array(buffer.length * 2);
     }
+  }
+}
+
+/** Moves every thread of this process onto these CPUs, as far as it may. */
+export function confineSelf(mask: CpuMask): void {
+  try {
+    for (const thread of numberedEntries('/proc/self/task')) setAffinity(thread, mask);
+  } catch {
+    // It then stays where it was started.
   }
 }
 

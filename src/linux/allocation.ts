@@ -10,11 +10,11 @@ export const readAllocation = (pid: number): Allocation => ({
   memoryNodes: readAllowed(pid, 'Mems'),
 });
 
-/** Follows the allocation of a process that dino never pins, through cpuset changes and CPU hotplug. */
-export function watchMachine(pid: number): () => Machine {
+/** Follows an allocation through cpuset changes and CPU hotplug. */
+export function watchMachine(read: () => Allocation): () => Machine {
   let known: { key: string; machine: Machine } | undefined;
   return () => {
-    const allocation = readAllocation(pid);
+    const allocation = read();
     const online = readText('/sys/devices/system/cpu/online');
     const key = JSON.stringify([allocation, online]);
     // A file that cannot be read just now is no change.

@@ -48,25 +48,31 @@ export function callForAddress(name: string, ...args: Argument[]): bigint {
   return BigInt(checked(name, declare(name, 'long', args)(...args) as number));
 }
 
+export const callVoid = (name: string, ...args: Argument[]): void => void declare(name, 'int', args)(...args);
+
 /** The calls that libc does not wrap, or wraps with a different meaning. */
 export const SYSCALLS = {
   x64: {
     rt_sigaction: 13,
+    rt_sigprocmask: 14,
     sched_setaffinity: 203,
     sched_getaffinity: 204,
     set_mempolicy: 238,
     get_mempolicy: 239,
     move_pages: 279,
     perf_event_open: 298,
+    pidfd_open: 434,
   },
   arm64: {
     rt_sigaction: 134,
+    rt_sigprocmask: 135,
     sched_setaffinity: 122,
     sched_getaffinity: 123,
     set_mempolicy: 237,
     get_mempolicy: 236,
     move_pages: 239,
     perf_event_open: 241,
+    pidfd_open: 434,
   },
 } as const;
 type SyscallName = keyof typeof SYSCALLS.x64;
@@ -99,8 +105,10 @@ export const addressOf = (bytes: NodeJS.ArrayBufferView): bigint => koffi.addres
 /** Foreign memory as a buffer, without a copy. It must not be used after that memory is unmapped. */
 export const viewOf = (address: bigint, length: number): ArrayBuffer => koffi.view(address, length);
 
-/** The address of a C function `void f(void *, int)` that calls `listener` with the int. It is never freed. */
-export function intCallback(listener: (value: number) => void): bigint {
-  const type = koffi.pointer(koffi.proto('void', ['void *', 'int']));
-  return koffi.address(koffi.register((_: unknown, value: number) => listener(value), type));
+/** The address of a C function `void f(handle *, int)`, as libuv calls them. It is never freed. */
+export function handleCallback(listener: (handle: bigint, value: number) => void): bigint {
+  const type = koffi.pointer(koffi.proto('void', ['long', 'int']));
+  return koffi.address(
+    koffi.register((handle: number, value: number) => listener(BigInt(handle), value), type),
+  );
 }

@@ -1,4 +1,4 @@
-import { readdirSync, readFileSync } from 'node:fs';
+import { readdirSync, readFileSync, statfsSync } from 'node:fs';
 import { ascending } from '../collections.js';
 
 /** A kernel file's text, trimmed, or undefined if it cannot be read. Some kernels pad these with NUL bytes. */
@@ -25,6 +25,20 @@ export function numberedEntries(path: string, prefix = ''): number[] {
     .filter((name) => pattern.test(name))
     .map((name) => Number(name.slice(prefix.length)))
     .sort(ascending);
+}
+
+// The magic numbers of NFS, Lustre, GPFS, BeeGFS, Ceph, PanFS, WekaFS, CIFS, SMB2 and AFS.
+const SHARED_FILE_SYSTEMS = [
+  0x6969, 0x0bd00bd0, 0x47504653, 0x19830326, 0x00c36400, 0xaad7aaea, 0x18031977, 0xff534d42, 0xfe534d42,
+  0x5346414f,
+];
+
+export function isOnSharedFileSystem(path: string): boolean {
+  try {
+    return SHARED_FILE_SYSTEMS.includes(statfsSync(path).type >>> 0);
+  } catch {
+    return false;
+  }
 }
 
 /** The value on a `Name: value` line. */

@@ -1,18 +1,21 @@
 import { setTimeout } from 'node:timers/promises';
 import type { Settings } from '../config/options.js';
 import { codeOf } from '../errors.js';
-import type { Failure, Host } from '../supervisor/host.js';
+import type { Failure, Host, JobProcess } from '../supervisor/host.js';
 import type { CpuMask } from '../topology/cpu-set.js';
 import type { Machine } from '../topology/machine.js';
 import { getAffinity, setAffinity } from './affinity.js';
 import { watchMachine } from './allocation.js';
 import { hasDefaultPolicy, isBalancingOn } from './balancing.js';
+import { parseBusySeconds } from './cpu-times.js';
 import { JobTree } from './job-tree.js';
 import { LinuxMemory } from './memory.js';
 import { chooseSampler } from './perf/choose-sampler.js';
 import { PerfCounters } from './perf/counters.js';
 import { PerfSampler } from './perf/sampler.js';
+import { ProcFile } from './procfs.js';
 import { blockedCall, explain, type Obstacle } from './remedies.js';
+import type { Scope } from './scopes/scope.js';
 import type { LinuxThread } from './task.js';
 
 /** Why sched_setaffinity is closed to this process, if it is. */
@@ -33,12 +36,13 @@ export class LinuxHost implements Host {
   readonly kernelBalances: boolean;
   readonly machine: () => Machine;
   private readonly tree: JobTree;
+  private readonly cpuTimes = new ProcFile('/proc/stat');
 
-  constructor(launcher: number, settings: Settings) {
-    this.tree = new JobTree(launcher);
+  constructor(scope: Scope, settings: Settings, onProgram: (process: JobProcess) => void) {
+    this.tree = new JobTree(scope, onProgram);
     this.counters = new PerfCounters(settings);
     this.memory = new LinuxMemory((process) => this.tree.isAlive(process));
-    this.machine = watchMachine(launcher);
+    this.machine = watchMachine(() => scope.allocation());
     // This process has the memory policy that the job has.
     this.kernelBalances = isBalancingOn() && hasDefaultPolicy();
     const { source, obstacle } = chooseSampler(settings.addressSource, this.kernelBalances);
@@ -56,6 +60,23 @@ export class LinuxHost implements Host {
 
   threads(): LinuxThread[] {
     return this.tree.refresh();
+  }
+
+  claim(process: JobProcess): boolean {
+    return this.tree.claim(process);
+  }
+
+  allowedCpus(process: JobProcess): CpuMask | undefined {
+    return this.tree.memberOf(process)?.share?.cpus;
+  }
+
+  busySeconds(): Map<number, number> {
+    return parseBusySeconds(this.cpuTimes.read() ?? '', this.now());
+  }
+
+  ownSeconds(): number {
+    const { user, system } = process.cpuUsage();
+    return (user + system) / 1e6;
   }
 
   lastCpu(thread: LinuxThread): number | undefined {

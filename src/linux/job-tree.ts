@@ -1,75 +1,82 @@
 import type { JobProcess } from '../supervisor/host.js';
-import { numberedEntries, readText } from './files.js';
+import { foreignRootOf, lock } from './claims.js';
 import { readStat } from './procfs.js';
+import type { Root, Scope } from './scopes/scope.js';
 import { LinuxProcess, type LinuxThread } from './task.js';
 
-/** The whole environment of the launcher's own helper processes, which are not part of the job. */
-export const HELPER_MARK = 'DINO_HELPER=1';
+const RECLAIM_AFTER_MS = 10_000;
 
-export function childrenOf(pid: number): number[] {
-  return numberedEntries(`/proc/${pid}/task`).flatMap(
-    (thread) => readText(`/proc/${pid}/task/${thread}/children`)?.match(/\d+/g)?.map(Number) ?? [],
-  );
-}
-
-/**
- * The descendants of a job. The launcher adopts the job's orphans, so its children are the roots, and no
- * process outside the job is ever read. A member stays one for life, whoever its parent becomes.
- */
+/** The roots that a scope gives, and their descendants. A member stays one for life, whoever its parent becomes. */
 export class JobTree {
   private readonly members = new Map<number, LinuxProcess>();
-  private strangers = new Set<number>();
-  // The launcher starts this process just before the job.
-  private readonly jobStartTime = readStat(process.pid)?.startTime ?? 0;
 
-  constructor(private readonly launcher: number) {}
+  /** `onProgram` hears of each process when it is found, and again after an exec. */
+  constructor(
+    private readonly scope: Scope,
+    private readonly onProgram: (process: JobProcess) => void,
+  ) {}
 
   refresh(): LinuxThread[] {
-    this.adoptOrphans();
     const threads: LinuxThread[] = [];
-    // The iteration also visits what it adds.
-    for (const [id, member] of this.members) {
-      if (!member.refresh()) {
-        member.close();
-        this.members.delete(id);
-        continue;
+    const queue = [...this.members.values()];
+    const visitQueued = (): void => {
+      // The iteration also visits what it adds.
+      for (const member of queue) {
+        if (!this.visit(member)) continue;
+        for (const thread of member.threads.values()) {
+          threads.push(thread);
+          for (const pid of thread.children())
+            queue.push(...this.add({ pid, parentId: member.id, share: member.share }, member.id));
+        }
       }
-      for (const thread of member.threads.values()) {
-        threads.push(thread);
-        for (const child of thread.children()) this.add(child, id);
-      }
+      queue.length = 0;
+    };
+    visitQueued();
+    for (const root of this.scope.findRoots((pid) => this.members.has(pid))) {
+      queue.push(...this.add(root));
+      visitQueued();
     }
     return threads;
   }
 
+  memberOf(process: JobProcess): LinuxProcess | undefined {
+    const member = this.members.get(process.id);
+    return member?.identity === process ? member : undefined;
+  }
+
   /** Whether its id still means this process. Checked before every action on its memory. */
   isAlive(process: JobProcess): boolean {
-    const member = this.members.get(process.id);
-    return member?.identity === process && member.stat() !== undefined;
+    return this.memberOf(process)?.stat() !== undefined;
   }
 
-  private adoptOrphans(): void {
-    const strangers = new Set<number>();
-    for (const child of childrenOf(this.launcher)) {
-      if (this.members.has(child)) continue;
-      if (
-        this.strangers.has(child) ||
-        child === process.pid ||
-        readText(`/proc/${child}/environ`) === HELPER_MARK
-      ) {
-        strangers.add(child);
-      } else {
-        this.add(child, this.launcher);
-      }
+  claim(process: JobProcess): boolean {
+    const member = this.memberOf(process);
+    if (member && !member.unlock && performance.now() - member.refusedAt > RECLAIM_AFTER_MS) {
+      if (foreignRootOf(member.id, (pid) => this.scope.hasMarked(pid)) === undefined)
+        member.unlock = lock(member.id);
+      if (!member.unlock) member.refusedAt = performance.now();
     }
-    this.strangers = strangers;
+    return member?.unlock !== undefined;
   }
 
-  private add(id: number, parent: number): void {
-    if (this.members.has(id)) return;
-    const stat = readStat(id);
-    // A child from before the job, such as the `tee` of `dino run ... > >(tee log)`, is the caller's.
-    if (stat?.parent !== parent || stat.startTime < this.jobStartTime) return;
-    this.members.set(id, new LinuxProcess(id, stat, parent === this.launcher ? undefined : parent));
+  /** Returns whether it is still there. */
+  private visit(member: LinuxProcess): boolean {
+    const known = member.threads.size > 0 ? member.identity : undefined;
+    if (!member.refresh()) {
+      member.close();
+      this.members.delete(member.id);
+      return false;
+    }
+    if (member.identity !== known) this.onProgram(member.identity);
+    return true;
+  }
+
+  /** Returns the new member, if there is one. A child's id is believed only if it still has that parent. */
+  private add({ pid, parentId, share }: Root, parent?: number): LinuxProcess[] {
+    const stat = this.members.has(pid) ? undefined : readStat(pid);
+    if (!stat || stat.parent !== (parent ?? stat.parent)) return [];
+    const member = new LinuxProcess(pid, stat, parentId, share);
+    this.members.set(pid, member);
+    return [member];
   }
 }

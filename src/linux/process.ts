@@ -1,5 +1,7 @@
 import { closeSync, openSync, readFileSync } from 'node:fs';
+import { codeOf } from '../errors.js';
 import { call } from './ffi.js';
+import { numberedEntries } from './files.js';
 import { raiseUncaught, setDisposition, SIGNALS } from './signals.js';
 
 export type Ending = { readonly code: number } | { readonly signal: number };
@@ -25,12 +27,37 @@ export function nextChildChange(): ChildChange | undefined {
   return { pid, ended: signal === 0 ? { code: high } : { signal } };
 }
 
+/** Blocks until a child has ended, and reaps it. */
+export function waitFor(pid: number): void {
+  try {
+    call('waitpid', pid, null, 0);
+  } catch (error) {
+    if (codeOf(error) === 'EINTR') waitFor(pid);
+  }
+}
+
 const PR_SET_DUMPABLE = 4;
 const PR_SET_CHILD_SUBREAPER = 36;
 
 /** Orphaned descendants become this process's children, instead of init's. */
 export function becomeSubreaper(): void {
   call('prctl', PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0);
+}
+
+/**
+ * Gives up root for good. The process stays closed to that user's debugger: it is outside the job's cgroup, and
+ * would otherwise be a way out of it.
+ */
+export function becomeUser(uid: number, gid: number): void {
+  try {
+    (process as unknown as { initgroups(user: number, group: number): void }).initgroups(uid, gid);
+  } catch {
+    // The user is not in this host's name service.
+    process.setgroups!([]);
+  }
+  process.setgid!(gid);
+  process.setuid!(uid);
+  call('prctl', PR_SET_DUMPABLE, 0, 0, 0, 0);
 }
 
 /** Skips Node's own exit, which would put back the terminal modes and descriptor flags that the job has changed. */
@@ -84,6 +111,12 @@ const O_CLOEXEC = 0o2000000;
 export function keepAcrossExec(descriptor: number): void {
   call('fcntl', descriptor, F_SETFD, 0);
 }
+
+export function closeOnExec(descriptor: number): void {
+  call('fcntl', descriptor, F_SETFD, 1);
+}
+
+export const openDescriptors = (): number[] => numberedEntries('/proc/self/fd');
 
 export function createPipe(): { readEnd: number; writeEnd: number } {
   const ends = new Int32Array(2);

@@ -1,19 +1,24 @@
-import { closeSync, openSync, readSync } from 'node:fs';
+import { closeSync, openSync, readFileSync, readlinkSync, readSync } from 'node:fs';
+import { basename } from 'node:path';
 import { codeOf } from '../errors.js';
 import { parseList } from '../topology/cpu-set.js';
-import { field, readText } from './files.js';
+import { field, numberedEntries, readText } from './files.js';
 
 export interface Stat {
   readonly name: string;
   readonly state: string;
   readonly parent: number;
   readonly threads: number;
+  /** True from the start of its exit, which for a large process is long before its parent hears. */
+  readonly isExiting: boolean;
   /** In clock ticks since boot. With the id, it names one thread for ever. */
   readonly startTime: number;
   /** Where its code and stack are, which changes on exec. */
   readonly image: string;
   readonly cpu: number;
 }
+
+const PF_EXITING = 4;
 
 export function parseStat(text: string | undefined): Stat | undefined {
   // The name may hold spaces and brackets of its own.
@@ -26,6 +31,7 @@ export function parseStat(text: string | undefined): Stat | undefined {
     state: fields[0]!,
     parent: Number(fields[1]),
     threads: Number(fields[17]),
+    isExiting: (Number(fields[6]) & PF_EXITING) !== 0,
     startTime: Number(fields[19]),
     image: fields.slice(23, 26).join(),
     cpu: Number(fields[36]),
@@ -33,6 +39,45 @@ export function parseStat(text: string | undefined): Stat | undefined {
 }
 
 export const readStat = (pid: number): Stat | undefined => parseStat(readText(`/proc/${pid}/stat`));
+
+export const threadsOf = (pid: number): number[] => numberedEntries(`/proc/${pid}/task`);
+
+export function childrenOf(pid: number): number[] {
+  return threadsOf(pid).flatMap(
+    (thread) => readText(`/proc/${pid}/task/${thread}/children`)?.match(/\d+/g)?.map(Number) ?? [],
+  );
+}
+
+/** A process, its parent, and so on, as far as they can be seen. */
+export function* ancestry(pid: number): Generator<Stat & { id: number }> {
+  for (let id = pid, stat; id > 0 && (stat = readStat(id)); id = stat.parent) yield { ...stat, id };
+}
+
+/** The strings of a process's cmdline or environ. Empty if they cannot be read. */
+export function readStrings(pid: number, file: 'cmdline' | 'environ'): string[] {
+  try {
+    return readFileSync(`/proc/${pid}/${file}`, 'utf8').split('\0').slice(0, -1);
+  } catch {
+    return [];
+  }
+}
+
+export const variableIn = (environment: readonly string[], name: string): string | undefined =>
+  environment.find((entry) => entry.startsWith(`${name}=`))?.slice(name.length + 1);
+
+/** The effective user id, which /proc/PID's own owner is not for an undumpable process. */
+export function ownerOf(pid: number): number | undefined {
+  const ids = field(readText(`/proc/${pid}/status`), 'Uid');
+  return ids === undefined ? undefined : Number(ids.split('\t')[1]);
+}
+
+export function programOf(pid: number): string | undefined {
+  try {
+    return basename(readlinkSync(`/proc/${pid}/exe`));
+  } catch {
+    return undefined;
+  }
+}
 
 export function readAllowed(pid: number, what: 'Cpus' | 'Mems'): number[] | undefined {
   const list = field(readText(`/proc/${pid}/status`), `${what}_allowed_list`);

@@ -1,5 +1,5 @@
 import { constants } from 'node:os';
-import { call, callForAddress, intCallback, syscall } from './ffi.js';
+import { call, callForAddress, handleCallback, syscall } from './ffi.js';
 import { field, readText } from './files.js';
 
 export const SIGNALS = constants.signals;
@@ -32,6 +32,13 @@ export function setDisposition(signal: number, disposition: keyof typeof HANDLER
   return () => void syscall('rt_sigaction', signal, previous, null, SIGSET_BYTES);
 }
 
+const SET_MASK = 2;
+
+/** For the calling thread. */
+export function setSignalMask(blocked: SignalSet): void {
+  syscall('rt_sigprocmask', SET_MASK, BigUint64Array.of(blocked), null, SIGSET_BYTES);
+}
+
 const UV_SIGNAL_HANDLE = 16;
 
 /**
@@ -40,7 +47,7 @@ const UV_SIGNAL_HANDLE = 16;
  */
 export function onSignals(signals: readonly number[], listener: (signal: number) => void): void {
   const loop = callForAddress('uv_default_loop');
-  const callback = intCallback(listener);
+  const callback = handleCallback((_, signal) => listener(signal));
   for (const signal of signals) {
     const handle = callForAddress('calloc', 1, call('uv_handle_size', UV_SIGNAL_HANDLE));
     call('uv_signal_init', loop, handle);

@@ -40,6 +40,16 @@ function sigset(signals: SignalSet): BigUint64Array {
   return words;
 }
 
+/** Replaces this process. It returns only by throwing. */
+export function execProcess({
+  path,
+  args,
+  environment,
+}: Pick<SpawnRequest, 'path' | 'args' | 'environment'>): never {
+  call('execve', terminated(path), stringArray(args), stringArray(environment));
+  throw new Error('execve returned');
+}
+
 /** posix_spawn, which takes bytes and leaves descriptors and signals alone, as Node's spawn does not. Returns the pid. */
 export function spawnProcess(request: SpawnRequest): number {
   const attributes = new Uint8Array(OPAQUE_BYTES);

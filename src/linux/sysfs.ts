@@ -16,7 +16,7 @@ function readList(path: string): number[] | undefined {
 const readCpus = (dir: string, list: string, bitmap: string): number[] | undefined =>
   readList(join(dir, list)) ?? parseBitmap(readText(join(dir, bitmap)) ?? '');
 
-function readOnlineCpus(dir: string): number[] {
+export function readOnlineCpus(dir = join('/', CPUS)): number[] {
   const present = numberedEntries(dir, 'cpu');
   const listed = readList(join(dir, 'online'));
   if (present.length === 0) return listed ?? [];

@@ -1,13 +1,12 @@
-import { readlinkSync } from 'node:fs';
-import { basename } from 'node:path';
 import type { JobProcess, JobThread } from '../supervisor/host.js';
-import { numberedEntries } from './files.js';
-import { parseStat, ProcFile, type Stat } from './procfs.js';
+import { parseStat, ProcFile, programOf, threadsOf, type Stat } from './procfs.js';
+import type { Share } from './scopes/share.js';
 
 const toIds = (text: string | undefined): number[] => (text?.match(/\d+/g) ?? []).map(Number);
 
 export class LinuxThread implements JobThread {
   demandSeconds = 0;
+  runSeconds = 0;
   startTime: number | undefined;
   private readonly files: Record<'stat' | 'schedstat' | 'children', ProcFile>;
 
@@ -38,6 +37,7 @@ export class LinuxThread implements JobThread {
     // Time that runs backwards belongs to a new thread with the same id.
     if (seconds < this.demandSeconds) return false;
     this.demandSeconds = seconds;
+    this.runSeconds = running / 1e9;
     return true;
   }
 
@@ -50,23 +50,20 @@ export class LinuxThread implements JobThread {
   }
 }
 
-function programOf(pid: number): string | undefined {
-  try {
-    return basename(readlinkSync(`/proc/${pid}/exe`));
-  } catch {
-    return undefined;
-  }
-}
-
 export class LinuxProcess {
   identity: JobProcess & { name: string };
   readonly threads = new Map<number, LinuxThread>();
+  /** Set while this supervisor holds the process. */
+  unlock: (() => void) | undefined;
+  /** When it was last found to be another supervisor's. */
+  refusedAt = -Infinity;
   private readonly statFile: ProcFile;
 
   constructor(
     readonly id: number,
     private lastStat: Stat,
     private readonly parentId: number | undefined,
+    readonly share: Share | undefined,
   ) {
     this.statFile = new ProcFile(`/proc/${id}/stat`);
     this.identity = this.identify();
@@ -84,7 +81,11 @@ export class LinuxProcess {
     if (!stat) return false;
     const replaced = stat.image !== this.lastStat.image;
     this.lastStat = stat;
-    if (replaced) this.identity = this.identify();
+    if (replaced) {
+      this.identity = this.identify();
+      // The new program may be a rank that another supervisor has just been given.
+      this.letGo();
+    }
     this.identity.name = stat.name;
 
     for (const [id, thread] of this.threads) {
@@ -93,7 +94,7 @@ export class LinuxProcess {
       this.threads.delete(id);
     }
     if (this.threads.size === stat.threads) return true;
-    for (const id of numberedEntries(`/proc/${this.id}/task`)) {
+    for (const id of threadsOf(this.id)) {
       if (this.threads.has(id)) continue;
       const thread = new LinuxThread(id, this);
       if (thread.stat() && thread.refresh()) this.threads.set(id, thread);
@@ -103,8 +104,14 @@ export class LinuxProcess {
   }
 
   close(): void {
+    this.letGo();
     this.statFile.close();
     for (const thread of this.threads.values()) thread.close();
+  }
+
+  private letGo(): void {
+    this.unlock?.();
+    this.unlock = undefined;
   }
 
   private identify(): JobProcess {

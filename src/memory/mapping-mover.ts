@@ -129,22 +129,25 @@ export class MappingMover {
     const bytes = sum(work, ({ remoteBytes }) => remoteBytes);
     if (bytes < WORTH_MOVING_BYTES) return false;
     if (settings.dryRun) {
-      emit({ type: 'pages', process, node, bytes });
+      emit({ type: 'pages', process, node, bytes, reason: 'hot mappings' });
       return false;
     }
 
     let stuckBytes = 0;
     const isStillWanted = (): boolean => this.targets.get(process) === node;
     for (const { mapping, remoteBytes } of work.sort((a, b) => b.remoteBytes - a.remoteBytes)) {
-      const transfer = await this.context.transfer({
-        process,
-        mapping,
-        ranges: [mapping],
-        node,
-        sources: movableNodes,
-        remoteBytes,
-        isStillWanted,
-      });
+      const transfer = await this.context.transfer(
+        {
+          process,
+          mapping,
+          ranges: [mapping],
+          node,
+          sources: movableNodes,
+          remoteBytes,
+          isStillWanted,
+        },
+        'hot mappings',
+      );
       if (transfer.stoppedBy) return true;
       stuckBytes += transfer.stuckBytes;
     }

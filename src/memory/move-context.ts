@@ -27,10 +27,11 @@ export class MoveContext {
     this.budget = new MoveBudget(host, settings.migrationRate * MIB, signal);
   }
 
-  async transfer(request: TransferRequest): Promise<Transfer> {
+  async transfer(request: TransferRequest, reason: 'remote samples' | 'hot mappings'): Promise<Transfer> {
     const { process, node } = request;
     const transfer = await new Transfer(this.host.memory, this.budget, request).run();
-    if (transfer.movedBytes > 0) this.emit({ type: 'pages', process, node, bytes: transfer.movedBytes });
+    if (transfer.movedBytes > 0)
+      this.emit({ type: 'pages', process, node, bytes: transfer.movedBytes, reason });
     if (transfer.stoppedBy === 'full')
       this.emit({ type: 'note', text: `node ${node} was too full to take more pages` });
     return transfer;

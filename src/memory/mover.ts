@@ -15,7 +15,11 @@ export class PageMover {
   private sampling: Promise<void> | undefined;
 
   constructor(host: Host, survey: MemorySurvey, settings: Settings, emit: Emit, signal: AbortSignal) {
-    this.context = new MoveContext(host, settings, emit, signal);
+    const report: Emit = (event) => {
+      if (event.type === 'pages' && !settings.dryRun) survey.noteMove(event.process, event.bytes);
+      emit(event);
+    };
+    this.context = new MoveContext(host, settings, report, signal);
     this.bySamples = host.sampler && new SampleMover(this.context, host.sampler);
     // Page faults come only when the kernel's scanner passes by, so they never replace the mappings.
     const samplesSuffice =

@@ -33,6 +33,9 @@ const OBSTACLES = {
 export class ProcessProbe {
   readonly footprint = new FootprintEstimate();
   profile: MemoryProfile | undefined;
+  residentBytes: number | undefined;
+  /** Moved since the profile was made. Once that is a tenth of it, the profile is put right without a new window. */
+  movedBytes = 0;
   obstacle = OBSTACLES.young;
   busyThreads = 1;
   windows = 0;
@@ -40,9 +43,10 @@ export class ProcessProbe {
   waited = 0;
   private isWindowOpen = false;
   private mayProbe = false;
-  private residentBytes: number | undefined;
   private lastRead: { mappings: number; hugeBytes: number; residentBytes: number } | undefined;
   private lastWindow: Mapping[] | undefined;
+  /** The windows that the profile was made from. */
+  private located: [Mapping[], Mapping[] | undefined] | undefined;
   private savedSeconds = 0;
 
   constructor(
@@ -66,6 +70,8 @@ export class ProcessProbe {
 
     if (this.mayProbe && wasOpen) await this.readWindow(machine);
     else if (this.mayProbe && !this.isAffordable) await this.lookForHugePages(machine);
+    if (this.located && this.movedBytes > sum(this.profile?.hotBytesByNode.values() ?? [], Number) / 10)
+      await this.locate(...this.located, machine);
     const earned = elapsed * STALL_SHARE - (wasOpen ? this.stallSeconds : 0);
     this.savedSeconds = Math.min(this.savedSeconds + earned, SAVED_PROBES * this.stallSeconds);
     if (this.mayProbe && !this.isAffordable && this.obstacle !== OBSTACLES.hugetlb)
@@ -102,7 +108,7 @@ export class ProcessProbe {
     }
     if (bytes > cacheShareBytes / 2) return true;
     this.footprint.add(bytes);
-    this.profile = this.lastWindow = undefined;
+    this.profile = this.lastWindow = this.located = undefined;
     return false;
   }
 
@@ -124,7 +130,7 @@ export class ProcessProbe {
     if (unseen > Math.max(referenced, 64 * MIB)) this.obstacle = OBSTACLES.hugetlb;
     else this.footprint.add(referenced);
 
-    if (this.lastWindow) await this.locate(mappings, machine);
+    if (this.lastWindow) await this.locate(mappings, this.lastWindow, machine);
     this.lastWindow = mappings;
     this.windows++;
   }
@@ -133,12 +139,14 @@ export class ProcessProbe {
   private async lookForHugePages(machine: Machine): Promise<void> {
     if (this.lastRead && this.residentBytes! < 1.1 * this.lastRead.residentBytes) return;
     const mappings = await this.readMappings();
-    if (mappings && !this.lastWindow && !this.isAffordable) await this.locate(mappings, machine);
+    if (mappings && !this.lastWindow && !this.isAffordable) await this.locate(mappings, undefined, machine);
   }
 
-  private async locate(mappings: Mapping[], machine: Machine): Promise<void> {
+  private async locate(latest: Mapping[], previous: Mapping[] | undefined, machine: Machine): Promise<void> {
+    this.movedBytes = 0;
+    this.located = [latest, previous];
     const residences = machine.movableNodes.size > 1 ? await this.memory.residences(this.process) : undefined;
-    if (residences) this.profile = toProfile(mappings, this.lastWindow, residences);
+    if (residences) this.profile = toProfile(latest, previous, residences);
   }
 
   private get smallPages(): number {

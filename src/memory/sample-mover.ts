@@ -2,6 +2,7 @@
 // round it to the node of the thread that made it.
 import { getOrAdd, groupBy, minBy, sum } from '../collections.js';
 import { inLanes } from '../lanes.js';
+import { seededRandom } from '../random.js';
 import type { JobProcess, JobThread } from '../supervisor/host.js';
 import type { AddressSample, AddressSampler, Mapping } from './host.js';
 import { MovableMappings } from './movable.js';
@@ -32,7 +33,8 @@ export class SampleMover {
   private readonly processes = new WeakMap<JobProcess, Sampled>();
   /** Each thread's latest sampled addresses, and the nodes that they were on. */
   private readonly trails = new WeakMap<JobThread, { address: number; node: number }[]>();
-  private seed = 1;
+  // The same on every run, so that a simulation repeats.
+  private readonly random = seededRandom(1);
 
   constructor(
     private readonly context: MoveContext,
@@ -147,20 +149,23 @@ export class SampleMover {
         mapping,
         unitBytes,
         windowBytes: settings.migrationPages * pageBytes,
-        random: () => this.random(),
+        random: this.random,
       };
       const ranges = territory.trim(STRATEGIES[settings.migrationStrategy](access), node, host.now());
       const isStillWanted = (): boolean => this.context.nodeOfThread.get(thread) === node;
       const release = territory.reserve(ranges);
       // Pages on any other node than the sampled one's were put there by or for some other thread.
-      const transfer = await this.context.transfer({
-        process,
-        mapping,
-        ranges,
-        node,
-        sources: new Set([source]),
-        isStillWanted,
-      });
+      const transfer = await this.context.transfer(
+        {
+          process,
+          mapping,
+          ranges,
+          node,
+          sources: new Set([source]),
+          isStillWanted,
+        },
+        'remote samples',
+      );
 
       release();
 
@@ -179,11 +184,5 @@ export class SampleMover {
     for (const mapping of settings.migrationStrategy === 'resident' ? mappings : [own])
       moved.push(await pullFrom(mapping));
     return sum(moved, Number);
-  }
-
-  /** The same on every run, so that a simulation repeats. */
-  private random(): number {
-    this.seed = (this.seed * 48271) % 0x7fffffff;
-    return this.seed / 0x7fffffff;
   }
 }

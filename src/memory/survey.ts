@@ -1,4 +1,5 @@
 import { getOrAdd, sum } from '../collections.js';
+import type { ProcessMemory } from '../supervisor/events.js';
 import type { Host, JobProcess, JobThread } from '../supervisor/host.js';
 import type { Machine } from '../topology/machine.js';
 import { ProcessProbe } from './probe.js';
@@ -63,6 +64,21 @@ export class MemorySurvey {
 
   profileOf(process: JobProcess): MemoryProfile | undefined {
     return this.probes.get(process)?.profile;
+  }
+
+  memoryOf(process: JobProcess): ProcessMemory | undefined {
+    const probe = this.probes.get(process);
+    if (probe?.residentBytes === undefined) return undefined;
+    return {
+      residentBytes: probe.residentBytes,
+      hotBytes: probe.footprint.bytes,
+      hotBytesByNode: probe.profile?.hotBytesByNode,
+    };
+  }
+
+  noteMove(process: JobProcess, bytes: number): void {
+    const probe = this.probes.get(process);
+    if (probe) probe.movedBytes += bytes;
   }
 
   /** Samples tell apart the threads of one process, which its mappings cannot. */

@@ -41,7 +41,7 @@ export interface Domain {
   readonly node: number;
   readonly cpus: readonly number[];
   readonly cores: number;
-  /** Busy threads here that are not in the snapshot. */
+  /** Busy threads here that are not in the snapshot: the job's own, and the lasting load of other jobs. */
   readonly otherLoad: number;
 }
 

@@ -5,7 +5,7 @@ import { UserError } from '../errors.js';
 import { packageFile } from '../paths.js';
 import { didYouMean } from '../suggest.js';
 
-const BUILT_IN_POLICIES = ['dino', 'di-plain', 'di-migrate'];
+export const BUILT_IN_POLICIES = ['dino', 'di-plain', 'di-migrate'];
 export const POLICY_NAMES = [...BUILT_IN_POLICIES, 'none'];
 
 const isFile = (path: string): boolean => {

@@ -6,12 +6,17 @@ import { formatList } from '../topology/cpu-set.js';
 import { formatBytes } from '../units.js';
 import { describeIntensity } from './intensity-text.js';
 
-/** What is said while the job runs: faults, and the moves of a dry run. */
-export function liveMessages({ dryRun }: Settings, say: Say): Emit {
+/** What is said while the job runs: faults, the moves of a dry run, and for a user who has attached, what is another's. */
+export function liveMessages({ dryRun }: Settings, say: Say, isAttached: boolean): Emit {
+  let owesDelegation = isAttached;
   let source: Snapshot['source'] = 'counters';
   return (event) => {
     if (event.type === 'source') source = event.source;
     if (event.type === 'fault') say(event.text);
+    if (event.type === 'delegated' && owesDelegation) {
+      owesDelegation = false;
+      say(event.text);
+    }
     if (dryRun && event.type === 'pin') {
       const { thread, from, to, cpus, reading, reason } = event;
       const action = from === to ? 'in' : `from domain ${from} to`;

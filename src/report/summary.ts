@@ -1,18 +1,16 @@
 import { groupBy } from '../collections.js';
 import type { Settings } from '../config/options.js';
 import { CLASSES } from '../policy/classes.js';
-import type { BusyThread, SupervisorEvent } from '../supervisor/events.js';
+import type { BusyThread, EventOf, SupervisorEvent } from '../supervisor/events.js';
 import type { JobThread } from '../supervisor/host.js';
 import type { Machine } from '../topology/machine.js';
 import { count, formatBytes, formatSeconds } from '../units.js';
 import { describeIntensity } from './intensity-text.js';
 
-type Of<T extends SupervisorEvent['type']> = Extract<SupervisorEvent, { type: T }>;
-
 const MAX_NAMES = 4;
 const MAX_NOTES = 5;
 
-const measuredIn = (interval: Of<'interval'>): number =>
+const measuredIn = (interval: EventOf<'interval'>): number =>
   interval.busy.filter(({ reading }) => reading).length;
 
 function listPrograms(threads: readonly BusyThread[]): string {
@@ -28,11 +26,11 @@ function listPrograms(threads: readonly BusyThread[]): string {
 /** The few lines at the end of a run. Its size does not grow with the job's length. */
 export class Summary {
   private machine: Machine | undefined;
-  private source: Of<'source'> | undefined;
-  private sampler: Of<'sampler'> | undefined;
+  private source: EventOf<'source'> | undefined;
+  private sampler: EventOf<'sampler'> | undefined;
   private seconds = 0;
   /** The last interval with the most measured threads, or else the most busy ones, or else the most. */
-  private busiest: { interval: Of<'interval'>; rank: number[] } | undefined;
+  private busiest: { interval: EventOf<'interval'>; rank: number[] } | undefined;
   private readonly everPinned = new WeakSet<JobThread>();
   private pinned = 0;
   private threadMoves = 0;
@@ -40,8 +38,13 @@ export class Summary {
   private hasHeld = false;
   private hadFault = false;
   private readonly notes = new Set<string>();
+  private readonly delegations = new Set<string>();
 
-  constructor(private readonly settings: Settings) {}
+  /** `host` is named where a job may have other supervisors. */
+  constructor(
+    private readonly settings: Settings,
+    private readonly host?: string,
+  ) {}
 
   add(event: SupervisorEvent): void {
     switch (event.type) {
@@ -63,6 +66,8 @@ export class Summary {
         return void (this.movedBytes += event.bytes);
       case 'note':
         return void (this.notes.size < MAX_NOTES && this.notes.add(event.text));
+      case 'delegated':
+        return void this.delegations.add(event.text);
       case 'fault':
         return void (this.hadFault = true);
     }
@@ -72,11 +77,12 @@ export class Summary {
     if (!this.machine || !this.source || !this.busiest)
       return ['nothing was measured, and nothing was changed'];
     const { interval } = this.busiest;
+    if (interval.busy.length === 0 && this.delegations.size > 0) return [...this.delegations];
     const nodes = new Set(this.machine.domains.map((domain) => domain.node)).size;
     const place = `${count(this.machine.domains.length, 'domain')} on ${count(nodes, 'node')}`;
     const job = `${count(interval.threads, 'thread')} in ${count(interval.processes, 'process', 'processes')}`;
     return [
-      `policy ${this.settings.policy}, ${place}, ${formatSeconds(this.seconds)}; at its busiest ${job}, ${interval.busy.length} busy`,
+      `${this.host === undefined ? '' : `host ${this.host}, `}policy ${this.settings.policy}, ${place}, ${formatSeconds(this.seconds)}; at its busiest ${job}, ${interval.busy.length} busy`,
       this.source.source === 'counters'
         ? `measured with perf counters: ${this.source.detail}`
         : `measured with the footprint estimate; no counters: ${this.source.detail}`,
@@ -84,17 +90,18 @@ export class Summary {
       ...this.samplerLine(this.machine, this.source),
       this.outcome(interval, this.machine),
       ...this.notes,
+      ...this.delegations,
     ];
   }
 
-  private addInterval(interval: Of<'interval'>): void {
+  private addInterval(interval: EventOf<'interval'>): void {
     this.seconds = interval.seconds;
     const rank = [measuredIn(interval), interval.busy.length, interval.threads];
     const lead = rank.map((value, index) => value - (this.busiest?.rank[index] ?? 0)).find(Boolean) ?? 0;
     if (lead >= 0) this.busiest = { interval, rank };
   }
 
-  private classLines({ busy }: Of<'interval'>, source: Of<'source'>['source']): string[] {
+  private classLines({ busy }: EventOf<'interval'>, source: EventOf<'source'>['source']): string[] {
     const measured = CLASSES.flatMap((name) => {
       const threads = busy.filter(({ reading }) => reading?.class === name);
       if (threads.length === 0) return [];
@@ -113,7 +120,7 @@ export class Summary {
     ];
   }
 
-  private samplerLine(machine: Machine, { detail }: Of<'source'>): string[] {
+  private samplerLine(machine: Machine, { detail }: EventOf<'source'>): string[] {
     if (!this.sampler || this.pinned === 0 || machine.movableNodes.size < 2) return [];
     const { source, whyNone, kernelBalances } = this.sampler;
     const how = source
@@ -122,14 +129,14 @@ export class Summary {
     return [`hot pages from ${how}${kernelBalances ? "; the kernel's balancing was on too" : ''}`];
   }
 
-  private outcome(interval: Of<'interval'>, machine: Machine): string {
+  private outcome(interval: EventOf<'interval'>, machine: Machine): string {
     if (this.pinned === 0)
       return `nothing was changed${this.hasHeld ? ' after a brief hold of threads on their nodes' : ''}: ${this.whyIdle(interval, machine)}`;
     const work = `pinned ${count(this.pinned, 'thread')}, made ${count(this.threadMoves, 'move')} between domains, and moved ${this.movedBytes > 0 ? `${formatBytes(this.movedBytes)} of` : 'no'} memory`;
     return this.settings.dryRun ? `dry run: would have ${work}` : work;
   }
 
-  private whyIdle(interval: Of<'interval'>, machine: Machine): string {
+  private whyIdle(interval: EventOf<'interval'>, machine: Machine): string {
     if (this.settings.policy === 'none') return 'the policy none only observes';
     if (machine.domains.length < 2) return 'with one memory domain there is nowhere to spread threads';
     if (this.hadFault) return 'see the message above';

@@ -7,6 +7,7 @@ import { chooseCpus } from './core-choice.js';
 import type { Emit } from './events.js';
 import type { Holds } from './hold.js';
 import type { Host } from './host.js';
+import type { OtherLoad } from './other-load.js';
 import type { Pins } from './pins.js';
 import type { Placeable } from './snapshot.js';
 
@@ -15,19 +16,24 @@ interface Context {
   readonly machine: Machine;
   readonly pins: Pins;
   readonly holds: Holds;
+  readonly otherLoad: OtherLoad;
   readonly emit: Emit;
 }
 
-function coreMasks(domain: MachineDomain, members: readonly Placeable[], { host, pins }: Context): CpuMask[] {
+function coreMasks(
+  domain: MachineDomain,
+  members: readonly Placeable[],
+  { host, pins, otherLoad }: Context,
+): CpuMask[] {
   const requests = members.map(({ thread, view, allowed }) => {
     const pin = pins.get(thread);
     return {
       allowed: allowed & domain.mask,
-      cpu: pin?.domain === domain.id ? fromMask(pin.mask)[0] : host.lastCpu(thread),
+      cpu: pin?.domain === domain.id ? pin.firstCpu : host.lastCpu(thread),
       intensity: view.intensity,
     };
   });
-  return chooseCpus(domain, requests).map((cpu) => toMask([cpu]));
+  return chooseCpus(domain, requests, (cpu) => otherLoad.on([cpu])).map((cpu) => toMask([cpu]));
 }
 
 /** Makes the difference between a plan and the pins that exist. Returns why pinning is blocked, if it is. */

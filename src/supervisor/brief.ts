@@ -1,17 +1,41 @@
 import type { Settings } from '../config/options.js';
+import type { Search } from '../linux/scopes/search.js';
+import type { Offer } from '../linux/scopes/share.js';
 
-/** What the launcher tells the supervisor process. */
-export interface Brief {
-  readonly launcher: number;
+/** What the user asked for. It may be sent to other hosts. */
+export interface Orders {
   readonly settings: Settings;
   /** Undefined for the policy `none`. */
   readonly policyUrl: string | undefined;
+  /** The job, in the user's words. */
+  readonly label: string;
+}
+
+/** How a supervisor finds its job. */
+export type Job =
+  | {
+      readonly kind: 'launched';
+      readonly launcher: number;
+      /** Why tasks that srun starts will have no supervisor, if that is known. */
+      readonly whyNotSrun: string | undefined;
+    }
+  /** Ranks hand themselves over through its socket. */
+  | { readonly kind: 'ranks' }
+  | { readonly kind: 'process'; readonly pid: number; readonly offer: Offer }
+  /** `waits` is for a job that may have no process yet, or none between its steps. */
+  | { readonly kind: 'found'; readonly search: Search; readonly waits: boolean };
+
+/** What a supervisor is told as it starts. */
+export interface Brief extends Orders {
+  readonly job: Job;
+  /** Who is told what it did: by default, whoever reads the job's stderr. */
+  readonly audience?: { readonly file: string } | 'task' | 'terminal';
 }
 
 export const BRIEF_VARIABLE = '__dino_brief';
 
 export const DESCRIPTORS = {
-  /** A pipe that closes when the job has ended or the launcher has died. */
+  /** A pipe that closes when the job has ended or the supervisor's parent has died. */
   lifeline: 0,
   /** The job's stderr. */
   messages: 3,
@@ -19,7 +43,22 @@ export const DESCRIPTORS = {
   ready: 4,
   /** Where the supervisor keeps a copy of its pins. */
   ledger: 5,
+  /** The socket of a supervisor that ranks join. It has no parent, and so none of the pipes and no ledger. */
+  listener: 6,
 };
+
+/** The size of Node's thread pool, on which pages are moved. */
+export const MOVES_AT_ONCE = 8;
 
 /** The exit code of a supervisor that has reported a fault of its own. */
 export const STOPPED_BY_FAULT = 70;
+
+const MAX_LABEL_LENGTH = 200;
+
+export const labelOf = (words: readonly (string | Buffer)[]): string =>
+  words.join(' ').slice(0, MAX_LABEL_LENGTH);
+
+/** One word that any shell leaves as it is. */
+export const toToken = (orders: Orders): string => Buffer.from(JSON.stringify(orders)).toString('base64url');
+export const fromToken = (token: string): Orders =>
+  JSON.parse(Buffer.from(token, 'base64url').toString()) as Orders;

@@ -1,4 +1,4 @@
-import { addTo, minBy } from '../collections.js';
+import { addTo, minBy, sum } from '../collections.js';
 import { fromMask, type CpuMask } from '../topology/cpu-set.js';
 import type { MachineDomain } from '../topology/machine.js';
 
@@ -15,12 +15,19 @@ export interface CoreRequest {
  * keeps its CPU where that is as good as any. Where threads must share a CPU, neighbours in intensity do, so
  * that the hungry take turns instead of running at once.
  */
-export function chooseCpus(domain: MachineDomain, requests: readonly CoreRequest[]): number[] {
+export function chooseCpus(
+  domain: MachineDomain,
+  requests: readonly CoreRequest[],
+  othersOn: (cpu: number) => number = () => 0,
+): number[] {
   const coreOf = new Map(domain.cores.flatMap((core) => core.map((cpu) => [cpu, core] as const)));
   const onCpu = new Map<number, number>();
   const onCore = new Map<readonly number[], number>();
+  const others = new Map(domain.cpus.map((cpu) => [cpu, othersOn(cpu)]));
+  for (const [cpu, load] of others) addTo(onCore, coreOf.get(cpu)!, load);
+  const threads = requests.length + sum(others.values(), Number);
   const crowding = (cpu: number): number =>
-    (onCpu.get(cpu) ?? 0) * requests.length + (onCore.get(coreOf.get(cpu)!) ?? 0);
+    ((onCpu.get(cpu) ?? 0) + others.get(cpu)!) * threads + onCore.get(coreOf.get(cpu)!)!;
   const occupy = (cpu: number): number => {
     addTo(onCpu, cpu, 1);
     addTo(onCore, coreOf.get(cpu)!, 1);

@@ -1,5 +1,5 @@
 import type { ThreadClass } from '../policy/classes.js';
-import type { Snapshot } from '../policy/contract.js';
+import type { ClassRules, Snapshot } from '../policy/contract.js';
 import type { Machine } from '../topology/machine.js';
 import type { JobProcess, JobThread } from './host.js';
 
@@ -14,6 +14,25 @@ export interface BusyThread {
   readonly reading: Reading | undefined;
   /** Why there is no reading. */
   readonly unmeasured: string | undefined;
+  /** The share of the interval that it spent waiting for a CPU. */
+  readonly wait: number;
+}
+
+export interface ProcessMemory {
+  readonly residentBytes: number;
+  /** Undefined until it has been measured. */
+  readonly hotBytes: number | undefined;
+  /** Undefined until then too, and on a machine with one node. */
+  readonly hotBytesByNode: ReadonlyMap<number, number> | undefined;
+}
+
+/** What is looked up only for a listener that wants it. */
+export interface Inspector {
+  cpuOf(thread: JobThread): number | undefined;
+  /** Where it is pinned, or else where it last ran. */
+  domainOf(thread: JobThread): number | undefined;
+  memoryOf(process: JobProcess): ProcessMemory | undefined;
+  cost(): { readonly cpuSeconds: number; readonly lostSamples: number };
 }
 
 /** Everything that the supervisor sees and does. All output is made from these. */
@@ -24,6 +43,7 @@ export type SupervisorEvent =
       readonly source: Snapshot['source'];
       /** The events that are counted, or why there are no counters. */
       readonly detail: string;
+      readonly classes: ClassRules;
     }
   | {
       readonly type: 'sampler';
@@ -37,6 +57,7 @@ export type SupervisorEvent =
       readonly threads: number;
       readonly processes: number;
       readonly busy: readonly BusyThread[];
+      readonly inspector: Inspector;
     }
   | {
       readonly type: 'pin';
@@ -49,10 +70,20 @@ export type SupervisorEvent =
     }
   /** Kept on its node until it has been measured. */
   | { readonly type: 'hold'; readonly thread: JobThread }
-  | { readonly type: 'pages'; readonly process: JobProcess; readonly node: number; readonly bytes: number }
+  | {
+      readonly type: 'pages';
+      readonly process: JobProcess;
+      readonly node: number;
+      readonly bytes: number;
+      readonly reason: 'remote samples' | 'hot mappings';
+    }
   /** Why something was left as it is. Part of the summary. */
   | { readonly type: 'note'; readonly text: string }
+  /** Part of the job is another supervisor's. */
+  | { readonly type: 'delegated'; readonly text: string }
   /** Something has stopped working. Shown at once. */
   | { readonly type: 'fault'; readonly text: string };
+
+export type EventOf<T extends SupervisorEvent['type']> = Extract<SupervisorEvent, { type: T }>;
 
 export type Emit = (event: SupervisorEvent) => void;

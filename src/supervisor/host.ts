@@ -18,6 +18,8 @@ export interface JobThread {
   readonly process: JobProcess;
   /** Time spent running or waiting for a CPU. */
   readonly demandSeconds: number;
+  /** The part of that spent running. */
+  readonly runSeconds: number;
 }
 
 /** How an action ended. `refused` is about this thread or process; `blocked` holds for the whole job. */
@@ -50,6 +52,14 @@ export interface Host {
   machine(): Machine;
   /** Every live thread of the job, parents' before children's. */
   threads(): readonly JobThread[];
+  /** Makes this supervisor the only one of a process. False if it has another. */
+  claim(process: JobProcess): boolean;
+  /** Where a process has a narrower allocation than the job, as one SLURM step among several has. */
+  allowedCpus(process: JobProcess): CpuMask | undefined;
+  /** By CPU, the seconds that anyone has kept it busy, from any origin. */
+  busySeconds(): ReadonlyMap<number, number>;
+  /** The CPU time that dino itself has used. */
+  ownSeconds(): number;
   lastCpu(thread: JobThread): number | undefined;
   affinity(thread: JobThread): CpuMask | undefined;
   setAffinity(thread: JobThread, mask: CpuMask): Failure | undefined;

@@ -4,6 +4,7 @@ import type { Snapshot } from '../policy/contract.js';
 import type { Emit } from './events.js';
 import type { Counters, JobThread } from './host.js';
 import type { Spell } from './roster.js';
+import { classRules } from './snapshot.js';
 
 /** Gives busy threads their readings, from the counters while those work and else from the footprint. */
 export class IntensityMeter {
@@ -17,7 +18,12 @@ export class IntensityMeter {
   ) {
     this.fallBackIfNeeded([]);
     if (this.source === 'counters')
-      emit({ type: 'source', source: 'counters', detail: counters.description });
+      emit({
+        type: 'source',
+        source: 'counters',
+        detail: counters.description,
+        classes: classRules(settings, 'counters'),
+      });
   }
 
   measure(spells: readonly Spell[]): void {
@@ -47,6 +53,11 @@ export class IntensityMeter {
     if (this.source === 'footprint' || why === undefined) return;
     this.source = 'footprint';
     this.release(spells.map((spell) => spell.thread));
-    this.emit({ type: 'source', source: 'footprint', detail: why });
+    this.emit({
+      type: 'source',
+      source: 'footprint',
+      detail: why,
+      classes: classRules(this.settings, 'footprint'),
+    });
   }
 }

@@ -6,8 +6,7 @@ const NAME_LENGTH = 15;
 
 const toPattern = (glob: string): string => glob.replace(/[\\^$.|?+()[\]{}]/g, '\\$&').replaceAll('*', '.*');
 
-// Busy only while they start ranks, which would inherit a mask of dino's.
-const LAUNCHERS = [
+export const MPI_LAUNCHERS = [
   'mpirun*',
   'mpiexec*',
   'orterun',
@@ -17,12 +16,16 @@ const LAUNCHERS = [
   'prted',
   'hydra_*',
   'pmi_proxy',
-  'srun',
 ];
 
-/** Whether a process is a launcher, or runs one of these programs. */
-export function programMatcher(programs: readonly string[]): (process: JobProcess) => boolean {
-  const names = [...LAUNCHERS, ...programs].map((program) => basename(program));
+/** dino's own processes, and launchers: those are busy only while they start ranks, which would inherit a mask. */
+export const ALWAYS_LEFT_ALONE = [...MPI_LAUNCHERS, 'srun', 'ssh', 'dino *'];
+
+/** Whether a process runs one of these programs. */
+export function programMatcher(
+  programs: readonly string[],
+): (process: Pick<JobProcess, 'name' | 'program'>) => boolean {
+  const names = programs.map((program) => basename(program));
   const pattern = new RegExp(`^(${names.map(toPattern).join('|')})$`, 's');
   const shortened = new Set(names.map((name) => name.slice(0, NAME_LENGTH)));
   return ({ name, program }) => pattern.test(program) || pattern.test(name) || shortened.has(name);

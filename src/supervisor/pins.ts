@@ -1,5 +1,5 @@
 import { getOrAdd } from '../collections.js';
-import type { CpuMask } from '../topology/cpu-set.js';
+import { fromMask, type CpuMask } from '../topology/cpu-set.js';
 import type { Machine } from '../topology/machine.js';
 import type { Emit } from './events.js';
 import type { Failure, Host, JobThread } from './host.js';
@@ -12,6 +12,7 @@ export interface Pin {
   readonly asked: CpuMask;
   /** What the kernel made of it: a narrower cpuset of the thread's own trims a mask. */
   readonly mask: CpuMask;
+  readonly firstCpu: number;
   /** The mask that the thread gets back. */
   readonly original: CpuMask;
 }
@@ -70,12 +71,8 @@ export class Pins {
     }
     if (failure) return failure;
     this.forget(thread);
-    this.pins.set(thread, {
-      domain,
-      original,
-      asked: mask,
-      mask: this.dryRun ? mask : (this.host.affinity(thread) ?? mask),
-    });
+    const actual = this.dryRun ? mask : (this.host.affinity(thread) ?? mask);
+    this.pins.set(thread, { domain, original, asked: mask, mask: actual, firstCpu: fromMask(actual)[0]! });
     return undefined;
   }
 
@@ -95,7 +92,8 @@ export class Pins {
   releaseInto(before: Machine, after: Machine): void {
     for (const [thread, { original }] of this.pins) {
       this.forget(thread);
-      const mask = original === before.mask ? after.mask : original & after.mask || after.mask;
+      const allowed = (this.host.allowedCpus(thread.process) ?? after.mask) & after.mask;
+      const mask = original === before.mask ? allowed : original & allowed || allowed;
       if (!this.dryRun) this.host.setAffinity(thread, mask);
     }
   }

@@ -13,6 +13,9 @@ export interface Spell {
   readonly process: JobProcess;
   readonly since: number;
   intervals: number;
+  /** The shares of the last interval in which it wanted a CPU, and had one. */
+  demand: number;
+  run: number;
   /** Consecutive intervals in which it has hardly run. */
   idleIntervals: number;
   /** Its latest intensities, oldest first. Replaced, never changed. */
@@ -32,21 +35,31 @@ export interface RosterChanges {
 /** Which of the job's threads are busy. */
 export class Roster {
   readonly busy = new Map<JobThread, Spell>();
-  private readonly seen = new Map<JobThread, { demandSeconds: number; at: number }>();
+  /** The CPUs that all threads together, busy or not, used in the last interval. */
+  cpusUsed = 0;
+  private readonly seen = new Map<JobThread, { demandSeconds: number; runSeconds: number; at: number }>();
 
   update(threads: readonly JobThread[], now: number): RosterChanges {
     const changes: RosterChanges = { born: [], died: [], noLongerBusy: [] };
+    this.cpusUsed = 0;
     for (const thread of threads) {
       const last = this.seen.get(thread);
       if (!last) {
-        this.seen.set(thread, { demandSeconds: thread.demandSeconds, at: now });
+        this.seen.set(thread, {
+          demandSeconds: thread.demandSeconds,
+          runSeconds: thread.runSeconds,
+          at: now,
+        });
         changes.born.push(thread);
         continue;
       }
-      const share = (thread.demandSeconds - last.demandSeconds) / (now - last.at);
+      const demand = (thread.demandSeconds - last.demandSeconds) / (now - last.at);
+      const run = (thread.runSeconds - last.runSeconds) / (now - last.at);
       last.demandSeconds = thread.demandSeconds;
+      last.runSeconds = thread.runSeconds;
       last.at = now;
-      if (this.fallsIdle(thread, share, now)) changes.noLongerBusy.push(thread);
+      this.cpusUsed += run;
+      if (this.fallsIdle(thread, demand, run, now)) changes.noLongerBusy.push(thread);
     }
 
     if (this.seen.size > threads.length) {
@@ -61,15 +74,17 @@ export class Roster {
     return changes;
   }
 
-  private fallsIdle(thread: JobThread, share: number, now: number): boolean {
+  private fallsIdle(thread: JobThread, demand: number, run: number, now: number): boolean {
     const spell = this.busy.get(thread);
     if (!spell) {
-      if (share >= BUSY_FROM)
+      if (demand >= BUSY_FROM)
         this.busy.set(thread, {
           thread,
           process: thread.process,
           since: now,
           intervals: 1,
+          demand,
+          run,
           idleIntervals: 0,
           history: [],
           readings: 0,
@@ -79,7 +94,9 @@ export class Roster {
     }
     if (spell.process !== thread.process) return this.busy.delete(thread);
     spell.intervals++;
-    spell.idleIntervals = share < IDLE_BELOW ? spell.idleIntervals + 1 : 0;
+    spell.demand = demand;
+    spell.run = run;
+    spell.idleIntervals = demand < IDLE_BELOW ? spell.idleIntervals + 1 : 0;
     // One burst of work, as a launcher makes while it starts its ranks, earns no patience.
     const patience =
       spell.history.length > 0 && spell.intervals - spell.idleIntervals > 2 ? IDLE_INTERVALS : 1;

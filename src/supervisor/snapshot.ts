@@ -6,6 +6,7 @@ import type { ClassRules, Domain, Snapshot, Thread } from '../policy/contract.js
 import type { CpuMask } from '../topology/cpu-set.js';
 import type { Machine, MachineDomain } from '../topology/machine.js';
 import type { Host, JobThread } from './host.js';
+import type { OtherLoad } from './other-load.js';
 import type { Pins } from './pins.js';
 import type { Spell } from './roster.js';
 
@@ -32,6 +33,7 @@ interface Context {
   readonly pins: Pins;
   readonly survey: MemorySurvey;
   readonly mover: PageMover;
+  readonly otherLoad: OtherLoad;
 }
 
 const domainsIn = (machine: Machine, mask: CpuMask): MachineDomain[] =>
@@ -44,7 +46,8 @@ export function toPlaceable(
   const placedIn = pins.get(thread)?.domain;
   const placed = placedIn !== undefined;
   const domain = placed ? machine.domains[placedIn] : machine.domainOfCpu.get(host.lastCpu(thread) ?? -1);
-  const allowed = settings.respectBindings ? (pins.ownMask(thread) ?? 0n) & machine.mask : machine.mask;
+  const limit = settings.respectBindings ? (pins.ownMask(thread) ?? 0n) : host.allowedCpus(thread.process);
+  const allowed = limit === undefined ? machine.mask : limit & machine.mask;
   if (!domain || allowed === 0n) return undefined;
   const { home, hotBytes } = survey.homeOf(
     thread,
@@ -66,8 +69,11 @@ export function toPlaceable(
   return { thread, view, allowed };
 }
 
-/** Only a thread that is tied to one domain is load on it. The kernel steers the others round dino's. */
-export function describeDomains(others: readonly JobThread[], { machine, pins }: Context): Domain[] {
+/** Of the job's other threads, only one that is tied to a domain is load on it. The kernel steers the rest round dino's. */
+export function describeDomains(
+  others: readonly JobThread[],
+  { machine, pins, otherLoad }: Context,
+): Domain[] {
   const load = new Map<MachineDomain, number>();
   for (const thread of others) {
     const domains = domainsIn(machine, pins.ownMask(thread) ?? 0n);
@@ -78,6 +84,6 @@ export function describeDomains(others: readonly JobThread[], { machine, pins }:
     node: domain.memoryNode,
     cpus: domain.cpus,
     cores: domain.cores.length,
-    otherLoad: load.get(domain) ?? 0,
+    otherLoad: (load.get(domain) ?? 0) + otherLoad.on(domain.cpus),
   }));
 }

@@ -1,4 +1,4 @@
-import { groupBy } from '../collections.js';
+import { groupBy, sum } from '../collections.js';
 import type { Settings } from '../config/options.js';
 import { messageOf } from '../errors.js';
 import { PageMover } from '../memory/mover.js';
@@ -9,11 +9,12 @@ import type { Decider } from '../policy/start.js';
 import type { Machine } from '../topology/machine.js';
 import { admit } from './admission.js';
 import { applyPlan } from './apply.js';
-import type { Emit } from './events.js';
+import type { Emit, Inspector } from './events.js';
 import { Holds } from './hold.js';
 import type { Host, JobProcess, JobThread } from './host.js';
 import { IntensityMeter } from './intensity.js';
-import { programMatcher } from './leave-alone.js';
+import { ALWAYS_LEFT_ALONE, programMatcher } from './leave-alone.js';
+import { OtherLoad } from './other-load.js';
 import { Pins } from './pins.js';
 import { Roster, type Spell } from './roster.js';
 import { classRules, describeDomains, toPlaceable } from './snapshot.js';
@@ -34,8 +35,22 @@ export class Supervisor {
   private readonly began: number;
   private readonly stopping = new AbortController();
   private machine: Machine;
+  private otherLoad: OtherLoad;
+  /** The busy threads that are this supervisor's, including those that it leaves alone. */
+  private own: Spell[] = [];
   private planMovesMemory = false;
   private warmUpIntervals = WARM_UP_INTERVALS;
+
+  private readonly inspector: Inspector = {
+    cpuOf: (thread) => this.host.lastCpu(thread),
+    domainOf: (thread) => {
+      if (this.machine.domains.length === 1) return 0;
+      const pinnedTo = this.settings.dryRun ? undefined : this.pins.get(thread)?.domain;
+      return pinnedTo ?? this.machine.domainOfCpu.get(this.host.lastCpu(thread) ?? -1)?.id;
+    },
+    memoryOf: (process) => this.survey.memoryOf(process),
+    cost: () => ({ cpuSeconds: this.host.ownSeconds(), lostSamples: this.host.sampler?.lost ?? 0 }),
+  };
 
   constructor(
     private readonly host: Host,
@@ -50,6 +65,7 @@ export class Supervisor {
       emit({ type: 'note', text: `on several nodes, pages could not be moved: ${host.memory.blocked}` });
     }
     this.pins = new Pins(host, emit, settings.dryRun);
+    this.otherLoad = new OtherLoad(host, this.machine, this.pins, settings.pin);
     this.holds = new Holds(host, this.pins, emit);
     this.survey = new MemorySurvey(host, settings.classWindow);
     this.meter = new IntensityMeter(host.counters, this.survey, settings, emit);
@@ -60,7 +76,7 @@ export class Supervisor {
       whyNone: host.whyNoSampler,
       kernelBalances: host.kernelBalances,
     });
-    this.isLeftAlone = programMatcher(settings.leaveAlone);
+    this.isLeftAlone = programMatcher([...ALWAYS_LEFT_ALONE, ...settings.leaveAlone]);
   }
 
   /** Resolves after `stop`. */
@@ -81,32 +97,57 @@ export class Supervisor {
     if (this.stopping.signal.aborted) return;
     this.stopping.abort();
     this.standDown();
-    this.findThreads();
+    this.takeRoll(this.host.threads());
   }
 
-  private findThreads(): readonly JobThread[] {
-    const threads = this.host.threads();
+  private takeRoll(threads: readonly JobThread[]): void {
     const { born, died, noLongerBusy } = this.roster.update(threads, this.host.now());
     this.pins.review(born, died);
     this.meter.release(noLongerBusy);
-    return threads;
+  }
+
+  /** Returns those that may be measured and placed. */
+  private claimBusyThreads(): Spell[] {
+    const spells: Spell[] = [];
+    this.own = [];
+    for (const spell of this.roster.busy.values()) {
+      const isLeftAlone = this.isLeftAlone(spell.process);
+      if (isLeftAlone || this.host.claim(spell.process)) {
+        this.own.push(spell);
+        if (!isLeftAlone) spells.push(spell);
+      }
+    }
+    if (this.own.length < this.roster.busy.size)
+      this.emit({
+        type: 'delegated',
+        text: 'some processes had a supervisor of their own, and were left to it',
+      });
+    return spells;
   }
 
   private async observe(): Promise<Spell[]> {
+    // Threads first: those that have just joined may widen the allocation.
+    const threads = this.host.threads();
     const machine = this.host.machine();
     if (machine !== this.machine) {
       this.pins.releaseInto(this.machine, machine);
       this.machine = machine;
+      this.otherLoad = new OtherLoad(this.host, machine, this.pins, this.settings.pin);
       this.emit({ type: 'machine', machine });
     }
-    const threads = this.findThreads();
-    const spells = [...this.roster.busy.values()].filter(({ thread }) => !this.isLeftAlone(thread.process));
+    this.takeRoll(threads);
+    const spells = this.claimBusyThreads();
+    if (this.policy && machine.domains.length > 1) {
+      const usedByOthers = sum(this.roster.busy.values(), ({ run }) => run) - sum(this.own, ({ run }) => run);
+      this.otherLoad.update(this.own, this.roster.cpusUsed - usedByOthers);
+    }
 
     const movesMemory = this.policy !== undefined && machine.movableNodes.size > 1;
     const isHolding =
       movesMemory && this.planMovesMemory && this.host.kernelBalances && !this.settings.dryRun;
     await this.holds.update(isHolding ? spells : [], machine);
-    const surveyed = movesMemory || this.meter.source === 'footprint' ? spells : [];
+    const surveyed =
+      movesMemory || this.meter.source === 'footprint' || this.settings.record !== '' ? spells : [];
     await this.survey.step(
       groupBy(surveyed, ({ thread }) => thread.process),
       machine,
@@ -123,18 +164,23 @@ export class Supervisor {
       seconds: this.host.now() - this.began,
       threads: threads.length,
       processes: new Set(threads.map((thread) => thread.process)).size,
-      busy: spells.map(({ thread, history }) => {
+      busy: spells.map(({ thread, history, demand, run }) => {
         const intensity = history.at(-1);
-        return intensity === undefined
-          ? { thread, reading: undefined, unmeasured: this.meter.whyUnmeasured(thread) }
-          : { thread, reading: { intensity, class: classOf(intensity, rules) }, unmeasured: undefined };
+        const reading = intensity === undefined ? undefined : { intensity, class: classOf(intensity, rules) };
+        return {
+          thread,
+          reading,
+          unmeasured: reading ? undefined : this.meter.whyUnmeasured(thread),
+          wait: demand - run,
+        };
       }),
+      inspector: this.inspector,
     });
   }
 
   private async decideAndAct(spells: readonly Spell[]): Promise<void> {
-    const { host, machine, settings, pins, holds, survey, mover, emit } = this;
-    const context = { host, machine, settings, pins, holds, survey, mover, emit };
+    const { host, machine, settings, pins, holds, survey, mover, otherLoad, emit } = this;
+    const context = { host, machine, settings, pins, holds, survey, mover, otherLoad, emit };
     const { source } = this.meter;
     admit(spells, source, host.now(), settings.interval);
     if (spells.some((spell) => spell.admitted)) this.warmUpIntervals = 0;
@@ -149,7 +195,7 @@ export class Supervisor {
     const snapshot: Snapshot = {
       seconds: host.now() - this.began,
       domains: describeDomains(
-        [...this.roster.busy.keys()].filter((thread) => !included.has(thread)),
+        this.own.map(({ thread }) => thread).filter((thread) => !included.has(thread)),
         context,
       ),
       threads: placeables.map(({ view }) => view),

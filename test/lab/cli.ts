@@ -6,7 +6,7 @@ import { runInLab } from './guest.js';
 import { labNeeds } from './image.js';
 import { MACHINES, type MachineName } from './machines.js';
 
-const USAGE = `Usage: npm run lab -- [--root] [--balancing] [--perf] [--machine=NAME] [COMMAND...]
+const USAGE = `Usage: npm run lab -- [--root] [--balancing] [--perf] [--cluster] [--machine=NAME] [COMMAND...]
 Runs COMMAND (one word: a bash script; none: a shell) in an emulated NUMA machine.
 Machines: ${Object.keys(MACHINES).join(', ')}`;
 
@@ -16,7 +16,13 @@ function parse(args: string[]) {
   const flag = { type: 'boolean' } as const;
   const { values } = parseArgs({
     args: args.slice(0, split),
-    options: { root: flag, balancing: flag, perf: flag, machine: { type: 'string', default: 'even' } },
+    options: {
+      root: flag,
+      balancing: flag,
+      perf: flag,
+      cluster: flag,
+      machine: { type: 'string', default: 'even' },
+    },
   });
   if (!(values.machine in MACHINES)) throw new Error(`No machine is called "${values.machine}".`);
   return { ...values, machine: values.machine as MachineName, command: args.slice(split) };
@@ -31,6 +37,7 @@ try {
   const { status } = await runInLab(script, {
     ...flags,
     asRoot: flags.root,
+    fast: true,
     interactive: command.length === 0,
     onOutput: (stream, bytes) => process[stream].write(bytes),
   });

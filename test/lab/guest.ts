@@ -4,7 +4,7 @@ import { chmodSync, existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, wr
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { quote, root } from '../support/project.js';
-import { buildImage } from './image.js';
+import { buildImage, clusterDir, unpackedDir } from './image.js';
 import { machineArguments, type MachineName } from './machines.js';
 
 export interface LabOptions {
@@ -13,6 +13,10 @@ export interface LabOptions {
   balancing?: boolean;
   /** Allows perf events, which Debian forbids to ordinary users. */
   perf?: boolean;
+  /** Starts SLURM and two more hosts: see cluster.sh. */
+  cluster?: boolean;
+  /** Turns the kernel's defences against speculation off. They are dear in emulation, and only a benchmark needs them. */
+  fast?: boolean;
   /** Shell commands that root runs first. */
   setup?: string;
   asRoot?: boolean;
@@ -36,12 +40,13 @@ echo 'labuser:x:4242:' >>/etc/group
 echo '127.0.0.1 localhost lab' >/etc/hosts
 install -d -o labuser -g labuser /home/lab
 # The checkout and Node may lie under a private home directory. This changes only the overlay.
-chmod a+rx ${[...ancestors(root), ...ancestors(dirname(process.execPath))].map(quote).join(' ')}
+chmod a+rx ${[...ancestors(root), ...ancestors(dirname(process.execPath)), ...ancestors(unpackedDir)].map(quote).join(' ')}
 echo ${options.balancing ? 1 : 0} >/proc/sys/kernel/numa_balancing
 echo ${options.perf ? 2 : 3} >/proc/sys/kernel/perf_event_paranoid
 cd ${quote(root)}
 chmod 666 /lab/stdout /lab/stderr
 ${options.perf || options.asRoot ? 'hold-faults 2>>/lab/stderr' : ''}
+${options.cluster ? `bash test/lab/cluster.sh ${quote(clusterDir)} >>/lab/stderr 2>&1 || busybox poweroff -f` : ''}
 . /lab/setup.sh >>/lab/stderr 2>&1
 ${options.interactive ? `setsid -cw ${asUser} <>/dev/ttyS0 >&0 2>&0` : `${asUser} </dev/null >>/lab/stdout 2>>/lab/stderr`}
 echo $? >/lab/status
@@ -95,7 +100,7 @@ async function bootAndRun(script: string, options: LabOptions) {
     const qemu = spawn('qemu-system-x86_64', [
       '-accel', 'tcg,thread=multi', '-cpu', 'Nehalem', ...machineArguments(options.machine ?? 'even'),
       '-nodefaults', '-nic', 'none', '-display', 'none', '-no-reboot',
-      '-kernel', kernel, '-initrd', initramfs, '-append', 'console=ttyS0 loglevel=1 panic=-1 tsc=reliable',
+      '-kernel', kernel, '-initrd', initramfs, '-append', `console=ttyS0 loglevel=1 panic=-1 tsc=reliable${options.fast ? ' mitigations=off' : ''}`,
       '-virtfs', `${share('host', '/')},readonly=on`, '-virtfs', share('exchange', exchange),
       '-chardev', options.interactive ? 'stdio,id=console,signal=off' : `file,id=console,path=${dir}/console`,
       '-serial', 'chardev:console',

@@ -7,11 +7,12 @@ import { root } from '../support/project.js';
 /** Where test/setup/system.sh unpacks the Debian packages that it does not install. */
 export const unpackedDir = join(process.env.XDG_CACHE_HOME ?? join(homedir(), '.cache'), 'dino-lab');
 const kernelDir = join(unpackedDir, 'kernel');
+export const clusterDir = join(unpackedDir, 'cluster');
 
 export const labNeeds = ['qemu-system-x86_64', 'busybox', 'cpio', 'xz', 'gcc', 'make', 'setpriv', kernelDir];
 
 // In dependency order.
-const MODULES = ['netfs', '9pnet', '9pnet_virtio', '9p', 'overlay'];
+const MODULES = ['netfs', '9pnet', '9pnet_virtio', '9p', 'overlay', 'veth'];
 
 /** Builds an initramfs under `dir`, and returns it with the kernel that it fits. */
 export function buildImage(dir: string) {

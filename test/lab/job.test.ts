@@ -9,7 +9,7 @@ const twoStreams = (flags = '') => `
   dino run ${flags} -- sh -c 'stream 64 0 & stream 64 0 & wait' >>pids &
   dino=$!
   await has_lines pids 2
-  set -- $(cat pids)
+  set -- $(<pids)
   await lacks_mask $1 0-7 && await lacks_mask $2 0-7`;
 
 describe.skipIf(lacks('the job in the lab', ...labNeeds))('the job in the lab', () => {
@@ -24,14 +24,14 @@ describe.skipIf(lacks('the job in the lab', ...labNeeds))('the job in the lab', 
         set -m; stream 64 0 &
         stream 64 0; :' >>pids &
       await has_lines pids 4
-      await has_places '0-1 N0|2-3 N1|4-5 N2|6-7 N3' $(cat pids) && echo placed
+      places --await '0-1 N0, 2-3 N1, 4-5 N2, 6-7 N3' $(<pids) && echo placed
       echo "outsider $(places $outsider)"
-      kill $outsider $(cat pids); wait`,
+      kill $outsider $(<pids); wait`,
     heir: `${twoStreams()}
       kill -USR1 $1
       await has_lines pids 3
       await has_mask $(tail -n 1 pids) 0-7 && echo "heir $(mask $(tail -n 1 pids))"
-      kill $(cat pids); wait`,
+      kill $(<pids); wait`,
     survivors: `${twoStreams()}
       kill $dino; wait $dino
       echo "status $? masks $(mask $1) $(mask $2)"
@@ -44,13 +44,25 @@ describe.skipIf(lacks('the job in the lab', ...labNeeds))('the job in the lab', 
       kill -KILL $(pgrep -P $dino -f 'dino supervisor')
       await has_mask $1 0-7 && await has_mask $2 0-7 && echo given back
       kill $1 $2; wait $dino; echo "status $?"`,
+    twoJobs: `
+      : >pids
+      for job in 1 2; do dino run -- sh -c 'stream 48 0 & stream 48 1 & wait' >>pids & done
+      await has_lines pids 4
+      places --await '0-1 N0, 2-3 N1, 4-5 N2, 6-7 N3' $(<pids) && echo apart
+      kill $(<pids); wait`,
+    foreign: `
+      : >pids; : >outsiders
+      for cpu in 0 1 2 3; do taskset -c $cpu stream 1 >>outsiders & done
+      dino run -- sh -c 'stream 48 0 & stream 48 1 & wait' >>pids &
+      await has_lines pids 2
+      places --await '4-5 N2, 6-7 N3' $(<pids) && echo apart
+      kill $(<pids) $(<outsiders); wait`,
     allocation: `
       : >pids
       taskset -c 2-5 dino run --pin core -- sh -c 'stream 64 0 & stream 64 0 & wait' >>pids &
       await has_lines pids 2
-      apart() { places $(cat pids) | paste -sd'|' | grep -Ex '[23] N1\\|[45] N2'; }
-      await apart
-      kill $(cat pids); wait`,
+      places --await '[23] N1, [45] N2' $(<pids) && echo apart
+      kill $(<pids); wait`,
   });
 
   test('reparented descendants and those in other groups and sessions are placed', () => {
@@ -79,7 +91,13 @@ describe.skipIf(lacks('the job in the lab', ...labNeeds))('the job in the lab', 
     );
   });
 
+  test('two jobs that start on the same nodes end up on different ones', () => {
+    expect(output.twoJobs).toContain('apart\n');
+  });
+
+  test('a job keeps away from the CPUs that others fill', () => expect(output.foreign).toContain('apart\n'));
+
   test('threads stay inside the affinity that dino was started with', () => {
-    expect(output.allocation).toMatch(/^[23] N1\|[45] N2$/m);
+    expect(output.allocation).toContain('apart\n');
   });
 });

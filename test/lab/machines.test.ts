@@ -8,9 +8,9 @@ const streams = (nodes: (number | undefined)[], expected: string, { before = '',
   : >pids
   ${before} dino run -- sh -c '${nodes.map((node) => `stream 48 ${node ?? ''} &`).join(' ')} wait' >>pids &
   await has_lines pids ${nodes.length}
-  await has_places '${expected}' $(cat pids) && echo as expected
+  places --await '${expected}' $(<pids) && echo as expected
   ${then}
-  places $(cat pids); kill $(cat pids); wait`;
+  places $(<pids); kill $(<pids); wait`;
 
 const missing = lacks('odd machines in the lab', ...labNeeds, 'numactl');
 const EXPECTED = /^as expected$/m;
@@ -23,8 +23,8 @@ describe.skipIf(missing)('a node without CPUs', () => {
         : >pids
         dino run --respect-bindings -- sh -c 'for i in 1 2 3; do taskset -c 0-5 stream 48 0 & done; taskset -c 6-7 stream 48 4; wait' >>pids &
         await has_lines pids 4
-        await has_places '0-1 N0|2-3 N1|4-5 N2|6-7 N4' $(cat pids) && echo as expected
-        kill $(cat pids); wait`,
+        places --await '0-1 N0, 2-3 N1, 4-5 N2, 6-7 N4' $(<pids) && echo as expected
+        kill $(<pids); wait`,
       topology: 'dino topology',
     },
     { machine: 'cpuless-node' },
@@ -40,7 +40,7 @@ describe.skipIf(missing)('a node without CPUs', () => {
 
 describe.skipIf(missing)('a node without memory', () => {
   const output = stepsForSuite(
-    { streams: streams([0, 0, 0, 0], '0-1 N0|2-3 N1|4-5 N2|6-7 N2'), topology: 'dino topology' },
+    { streams: streams([0, 0, 0, 0], '0-1 N0, 2-3 N1, 4-5 N2, 6-7 N2'), topology: 'dino topology' },
     { machine: 'memoryless-node' },
   );
 
@@ -52,7 +52,7 @@ describe.skipIf(missing)('a node without memory', () => {
 
 describe.skipIf(missing)('two caches in a node', () => {
   const output = stepsForSuite(
-    { streams: streams([0, 0, 1, 1], '0-1 N0|2-3 N0|4-5 N1|6-7 N1') },
+    { streams: streams([0, 0, 1, 1], '0-1 N0, 2-3 N0, 4-5 N1, 6-7 N1') },
     { machine: 'two-caches-per-node' },
   );
 
@@ -68,26 +68,26 @@ describe.skipIf(missing)('restricted machines', () => {
   const asUser = 'setpriv --reuid=labuser --regid=labuser --clear-groups';
   const output = stepsForSuite(
     {
-      uneven: streams([0, 0, 0, 0], '1 N0|2-3 N1|2-3 N1|6 N3', {
+      uneven: streams([0, 0, 0, 0], '1 N0, 2-3 N1, 2-3 N1, 6 N3', {
         before: `${enter('1-3,6', '0-3')} ${asUser}`,
       }),
-      changing: streams([0, 0], '0-1 N0|2-3 N1', {
+      changing: streams([0, 0], '0-1 N0, 2-3 N1', {
         before: `${enter('0-3', '0-3')} ${asUser}`,
-        then: `echo 4-7 >${GROUP}/cpuset.cpus; await has_places '4-5 N2|6-7 N3' $(cat pids) && echo followed`,
+        then: `echo 4-7 >${GROUP}/cpuset.cpus; places --await '4-5 N2, 6-7 N3' $(<pids) && echo followed`,
       }),
-      membind: streams([undefined, undefined], '0-1 N0|2-3 N0', {
+      membind: streams([undefined, undefined], '0-1 N0, 2-3 N0', {
         before: `${asUser} numactl --physcpubind=0-3 --membind=0`,
       }),
       setuid: `
         install -m 4755 $(which stream) /usr/bin/suid-stream; : >pids
         ${asUser} taskset -c 0-3 dino run -- sh -c 'suid-stream 48 0 & stream 48 0 & stream 48 0 & wait; exit 5' >>pids &
         await has_lines pids 3
-        await has_places '0-1 N0|0-3 N0|2-3 N1' $(cat pids) && echo as expected
-        kill $(cat pids); wait $!; echo "status $?"`,
+        places --await '0-1 N0, 0-3 N0, 2-3 N1' $(<pids) && echo as expected
+        kill $(<pids); wait $!; echo "status $?"`,
       blocked: `${asUser} deny sched_setaffinity dino run --quiet -- sh -c 'timeout 8 stream 48 & timeout 8 stream 48; wait' >/dev/null
         ${asUser} deny move_pages dino run --quiet -- sleep 2`,
       doctor: `${asUser} dino doctor`,
-      offline: streams([0, 0, 0, 0], '0-1 N0|2 N1|4-5 N2|6-7 N3', {
+      offline: streams([0, 0, 0, 0], '0-1 N0, 2 N1, 4-5 N2, 6-7 N3', {
         before: `echo 0 >/sys/devices/system/cpu/cpu3/online; ${asUser}`,
       }),
     },

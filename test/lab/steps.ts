@@ -9,7 +9,7 @@ const MARK = '@@step';
 export async function runSteps<Name extends string>(steps: Record<Name, string>, options: LabOptions = {}) {
   execFileSync('make', ['-s', '-C', `${root}/test/workloads`]);
   const scripts = Object.entries<string>(steps).map(
-    ([name, script]) => `echo '${MARK} ${name}'\n(\n${script}\n) 2>&1`,
+    ([name, script]) => `echo "${MARK} ${name} $SECONDS"\n(\n${script}\n) 2>&1`,
   );
   // The first start of each program reads it through 9p, which is slow and no part of what is tested.
   const warmUp = '. test/lab/helpers.sh; project=$PWD; cd ~; dino run -- sleep 1 2>/dev/null';
@@ -18,6 +18,6 @@ export async function runSteps<Name extends string>(steps: Record<Name, string>,
   const outputs = stdout
     .split(`${MARK} `)
     .slice(1)
-    .map((part) => [part.slice(0, part.indexOf('\n')), part.slice(part.indexOf('\n') + 1)]);
+    .map((part) => [part.split(' ', 1)[0], part.slice(part.indexOf('\n') + 1)]);
   return Object.fromEntries(outputs) as Record<Name, string>;
 }

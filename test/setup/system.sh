@@ -4,7 +4,8 @@
 set -eu
 
 packages='gcc libc6-dev make bzip2 xz-utils cpio busybox-static qemu-system-x86 util-linux procps tmux git
-  linux-perf numactl openmpi-bin libopenmpi-dev mpich libmpich-dev hpcc'
+  linux-perf numactl openmpi-bin libopenmpi-dev mpich libmpich-dev hpcc
+  iproute2 openssh-client libwrap0 libmunge2 libhwloc15 libjson-c5 liblua5.1-0 libyaml-0-2 libdbus-1-3'
 # These hold the programs without the services that would start them.
 [ "${1-}" != bench ] || packages="$packages apache2-bin apache2-utils libapache2-mod-php8.2 php8.2-mysql
   mariadb-server-core mariadb-client-core"
@@ -20,13 +21,15 @@ missing_packages() {
   done
 }
 
-# unpack PACKAGE NAME. Never installed: the kernel must not become this machine's, nor numad start on it.
+# unpack NAME PACKAGE... Never installed: the kernel must not become this machine's, nor a daemon start on it.
 unpack() {
+  tree=$cache/$1
+  shift
   work=$(mktemp -d) && chmod 777 "$work" || return 1
-  (cd "$work" && apt-get download -qq "$1" && dpkg -x ./*.deb tree) &&
-    mkdir -p "$cache" && rm -rf "$cache/$2.part" && mv "$work/tree" "$cache/$2.part" && mv "$cache/$2.part" "$cache/$2"
+  (cd "$work" && apt-get download -qq "$@" && for deb in ./*.deb; do dpkg -x "$deb" tree || exit; done) &&
+    mkdir -p "$cache" && rm -rf "$tree.part" && mv "$work/tree" "$tree.part" && mv "$tree.part" "$tree"
   rm -rf "$work"
-  [ -d "$cache/$2" ]
+  [ -d "$tree" ]
 }
 
 newest_kernel() {
@@ -34,7 +37,7 @@ newest_kernel() {
 }
 
 missing=$(missing_packages)
-if [ -n "$missing" ] || [ ! -d "$cache/kernel" ]; then
+if [ -n "$missing" ] || [ ! -d "$cache/kernel" ] || [ ! -d "$cache/cluster" ]; then
   as_root apt-get update -qq || true
 fi
 if [ -n "$missing" ]; then
@@ -43,7 +46,10 @@ if [ -n "$missing" ]; then
     echo "Could not install these Debian packages: $missing
 The suites that need them are skipped, each with a message. To run them: sudo apt-get install $missing" >&2
 fi
-[ -d "$cache/kernel" ] || unpack "$(newest_kernel 2>/dev/null)" kernel 2>/dev/null ||
+[ -d "$cache/kernel" ] || unpack kernel "$(newest_kernel 2>/dev/null)" 2>/dev/null ||
   echo "Could not fetch Debian's linux-image-6.12.*-amd64-unsigned, so the lab suites are skipped.
 To run them, unpack that package with: dpkg -x FILE.deb $cache/kernel" >&2
+[ -d "$cache/cluster" ] ||
+  unpack cluster slurmctld slurmd slurm-client slurm-wlm-basic-plugins munge openssh-server 2>/dev/null ||
+  echo "Could not fetch Debian's SLURM packages, so the suite that needs a cluster is skipped." >&2
 [ "${1-}" != bench ] || [ -d "$cache/numad" ] || unpack numad numad

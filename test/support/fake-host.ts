@@ -1,4 +1,5 @@
 import { setImmediate } from 'node:timers/promises';
+import { addTo, sum } from '../../src/collections.js';
 import { DEFAULTS, type Settings } from '../../src/config/options.js';
 import type { Plugin } from '../../src/index.js';
 import type { AddressSampler } from '../../src/memory/host.js';
@@ -23,6 +24,7 @@ export interface FakeThread {
   id: number;
   process: FakeProcess;
   demandSeconds: number;
+  runSeconds: number;
   /** The share of the time in which it wants a CPU. */
   load: number;
   misses: number | undefined;
@@ -43,10 +45,13 @@ export class FakeHost implements Host {
   readonly whyNoSampler = undefined;
   kernelBalances = false;
   alive: FakeThread[] = [];
+  /** Busy threads that are not the job's. */
+  others: () => readonly { mask: bigint }[] = () => [];
+  private readonly busy = new Map<number, number>();
   affinityCalls = 0;
   affinityFailure: Failure | undefined;
   private time = 0;
-  private nextId = 100;
+  nextId = 100;
   private timers: { at: number; wake: () => void }[] = [];
 
   constructor(public current = machineOf(FOUR_BY_TWO)) {}
@@ -58,6 +63,7 @@ export class FakeHost implements Host {
     const thread: FakeThread = {
       id,
       demandSeconds: 0,
+      runSeconds: 0,
       load: 1,
       misses: 0.1,
       mask: this.current.mask,
@@ -77,7 +83,7 @@ export class FakeHost implements Host {
     for (const end = this.time + seconds; ;) {
       await setImmediate();
       const at = Math.min(end, ...this.timers.map((timer) => timer.at));
-      for (const thread of this.alive) thread.demandSeconds += thread.load * (at - this.time);
+      this.work(at - this.time);
       this.time = at;
       const due = this.timers.filter((timer) => timer.at <= at);
       if (due.length === 0) return;
@@ -86,6 +92,28 @@ export class FakeHost implements Host {
     }
   }
 
+  /** Others' load is spread evenly over its mask, and all who want a CPU share it equally. */
+  private work(seconds: number) {
+    const wanted = new Map<number, number>();
+    const cpusOf = (thread: FakeThread) =>
+      thread.mask === this.current.mask ? [thread.cpu] : fromMask(thread.mask);
+    const want = (cpus: number[], load: number) =>
+      cpus.forEach((cpu) => addTo(wanted, cpu, load / cpus.length));
+    for (const thread of this.alive) want(cpusOf(thread), thread.load);
+    for (const { mask } of this.others()) want(fromMask(mask), 1);
+    for (const [cpu, load] of wanted) addTo(this.busy, cpu, Math.min(1, load) * seconds);
+    for (const thread of this.alive) {
+      const cpus = cpusOf(thread);
+      thread.demandSeconds += thread.load * seconds;
+      thread.runSeconds +=
+        (thread.load * seconds * sum(cpus, (cpu) => 1 / Math.max(1, wanted.get(cpu)!))) / cpus.length;
+    }
+  }
+
+  claim: Host['claim'] = () => true;
+  allowedCpus: Host['allowedCpus'] = () => undefined;
+  busySeconds = () => new Map(this.busy);
+  ownSeconds = () => 0;
   now = () => this.time;
   machine = () => this.current;
   threads = () => [...this.alive];

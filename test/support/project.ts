@@ -11,4 +11,4 @@ export function workload(name: string) {
   return join(root, 'test/workloads/build', name);
 }
 
-export const quote = (word: string) => `'${word.replaceAll("'", `'\\''`)}'`;
+export { quote } from '../../src/shell-quote.js';

@@ -1,0 +1,54 @@
+import { closeSync, readSync, writeSync } from 'node:fs';
+import { codeOf } from '../errors.js';
+import { connectTo, listenAs } from '../linux/local-socket.js';
+import { waitUntil } from '../linux/process.js';
+import type { Brief, Orders } from '../supervisor/brief.js';
+import type { JoinRequest } from '../supervisor/requests.js';
+import { startSharedSupervisor } from './supervisor-process.js';
+
+// The request stays in the queue after that, so a slow supervisor still gets it.
+const ANSWER_WAIT_MS = 3000;
+const ATTEMPTS = 50;
+const PAUSE_MS = 20;
+
+/** False if the supervisor has hung up, as one does whose last rank has just ended. */
+function isAccepted(connection: number): boolean {
+  try {
+    return !waitUntil('readable', connection, ANSWER_WAIT_MS) || readSync(connection, Buffer.alloc(1)) === 1;
+  } catch {
+    return false;
+  }
+}
+
+function tryToJoin(name: string, brief: Brief, request: JoinRequest): boolean {
+  const listener = listenAs(name);
+  let connection: number | undefined;
+  try {
+    // Before the supervisor exists, so that it never waits for a first rank that has died.
+    connection = connectTo(name);
+    if (connection !== undefined) writeSync(connection, `${JSON.stringify(request)}\n`);
+    if (listener !== undefined) startSharedSupervisor(brief, listener);
+  } catch (error) {
+    if (connection !== undefined) closeSync(connection);
+    if (codeOf(error) === 'EPIPE') return false;
+    throw error;
+  } finally {
+    if (listener !== undefined) closeSync(listener);
+  }
+  if (connection === undefined) return false;
+  const accepted = isAccepted(connection);
+  closeSync(connection);
+  if (!accepted && listener !== undefined) throw new Error('the supervisor did not start');
+  return accepted;
+}
+
+/** Hands this process to the supervisor called `name` on this host. Whoever takes the name first starts it. */
+export function joinSupervisor(name: string, orders: Orders, offer: JoinRequest['offer']): void {
+  const brief = { ...orders, job: { kind: 'ranks' } } as const;
+  const request = { type: 'join', settings: orders.settings, offer } as const;
+  for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
+    if (tryToJoin(name, brief, request)) return;
+    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, PAUSE_MS);
+  }
+  throw new Error('the supervisor does not answer');
+}

@@ -1,0 +1,64 @@
+// `dino run -- mpirun -H a,b`: the command that mpirun runs on each other host first starts a supervisor there.
+// If dino is missing on that host, its shell says so and goes on to start the ranks.
+import { realpathSync } from 'node:fs';
+import { basename, dirname } from 'node:path';
+import { HOOKS, wrapsRanks } from '../hooks/files.js';
+import { toToken, type Orders } from '../supervisor/brief.js';
+import type { JobCommand } from './job-command.js';
+import { candidatePaths } from './start-job.js';
+
+const NAMES_HOSTS = /^--?(H|hosts?|hostfile|default-hostfile|machinefile|f|rf|rankfile)(=|$)/;
+// Under these, mpirun starts its daemons through the batch system, with no shell.
+const BATCH_VARIABLES = [
+  'SLURM_JOB_ID',
+  'SLURM_JOBID',
+  'PBS_JOBID',
+  'LSB_JOBID',
+  'PE_HOSTFILE',
+  'LOADL_STEP_ID',
+  'COBALT_JOBID',
+];
+// What a remote shell of any kind takes as one word.
+const PLAIN_PATH = /^[\w./@+-]+$/;
+
+function programOf(job: JobCommand): string | undefined {
+  for (const path of candidatePaths(job.inheritance)) {
+    try {
+      return basename(realpathSync(path));
+    } catch {
+      continue;
+    }
+  }
+  return undefined;
+}
+
+function throughOpenMpi(job: JobCommand, join: string): void {
+  const isCustom =
+    job.words.some((word) => /launch[-_]agent/.test(word)) || job.variable('OMPI_MCA_orte_launch_agent');
+  if (!isCustom) job.setVariable('OMPI_MCA_orte_launch_agent', `${join} ; orted`);
+}
+
+function throughHydra(job: JobCommand, join: string): void {
+  const flag = job.words.findIndex((word) => /^--?(launcher|bootstrap)$/.test(word));
+  const launcher =
+    flag > 0 ? job.words[flag + 1] : (job.variable('HYDRA_LAUNCHER') ?? job.variable('HYDRA_BOOTSTRAP'));
+  if (launcher !== undefined && launcher !== 'ssh') return;
+  const given = job.replaceFlag(/^--?(launcher|bootstrap)-exec$/, HOOKS.hydraAgent);
+  const shell = given ?? job.variable('HYDRA_LAUNCHER_EXEC') ?? job.variable('HYDRA_BOOTSTRAP_EXEC') ?? 'ssh';
+  if (shell !== HOOKS.hydraAgent) job.setVariable('__dino_remote_shell', shell);
+  job.setVariable('__dino_remote_join', join);
+  if (given === undefined) job.setVariable('HYDRA_LAUNCHER_EXEC', HOOKS.hydraAgent);
+}
+
+/** Changes nothing unless the job is Open MPI 4's or MPICH's launcher, and names hosts. */
+export function reachThroughMpirun(job: JobCommand, orders: Orders): void {
+  const namesHosts = job.words.some((word) => NAMES_HOSTS.test(word)) || job.variable('HYDRA_HOST_FILE');
+  if (!namesHosts || wrapsRanks(job.words) || BATCH_VARIABLES.some((name) => job.variable(name))) return;
+  const paths = [HOOKS.remoteJoin, dirname(process.execPath)];
+  if (!paths.every((path) => PLAIN_PATH.test(path))) return;
+
+  const join = [...paths, toToken(orders)].join(' ');
+  const program = programOf(job);
+  if (program === 'orterun') throughOpenMpi(job, join);
+  if (program === 'mpiexec.hydra') throughHydra(job, join);
+}

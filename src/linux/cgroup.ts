@@ -1,0 +1,66 @@
+import { existsSync, readdirSync } from 'node:fs';
+import { dirname, join, relative } from 'node:path';
+import { parseList } from '../topology/cpu-set.js';
+import type { Allocation } from '../topology/topology.js';
+import { readText } from './files.js';
+
+/** The lines of /proc/PID/cgroup. Version 2 has no controllers on its line. */
+export function parseMemberships(text: string): { controllers: string[]; path: string }[] {
+  return [...text.matchAll(/^\d+:([^:]*):(.*)$/gm)].map(([, controllers, path]) => ({
+    controllers: controllers!.split(',').filter(Boolean),
+    path: path!,
+  }));
+}
+
+/** The directory of the cgroup that limits a process's CPUs: in version 1's cpuset hierarchy, or else version 2's. */
+export function findCpusetDirectory(memberships: string, mountinfo: string): string | undefined {
+  const lines = parseMemberships(memberships);
+  const old = lines.find(({ controllers }) => controllers.includes('cpuset'));
+  const path = (old ?? lines.find(({ controllers }) => controllers.length === 0))?.path;
+  if (path === undefined) return undefined;
+  for (const [, root, point, type, options] of mountinfo.matchAll(
+    /^\S+ \S+ \S+ (\S+) (\S+) .* - (\S+) \S+ (\S+)$/gm,
+  )) {
+    const isWanted = old ? type === 'cgroup' && options!.split(',').includes('cpuset') : type === 'cgroup2';
+    if (isWanted && !relative(root!, path).startsWith('..')) return join(point!, relative(root!, path));
+  }
+  return undefined;
+}
+
+let mountinfo: string | undefined;
+
+export const readMemberships = (pid: number): string => readText(`/proc/${pid}/cgroup`) ?? '';
+
+export const cpusetDirectoryOf = (pid: number): string | undefined =>
+  findCpusetDirectory(readMemberships(pid), (mountinfo ??= readText('/proc/self/mountinfo') ?? ''));
+
+export const isCgroup = (directory: string): boolean => existsSync(join(directory, 'cgroup.procs'));
+
+/** A cgroup and its ancestors. Empty once it has been removed. */
+export const cgroupsFrom = (directory: string): string[] =>
+  directory !== '/' && isCgroup(directory) ? [directory, ...cgroupsFrom(dirname(directory))] : [];
+
+/** Undefined if there is no cpuset controller, or the cgroup has gone. */
+export function readCpuset(directory: string): Required<Allocation> | undefined {
+  for (const cgroup of cgroupsFrom(directory)) {
+    const [cpus, memoryNodes] = ['cpus', 'mems'].map((what) => {
+      const list =
+        readText(join(cgroup, `cpuset.${what}.effective`)) ??
+        readText(join(cgroup, `cpuset.effective_${what}`));
+      return list ? parseList(list) : undefined;
+    });
+    if (cpus && memoryNodes) return { cpus, memoryNodes };
+  }
+  return undefined;
+}
+
+/** The processes of a cgroup and of those below it. */
+export function processesUnder(directory: string): number[] {
+  const own = readText(join(directory, 'cgroup.procs'))?.match(/\d+/g)?.map(Number) ?? [];
+  try {
+    const children = readdirSync(directory, { withFileTypes: true }).filter((entry) => entry.isDirectory());
+    return [...own, ...children.flatMap(({ name }) => processesUnder(join(directory, name)))];
+  } catch {
+    return own;
+  }
+}

@@ -1,0 +1,92 @@
+import { ascending, getOrAdd, groupBy } from '../../collections.js';
+import { fromMask, type CpuMask } from '../../topology/cpu-set.js';
+import type { Allocation } from '../../topology/topology.js';
+import { readStat, readStrings, variableIn } from '../procfs.js';
+import { offerOfTask, stepOf } from '../slurm-step.js';
+import { ExitWatch } from './exit-watch.js';
+import type { Root, Scope } from './scope.js';
+import { candidatesOf, judge, type Search } from './search.js';
+import { groupCpusetOf, Share } from './share.js';
+
+/** The processes of a cgroup, a SLURM job or a step that this user may manage. Each step keeps to its own CPUs. */
+export class FoundScope implements Scope {
+  /** Of a single step. */
+  readonly tasks = new ExitWatch(() => this.isSteady && this.onEmpty());
+  private strangers = new Set<number>();
+  /** Whether the last look found nothing new, and nothing about to start. */
+  private isSteady = false;
+  private readonly shares = new Map<string, { share: Share; pids: Set<number> }>();
+  /** The CPUs of steps that have ended are still the job's. Forgetting them would undo every pin. */
+  private retired: CpuMask = 0n;
+  private memoryNodes: number[] | undefined;
+
+  /** `onEmpty` is called whenever no process is left. */
+  constructor(
+    private readonly search: Search,
+    private readonly onEmpty: () => void,
+  ) {}
+
+  findRoots(isMember: (pid: number) => boolean): Root[] {
+    const pids = candidatesOf(this.search);
+    const verdicts = groupBy(
+      pids.filter((pid) => !isMember(pid)),
+      (pid) => (this.strangers.has(pid) ? 'stranger' : judge(pid, this.search)),
+    );
+    this.strangers = new Set(verdicts.get('stranger'));
+    this.isSteady = !verdicts.has('wanted') && !verdicts.has('starting');
+    this.retireShares(isMember);
+    if (this.isSteady && !pids.some((pid) => isMember(pid) && !readStat(pid)?.isExiting)) this.onEmpty();
+
+    const found = (verdicts.get('wanted') ?? []).flatMap((pid) => {
+      const stat = readStat(pid);
+      return stat
+        ? { pid, startTime: stat.startTime, parentId: stat.parent === 1 ? undefined : stat.parent }
+        : [];
+    });
+    if ('step' in this.search)
+      for (const { pid, startTime, parentId } of found)
+        if (parentId !== undefined) this.tasks.add(pid, startTime);
+    return found
+      .sort((a, b) => a.startTime - b.startTime)
+      .map(({ pid, parentId }) => ({ pid, parentId, share: this.shareOf(pid) }));
+  }
+
+  allocation(): Allocation {
+    let cpus = this.retired;
+    const live = [...this.shares.values()].map(({ share }) => share);
+    const memoryNodes = new Set(live.flatMap((share) => share.refresh().memoryNodes ?? []));
+    for (const share of live) cpus |= share.cpus;
+    if (this.retired !== 0n) this.memoryNodes?.forEach((node) => memoryNodes.add(node));
+    if (memoryNodes.size > 0) this.memoryNodes = [...memoryNodes].sort(ascending);
+    return cpus === 0n ? {} : { cpus: fromMask(cpus), memoryNodes: this.memoryNodes };
+  }
+
+  /** It makes none, and so gives way to any other supervisor. */
+  hasMarked(): boolean {
+    return false;
+  }
+
+  private shareOf(pid: number): Share {
+    const environment = readStrings(pid, 'environ');
+    const step = stepOf(pid, environment)?.step;
+    const key = `${groupCpusetOf(pid)} ${step}`;
+    const { share, pids } = getOrAdd(this.shares, key, () => ({
+      share: new Share(pid),
+      pids: new Set<number>(),
+    }));
+    share.add(
+      step !== undefined ? offerOfTask(pid, variableIn(environment, 'SLURM_CPUS_ON_NODE')) : 'cpuset',
+    );
+    pids.add(pid);
+    return share;
+  }
+
+  private retireShares(isMember: (pid: number) => boolean): void {
+    for (const [key, { share, pids }] of this.shares) {
+      for (const pid of pids) if (!isMember(pid)) pids.delete(pid);
+      if (pids.size > 0) continue;
+      this.retired |= share.cpus;
+      this.shares.delete(key);
+    }
+  }
+}

@@ -1,0 +1,41 @@
+import type { Allocation } from '../../topology/topology.js';
+import { readAllocation } from '../allocation.js';
+import { readText } from '../files.js';
+import { childrenOf, readStat } from '../procfs.js';
+import type { Root, Scope } from './scope.js';
+
+/** The whole environment of the launcher's own helper processes, which are not part of the job. */
+export const HELPER_MARK = 'DINO_HELPER=1';
+
+/** The job of `dino run`. The launcher adopts its orphans, so no process outside the job is ever read. */
+export class LaunchedScope implements Scope {
+  private strangers = new Set<number>();
+  // The launcher starts this process just before the job.
+  private readonly jobStartTime = readStat(process.pid)?.startTime ?? 0;
+
+  constructor(private readonly launcher: number) {}
+
+  findRoots(isMember: (pid: number) => boolean): Root[] {
+    const candidates = childrenOf(this.launcher).filter((pid) => !isMember(pid));
+    this.strangers = new Set(candidates.filter((pid) => this.strangers.has(pid) || this.isStranger(pid)));
+    return candidates
+      .filter((pid) => !this.strangers.has(pid))
+      .map((pid) => ({ pid, parentId: undefined, share: undefined }));
+  }
+
+  /** The launcher is never pinned, so it shows each change of the cpuset. */
+  allocation(): Allocation {
+    return readAllocation(this.launcher);
+  }
+
+  hasMarked(pid: number): boolean {
+    return pid === this.launcher;
+  }
+
+  private isStranger(pid: number): boolean {
+    if (pid === process.pid || readText(`/proc/${pid}/environ`) === HELPER_MARK) return true;
+    const stat = readStat(pid);
+    // A child from before the job, such as the `tee` of `dino run ... > >(tee log)`, is the caller's.
+    return stat?.parent !== this.launcher || stat.startTime < this.jobStartTime;
+  }
+}

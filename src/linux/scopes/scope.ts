@@ -1,0 +1,18 @@
+import type { Allocation } from '../../topology/topology.js';
+import type { Share } from './share.js';
+
+export interface Root {
+  readonly pid: number;
+  /** Undefined for an orphan, which could be the child of any member. */
+  readonly parentId: number | undefined;
+  readonly share: Share | undefined;
+}
+
+/** Which processes are a job's, and what it may use. Descendants of its roots belong to it too. */
+export interface Scope {
+  /** Those that are not members yet, parents first. */
+  findRoots(isMember: (pid: number) => boolean): Root[];
+  allocation(): Allocation;
+  /** Whether the mark on a process is this job's. */
+  hasMarked(pid: number): boolean;
+}

@@ -1,0 +1,191 @@
+import { getOrAdd } from '../collections.js';
+import type { BusyThread, Emit, EventOf, Inspector } from '../supervisor/events.js';
+import type { JobProcess, JobThread } from '../supervisor/host.js';
+import { formatList, fromMask } from '../topology/cpu-set.js';
+import { MIB } from '../units.js';
+import type { Line, LineOf } from './format.js';
+
+// CPUs and dino's own cost are looked up this rarely, because that is dear for thousands of threads.
+const INTERVALS_PER_CENSUS = 10;
+const MAX_REMARKS = 100;
+
+type Untimed = Line extends infer L ? (L extends Line ? Omit<L, 't'> : never) : never;
+type Column = 'intensity' | 'domain' | 'wait';
+
+const threeDigits = (value: number): number => Number(value.toPrecision(3));
+// Rounded, so that a line is written for a real change and not for noise.
+const toMiB = (bytes: number): number =>
+  bytes < 1000 * MIB ? Math.round(bytes / MIB) : threeDigits(bytes / MIB);
+const isSame = <T>(a: readonly T[], b: readonly T[] | undefined): boolean =>
+  a.length === b?.length && a.every((value, index) => value === b[index]);
+
+/** Turns events into lines that hold only what has changed. They go out together, once an interval. */
+export class Recorder {
+  private lines: Line[] = [];
+  private readonly began: number;
+  private intervals = 0;
+  private counts: { threads?: number; processes?: number } = {};
+  private busy = new Map<JobThread, JobProcess>();
+  private columns: Partial<Record<Column, (number | null)[]>> = {};
+  private readonly memories = new WeakMap<JobProcess, string>();
+  private readonly pages = new Map<string, LineOf<'pages'>>();
+  private readonly remarks = new Set<string>();
+  private inspector: Inspector | undefined;
+
+  constructor(
+    private readonly write: (lines: readonly Line[]) => void,
+    private readonly now: () => number,
+  ) {
+    this.began = now();
+  }
+
+  readonly hear: Emit = (event) => {
+    switch (event.type) {
+      case 'machine': {
+        const { topology, mask, movableNodes, domains, cacheShareBytes } = event.machine;
+        return this.add({
+          type: 'machine',
+          topology: topology as LineOf<'machine'>['topology'],
+          cpus: fromMask(mask),
+          memoryNodes: [...movableNodes],
+          domains: domains.map(({ id, memoryNode, cpus }) => ({ id, node: memoryNode, cpus: [...cpus] })),
+          cacheShareBytes,
+        });
+      }
+      case 'source': {
+        const { type, source, detail, classes } = event;
+        return this.add({
+          type,
+          source,
+          detail,
+          devil: classes.devil,
+          superDevil: source === 'counters' ? classes.superDevil : null,
+        });
+      }
+      case 'sampler':
+        return this.add({ ...event, source: event.source ?? null, whyNone: event.whyNone ?? null });
+      case 'interval':
+        return this.addInterval(event);
+      case 'pin': {
+        const { type, thread, from, to, cpus, reading, reason = null } = event;
+        const intensity = threeDigits(reading.intensity);
+        return this.add({
+          type,
+          thread: thread.id,
+          from,
+          to,
+          cpus: formatList(cpus),
+          intensity,
+          class: reading.class,
+          reason,
+        });
+      }
+      case 'hold':
+        return this.add({ type: 'hold', thread: event.thread.id });
+      case 'pages':
+        return this.addPages(event);
+      default:
+        if (this.remarks.has(event.text) || this.remarks.size >= MAX_REMARKS) return;
+        this.remarks.add(event.text);
+        return this.add({ type: event.type === 'fault' ? 'fault' : 'note', text: event.text });
+    }
+  };
+
+  close(): void {
+    this.addCost();
+    this.add({ type: 'end' });
+    this.flush();
+  }
+
+  private add({ type, ...fields }: Untimed): void {
+    this.lines.push({ type, t: Math.round(100 * (this.now() - this.began)) / 100, ...fields } as Line);
+  }
+
+  private flush(): void {
+    this.write(this.lines);
+    this.lines = [];
+    this.pages.clear();
+  }
+
+  /** Samples can move pages a hundred times a second. One interval's moves to one node are one line. */
+  private addPages({ process, node, bytes, reason }: EventOf<'pages'>): void {
+    getOrAdd(this.pages, `${process.id} ${node} ${reason}`, () => {
+      this.add({ type: 'pages', process: process.id, node, bytes: 0, reason });
+      return this.lines.at(-1) as LineOf<'pages'>;
+    }).bytes += bytes;
+  }
+
+  private addInterval({ threads, processes, busy: unsorted, inspector }: EventOf<'interval'>): void {
+    this.inspector = inspector;
+    const busy = unsorted.toSorted((a, b) => a.thread.id - b.thread.id);
+    this.addRoll(busy);
+    for (const process of new Set(this.busy.values())) this.addMemory(process, inspector);
+
+    const line: Omit<LineOf<'interval'>, 't'> = { type: 'interval' };
+    if (threads !== this.counts.threads || processes !== this.counts.processes)
+      Object.assign(line, (this.counts = { threads, processes }));
+    const addColumn = (name: Column, valueOf: (thread: BusyThread) => number | undefined): void => {
+      const values = busy.map((thread) => valueOf(thread) ?? null);
+      if (!isSame(values, this.columns[name])) line[name] = this.columns[name] = values;
+    };
+    addColumn('intensity', ({ reading }) => reading && threeDigits(reading.intensity));
+    addColumn('domain', ({ thread }) => inspector.domainOf(thread));
+    addColumn('wait', ({ wait }) => Math.min(4, Math.max(0, Math.round(4 * wait))));
+    if (++this.intervals % INTERVALS_PER_CENSUS === 0) {
+      line.cpu = busy.map(({ thread }) => inspector.cpuOf(thread) ?? null);
+      this.addCost();
+    }
+    this.add(line);
+    this.flush();
+  }
+
+  private addRoll(busy: readonly BusyThread[]): void {
+    const isKnown = ({ thread }: BusyThread): boolean => this.busy.get(thread) === thread.process;
+    if (busy.length === this.busy.size && busy.every(isKnown)) return;
+    const add = busy.filter((entry) => !isKnown(entry));
+    const now = new Map(busy.map(({ thread }) => [thread, thread.process]));
+    this.add({
+      type: 'busy',
+      remove: [...this.busy].flatMap(([thread, process]) => (now.get(thread) === process ? [] : thread.id)),
+      add: add.map(({ thread: { id, process } }) => ({
+        thread: id,
+        process: process.id,
+        name: process.name,
+      })),
+    });
+    // A reader forgets a process along with its last busy thread.
+    for (const { thread } of add) this.memories.delete(thread.process);
+    this.busy = now;
+    this.columns = {};
+  }
+
+  private addMemory(process: JobProcess, inspector: Inspector): void {
+    const memory = inspector.memoryOf(process);
+    if (!memory) return;
+    const { residentBytes, hotBytes, hotBytesByNode } = memory;
+    const line = {
+      type: 'memory',
+      process: process.id,
+      residentMiB: toMiB(residentBytes),
+      hotMiB: hotBytes === undefined ? null : toMiB(hotBytes),
+      hotMiBByNode: hotBytesByNode
+        ? Object.fromEntries(
+            [...hotBytesByNode].flatMap(([node, bytes]) => (toMiB(bytes) > 0 ? [[node, toMiB(bytes)]] : [])),
+          )
+        : null,
+    } as const;
+    const text = JSON.stringify(line);
+    if (text !== this.memories.get(process)) this.add(line);
+    this.memories.set(process, text);
+  }
+
+  private addCost(): void {
+    const { cpuSeconds = 0, lostSamples = 0 } = this.inspector?.cost() ?? {};
+    this.add({
+      type: 'cost',
+      cpuSeconds: Number(cpuSeconds.toFixed(3)),
+      residentMiB: toMiB(process.memoryUsage.rss()),
+      lostSamples,
+    });
+  }
+}

@@ -1,0 +1,74 @@
+// What each of SLURM's hooks asks a supervisor to do. Undefined is for a job that is not to be managed.
+import { hostname } from 'node:os';
+import { join, resolve } from 'node:path';
+import { VARIABLES } from '../config/layer.js';
+import { messageOf } from '../errors.js';
+import { becomeUser } from '../linux/process.js';
+import { SummaryFile } from '../report/summary-file.js';
+import { fromToken, type Brief, type Job, type Orders } from '../supervisor/brief.js';
+import { ordersFromComment, ordersFromVariables } from './opt-in.js';
+import { currentStep } from './step.js';
+
+function idIn(name: string): number {
+  if (!/^\d+$/.test(process.env[name] ?? '')) throw new Error(`SLURM gave no ${name}`);
+  return Number(process.env[name]);
+}
+
+function thisStep(): { id: string; job: Job } {
+  const [slurmJob, { step }] = [String(idIn('SLURM_JOB_ID')), currentStep()];
+  return {
+    id: `${slurmJob}.${step}`,
+    job: { kind: 'found', search: { slurmJob, step, node: process.env.SLURMD_NODENAME }, waits: false },
+  };
+}
+
+/** Nobody is watching a site's hook, so a mistake is reported where the summary would have been. */
+async function withSummaryFile(
+  id: string,
+  directory: string,
+  job: Job,
+  read: () => Promise<Orders | undefined>,
+): Promise<Brief | undefined> {
+  const file = join(directory, `dino-${id}.${hostname()}.txt`);
+  try {
+    const orders = await read();
+    if (!orders) return undefined;
+    const record = orders.settings.record && resolve(directory, orders.settings.record);
+    return { ...orders, settings: { ...orders.settings, record }, job, audience: { file } };
+  } catch (error) {
+    new SummaryFile(file).say(...messageOf(error).split('\n'), 'the job ran unmanaged.');
+    return undefined;
+  }
+}
+
+/** The task prolog of `dino run -- srun`. */
+export function briefForSrunStep(): Brief {
+  return { ...fromToken(process.env.SLURM_DINO!.split(':')[1]!), job: thisStep().job, audience: 'task' };
+}
+
+/** The site's TaskProlog, as the job's owner. */
+export function briefForSiteStep(): Promise<Brief | undefined> {
+  const { id, job } = thisStep();
+  return withSummaryFile(id, '.', job, () => ordersFromVariables(`SLURM step ${id}`));
+}
+
+/** The site's Prolog. It gives up root before it reads anything. */
+export function briefForSiteJob(): Promise<Brief | undefined> {
+  becomeUser(idIn('SLURM_JOB_UID'), idIn('SLURM_JOB_GID'));
+  const {
+    SLURM_JOB_COMMENT: comment = '',
+    SLURM_JOB_PARTITION: partition,
+    SLURM_JOB_WORK_DIR: directory = '/',
+  } = process.env;
+  // Root's home is not the owner's.
+  delete process.env.HOME;
+  const slurmJob = String(idIn('SLURM_JOB_ID'));
+  const job = {
+    kind: 'found',
+    search: { slurmJob, node: process.env.SLURMD_NODENAME, exceptVariables: ['SLURM_DINO', ...VARIABLES] },
+    waits: true,
+  } as const;
+  return withSummaryFile(slurmJob, directory, job, () =>
+    ordersFromComment(comment, partition, `SLURM job ${slurmJob}`),
+  );
+}

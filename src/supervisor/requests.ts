@@ -1,0 +1,35 @@
+// What other dino processes ask of a supervisor: one line of JSON on its socket.
+import { Socket } from 'node:net';
+import { createInterface } from 'node:readline';
+import { acceptOwnUser } from '../linux/local-socket.js';
+import type { Offer } from '../linux/scopes/share.js';
+import type { Orders } from './brief.js';
+
+/** Answered with a line once the sender is supervised. */
+export interface JoinRequest extends Pick<Orders, 'settings'> {
+  readonly type: 'join';
+  readonly offer: Offer;
+}
+
+export type Request = JoinRequest;
+
+export function serveRequests(
+  listener: number,
+  serve: (request: Request, sender: number, socket: Socket) => void,
+): void {
+  acceptOwnUser(listener, (descriptor, sender) => {
+    const socket = new Socket({ fd: descriptor, allowHalfOpen: true });
+    // A sender that has given up waiting is no fault.
+    socket.on('error', () => {});
+    createInterface({ input: socket })
+      .on('error', () => {})
+      .on('close', () => socket.end())
+      .once('line', (line) => {
+        try {
+          serve(JSON.parse(line) as Request, sender, socket);
+        } catch {
+          socket.destroy();
+        }
+      });
+  });
+}

@@ -1,0 +1,141 @@
+import { isDeepStrictEqual } from 'node:util';
+import { messageOf } from '../errors.js';
+import { confineSelf } from '../linux/affinity.js';
+import { exemptFromBalancing } from '../linux/balancing.js';
+import { LinuxHost } from '../linux/host.js';
+import { endProcess } from '../linux/process.js';
+import { FoundScope } from '../linux/scopes/found.js';
+import { JoinedScope } from '../linux/scopes/joined.js';
+import { LaunchedScope } from '../linux/scopes/launched.js';
+import type { Scope } from '../linux/scopes/scope.js';
+import { CATCHABLE_SIGNALS, setDisposition, SIGNALS } from '../linux/signals.js';
+import { startPolicy } from '../policy/start.js';
+import { RecordingFile } from '../recording/file.js';
+import { Recorder } from '../recording/recorder.js';
+import { DESCRIPTORS, STOPPED_BY_FAULT, type Brief } from './brief.js';
+import type { Emit } from './events.js';
+import { watchForRemoteWork } from './out-of-reach.js';
+import { serveRequests, type JoinRequest } from './requests.js';
+import { Supervisor } from './supervisor.js';
+import { Voice } from './voice.js';
+
+/** A supervisor on this machine, from its brief to the end of its process. */
+export class Session {
+  supervisor: Supervisor | undefined;
+  private readonly voice: Voice;
+  private readonly listeners: Emit[];
+  private found: FoundScope | undefined;
+  private recorder: Recorder | undefined;
+  private isEnding = false;
+
+  constructor(private readonly brief: Brief) {
+    this.voice = new Voice(brief, () => this.found?.tasks.pids() ?? []);
+    this.listeners = [this.voice.hear];
+  }
+
+  listen(listener: Emit): void {
+    this.listeners.push(listener);
+  }
+
+  /** Calls `listener` once it is watching. */
+  whenReady(listener: () => void): void {
+    let isReady = false;
+    this.listen(({ type }) => {
+      if (type === 'interval' && !isReady) listener();
+      isReady ||= type === 'interval';
+    });
+  }
+
+  start(): void {
+    // A batch system signals every process of a job, and those signals are meant for the job.
+    for (const signal of CATCHABLE_SIGNALS) if (signal !== SIGNALS.SIGCHLD) setDisposition(signal, 'ignore');
+    process.on('uncaughtException', (error) => this.finish(error));
+    process.on('SIGTERM', () => this.finish());
+    process.title = 'dino supervisor';
+
+    const { job } = this.brief;
+    const onEnd = (): void => this.onJobEnd();
+    if (job.kind === 'launched') return this.supervise(new LaunchedScope(job.launcher));
+    if (job.kind === 'found')
+      return this.supervise((this.found = new FoundScope(job.search, job.waits ? () => {} : onEnd)));
+    const scope = new JoinedScope(onEnd);
+    if (job.kind === 'process') return scope.join(job.pid, job.offer) ? this.supervise(scope) : this.finish();
+    serveRequests(DESCRIPTORS.listener, (request, sender, socket) => {
+      this.admit(scope, request, sender);
+      socket.end('\n');
+    });
+  }
+
+  /** Gives the masks back and ends the process. */
+  finish(...faults: unknown[]): never {
+    this.isEnding = true;
+    try {
+      this.supervisor?.stop();
+    } catch (error) {
+      faults.push(error);
+    }
+    if (faults.length > 0)
+      this.voice.say(`supervision stopped: ${messageOf(faults[0])}. The job runs on with its own CPU masks.`);
+    this.conclude();
+    // Out of descriptors, it cannot check whom it would give a mask back to. Its parent then does that.
+    endProcess({ code: faults.length > 0 ? STOPPED_BY_FAULT : 0 });
+  }
+
+  private readonly emit: Emit = (event) => {
+    for (const listener of this.listeners) listener(event);
+  };
+
+  private admit(scope: JoinedScope, { offer, settings }: JoinRequest, sender: number): void {
+    const isAlive = scope.join(sender, offer);
+    if (!isDeepStrictEqual(settings, this.brief.settings))
+      this.emit({ type: 'note', text: 'the ranks had different settings, and those of the first applied' });
+    if (this.supervisor) return;
+    if (isAlive) this.supervise(scope);
+    else endProcess({ code: 0 });
+  }
+
+  /** The summary comes first, because SLURM is about to kill whatever is left of the step. */
+  private onJobEnd(): void {
+    if (this.isEnding) return;
+    this.conclude();
+    this.finish();
+  }
+
+  private conclude(): void {
+    this.voice.conclude();
+    this.recorder?.close();
+    this.recorder = undefined;
+  }
+
+  private startRecording(): void {
+    const isReserved = this.brief.job.kind === 'launched' || this.brief.audience === 'terminal';
+    const file = new RecordingFile(this.brief, isReserved, this.voice.say);
+    if (!file.isOpen) return;
+    if (!isReserved) this.emit({ type: 'note', text: `recorded to ${file.path}` });
+    this.recorder = new Recorder(file.write, () => performance.now() / 1000);
+    this.listen(this.recorder.hear);
+  }
+
+  private supervise(scope: Scope): void {
+    const { job, settings, policyUrl } = this.brief;
+    // It was started with one rank's mask, or outside the job, and belongs on the job's own CPUs.
+    if (job.kind !== 'launched')
+      this.listen((event) => event.type === 'machine' && confineSelf(event.machine.mask));
+    if (settings.record) this.startRecording();
+    try {
+      const print = (text: string): void => this.voice.say(...text.trimEnd().split('\n'));
+      const policy =
+        policyUrl === undefined ? undefined : startPolicy(policyUrl, settings.policyOptions, print);
+      const onProgram =
+        job.kind === 'launched' ? watchForRemoteWork(job.whyNotSrun, this.emit) : (): void => {};
+      const host = new LinuxHost(scope, settings, onProgram);
+      // The kernel would spend faults and migrations on dino's own pages too.
+      exemptFromBalancing();
+      this.supervisor = new Supervisor(host, policy, settings, this.emit);
+    } catch (error) {
+      this.voice.say(`supervision could not begin: ${messageOf(error)}. The job runs unmanaged.`);
+      endProcess({ code: STOPPED_BY_FAULT });
+    }
+    this.supervisor.run().catch((error: unknown) => this.finish(error));
+  }
+}

@@ -1,0 +1,58 @@
+import { hostname } from 'node:os';
+import { BorrowedStderr } from '../linux/borrowed-stderr.js';
+import { liveMessages } from '../report/live.js';
+import { SummaryFile } from '../report/summary-file.js';
+import { Summary } from '../report/summary.js';
+import { sayTo, type Say } from '../stderr.js';
+import { DESCRIPTORS, type Brief } from './brief.js';
+import type { Emit } from './events.js';
+
+// A file is rewritten as the job runs, because SLURM may kill the supervisor with it: when the run has grown by a
+// tenth, within these bounds.
+const REWRITE_SECONDS = { least: 2, most: 600 };
+
+/** All that a supervisor tells the user, on the job's stderr or in a file. */
+export class Voice {
+  readonly say: Say;
+  private readonly file: SummaryFile | undefined;
+  private readonly summary: Summary;
+  private readonly live: Emit;
+  private rewriteAt = 0;
+  private hasConcluded = false;
+
+  /** `tasks` are those whose stderr it may borrow. */
+  constructor(
+    private readonly brief: Brief,
+    tasks: () => Iterable<number>,
+  ) {
+    const { job, settings, audience } = brief;
+    this.file = typeof audience === 'object' ? new SummaryFile(audience.file) : undefined;
+    this.say =
+      this.file?.say ?? (audience === 'task' ? new BorrowedStderr(tasks).say : sayTo(DESCRIPTORS.messages));
+    const isOneOfSeveral = job.kind !== 'launched' && audience !== 'terminal';
+    this.summary = new Summary(settings, isOneOfSeveral ? hostname() : undefined);
+    this.live = liveMessages(settings, this.say, audience === 'terminal');
+  }
+
+  readonly hear: Emit = (event) => {
+    this.summary.add(event);
+    this.live(event);
+    if (this.brief.audience === 'task' && event.type === 'interval') this.say();
+    if (!this.file || event.type !== 'interval' || event.seconds < this.rewriteAt) return;
+    this.rewriteAt =
+      event.seconds + Math.min(Math.max(event.seconds / 10, REWRITE_SECONDS.least), REWRITE_SECONDS.most);
+    this.tell();
+  };
+
+  /** Gives the summary, once. */
+  conclude(): void {
+    if (!this.hasConcluded) this.tell();
+    this.hasConcluded = true;
+  }
+
+  private tell(): void {
+    if (this.brief.settings.quiet) return;
+    if (this.file) this.file.write(this.summary.lines());
+    else this.say(...this.summary.lines());
+  }
+}
