@@ -29,10 +29,18 @@ await Promise.all([
       index: 'src/index.ts',
       cli: 'src/cli.ts',
       'policy-worker': 'src/policy/worker.ts',
-      ...Object.fromEntries(
-        ['dino', 'di-plain', 'di-migrate'].map((name) => [`plugins/${name}`, `plugins/${name}/index.ts`]),
-      ),
+      stressor: 'src/experiments/stressor.ts',
+      mix: 'src/experiments/mix.ts',
     },
+    format: 'esm',
+    // What a command imports on demand, such as the plotting library, stays out of the others.
+    splitting: true,
+  }),
+  build({
+    ...shared,
+    entryPoints: Object.fromEntries(
+      ['dino', 'di-plain', 'di-migrate'].map((name) => [`plugins/${name}`, `plugins/${name}/index.ts`]),
+    ),
     format: 'esm',
   }),
 ]);

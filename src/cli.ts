@@ -1,12 +1,16 @@
 import { fileURLToPath } from 'node:url';
 import { Config, run, settings } from '@oclif/core';
 import Attach from './commands/attach.js';
+import Calibrate from './commands/calibrate.js';
+import Compare from './commands/compare.js';
 import Completion from './commands/completion.js';
 import ConfigCommand from './commands/config.js';
 import Doctor from './commands/doctor.js';
 import Init from './commands/init.js';
+import Report from './commands/report.js';
 import Run from './commands/run.js';
 import Slurm from './commands/slurm.js';
+import Top from './commands/top.js';
 import Topology from './commands/topology.js';
 import { packageFile } from './paths.js';
 import { messageOf, UserError } from './errors.js';
@@ -15,6 +19,10 @@ import { didYouMean } from './suggest.js';
 export const COMMANDS = {
   run: Run,
   attach: Attach,
+  top: Top,
+  report: Report,
+  compare: Compare,
+  calibrate: Calibrate,
   topology: Topology,
   doctor: Doctor,
   config: ConfigCommand,
@@ -47,7 +55,12 @@ function withRemedy(error: unknown, args: readonly string[], config: Config): un
   );
 }
 
-export async function runCommand(args: string[]): Promise<unknown> {
+export async function runCommand(words: string[]): Promise<unknown> {
+  // No parser sees a job's words: oclif would reorder them, and act on a --help among them.
+  const args =
+    ['run', 'compare'].includes(words[0] ?? '') && words.includes('--')
+      ? words.slice(0, words.indexOf('--'))
+      : words;
   settings.enableAutoTranspile = false;
   const config = await Config.load({
     root: fileURLToPath(packageFile('')),

@@ -16,7 +16,6 @@ async function runWithOclif(args: string[]): Promise<unknown> {
 async function run(args: string[]): Promise<void> {
   // The imports below wait until this is done.
   useInertStdio();
-  // No parser sees the job's words: oclif would reorder them, and act on a --help among them.
   const own = args.includes('--') ? args.slice(0, args.indexOf('--')) : args;
   const { runJob } = await import('./launch/run-job.js');
   const { parsePlainFlags } = await import('./config/plain-flags.js');

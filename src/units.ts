@@ -12,3 +12,16 @@ export function formatSeconds(seconds: number): string {
 
 export const count = (amount: number, one: string, many = `${one}s`): string =>
   `${amount} ${amount === 1 ? one : many}`;
+
+export const formatPercent = (share: number): string => `${Math.round(100 * share)}%`;
+
+const MAX_LISTED = 4;
+
+/** As in `a, b and c`, or `a, b, c and 5 others`. */
+export function listSome(names: readonly string[]): string {
+  const shown =
+    names.length > MAX_LISTED
+      ? [...names.slice(0, MAX_LISTED - 1), `${names.length - MAX_LISTED + 1} others`]
+      : names;
+  return shown.length > 1 ? `${shown.slice(0, -1).join(', ')} and ${shown.at(-1)}` : (shown[0] ?? '');
+}

@@ -2,7 +2,7 @@ import { basename, dirname, extname } from 'node:path';
 import { messageOf, UserError } from '../errors.js';
 import { didYouMean } from '../suggest.js';
 import { checkValue, type Layer } from './layer.js';
-import { nameOf, OPTION_KEYS } from './options.js';
+import { nameOf, OPTION_KEYS, OPTIONS } from './options.js';
 import { parseSiteRules, type SiteRules } from './site.js';
 import { decodeText } from './text.js';
 
@@ -32,7 +32,11 @@ function toLayer(values: Record<string, unknown>, path: string, profile?: string
     const key = KEY_OF_NAME.get(name);
     const valid = [...KEY_OF_NAME.keys(), ...(profile === undefined ? ['profile', 'profiles', 'slurm'] : [])];
     if (!key) throw new UserError(`${origin}: unknown key "${name}". ${didYouMean(nameOf(name), valid)}`);
-    layer[key] = { value: checkValue(key, given, `${origin}: ${name}`), origin, directory: dirname(path) };
+    layer[key] = {
+      value: checkValue<unknown>(OPTIONS[key].kind, given, `${origin}: ${name}`),
+      origin,
+      directory: dirname(path),
+    };
   }
   return layer;
 }

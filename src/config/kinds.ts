@@ -86,9 +86,9 @@ export const word = (
   placeholder,
 });
 
-export const listOf = (item: Kind<string>, most: number): Kind<readonly string[]> => ({
-  schema: v.pipe(fromText(splitAtCommas), v.array(item.schema), v.maxLength(most)),
-  expected: `a list of up to ${most}, each ${item.expected}`,
+export const listOf = (item: Kind<string>, most: number, least = 0): Kind<readonly string[]> => ({
+  schema: v.pipe(fromText(splitAtCommas), v.array(item.schema), v.minLength(least), v.maxLength(most)),
+  expected: `a list of ${least > 0 ? least : 'up'} to ${most}, each ${item.expected}`,
   placeholder: item.placeholder,
   repeats: true,
 });

@@ -2,6 +2,7 @@ import { distance } from 'fastest-levenshtein';
 import * as v from 'valibot';
 import { UserError } from '../errors.js';
 import { didYouMean } from '../suggest.js';
+import type { Kind } from './kinds.js';
 import { nameOf, OPTION_KEYS, OPTIONS, variableOf, type OptionKey } from './options.js';
 
 export interface Setting {
@@ -16,8 +17,7 @@ export interface Setting {
 export type Layer = Partial<Record<OptionKey, Setting>>;
 
 /** `label` is the place and the name, as the user wrote them. */
-export function checkValue(key: OptionKey, given: unknown, label: string): unknown {
-  const { schema, expected, choices } = OPTIONS[key].kind;
+export function checkValue<T>({ schema, expected, choices }: Kind<T>, given: unknown, label: string): T {
   const result = v.safeParse(schema, given);
   if (result.success) return result.output;
   const hint = choices && typeof given === 'string' ? ` ${didYouMean(given, choices)}` : '';
@@ -29,7 +29,8 @@ function layerFrom(label: (key: OptionKey) => string, valueOf: (key: OptionKey) 
   const layer: Layer = {};
   for (const key of OPTION_KEYS) {
     const given = valueOf(key);
-    if (given !== undefined) layer[key] = { value: checkValue(key, given, label(key)), origin: label(key) };
+    if (given !== undefined)
+      layer[key] = { value: checkValue<unknown>(OPTIONS[key].kind, given, label(key)), origin: label(key) };
   }
   return layer;
 }

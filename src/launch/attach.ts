@@ -84,7 +84,7 @@ export function attach(brief: Brief): Promise<never> {
       endProcess({ code: isClean ? 0 : 1 });
     }
   });
-  const supervisor = startSupervisor({ ...brief, audience: 'terminal' });
+  const supervisor = startSupervisor({ ...brief, audience: { kind: 'terminal' } });
   if (!brief.settings.quiet) say(`managing ${brief.label}; interrupt dino to give the masks back`);
   return new Promise(() => {});
 }

@@ -4,6 +4,7 @@
 import { closeSync } from 'node:fs';
 import { codeOf } from '../errors.js';
 import { call } from './ffi.js';
+import { readText } from './files.js';
 import { onReadable } from './readiness.js';
 
 const AF_UNIX = 1;
@@ -77,4 +78,12 @@ export function acceptOwnUser(listener: number, serve: (connection: number, pid:
     if (isThisUser) serve(connection, pid);
     else closeSync(connection);
   });
+}
+
+/** This user's listening sockets whose names begin so. */
+export function listSockets(beginning: string): string[] {
+  const names = (readText('/proc/net/unix') ?? '').matchAll(
+    new RegExp(` @${prefix()}(${beginning}\\S*)$`, 'gm'),
+  );
+  return [...new Set([...names].map(([, name]) => name!))];
 }

@@ -19,6 +19,28 @@ const toMiB = (bytes: number): number =>
 const isSame = <T>(a: readonly T[], b: readonly T[] | undefined): boolean =>
   a.length === b?.length && a.every((value, index) => value === b[index]);
 
+export function pinLine({
+  type,
+  thread,
+  from,
+  to,
+  cpus,
+  reading,
+  reason,
+}: EventOf<'pin'>): Omit<LineOf<'pin'>, 't'> {
+  const intensity = threeDigits(reading.intensity);
+  return {
+    type,
+    thread: thread.id,
+    from,
+    to,
+    cpus: formatList(cpus),
+    intensity,
+    class: reading.class,
+    reason: reason ?? null,
+  };
+}
+
 /** Turns events into lines that hold only what has changed. They go out together, once an interval. */
 export class Recorder {
   private lines: Line[] = [];
@@ -66,20 +88,8 @@ export class Recorder {
         return this.add({ ...event, source: event.source ?? null, whyNone: event.whyNone ?? null });
       case 'interval':
         return this.addInterval(event);
-      case 'pin': {
-        const { type, thread, from, to, cpus, reading, reason = null } = event;
-        const intensity = threeDigits(reading.intensity);
-        return this.add({
-          type,
-          thread: thread.id,
-          from,
-          to,
-          cpus: formatList(cpus),
-          intensity,
-          class: reading.class,
-          reason,
-        });
-      }
+      case 'pin':
+        return this.add(pinLine(event));
       case 'hold':
         return this.add({ type: 'hold', thread: event.thread.id });
       case 'pages':

@@ -11,3 +11,16 @@ export function alignColumns(rows: readonly (readonly string[])[]): string[] {
       .trimEnd(),
   );
 }
+
+/** Other people's text, made printable and cut to this many characters. */
+export function clip(text: string, length: number): string {
+  const characters = [...printable(text)];
+  return characters.length > length ? `${characters.slice(0, length - 1).join('')}…` : characters.join('');
+}
+
+/** Breaks at blanks. The lines after the first are indented by the length of `lead`. */
+export function wrap(lead: string, text: string, width: number): string[] {
+  const room = Math.max(20, width - lead.length);
+  const lines = text.match(new RegExp(`\\S.{0,${room - 1}}(?=\\s|$)|\\S{1,${room}}`, 'gu')) ?? [''];
+  return lines.map((line, index) => (index === 0 ? lead : ' '.repeat(lead.length)) + line);
+}

@@ -18,7 +18,11 @@ function thisStep(): { id: string; job: Job } {
   const [slurmJob, { step }] = [String(idIn('SLURM_JOB_ID')), currentStep()];
   return {
     id: `${slurmJob}.${step}`,
-    job: { kind: 'found', search: { slurmJob, step, node: process.env.SLURMD_NODENAME }, waits: false },
+    job: {
+      kind: 'found',
+      search: { slurmJob, step, firstTask: idIn('SLURM_TASK_PID'), node: process.env.SLURMD_NODENAME },
+      waits: false,
+    },
   };
 }
 
@@ -34,7 +38,12 @@ async function withSummaryFile(
     const orders = await read();
     if (!orders) return undefined;
     const record = orders.settings.record && resolve(directory, orders.settings.record);
-    return { ...orders, settings: { ...orders.settings, record }, job, audience: { file } };
+    return {
+      ...orders,
+      settings: { ...orders.settings, record },
+      job,
+      audience: { kind: 'file', path: file },
+    };
   } catch (error) {
     new SummaryFile(file).say(...messageOf(error).split('\n'), 'the job ran unmanaged.');
     return undefined;
@@ -43,7 +52,11 @@ async function withSummaryFile(
 
 /** The task prolog of `dino run -- srun`. */
 export function briefForSrunStep(): Brief {
-  return { ...fromToken(process.env.SLURM_DINO!.split(':')[1]!), job: thisStep().job, audience: 'task' };
+  return {
+    ...fromToken(process.env.SLURM_DINO!.split(':')[1]!),
+    job: thisStep().job,
+    audience: { kind: 'task', pid: idIn('SLURM_TASK_PID') },
+  };
 }
 
 /** The site's TaskProlog, as the job's owner. */

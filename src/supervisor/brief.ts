@@ -29,7 +29,10 @@ export type Job =
 export interface Brief extends Orders {
   readonly job: Job;
   /** Who is told what it did: by default, whoever reads the job's stderr. */
-  readonly audience?: { readonly file: string } | 'task' | 'terminal';
+  readonly audience?:
+    | { readonly kind: 'file'; readonly path: string }
+    | { readonly kind: 'task'; readonly pid: number }
+    | { readonly kind: 'terminal' };
 }
 
 export const BRIEF_VARIABLE = '__dino_brief';

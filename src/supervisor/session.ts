@@ -12,10 +12,12 @@ import { CATCHABLE_SIGNALS, setDisposition, SIGNALS } from '../linux/signals.js'
 import { startPolicy } from '../policy/start.js';
 import { RecordingFile } from '../recording/file.js';
 import { Recorder } from '../recording/recorder.js';
+import { Status } from '../report/status.js';
 import { DESCRIPTORS, STOPPED_BY_FAULT, type Brief } from './brief.js';
 import type { Emit } from './events.js';
 import { watchForRemoteWork } from './out-of-reach.js';
 import { serveRequests, type JoinRequest } from './requests.js';
+import { serveStatus } from './status-socket.js';
 import { Supervisor } from './supervisor.js';
 import { Voice } from './voice.js';
 
@@ -24,12 +26,11 @@ export class Session {
   supervisor: Supervisor | undefined;
   private readonly voice: Voice;
   private readonly listeners: Emit[];
-  private found: FoundScope | undefined;
   private recorder: Recorder | undefined;
   private isEnding = false;
 
   constructor(private readonly brief: Brief) {
-    this.voice = new Voice(brief, () => this.found?.tasks.pids() ?? []);
+    this.voice = new Voice(brief);
     this.listeners = [this.voice.hear];
   }
 
@@ -56,8 +57,7 @@ export class Session {
     const { job } = this.brief;
     const onEnd = (): void => this.onJobEnd();
     if (job.kind === 'launched') return this.supervise(new LaunchedScope(job.launcher));
-    if (job.kind === 'found')
-      return this.supervise((this.found = new FoundScope(job.search, job.waits ? () => {} : onEnd)));
+    if (job.kind === 'found') return this.supervise(new FoundScope(job.search, job.waits ? () => {} : onEnd));
     const scope = new JoinedScope(onEnd);
     if (job.kind === 'process') return scope.join(job.pid, job.offer) ? this.supervise(scope) : this.finish();
     serveRequests(DESCRIPTORS.listener, (request, sender, socket) => {
@@ -108,7 +108,7 @@ export class Session {
   }
 
   private startRecording(): void {
-    const isReserved = this.brief.job.kind === 'launched' || this.brief.audience === 'terminal';
+    const isReserved = this.brief.job.kind === 'launched' || this.brief.audience?.kind === 'terminal';
     const file = new RecordingFile(this.brief, isReserved, this.voice.say);
     if (!file.isOpen) return;
     if (!isReserved) this.emit({ type: 'note', text: `recorded to ${file.path}` });
@@ -122,6 +122,9 @@ export class Session {
     if (job.kind !== 'launched')
       this.listen((event) => event.type === 'machine' && confineSelf(event.machine.mask));
     if (settings.record) this.startRecording();
+    const status = new Status(this.brief);
+    this.listen(status.hear);
+    serveStatus(() => status.describe());
     try {
       const print = (text: string): void => this.voice.say(...text.trimEnd().split('\n'));
       const policy =

@@ -1,5 +1,5 @@
 import { hostname } from 'node:os';
-import { BorrowedStderr } from '../linux/borrowed-stderr.js';
+import { sayThroughTask } from '../linux/borrowed-stderr.js';
 import { liveMessages } from '../report/live.js';
 import { SummaryFile } from '../report/summary-file.js';
 import { Summary } from '../report/summary.js';
@@ -20,24 +20,21 @@ export class Voice {
   private rewriteAt = 0;
   private hasConcluded = false;
 
-  /** `tasks` are those whose stderr it may borrow. */
-  constructor(
-    private readonly brief: Brief,
-    tasks: () => Iterable<number>,
-  ) {
+  constructor(private readonly brief: Brief) {
     const { job, settings, audience } = brief;
-    this.file = typeof audience === 'object' ? new SummaryFile(audience.file) : undefined;
+    this.file = audience?.kind === 'file' ? new SummaryFile(audience.path) : undefined;
     this.say =
-      this.file?.say ?? (audience === 'task' ? new BorrowedStderr(tasks).say : sayTo(DESCRIPTORS.messages));
-    const isOneOfSeveral = job.kind !== 'launched' && audience !== 'terminal';
+      this.file?.say ??
+      (audience?.kind === 'task' ? sayThroughTask(audience.pid) : sayTo(DESCRIPTORS.messages));
+    const isOneOfSeveral = job.kind !== 'launched' && audience?.kind !== 'terminal';
     this.summary = new Summary(settings, isOneOfSeveral ? hostname() : undefined);
-    this.live = liveMessages(settings, this.say, audience === 'terminal');
+    this.live = liveMessages(settings, this.say, audience?.kind === 'terminal');
   }
 
   readonly hear: Emit = (event) => {
     this.summary.add(event);
     this.live(event);
-    if (this.brief.audience === 'task' && event.type === 'interval') this.say();
+    if (this.brief.audience?.kind === 'task' && event.type === 'interval') this.say();
     if (!this.file || event.type !== 'interval' || event.seconds < this.rewriteAt) return;
     this.rewriteAt =
       event.seconds + Math.min(Math.max(event.seconds / 10, REWRITE_SECONDS.least), REWRITE_SECONDS.most);

@@ -15,7 +15,10 @@ export interface LabOptions {
   perf?: boolean;
   /** Starts SLURM and two more hosts: see cluster.sh. */
   cluster?: boolean;
-  /** Turns the kernel's defences against speculation off. They are dear in emulation, and only a benchmark needs them. */
+  /**
+   * Turns off defences against speculation, which are dear in emulation. Page-table isolation stays: without its
+   * flushes, a page stays in the emulated TLB for seconds and is not marked as referenced again.
+   */
   fast?: boolean;
   /** Shell commands that root runs first. */
   setup?: string;
@@ -100,7 +103,7 @@ async function bootAndRun(script: string, options: LabOptions) {
     const qemu = spawn('qemu-system-x86_64', [
       '-accel', 'tcg,thread=multi', '-cpu', 'Nehalem', ...machineArguments(options.machine ?? 'even'),
       '-nodefaults', '-nic', 'none', '-display', 'none', '-no-reboot',
-      '-kernel', kernel, '-initrd', initramfs, '-append', `console=ttyS0 loglevel=1 panic=-1 tsc=reliable${options.fast ? ' mitigations=off' : ''}`,
+      '-kernel', kernel, '-initrd', initramfs, '-append', `console=ttyS0 loglevel=1 panic=-1 tsc=reliable${options.fast ? ' nospectre_v2 mds=off' : ''}`,
       '-virtfs', `${share('host', '/')},readonly=on`, '-virtfs', share('exchange', exchange),
       '-chardev', options.interactive ? 'stdio,id=console,signal=off' : `file,id=console,path=${dir}/console`,
       '-serial', 'chardev:console',

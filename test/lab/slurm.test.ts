@@ -8,23 +8,25 @@ import { stepsForSuite } from './suite.js';
 const FUNCTIONS = `
   . ${quote(root)}/test/lab/helpers.sh
   packed='-n 8 --cpu-bind=cores -m block:block'
+  # Only the hungry ranks, which is much quicker in emulation. The step still has the whole node.
+  half='--whole --mincpus=8 -n 4 --cpu-bind=cores -m block:block'
   reset() { rm -f begun.* dino-*.txt; : >hungry; : >quiet; }
-  started() { await has_lines hungry 4 && await has_lines quiet 4; }
-  spread() { started && places --await '0-1 N0, 2-3 N1, 4-5 N2, 6-7 N3' $(<hungry) && echo spread; }
+  started() { await has_lines hungry 4 && await has_lines quiet \${1:-0}; }
+  spread() { started $1 && places --await '0-1 N0, 2-3 N1, 4-5 N2, 6-7 N3' $(<hungry) && echo spread; }
   end() { kill -USR2 $(<hungry) $(<quiet); wait $!; echo "status $?"; }
   queue_is_empty() { [ -z "$(squeue -h -p main,auto)" ]; }
   nodejs() { ps -eo user=,exe=,comm= | awk '$2 ~ /node$/ || $3 ~ /^(dino|node)$/ { print "node:", $1, $3, $4 }'; }
   reset`;
 
 const asUser = (script: string) =>
-  `setpriv --reuid=labuser --regid=labuser --clear-groups env USER=labuser bash -c ${quote(`${FUNCTIONS}\n${script}`)}`;
+  `setpriv --reuid=labuser --regid=labuser --clear-groups env USER=labuser timeout 150 bash -c ${quote(`${FUNCTIONS}\n${script}`)}`;
 const withSiteConfig = (text: string, script: string) =>
   `mv /etc/dino/config.yaml /etc/dino/usual; echo ${quote(text)} >/etc/dino/config.yaml
   ${script}
   mv /etc/dino/usual /etc/dino/config.yaml`;
 const attach = (target: string) =>
   asUser(`
-    srun $packed packed-rank.sh 4 &
+    srun $half packed-rank.sh 4 &
     started; read -r task <hungry
     ( exec dino attach ${target} ) & attached=$!
     spread; kill -TERM $attached; wait $attached; echo "detached $?"
@@ -58,9 +60,9 @@ describe.skipIf(missing)('SLURM in the lab', () => {
         await test -s limited/dino-1.a.txt; scontrol update job 1 EndTime=now+1`),
       batch: asUser(`
         sbatch -Q -W -n 8 -o out --wrap 'dino run -- mpirun.openmpi --bind-to core packed-rank.sh 4' &
-        spread; end; cat out`),
-      srunRanks: asUser('srun $packed dino run -- packed-rank.sh 4 & spread; nodejs; end'),
-      mpirunRanks: asUser('mpirun.mpich -n 8 -bind-to core dino run -- packed-rank.sh 4 & spread; end'),
+        spread 4; end; cat out`),
+      srunRanks: asUser('srun $packed dino run -- packed-rank.sh 4 & spread 4; nodejs; end'),
+      mpirunRanks: asUser('mpirun.mpich -n 4 -bind-to core dino run -- packed-rank.sh 4 & spread; end'),
       pmi: asUser('srun --mpi=pmi2 -n 2 dino run --quiet -- mpi-sum.mpich 0.1; echo "status $?"'),
       timeLimit: asUser(`
         is_over() { [ -z "$(squeue -h -p pair)" ]; }
@@ -68,7 +70,7 @@ describe.skipIf(missing)('SLURM in the lab', () => {
       srunOnTwoHosts: asUser(`
         printf '#!/bin/sh\\necho print own prolog\\n' >prolog; chmod +x prolog
         SLURM_TASK_PROLOG=$PWD/prolog salloc -Q -p pair -N 2 -n 8 dino run --record run.jsonl -- srun packed-rank.sh 2 &
-        spread; end; ls run.*`),
+        spread 4; end; ls run.*`),
       srunUnsure: asUser('dino run --quiet -- srun sleep 1; echo "status $?"'),
       srunWithFlags: withSiteConfig(
         'slurm: { on-every-node: true }',
@@ -76,9 +78,9 @@ describe.skipIf(missing)('SLURM in the lab', () => {
       ),
       comment: asUser(`
         job=$(sbatch --parsable -n 8 -o out --comment='dino --policy di-migrate' --wrap "srun $packed packed-rank.sh 4")
-        spread; nodejs; cat /proc/$(pgrep -x 'dino supervisor')/environ
+        spread 4; nodejs; cat /proc/$(pgrep -x 'dino supervisor')/environ
         scancel $job; await queue_is_empty; cat dino-$job.lab.txt; echo after; nodejs`),
-      variables: asUser('DINO_POLICY=dino srun $packed packed-rank.sh 4 & spread; end; cat dino-*.txt'),
+      variables: asUser('DINO_POLICY=dino srun $half packed-rank.sh 4 & spread; end; cat dino-*.txt'),
       partition: asUser(`
         srun -p auto -c 8 dino run -- sh -c 'stream 48 0 >>hungry & stream 48 0 >>hungry & wait' &
         await has_lines hungry 2; places --await '0-1 N0, [2-7-]* N[123]' $(<hungry) && echo spread
@@ -111,16 +113,16 @@ describe.skipIf(missing)('SLURM in the lab', () => {
       attachCgroup: attach(`--cgroup "$(sed 's|^0::||; s|/step_.*||' /proc/$task/cgroup)"`),
       attachPid: asUser(`
         mpirun.mpich -n 8 -bind-to core packed-rank.sh 4 & mpirun=$!
-        started; dino attach --pid $mpirun & spread; end`),
-      openMpi: asUser('dino run -- mpirun.openmpi -H a:4,b:4 packed-rank.sh 2 & spread; end'),
-      mpich: asUser('dino run -- mpirun.mpich -hosts a:4,b:4 -n 8 packed-rank.sh 2 & spread; end'),
+        started 4; dino attach --pid $mpirun & spread; end`),
+      openMpi: asUser('dino run -- mpirun.openmpi -H a:2,b:2 packed-rank.sh 2 & spread; end'),
+      mpich: asUser('dino run -- mpirun.mpich -hosts a:2,b:2 -n 4 packed-rank.sh 2 & spread; end'),
       unreached: asUser(`dino run --quiet -- sh -c 'mpirun.mpich -hosts a -n 1 sleep 1'; echo "status $?"`),
       aftermath: `${FUNCTIONS}; sinfo -h -o %T | sort -u; nodejs; ls -A /run/dino; grep dino/ /proc/net/unix`,
     },
     { asRoot: true, cluster: true, timeoutSeconds: 1000 },
   );
   const summaryOf = (host: string) =>
-    new RegExp(`dino: host ${host}, policy dino, [^]*2 devils[^]*pinned 4 threads`);
+    new RegExp(`dino: host ${host}, policy dino, [^]*2 devils[^]*pinned 2 threads`);
 
   test('dino run -- mpirun in a batch script', () =>
     expect(output.batch).toMatch(/^spread\nstatus 0\n[^]*pinned 8 threads/));
@@ -132,7 +134,7 @@ describe.skipIf(missing)('SLURM in the lab', () => {
 
   test('mpirun dino run does too, and ends with the summary', () =>
     expect(output.mpirunRanks).toMatch(
-      /^spread\ndino: host lab, [^]*4 devils[^]*pinned 8 threads.*\nstatus 0\n$/,
+      /^spread\ndino: host lab, [^]*4 devils[^]*pinned 4 threads.*\nstatus 0\n$/,
     ));
 
   test('an MPI program initialises through pmi2', () => expect(output.pmi).toBe('ranks=2 sum=1\nstatus 0\n'));
@@ -189,7 +191,7 @@ describe.skipIf(missing)('SLURM in the lab', () => {
 
   test.each(['attachJob', 'attachCgroup'] as const)(
     '%s places the tasks, and gives their bindings back',
-    (step) => expect(output[step]).toMatch(/\nspread\n[^]*pinned 8 threads.*\ndetached 0\n0 1 2 3\n$/),
+    (step) => expect(output[step]).toMatch(/\nspread\n[^]*pinned 4 threads.*\ndetached 0\n0 1 2 3\n$/),
   );
 
   test('attach --pid places the ranks, and ends with them', () =>

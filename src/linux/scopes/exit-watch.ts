@@ -13,10 +13,6 @@ export class ExitWatch {
     return this.alive.has(pid);
   }
 
-  pids(): number[] {
-    return [...this.alive.keys()];
-  }
-
   add(pid: number, startTime: number): void {
     if (this.alive.get(pid) === startTime) return;
     this.alive.set(pid, startTime);

@@ -2,6 +2,7 @@ import { ascending, getOrAdd, groupBy } from '../../collections.js';
 import { fromMask, type CpuMask } from '../../topology/cpu-set.js';
 import type { Allocation } from '../../topology/topology.js';
 import { readStat, readStrings, variableIn } from '../procfs.js';
+import { sendSignal } from '../signals.js';
 import { offerOfTask, stepOf } from '../slurm-step.js';
 import { ExitWatch } from './exit-watch.js';
 import type { Root, Scope } from './scope.js';
@@ -11,7 +12,7 @@ import { groupCpusetOf, Share } from './share.js';
 /** The processes of a cgroup, a SLURM job or a step that this user may manage. Each step keeps to its own CPUs. */
 export class FoundScope implements Scope {
   /** Of a single step. */
-  readonly tasks = new ExitWatch(() => this.isSteady && this.onEmpty());
+  private readonly tasks = new ExitWatch(() => this.isSteady && this.onEmpty());
   private strangers = new Set<number>();
   /** Whether the last look found nothing new, and nothing about to start. */
   private isSteady = false;
@@ -33,7 +34,7 @@ export class FoundScope implements Scope {
       (pid) => (this.strangers.has(pid) ? 'stranger' : judge(pid, this.search)),
     );
     this.strangers = new Set(verdicts.get('stranger'));
-    this.isSteady = !verdicts.has('wanted') && !verdicts.has('starting');
+    this.isSteady = !verdicts.has('wanted') && !verdicts.has('starting') && !this.awaitsFirstTask(pids);
     this.retireShares(isMember);
     if (this.isSteady && !pids.some((pid) => isMember(pid) && !readStat(pid)?.isExiting)) this.onEmpty();
 
@@ -64,6 +65,11 @@ export class FoundScope implements Scope {
   /** It makes none, and so gives way to any other supervisor. */
   hasMarked(): boolean {
     return false;
+  }
+
+  private awaitsFirstTask(seen: readonly number[]): boolean {
+    const task = 'firstTask' in this.search ? this.search.firstTask : undefined;
+    return task !== undefined && !seen.includes(task) && sendSignal(task, 0);
   }
 
   private shareOf(pid: number): Share {

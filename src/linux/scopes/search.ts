@@ -9,6 +9,8 @@ export type Search =
       readonly slurmJob: string;
       /** All of them, if absent. */
       readonly step?: string;
+      /** The step is not over while this lives. Where /proc hides others' processes, it is unseen until its exec. */
+      readonly firstTask?: number;
       /** SLURM's name for this node. One kernel may be several. */
       readonly node?: string;
       /** A task that has set one of these is about to get a supervisor of its own. */

@@ -1,0 +1,103 @@
+import { Command, Flags } from '@oclif/core';
+import { checkFlag, settingFlags, toArguments } from '../config/flags.js';
+import { listOf, wholeNumber, word } from '../config/kinds.js';
+import { loadConfiguration } from '../config/load.js';
+import { UserError } from '../errors.js';
+import { armsOf, BARE, Comparison } from '../experiments/compare.js';
+import { runStages } from '../experiments/progress.js';
+import { Trials, type Workload } from '../experiments/trial.js';
+import { readAllocation } from '../linux/allocation.js';
+import { readTopology } from '../linux/sysfs.js';
+import { drawComparison } from '../report/comparison-view.js';
+import { say } from '../stderr.js';
+import { describeMachine } from '../topology/machine.js';
+
+const forEveryArm = Object.fromEntries(
+  Object.entries(settingFlags).filter(([name]) => !['policy', 'record', 'quiet', 'dry-run'].includes(name)),
+);
+const K = word(
+  'K',
+  'a number of pages from 1 to 1048576, or "resident"',
+  (text) => text === 'resident' || (/^[1-9]\d*$/.test(text) && Number(text) <= 2 ** 20),
+);
+
+/** No parser has seen the words after `--`: see src/cli.ts. */
+function workloadOf(mix: readonly string[] | undefined, strays: readonly unknown[]): Workload {
+  const command = process.argv.includes('--') ? process.argv.slice(process.argv.indexOf('--') + 1) : [];
+  if (strays.length > 0 || command.length > 0 === (mix !== undefined))
+    throw new UserError(
+      'Give either a command after "--", as in: dino compare -- ./app, or a --mix for each of several.',
+    );
+  return mix ? { mix } : { command };
+}
+
+export default class Compare extends Command {
+  static override summary = 'Find out whether dino helps a job, by running it many times with and without';
+  static override description =
+    'The job gets no input, and its output is kept only if it fails. dino exits with 1 if any run failed. Other flags are those of "dino run", for every policy.';
+  static override usage = 'compare [FLAGS] (-- COMMAND... | --mix COMMAND...)';
+  static override examples = [
+    { description: 'Ten runs each with and without dino', command: 'dino compare -- mpirun -n 64 ./app' },
+    { description: 'Choose K', command: 'dino compare --sweep-k 64,4096,resident -- ./app' },
+    {
+      description: 'Programs that share the machine',
+      command: "dino compare --policies dino,di-migrate --mix ./solver --mix 'xz -k -f big'",
+    },
+  ];
+  static override strict = false;
+  static override flags = {
+    runs: Flags.string({ description: 'Runs of each arm', helpValue: 'N', default: '10' }),
+    policies: Flags.string({
+      description: `The policies to try; "${BARE}" repeats the baseline, which shows the noise`,
+      helpValue: 'POLICY,...',
+      default: 'dino',
+    }),
+    'sweep-k': Flags.string({
+      description: 'Try each policy with these page windows; "resident" is the whole resident set',
+      helpValue: 'K,...',
+    }),
+    mix: Flags.string({
+      description:
+        'One of several shell commands that run together, each restarted until all have finished three times',
+      helpValue: 'COMMAND',
+      multiple: true,
+      multipleNonGreedy: true,
+    }),
+    json: Flags.boolean({ description: 'Print JSON' }),
+    ...forEveryArm,
+  };
+
+  async run(): Promise<void> {
+    const { flags, argv } = await this.parse(Compare);
+    const workload = workloadOf(flags.mix, argv);
+    const runs = checkFlag(flags, 'runs', wholeNumber(2, 10_000));
+    const policies = [...new Set(checkFlag(flags, 'policies', listOf(word('POLICY', 'a policy'), 100, 1)))];
+    const sweep =
+      flags['sweep-k'] === undefined ? [] : [...new Set(checkFlag(flags, 'sweep-k', listOf(K, 100, 1)))];
+    for (const policy of policies.filter((name) => name !== BARE)) {
+      const { settings, origins } = await loadConfiguration({ ...flags, policy });
+      const clash = (['record', 'dryRun'] as const).find((key) => settings[key]);
+      if (clash)
+        throw new UserError(
+          `${origins[clash]} asks for a ${clash === 'record' ? 'recording' : 'dry run'}, which a comparison cannot have. Unset it.`,
+        );
+    }
+    if (describeMachine(readTopology(), readAllocation(process.pid)).domains.length < 2)
+      say('this process has one memory domain, so here dino can only add its own cost');
+
+    const trials = new Trials(workload);
+    const comparison = new Comparison(armsOf(policies, sweep, toArguments(flags, forEveryArm)), (own) =>
+      trials.run(own),
+    );
+    const interrupted = await runStages(comparison.stages(runs)).finally(() => trials.close());
+
+    const { failures } = comparison;
+    const results = comparison.results('mix' in workload ? workload.mix : [workload.command.join(' ')]);
+    this.log(
+      flags.json
+        ? JSON.stringify({ commands: results, failures, interrupted: Boolean(interrupted) })
+        : drawComparison(results, failures).join('\n'),
+    );
+    process.exitCode = interrupted?.exitCode ?? Number(failures.length > 0);
+  }
+}

@@ -1,0 +1,47 @@
+import { Args, Command, Flags } from '@oclif/core';
+import { reportOn, type Reported } from '../report/host-report.js';
+import { writePage } from '../report/page-file.js';
+import { drawReport } from '../report/terminal-report.js';
+import { worthShowing } from '../report/wording.js';
+import { say } from '../stderr.js';
+
+export default class Report extends Command {
+  static override summary = 'Show what dino saw and did, from the files of --record';
+  static override usage = 'report FILE... [--html OUT] [--json]';
+  static override examples = [
+    { description: 'Read a recording in the terminal', command: 'dino report run.jsonl' },
+    { description: 'Draw a job that spanned hosts', command: 'dino report run.*.jsonl --html run.html' },
+  ];
+  static override strict = false;
+  static override args = {
+    file: Args.string({
+      description: 'A recording; give one for each host',
+      required: true,
+      ignoreStdin: true,
+    }),
+  };
+  static override flags = {
+    html: Flags.string({ description: 'Also write one self-contained page with charts', helpValue: 'OUT' }),
+    json: Flags.boolean({ description: 'Print JSON' }),
+  };
+
+  async run(): Promise<void> {
+    const { flags, argv } = await this.parse(Report);
+    const all: Reported[] = [];
+    for (const file of new Set(argv as string[])) all.push(await reportOn(file));
+
+    if (flags.html !== undefined) {
+      const { drawPage } = await import('../report/page.js');
+      writePage(flags.html, drawPage(worthShowing(all)));
+    }
+    const width = Math.min(process.stdout.columns ?? 100, 120);
+    this.log(
+      flags.json
+        ? JSON.stringify({ hosts: all.map(({ report }) => report) })
+        : worthShowing(all)
+            .map(({ report }) => drawReport(report, width).join('\n'))
+            .join('\n\n'),
+    );
+    if (flags.html !== undefined) say(`wrote ${flags.html}`);
+  }
+}

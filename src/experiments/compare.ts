@@ -1,0 +1,120 @@
+// The paper's evaluation (section 5.3), on the user's own job.
+import { UserError } from '../errors.js';
+import { seededRandom, shuffled } from '../random.js';
+import { improvementsOver, type Improvements } from './improvement.js';
+import type { Stage } from './progress.js';
+import { mean, variance } from './statistics.js';
+import type { Outcome } from './trial.js';
+
+export const BARE = 'bare';
+
+export interface Arm {
+  readonly name: string;
+  /** For `dino run`. Undefined for a run without dino. */
+  readonly flags: readonly string[] | undefined;
+}
+
+export interface ArmResult {
+  readonly name: string;
+  /** Of the runs that succeeded. */
+  readonly seconds: readonly number[];
+  readonly mean: number | null;
+  readonly worstCase: number | null;
+  readonly deviation: number | null;
+  /** Null for the baseline. */
+  readonly improvement: Improvements | null;
+}
+
+export interface Failure {
+  readonly arm: string;
+  readonly round: number;
+  readonly failure: string;
+  readonly log: string;
+}
+
+/** The baseline, then each policy at each K. Policies that move no pages have no K. */
+export function armsOf(
+  policies: readonly string[],
+  sweep: readonly string[],
+  flags: readonly string[],
+): Arm[] {
+  const arms = policies.flatMap((policy): Arm[] => {
+    if (policy === BARE) return [{ name: `${BARE} again`, flags: undefined }];
+    const own = [...flags, `--policy=${policy}`];
+    if (sweep.length === 0 || policy === 'none' || policy === 'di-plain')
+      return [{ name: policy, flags: own }];
+    return sweep.map((k) => ({
+      name: `${policy} K=${k}`,
+      flags: [...own, k === 'resident' ? '--migration-strategy=resident' : `--migration-pages=${k}`],
+    }));
+  });
+  return [{ name: BARE, flags: undefined }, ...arms];
+}
+
+export function summarise(times: readonly (readonly number[])[], names: readonly string[]): ArmResult[] {
+  return times.map((seconds, index) => ({
+    name: names[index]!,
+    seconds,
+    mean: seconds.length > 0 ? mean(seconds) : null,
+    worstCase: seconds.length > 0 ? Math.max(...seconds) : null,
+    deviation: seconds.length > 1 ? Math.sqrt(variance(seconds)) : null,
+    improvement: index === 0 ? null : improvementsOver(times[0]!, seconds, times.length - 1),
+  }));
+}
+
+export class Comparison {
+  readonly failures: Failure[] = [];
+  /** By arm: each good run's time for each command. */
+  private readonly runs: Map<Arm, (readonly number[])[]>;
+  private readonly random = seededRandom(1);
+
+  constructor(
+    private readonly arms: readonly Arm[],
+    private readonly run: (flags: Arm['flags']) => Promise<Outcome>,
+  ) {
+    this.runs = new Map(arms.map((arm) => [arm, []]));
+  }
+
+  /** Each round runs every arm once, in a new order, so that a drift of the machine falls on all alike. */
+  stages(rounds: number): Stage[] {
+    return [
+      { title: 'Warm-up without dino', run: () => this.warmUp() },
+      ...Array.from({ length: rounds }, (_, index): Stage => ({
+        title: `Round ${index + 1} of ${rounds}`,
+        run: (show) => this.round(index + 1, show),
+      })),
+    ];
+  }
+
+  results(commands: readonly string[]): { command: string; arms: ArmResult[] }[] {
+    const names = this.arms.map(({ name }) => name);
+    return commands.map((command, index) => ({
+      command,
+      arms: summarise(
+        this.arms.map((arm) => this.runs.get(arm)!.map((seconds) => seconds[index]!)),
+        names,
+      ),
+    }));
+  }
+
+  /** It fills the file cache, and shows at once if the job cannot run at all. */
+  private async warmUp(): Promise<void> {
+    const outcome = await this.run(undefined);
+    if ('failure' in outcome)
+      throw new UserError(
+        `The job fails without dino (${outcome.failure}), so there is nothing to compare. Its output is in ${outcome.log}`,
+      );
+  }
+
+  private async round(round: number, show: (state: string) => void): Promise<void> {
+    const done = new Map<Arm, string>();
+    for (const arm of shuffled(this.arms, this.random)) {
+      show(arm.name);
+      const outcome = await this.run(arm.flags);
+      if ('failure' in outcome) this.failures.push({ arm: arm.name, round, ...outcome });
+      else this.runs.get(arm)!.push(outcome.seconds);
+      done.set(arm, 'failure' in outcome ? 'failed' : `${mean(outcome.seconds).toFixed(2)} s`);
+    }
+    show(this.arms.map((arm) => `${arm.name} ${done.get(arm)}`).join(', '));
+  }
+}

@@ -1,0 +1,85 @@
+import { classOf, type ThreadClass } from '../policy/classes.js';
+import type { Line, LineOf } from './format.js';
+
+export interface PlayedProcess {
+  readonly id: number;
+  readonly name: string;
+  readonly threads: Set<PlayedThread>;
+  memory: LineOf<'memory'> | undefined;
+}
+
+/** One stretch in which a thread was busy. */
+export interface PlayedThread {
+  readonly id: number;
+  readonly process: PlayedProcess;
+  intensity: number | null;
+  domain: number | null;
+  /** The share of the time spent waiting for a CPU. */
+  wait: number;
+}
+
+/** The state that a recording's changes add up to. */
+export class Playback {
+  machine: LineOf<'machine'> | undefined;
+  source: LineOf<'source'> | undefined;
+  /** By ascending id, as the columns are. */
+  threads: PlayedThread[] = [];
+  readonly processes = new Map<number, PlayedProcess>();
+  seconds = 0;
+
+  /** Returns false for a line that does not fit. */
+  play(line: Line): boolean {
+    if (line.t < this.seconds) return false;
+    this.seconds = line.t;
+    if (line.type === 'machine') this.machine = line;
+    else if (line.type === 'source') this.source = line;
+    else if (line.type === 'busy') this.changeRoll(line);
+    else if (line.type === 'interval') return this.setColumns(line);
+    else if (line.type === 'memory') {
+      const process = this.processes.get(line.process);
+      if (process) process.memory = line;
+    }
+    return true;
+  }
+
+  classOf({ intensity }: PlayedThread): ThreadClass | undefined {
+    const { devil, superDevil } = this.source!;
+    return intensity === null ? undefined : classOf(intensity, { devil, superDevil: superDevil ?? Infinity });
+  }
+
+  private changeRoll({ add, remove }: LineOf<'busy'>): void {
+    const gone = new Set(remove);
+    for (const thread of this.threads) {
+      if (!gone.has(thread.id)) continue;
+      thread.process.threads.delete(thread);
+      if (thread.process.threads.size === 0) this.processes.delete(thread.process.id);
+    }
+    const added = add.map(({ thread: id, process: processId, name }) => {
+      const process = this.processes.get(processId) ?? {
+        id: processId,
+        name,
+        threads: new Set(),
+        memory: undefined,
+      };
+      const thread = { id, process, intensity: null, domain: null, wait: 0 };
+      this.processes.set(processId, process);
+      process.threads.add(thread);
+      return thread;
+    });
+    this.threads = [...this.threads.filter(({ id }) => !gone.has(id)), ...added].sort((a, b) => a.id - b.id);
+  }
+
+  private setColumns({ intensity, domain, wait, cpu }: LineOf<'interval'>): boolean {
+    const { threads, machine } = this;
+    if (!machine || !this.source) return false;
+    if ([intensity, domain, wait, cpu].some((column) => column && column.length !== threads.length))
+      return false;
+    if (domain?.some((id) => id !== null && !machine.domains[id])) return false;
+    threads.forEach((thread, index) => {
+      if (intensity) thread.intensity = intensity[index]!;
+      if (domain) thread.domain = domain[index]!;
+      if (wait) thread.wait = (wait[index] ?? 0) / 4;
+    });
+    return true;
+  }
+}

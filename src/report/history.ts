@@ -1,0 +1,188 @@
+// Reduces a recording, line by line, to what a report shows. Its size does not grow with the job's length.
+import { addTo, getOrAdd, sum } from '../collections.js';
+import { CLASSES } from '../policy/classes.js';
+import type { Line, LineOf } from '../recording/format.js';
+import { Playback, type PlayedProcess, type PlayedThread } from '../recording/playback.js';
+import { MIB } from '../units.js';
+import { Crowding } from './crowding.js';
+import { localShare } from './locality.js';
+import { Clock, Tally } from './tally.js';
+
+export const SHOWN_CLASSES = [...CLASSES, 'unmeasured'] as const;
+export type ShownClass = (typeof SHOWN_CLASSES)[number];
+
+/** A domain and a class, as one key. */
+export type Seat = number;
+const toSeat = (domain: number, shown: ShownClass): Seat =>
+  domain * SHOWN_CLASSES.length + SHOWN_CLASSES.indexOf(shown);
+export const domainOfSeat = (seat: Seat): number => Math.floor(seat / SHOWN_CLASSES.length);
+export const classOfSeat = (seat: Seat): ShownClass => SHOWN_CLASSES[seat % SHOWN_CLASSES.length]!;
+
+const MAX_PROCESSES = 4096;
+/** Beyond this, threads are drawn as counts and not one by one. */
+const MAX_LANES = 40;
+const MAX_MOVES = 1000;
+
+export interface ProcessHistory {
+  readonly id: number;
+  readonly name: string;
+  readonly seats: Tally<Seat>;
+  mostThreads: number;
+  busySeconds: number;
+  /** Of the time in which its hot memory was known and too large for the cache. */
+  locatedSeconds: number;
+  localSeconds: number;
+  lastLocality: number | undefined;
+  threadMoves: number;
+  movedBytes: number;
+}
+
+export type Move = (LineOf<'pin'> | LineOf<'pages'>) & { readonly name: string };
+
+export class History {
+  readonly playback = new Playback();
+  readonly clock = new Clock();
+  readonly crowding = new Crowding();
+  readonly processes = new Map<string, ProcessHistory>();
+  /** The briefest processes of a job that has thousands. */
+  omittedProcesses = 0;
+  /** Undefined once there are too many threads. */
+  lanes: Map<number, { readonly name: string; readonly seats: Tally<Seat> }> | undefined = new Map();
+  readonly seats = new Tally<Seat>(this.clock);
+  /** By domain: the sum of its threads' intensities. */
+  readonly intensity = new Tally<number>(this.clock);
+  readonly hotMiB = new Tally<'local' | 'all'>(this.clock);
+  /** By the node that they went to. */
+  readonly movedBytes = new Tally<number>(this.clock);
+  readonly latestMoves: Move[] = [];
+  readonly remarks: (LineOf<'note'> | LineOf<'fault'>)[] = [];
+  threadMoves = 0;
+  mostBusy = 0;
+  cost: { cpuSeconds: number; residentMiB: number; lostSamples: number } | undefined;
+  sampler: LineOf<'sampler'> | undefined;
+  private lastInterval = 0;
+
+  hear(line: Line): boolean {
+    if (!this.playback.play(line)) return false;
+    this.clock.advanceTo(line.t);
+    if (line.type === 'interval') this.addInterval(line);
+    else if (line.type === 'pin' || line.type === 'pages') this.addMove(line);
+    else if (line.type === 'note' || line.type === 'fault') this.remarks.push(line);
+    else if (line.type === 'sampler') this.sampler = line;
+    else if (line.type === 'cost') {
+      const { cpuSeconds, lostSamples } = line;
+      this.cost = {
+        cpuSeconds,
+        lostSamples,
+        residentMiB: Math.max(line.residentMiB, this.cost?.residentMiB ?? 0),
+      };
+    }
+    return true;
+  }
+
+  private addInterval(line: LineOf<'interval'>): void {
+    const { playback } = this;
+    const [from, to] = [this.lastInterval, line.t];
+    this.lastInterval = to;
+    this.mostBusy = Math.max(this.mostBusy, playback.threads.length);
+    const [seats, intensities] = [new Map<Seat, number>(), new Map<number, number>()];
+    for (const process of playback.processes.values()) {
+      const history = this.historyOf(process);
+      const own = new Map<Seat, number>();
+      for (const thread of process.threads) {
+        if (thread.domain === null) continue;
+        const seat = toSeat(thread.domain, playback.classOf(thread) ?? 'unmeasured');
+        addTo(own, seat, 1);
+        addTo(intensities, thread.domain, thread.intensity ?? 0);
+        this.laneOf(thread)?.addOver(from, to, seat);
+      }
+      for (const [seat, threads] of own) {
+        history.seats.addOver(from, to, seat, threads);
+        addTo(seats, seat, threads);
+      }
+      history.mostThreads = Math.max(history.mostThreads, process.threads.size);
+      history.busySeconds += to - from;
+      this.addLocality(process, history, from, to);
+    }
+    for (const [seat, threads] of seats) this.seats.addOver(from, to, seat, threads);
+    for (const [domain, intensity] of intensities) this.intensity.addOver(from, to, domain, intensity);
+    this.crowding.add(playback, line, to - from);
+  }
+
+  private addLocality(
+    { memory, threads }: PlayedProcess,
+    history: ProcessHistory,
+    from: number,
+    to: number,
+  ): void {
+    const { domains, cacheShareBytes } = this.playback.machine!;
+    const hot = Object.entries(memory?.hotMiBByNode ?? {}).map(
+      ([node, amount]) => [Number(node), amount] as const,
+    );
+    const hotMiB = sum(hot, ([, amount]) => amount);
+    // What fits in the cache is as fast from anywhere.
+    if (hotMiB * MIB < cacheShareBytes * threads.size) return;
+    const share = localShare(
+      hot,
+      [...threads].flatMap(({ domain }) => domains[domain ?? -1]?.node ?? []),
+    );
+    if (share === undefined) return;
+    history.locatedSeconds += to - from;
+    history.localSeconds += share * (to - from);
+    history.lastLocality = share;
+    this.hotMiB.addOver(from, to, 'all', hotMiB);
+    this.hotMiB.addOver(from, to, 'local', hotMiB * share);
+  }
+
+  private addMove(line: LineOf<'pin'> | LineOf<'pages'>): void {
+    if (line.type === 'pin' && line.from === line.to) return;
+    const { threads, processes } = this.playback;
+    const process =
+      line.type === 'pin'
+        ? threads.find(({ id }) => id === line.thread)?.process
+        : processes.get(line.process);
+    const history = process && this.historyOf(process);
+    if (line.type === 'pin') {
+      this.threadMoves++;
+      if (history) history.threadMoves++;
+    } else {
+      this.movedBytes.addAt(line.t, line.node, line.bytes);
+      if (history) history.movedBytes += line.bytes;
+    }
+    if (this.latestMoves.push({ ...line, name: process?.name ?? 'a process' }) > MAX_MOVES)
+      this.latestMoves.shift();
+  }
+
+  private historyOf({ id, name }: PlayedProcess): ProcessHistory {
+    return getOrAdd(this.processes, `${id} ${name}`, () => {
+      if (this.processes.size >= MAX_PROCESSES + this.playback.processes.size) this.forgetBriefest();
+      const counts = {
+        mostThreads: 0,
+        busySeconds: 0,
+        locatedSeconds: 0,
+        localSeconds: 0,
+        threadMoves: 0,
+        movedBytes: 0,
+      };
+      return { id, name, seats: new Tally<Seat>(this.clock), lastLocality: undefined, ...counts };
+    });
+  }
+
+  private forgetBriefest(): void {
+    const ended = [...this.processes].filter(([, { id }]) => !this.playback.processes.has(id));
+    for (const [key] of ended
+      .sort(([, a], [, b]) => a.busySeconds - b.busySeconds)
+      .slice(0, MAX_PROCESSES / 2)) {
+      this.processes.delete(key);
+      this.omittedProcesses++;
+    }
+  }
+
+  private laneOf({ id, process }: PlayedThread): Tally<Seat> | undefined {
+    if (this.lanes?.size === MAX_LANES && !this.lanes.has(id)) this.lanes = undefined;
+    return (
+      this.lanes &&
+      getOrAdd(this.lanes, id, () => ({ name: process.name, seats: new Tally<Seat>(this.clock) })).seats
+    );
+  }
+}

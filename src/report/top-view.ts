@@ -1,0 +1,105 @@
+import { groupBy, sum } from '../collections.js';
+import { formatList } from '../topology/cpu-set.js';
+import { count, formatBytes, formatSeconds } from '../units.js';
+import type { JobStatus, ThreadStatus } from './status.js';
+import { alignColumns, clip } from './table.js';
+import { describeMove, percentOrDash, SOURCE_NAMES } from './wording.js';
+
+const MAX_MOVES = 5;
+
+const formatIntensity = (value: number | null): string =>
+  value === null ? '-' : String(Number(value.toPrecision(3)));
+
+function domainTable({ domains, threads }: JobStatus): string[] {
+  const byDomain = groupBy(threads, ({ domain }) => domain);
+  return alignColumns([
+    ['DOMAIN', 'NODE', 'CPUS', 'SUPER-DEVILS', 'DEVILS', 'TURTLES', 'UNREAD', 'INTENSITY'],
+    ...domains.map(({ id, node, cpus }) => {
+      const here = byDomain.get(id) ?? [];
+      const counts = (['super-devil', 'devil', 'turtle', null] as const).map(
+        (name) => here.filter((thread) => thread.class === name).length,
+      );
+      const intensity = sum(here, (thread) => thread.intensity ?? 0);
+      return [
+        String(id),
+        node < 0 ? '-' : String(node),
+        clip(formatList(cpus), 15),
+        ...counts.map(String),
+        formatIntensity(intensity),
+      ];
+    }),
+  ]);
+}
+
+function threadTable(threads: readonly ThreadStatus[]): string[] {
+  return alignColumns([
+    ['THREAD', 'PROCESS', 'NAME', 'DOMAIN', 'CLASS', 'INTENSITY', 'LOCAL'],
+    ...threads
+      .toSorted((a, b) => (b.intensity ?? -1) - (a.intensity ?? -1) || a.id - b.id)
+      .map((thread) => [
+        String(thread.id),
+        String(thread.process),
+        clip(thread.name, 15),
+        String(thread.domain ?? '-'),
+        thread.class ?? '-',
+        formatIntensity(thread.intensity),
+        percentOrDash(thread.locality),
+      ]),
+  ]);
+}
+
+/** Keeps the heading and as many rows as fit, and counts the rest. */
+const fit = (table: readonly string[], lines: number, what: string): string[] =>
+  table.length <= lines
+    ? [...table]
+    : lines < 3
+      ? []
+      : [...table.slice(0, lines - 1), `and ${table.length - lines + 1} more ${what}`];
+
+function drawJob(job: JobStatus, height: number): string[] {
+  const { threads, recentMoves, seconds } = job;
+  const head = [
+    job.job,
+    `policy ${job.policy}${job.dryRun ? ' (dry run)' : ''}, ${formatSeconds(seconds)}, supervisor ${job.supervisor}${job.source ? `; ${SOURCE_NAMES[job.source]}` : ''}`,
+    `${count(threads.length, 'busy thread')}, ${job.locality === null ? '' : `${percentOrDash(job.locality)} local, `}${count(job.threadMoves, 'thread move')}, ${formatBytes(job.movedBytes)} moved`,
+  ];
+  const moves = recentMoves
+    .slice(-Math.min(MAX_MOVES, Math.max(1, Math.floor(height / 8))))
+    .reverse()
+    .map((move) => `${formatSeconds(seconds - move.t)} ago: ${describeMove(move)}`);
+  let room = height - head.length;
+  const take = (lines: string[]): string[] => {
+    if (lines.length === 0 || lines.length >= room) return [];
+    room -= lines.length + 1;
+    return ['', ...lines];
+  };
+  const moveLines = take(moves);
+  const domainLines = take(
+    fit(
+      domainTable(job),
+      threads.length > 0 ? Math.max(Math.min(6, room - 1), Math.floor(room / 2)) : room - 1,
+      'domains',
+    ),
+  );
+  const threadLines = threads.length > 0 ? take(fit(threadTable(threads), room - 1, 'threads')) : [];
+  return [...head, ...domainLines, ...threadLines, ...moveLines];
+}
+
+/** The jobs share the height equally. */
+export function drawTop(
+  jobs: readonly JobStatus[],
+  silent: readonly number[],
+  width: number,
+  height: number,
+): string[] {
+  const each = Math.floor((height - silent.length + 1) / jobs.length) - 1;
+  const lines = [
+    ...jobs.flatMap((job, index) => [
+      ...(index > 0 ? ['─'.repeat(Math.min(width, 80))] : []),
+      ...drawJob(job, each),
+    ]),
+    ...silent.map((pid) => `Supervisor ${pid} does not answer. Its job may be suspended.`),
+  ];
+  if (lines.length === 0) lines.push('You have no job under dino on this host.');
+  return fit(lines, Math.max(3, height), 'lines').map((line) => clip(line, width));
+}

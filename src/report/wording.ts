@@ -1,0 +1,58 @@
+// Sentences that the terminal report, the page and `dino top` share.
+import { count, formatBytes, formatPercent, formatSeconds } from '../units.js';
+import type { Move } from './history.js';
+import type { HostReport } from './host-report.js';
+
+export const percentOrDash = (share: number | null): string => (share === null ? '-' : formatPercent(share));
+
+export const SOURCE_NAMES = {
+  counters: 'misses per 1000 instructions',
+  footprint: 'footprint in cache shares (an estimate)',
+};
+
+export function describeMove(move: Move): string {
+  return move.type === 'pin'
+    ? `${move.name} (thread ${move.thread}), a ${move.class}, from domain ${move.from} to ${move.to}${move.reason ? `: ${move.reason}` : ''}`
+    : `${formatBytes(move.bytes)} of ${move.name} (process ${move.process}) to node ${move.node}: ${move.reason}`;
+}
+
+function describeLocality({ locality, finalLocality, domains }: HostReport): string {
+  if (locality !== null)
+    return `${formatPercent(locality)} of hot memory on average, and ${percentOrDash(finalLocality)} at the end`;
+  return new Set(domains.map(({ node }) => node)).size === 1
+    ? 'the job had one node'
+    : 'no hot memory was measured';
+}
+
+/** The headline facts, each with its label. */
+export function factsOf(report: HostReport): [label: string, text: string][] {
+  const { domains, source, cost, seconds, incomplete } = report;
+  const nodes = new Set(domains.map(({ node }) => node)).size;
+  const moves = `${count(report.threadMoves, 'thread move')} and ${formatBytes(report.movedBytes)} of pages`;
+  const facts: [string, string | null][] = [
+    [
+      'Run',
+      `${formatSeconds(seconds)} from ${report.startedAt.replace('T', ' ').replace(/\.\d+Z$/, ' UTC')}, policy ${report.policy}`,
+    ],
+    [
+      'Machine',
+      `${count(domains.length, 'domain')} on ${count(nodes, 'node')}; up to ${count(report.busyThreads, 'busy thread')}`,
+    ],
+    ['Intensity', source && SOURCE_NAMES[source]],
+    ['Locality', describeLocality(report)],
+    ['Moves', report.dryRun ? `none, in a dry run; it would have made ${moves}` : moves],
+    [
+      'Own cost',
+      cost &&
+        `${cost.cpuSeconds.toFixed(2)} s of CPU (${((100 * cost.cpuSeconds) / Math.max(seconds, cost.cpuSeconds)).toFixed(2)}% of a core), ${cost.residentMiB} MiB resident${cost.lostSamples ? `; ${cost.lostSamples} address samples lost` : ''}`,
+    ],
+    ['Cut short', incomplete],
+  ];
+  return facts.filter((fact): fact is [string, string] => fact[1] !== null);
+}
+
+/** A launcher whose ranks all ran elsewhere has nothing to show beside theirs. */
+export function worthShowing<T extends { report: HostReport }>(all: readonly T[]): readonly T[] {
+  const shown = all.filter(({ report }) => report.busyThreads > 0 || report.findings.length > 0);
+  return shown.length > 0 ? shown : all;
+}
