@@ -74,6 +74,8 @@ export function ratioOfWorst(times: readonly number[], base: readonly number[], 
 }
 
 const RUNS_FOR_KURTOSIS = 5;
+// A few runs seldom show the tail that there is, so one is assumed. A normal spread has 3, an exponential one 9.
+const LEAST_KURTOSIS = 6;
 
 /** After Bonett (2006): the margin grows with the kurtosis, because run times have long tails. */
 export function ratioOfDeviations(
@@ -92,7 +94,7 @@ export function ratioOfDeviations(
     const spread = (variance(values) * (values.length - 1)) / values.length;
     return values.map((time) => (time - centre) ** 4 / spread ** 2);
   });
-  const kurtosis = Math.max(3, mean(fourthPowers));
+  const kurtosis = Math.max(LEAST_KURTOSIS, mean(fourthPowers));
   const error = sum(arms, ({ length }) => (kurtosis - (length - 3) / length) / (length - 1));
   return around(value, (tQuantile(alpha, times.length + base.length - 2) * Math.sqrt(error)) / 2);
 }

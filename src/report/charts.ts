@@ -261,7 +261,7 @@ function locality({ hotMiB }: History): Options {
     height: 170,
     y: { domain: [0, 100], label: '% local', ticks: [0, 50, 100], grid: true },
     marks: [
-      Plot.areaY(points, { x: 'seconds', y: 'percent', fill: INK, fillOpacity: 0.12 }),
+      Plot.areaY(points, { x: 'seconds', y1: 0, y2: 'percent', fill: INK, fillOpacity: 0.12 }),
       Plot.lineY(points, { x: 'seconds', y: 'percent', stroke: INK, strokeWidth: 2 }),
     ],
   };
@@ -293,7 +293,7 @@ function pageMoves({ movedBytes }: History): Options {
 }
 
 export function chartsOf({ report, history }: Reported): Chart[] {
-  if (report.busyThreads === 0 || report.source === null || report.seconds === 0) return [];
+  if (report.busyThreads === 0 || report.source === null || history.clock.seconds === 0) return [];
   const intensity = intensityCells(history);
   const charts: (Chart | false)[] = [
     {

@@ -47,7 +47,7 @@ export class History {
   /** The briefest processes of a job that has thousands. */
   omittedProcesses = 0;
   /** Undefined once there are too many threads. */
-  lanes: Map<number, { readonly name: string; readonly seats: Tally<Seat> }> | undefined = new Map();
+  lanes: Map<number, { name: string; readonly seats: Tally<Seat> }> | undefined = new Map();
   readonly seats = new Tally<Seat>(this.clock);
   /** By domain: the sum of its threads' intensities. */
   readonly intensity = new Tally<number>(this.clock);
@@ -60,11 +60,9 @@ export class History {
   mostBusy = 0;
   cost: { cpuSeconds: number; residentMiB: number; lostSamples: number } | undefined;
   sampler: LineOf<'sampler'> | undefined;
-  private lastInterval = 0;
 
   hear(line: Line): boolean {
     if (!this.playback.play(line)) return false;
-    this.clock.advanceTo(line.t);
     if (line.type === 'interval') this.addInterval(line);
     else if (line.type === 'pin' || line.type === 'pages') this.addMove(line);
     else if (line.type === 'note' || line.type === 'fault') this.remarks.push(line);
@@ -82,8 +80,8 @@ export class History {
 
   private addInterval(line: LineOf<'interval'>): void {
     const { playback } = this;
-    const [from, to] = [this.lastInterval, line.t];
-    this.lastInterval = to;
+    const [from, to] = [this.clock.seconds, line.t];
+    this.clock.advanceTo(to);
     this.mostBusy = Math.max(this.mostBusy, playback.threads.length);
     const [seats, intensities] = [new Map<Seat, number>(), new Map<number, number>()];
     for (const process of playback.processes.values()) {
@@ -146,7 +144,7 @@ export class History {
       this.threadMoves++;
       if (history) history.threadMoves++;
     } else {
-      this.movedBytes.addAt(line.t, line.node, line.bytes);
+      this.movedBytes.addAt(Math.min(line.t, this.clock.seconds), line.node, line.bytes);
       if (history) history.movedBytes += line.bytes;
     }
     if (this.latestMoves.push({ ...line, name: process?.name ?? 'a process' }) > MAX_MOVES)
@@ -180,9 +178,10 @@ export class History {
 
   private laneOf({ id, process }: PlayedThread): Tally<Seat> | undefined {
     if (this.lanes?.size === MAX_LANES && !this.lanes.has(id)) this.lanes = undefined;
-    return (
-      this.lanes &&
-      getOrAdd(this.lanes, id, () => ({ name: process.name, seats: new Tally<Seat>(this.clock) })).seats
-    );
+    const lane =
+      this.lanes && getOrAdd(this.lanes, id, () => ({ name: '', seats: new Tally<Seat>(this.clock) }));
+    // An exec renames it.
+    if (lane) lane.name = process.name;
+    return lane?.seats;
   }
 }

@@ -105,7 +105,7 @@ export async function reportOn(file: string): Promise<Reported> {
     startedAt,
     policy: settings.policy,
     dryRun: settings['dry-run'],
-    seconds: history.clock.seconds,
+    seconds: history.playback.seconds,
     incomplete: incomplete ?? null,
     domains: history.playback.machine?.domains ?? [],
     source: history.playback.source?.source ?? null,

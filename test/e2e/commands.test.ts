@@ -137,15 +137,25 @@ test.each([
   expect(bash(script).stdout).toBe(`${expected}\n`);
 });
 
-test.each(['run', 'topology', 'doctor', 'config', 'init', 'completion'])(
-  'dino %s --help has examples',
-  (command) => {
-    expect(bash(`dino ${command} --help`)).toMatchObject({
-      status: 0,
-      stdout: expect.stringMatching(new RegExp(`EXAMPLES[^]*dino ${command}`)),
-    });
-  },
-);
+test.each([
+  'run',
+  'attach',
+  'top',
+  'report',
+  'compare',
+  'calibrate',
+  'slurm',
+  'topology',
+  'doctor',
+  'config',
+  'init',
+  'completion',
+])('dino %s --help has examples', (command) => {
+  expect(bash(`dino ${command} --help`)).toMatchObject({
+    status: 0,
+    stdout: expect.stringMatching(new RegExp(`EXAMPLES[^]*dino ${command}`)),
+  });
+});
 
 test.each([
   ['topolgy', /Did you mean "topology"/],
@@ -153,6 +163,16 @@ test.each([
   ['init', /config\|plugin/],
   ['init config no/such/file', /cannot be written/],
   ['completion fish', /bash, zsh/],
+  ['attach', /exactly one of --pid, --cgroup and --slurm-job/],
+  ['attach --pid 4194304', /no process 4194304/],
+  ['attach --slurm-job 7_1', /must be a number.*squeue/],
+  ['attach --slurm-job 7', /no process in SLURM job 7/],
+  ['attach --cgroup /tmp', /not a cgroup/],
+  ['report missing.jsonl', /does not exist/],
+  ['compare ./app', /command after "--"/],
+  ['compare --runs 1 -- true', /--runs is "1", but must be a whole number from 2/],
+  ['compare --policies din -- true', /Did you mean "dino"/],
+  ['compare --sweep-k big -- true', /or "resident"/],
 ])('dino %s is refused with the remedy', (args, message) => {
   expect(bash(`dino ${args}`)).toEqual({ status: 2, stdout: '', stderr: expect.stringMatching(message) });
 });

@@ -4,7 +4,7 @@ import { DEFAULTS, type Settings } from '../../src/config/options.js';
 import type { Plugin } from '../../src/index.js';
 import type { AddressSampler } from '../../src/memory/host.js';
 import { validatePlan } from '../../src/policy/validate.js';
-import type { SupervisorEvent } from '../../src/supervisor/events.js';
+import type { Emit, SupervisorEvent } from '../../src/supervisor/events.js';
 import type { Failure, Host } from '../../src/supervisor/host.js';
 import { Supervisor } from '../../src/supervisor/supervisor.js';
 import { fromMask } from '../../src/topology/cpu-set.js';
@@ -136,6 +136,7 @@ export function supervise(
   host: FakeHost,
   given: Partial<Settings> = {},
   plugin: Plugin | null = PLUGINS.dino,
+  listener: Emit = () => {},
 ) {
   const events: SupervisorEvent[] = [];
   const policy = plugin?.create({});
@@ -146,7 +147,10 @@ export function supervise(
     close: () => {},
   };
   const settings = { ...DEFAULTS, ...given };
-  const supervisor = new Supervisor(host, decider, settings, (event) => events.push(event));
+  const supervisor = new Supervisor(host, decider, settings, (event) => {
+    events.push(event);
+    listener(event);
+  });
   void supervisor.run();
   const of = <T extends SupervisorEvent['type']>(type: T) =>
     events.filter((event) => event.type === type) as Extract<SupervisorEvent, { type: T }>[];

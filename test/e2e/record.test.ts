@@ -1,0 +1,92 @@
+import { readFileSync } from 'node:fs';
+import { describe, expect, test } from 'vitest';
+import { bash, scratch, start, supervisorOf, until } from '../support/shell.js';
+import { openTerminal } from '../support/terminal.js';
+import { lacksWorkloads } from '../support/workloads.js';
+
+const reportIn = (cwd: string) =>
+  JSON.parse(bash('dino report --json run.jsonl', cwd).stdout || '{"hosts":[]}').hosts[0];
+
+describe.skipIf(lacksWorkloads('recording and watching', 'tmux'))('recording and watching', () => {
+  test('a recording can be read while the job runs, and after dino is killed', async () => {
+    const cwd = scratch();
+    const job = start(
+      [
+        'dino',
+        'run',
+        '--quiet',
+        '--no-counters',
+        '--interval=0.1',
+        '--record=run.jsonl',
+        '--',
+        'stream',
+        '1',
+      ],
+      { cwd },
+    );
+    await until(() => reportIn(cwd)?.processes[0]?.classes.at(-1).class).toBe('turtle');
+    process.kill(supervisorOf(job.pid)!, 'SIGKILL');
+    expect(bash('dino report run.jsonl', cwd).stdout).toMatch(
+      /: stream 1\n[^]*Cut short[^]*^stream \d+ +[.?]*t+/m,
+    );
+  });
+
+  test('even the shortest job leaves a whole recording, which is never replaced', () => {
+    const cwd = scratch();
+    bash('dino run --record run.jsonl -- true', cwd);
+    const first = readFileSync(`${cwd}/run.jsonl`, 'utf8');
+    expect(reportIn(cwd)).toMatchObject({
+      job: 'true',
+      incomplete: null,
+      cost: { residentMiB: expect.any(Number) },
+    });
+    expect(bash('dino run --record run.jsonl -- echo ran', cwd)).toEqual({
+      status: 125,
+      stdout: '',
+      stderr: expect.stringContaining('exists already'),
+    });
+    expect(bash('dino report --html run.jsonl run.jsonl', cwd).stderr).toContain(
+      "is not one of dino's pages",
+    );
+    expect(readFileSync(`${cwd}/run.jsonl`, 'utf8')).toBe(first);
+  });
+
+  test('when the file cannot grow, dino says so once and the job runs on', async () => {
+    const cwd = scratch();
+    const job = start(
+      [
+        'bash',
+        '-c',
+        'ulimit -f 3; exec dino run --interval 0.05 --record run.jsonl -- sh -c "read line; exit 7"',
+      ],
+      { cwd },
+    );
+    await job.waitFor(/stopped recording/, 'stderr');
+    job.child.stdin!.end();
+    expect(await job.exited).toBe(7);
+    expect(job.output.stderr.match(/stopped recording/g)).toHaveLength(1);
+    expect(reportIn(cwd).incomplete).toMatch(/stopped before/);
+  });
+
+  test('top follows a job in a terminal of 80 columns, and gives the screen back', async () => {
+    const terminal = await openTerminal();
+    terminal.type('dino top; echo "top ended $?"');
+    await terminal.waitFor(/q quits/);
+    const job = start([
+      'dino',
+      'run',
+      '--no-counters',
+      '--interval=0.1',
+      '--',
+      'sh',
+      '-c',
+      'exec stream 1',
+      '\x1b[2J',
+    ]);
+    await terminal.waitFor(/^sh -c exec stream 1 \\x1b\[2J\n[^]*^DOMAIN +NODE[^]*stream +\d+ +turtle/m);
+    process.kill(job.pid, 'SIGTERM');
+    await until(terminal.screen).not.toContain('stream');
+    terminal.press('q');
+    await terminal.waitFor(/ready>dino top.*\ntop ended 0/);
+  });
+});

@@ -1,0 +1,33 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import type { Settings } from '../../src/config/options.js';
+import { headerOf } from '../../src/recording/file.js';
+import { Recorder } from '../../src/recording/recorder.js';
+import { supervise, type FakeHost } from './fake-host.js';
+import { PLUGINS } from './policies.js';
+import { scratch } from './shell.js';
+
+/** Records the real loop on a fake host while `play` runs. Returns the file, its text, and the events behind it. */
+export async function record(
+  host: FakeHost,
+  play: () => Promise<void>,
+  given: Partial<Settings> = {},
+  label = './app',
+) {
+  const lines: object[] = [];
+  const recorder = new Recorder((some) => lines.push(...some), host.now);
+  const plugin = given.policy === 'none' ? null : PLUGINS.dino;
+  const run = supervise(host, { record: 'run.jsonl', ...given }, plugin, recorder.hear);
+  await play();
+  recorder.close();
+  const text = [headerOf({ settings: run.settings, label }), ...lines]
+    .map((line) => `${JSON.stringify(line)}\n`)
+    .join('');
+  return { ...run, text, file: fileOf(text) };
+}
+
+export function fileOf(text: string | Buffer) {
+  const file = join(scratch(), 'run.jsonl');
+  writeFileSync(file, text);
+  return file;
+}
