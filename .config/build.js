@@ -1,6 +1,10 @@
 // One file for each entry. A launcher starts beside the job's own start-up, when loading a hundred modules is slowest.
-import { rmSync } from 'node:fs';
+import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { build } from 'esbuild';
+
+// These are small once what dino does not use is left out, and slow to load whole.
+const INLINED = ['valibot', 'fastest-levenshtein'];
+const { dependencies } = JSON.parse(readFileSync('package.json', 'utf8'));
 
 const shared = {
   bundle: true,
@@ -20,13 +24,15 @@ await Promise.all([
     entryPoints: { main: 'src/main.ts', supervisor: 'src/supervisor/main.ts', hook: 'src/hooks/main.ts' },
     format: 'cjs',
     outExtension: { '.js': '.cjs' },
+    packages: 'bundle',
+    external: Object.keys(dependencies).filter((name) => !INLINED.includes(name)),
+    mainFields: ['module', 'main'],
     banner: { js: `'use strict';\nconst moduleUrl = require('node:url').pathToFileURL(__filename).href;` },
     define: { 'import.meta.url': 'moduleUrl' },
   }),
   build({
     ...shared,
     entryPoints: {
-      index: 'src/index.ts',
       cli: 'src/cli.ts',
       'policy-worker': 'src/policy/worker.ts',
       stressor: 'src/experiments/stressor.ts',
@@ -38,9 +44,17 @@ await Promise.all([
   }),
   build({
     ...shared,
-    entryPoints: Object.fromEntries(
-      ['dino', 'di-plain', 'di-migrate'].map((name) => [`plugins/${name}`, `plugins/${name}/index.ts`]),
-    ),
+    entryPoints: {
+      index: 'src/index.ts',
+      ...Object.fromEntries(
+        ['dino', 'di-plain', 'di-migrate'].map((name) => [`plugins/${name}`, `plugins/${name}/index.ts`]),
+      ),
+    },
     format: 'esm',
   }),
 ]);
+
+const licences = INLINED.map(
+  (name) => `${name}\n\n${readFileSync(`node_modules/${name}/LICENSE.md`, 'utf8')}`,
+);
+writeFileSync('dist/inlined-licences.txt', licences.join('\n\n'));

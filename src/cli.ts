@@ -9,6 +9,7 @@ import Doctor from './commands/doctor.js';
 import Init from './commands/init.js';
 import Report from './commands/report.js';
 import Run from './commands/run.js';
+import Simulate from './commands/simulate.js';
 import Slurm from './commands/slurm.js';
 import Top from './commands/top.js';
 import Topology from './commands/topology.js';
@@ -23,6 +24,7 @@ export const COMMANDS = {
   report: Report,
   compare: Compare,
   calibrate: Calibrate,
+  simulate: Simulate,
   topology: Topology,
   doctor: Doctor,
   config: ConfigCommand,

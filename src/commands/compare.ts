@@ -1,6 +1,6 @@
 import { Command, Flags } from '@oclif/core';
-import { checkFlag, settingFlags, toArguments } from '../config/flags.js';
-import { listOf, wholeNumber, word } from '../config/kinds.js';
+import { checkFlag, settingFlagsExcept, toArguments } from '../config/flags.js';
+import { listOf, policyList, wholeNumber, word } from '../config/kinds.js';
 import { loadConfiguration } from '../config/load.js';
 import { UserError } from '../errors.js';
 import { armsOf, BARE, Comparison } from '../experiments/compare.js';
@@ -12,9 +12,7 @@ import { drawComparison } from '../report/comparison-view.js';
 import { say } from '../stderr.js';
 import { describeMachine } from '../topology/machine.js';
 
-const forEveryArm = Object.fromEntries(
-  Object.entries(settingFlags).filter(([name]) => !['policy', 'record', 'quiet', 'dry-run'].includes(name)),
-);
+const forEveryArm = settingFlagsExcept('policy', 'record', 'quiet', 'dry-run');
 const K = word(
   'K',
   'a number of pages from 1 to 1048576, or "resident"',
@@ -71,7 +69,7 @@ export default class Compare extends Command {
     const { flags, argv } = await this.parse(Compare);
     const workload = workloadOf(flags.mix, argv);
     const runs = checkFlag(flags, 'runs', wholeNumber(2, 10_000));
-    const policies = [...new Set(checkFlag(flags, 'policies', listOf(word('POLICY', 'a policy'), 100, 1)))];
+    const policies = [...new Set(checkFlag(flags, 'policies', policyList))];
     const sweep =
       flags['sweep-k'] === undefined ? [] : [...new Set(checkFlag(flags, 'sweep-k', listOf(K, 100, 1)))];
     for (const policy of policies.filter((name) => name !== BARE)) {

@@ -1,7 +1,6 @@
 import { Command, Flags } from '@oclif/core';
-import { UserError } from '../errors.js';
 import { readAllocation } from '../linux/allocation.js';
-import { readTopology } from '../linux/sysfs.js';
+import { requireTopology } from '../linux/sysfs.js';
 import { drawTopology, topologyToJson } from '../report/topology-view.js';
 
 export default class Topology extends Command {
@@ -23,12 +22,7 @@ export default class Topology extends Command {
 
   async run(): Promise<void> {
     const { json, sysroot } = (await this.parse(Topology)).flags;
-    const topology = readTopology(sysroot);
-    if (topology.cpus.length === 0) {
-      const remedy =
-        sysroot === undefined ? 'Mount sysfs on /sys.' : 'Give --sysroot the directory that holds "sys".';
-      throw new UserError(`There are no CPUs under ${sysroot ?? ''}/sys/devices/system/cpu. ${remedy}`);
-    }
+    const topology = requireTopology(sysroot);
     const allocation = sysroot === undefined ? readAllocation(process.pid) : {};
     this.log(
       json

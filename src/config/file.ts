@@ -1,3 +1,4 @@
+import { createRequire } from 'node:module';
 import { basename, dirname, extname } from 'node:path';
 import { messageOf, UserError } from '../errors.js';
 import { didYouMean } from '../suggest.js';
@@ -53,7 +54,7 @@ function causeOf(message: string): string {
 async function parse(path: string, text: string): Promise<unknown> {
   if (text.trim() === '') return undefined;
   // Only its loaders: its own search would read, and even run, files in the directory whoever owns them.
-  const { defaultLoaders } = await import('cosmiconfig');
+  const { defaultLoaders } = createRequire(import.meta.url)('cosmiconfig') as typeof import('cosmiconfig');
   const isJson = extname(path) === '.json';
   try {
     return await defaultLoaders[isJson ? '.json' : '.yaml'](path, text);

@@ -36,3 +36,6 @@ export function toArguments(
     return value === undefined ? [] : `--${name}=${String(value)}`;
   });
 }
+
+export const settingFlagsExcept = (...names: string[]): Interfaces.FlagInput =>
+  Object.fromEntries(Object.entries(settingFlags).filter(([name]) => !names.includes(name)));

@@ -108,3 +108,5 @@ export const pairs: Kind<Readonly<Record<string, string | number | boolean>>> = 
   placeholder: 'NAME=VALUE',
   repeats: true,
 };
+
+export const policyList = listOf(word('POLICY', 'a policy'), 100, 1);

@@ -1,8 +1,11 @@
 import { writeSync } from 'node:fs';
-import { Readable, Writable } from 'node:stream';
+import type { Readable, Writable } from 'node:stream';
+
+// Loaded only if something looks, which on a job's path nothing does.
+const streams = (): typeof import('node:stream') => process.getBuiltinModule('node:stream');
 
 const writerTo = (descriptor: number): Writable =>
-  new Writable({
+  new (streams().Writable)({
     write(bytes: Buffer, _, done): void {
       try {
         writeSync(descriptor, bytes);
@@ -18,7 +21,13 @@ const writerTo = (descriptor: number): Writable =>
  * merely loading a library can be that look. The job shares those descriptors, so these streams take their place.
  */
 export function useInertStdio(): void {
-  const streams = { stdin: Readable.from([]), stdout: writerTo(1), stderr: writerTo(2) };
-  for (const [name, value] of Object.entries(streams))
-    Object.defineProperty(process, name, { value, configurable: true });
+  const makers = {
+    stdin: () => streams().Readable.from([]),
+    stdout: () => writerTo(1),
+    stderr: () => writerTo(2),
+  };
+  for (const [name, make] of Object.entries<() => Readable | Writable>(makers)) {
+    let stream: Readable | Writable | undefined;
+    Object.defineProperty(process, name, { get: () => (stream ??= make()), configurable: true });
+  }
 }

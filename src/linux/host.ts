@@ -13,7 +13,7 @@ import { LinuxMemory } from './memory.js';
 import { chooseSampler } from './perf/choose-sampler.js';
 import { PerfCounters } from './perf/counters.js';
 import { PerfSampler } from './perf/sampler.js';
-import { ProcFile } from './procfs.js';
+import { ProcFile, softLimit } from './procfs.js';
 import { blockedCall, explain, type Obstacle } from './remedies.js';
 import type { Scope } from './scopes/scope.js';
 import type { LinuxThread } from './task.js';
@@ -34,6 +34,7 @@ export class LinuxHost implements Host {
   readonly sampler: PerfSampler | undefined;
   readonly whyNoSampler: string | undefined;
   readonly kernelBalances: boolean;
+  readonly capacity: number;
   readonly machine: () => Machine;
   private readonly tree: JobTree;
   private readonly cpuTimes = new ProcFile('/proc/stat');
@@ -41,6 +42,10 @@ export class LinuxHost implements Host {
   constructor(scope: Scope, settings: Settings, onProgram: (process: JobProcess) => void) {
     this.tree = new JobTree(scope, onProgram);
     this.counters = new PerfCounters(settings);
+    // An eighth of the descriptors are for locks, one to a process.
+    const locks = Math.max(2, Math.floor(softLimit('open files') / 8));
+    this.capacity =
+      settings.counters && !this.counters.unusable ? Math.min(locks, this.counters.capacity) : locks;
     this.memory = new LinuxMemory((process) => this.tree.isAlive(process));
     this.machine = watchMachine(() => scope.allocation());
     // This process has the memory policy that the job has.

@@ -1,5 +1,6 @@
 import { join } from 'node:path';
 import { minBy } from '../collections.js';
+import { UserError } from '../errors.js';
 import { parseBitmap, parseList } from '../topology/cpu-set.js';
 import type { Cache, NumaNode, Topology } from '../topology/topology.js';
 import { numberedEntries, readText } from './files.js';
@@ -107,4 +108,13 @@ export function readTopology(root = '/'): Topology {
     cores: readGroups(dir, cpus, readCore).map((core) => core.cpus),
     caches: readGroups(dir, cpus, readLastCache),
   };
+}
+
+/** For a command, which must say why there is nothing to work with. */
+export function requireTopology(sysroot: string | undefined): Topology {
+  const topology = readTopology(sysroot);
+  if (topology.cpus.length > 0) return topology;
+  const remedy =
+    sysroot === undefined ? 'Mount sysfs on /sys.' : 'Give --sysroot the directory that holds "sys".';
+  throw new UserError(`There are no CPUs under ${sysroot ?? ''}/${CPUS}. ${remedy}`);
 }

@@ -26,6 +26,8 @@ export interface JobStatus {
   readonly job: string;
   readonly policy: string;
   readonly dryRun: boolean;
+  /** It had nothing to measure for until this question woke it, so it knows of no thread yet. */
+  readonly asleep: boolean;
   readonly seconds: number;
   readonly source: 'counters' | 'footprint' | null;
   readonly domains: readonly { id: number; node: number; cpus: readonly number[] }[];
@@ -67,7 +69,7 @@ export class Status {
     }
   };
 
-  describe(): JobStatus {
+  describe(asleep: boolean): JobStatus {
     const { label, settings } = this.orders;
     const domains =
       this.machine?.domains.map(({ id, memoryNode, cpus }) => ({ id, node: memoryNode, cpus })) ?? [];
@@ -89,6 +91,7 @@ export class Status {
       job: label,
       policy: settings.policy,
       dryRun: settings.dryRun,
+      asleep,
       seconds: this.interval?.seconds ?? 0,
       source: this.source,
       domains,

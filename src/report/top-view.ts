@@ -61,7 +61,9 @@ function drawJob(job: JobStatus, height: number): string[] {
   const head = [
     job.job,
     `policy ${job.policy}${job.dryRun ? ' (dry run)' : ''}, ${formatSeconds(seconds)}, supervisor ${job.supervisor}${job.source ? `; ${SOURCE_NAMES[job.source]}` : ''}`,
-    `${count(threads.length, 'busy thread')}, ${job.locality === null ? '' : `${percentOrDash(job.locality)} local, `}${count(job.threadMoves, 'thread move')}, ${formatBytes(job.movedBytes)} moved`,
+    job.asleep
+      ? 'asleep until now, having one domain and --quiet; its threads show in a moment'
+      : `${count(threads.length, 'busy thread')}, ${job.locality === null ? '' : `${percentOrDash(job.locality)} local, `}${count(job.threadMoves, 'thread move')}, ${formatBytes(job.movedBytes)} moved`,
   ];
   const moves = recentMoves
     .slice(-Math.min(MAX_MOVES, Math.max(1, Math.floor(height / 8))))

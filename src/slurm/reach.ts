@@ -1,5 +1,4 @@
 // `dino run -- srun`: the tasks are children of slurmstepd, so a task prolog hands each to a supervisor on its host.
-import { spawnSync } from 'node:child_process';
 import { hostname } from 'node:os';
 import { basename, dirname } from 'node:path';
 import type { SiteRules } from '../config/site.js';
@@ -11,6 +10,8 @@ import { toToken, type Orders } from '../supervisor/brief.js';
 const ASK_MS = 15_000;
 
 function ask(command: string, ...args: string[]): string | undefined {
+  // Loaded here, because every job passes through this file and few need it.
+  const { spawnSync } = process.getBuiltinModule('node:child_process');
   const env = { ...process.env, SLURM_TASK_PROLOG: undefined, SLURM_TASK_EPILOG: undefined };
   const { status, stdout } = spawnSync(command, args, {
     env,

@@ -44,6 +44,8 @@ export interface Host {
   readonly whyNoSampler: string | undefined;
   /** Whether the kernel's own NUMA balancing acts on the job. */
   readonly kernelBalances: boolean;
+  /** How many threads there are descriptors to manage. */
+  readonly capacity: number;
   /** In seconds, from any origin. */
   now(): number;
   /** Resolves early if `signal` aborts. */

@@ -12,6 +12,8 @@ export interface Spell {
   /** An exec ends the spell: the new program is measured afresh, with its own mask. */
   readonly process: JobProcess;
   readonly since: number;
+  /** The thread's run time one interval before that. */
+  readonly runSecondsBefore: number;
   intervals: number;
   /** The shares of the last interval in which it wanted a CPU, and had one. */
   demand: number;
@@ -25,11 +27,15 @@ export interface Spell {
   admitted: boolean;
 }
 
+interface Sighting {
+  demandSeconds: number;
+  runSeconds: number;
+  at: number;
+}
+
 export interface RosterChanges {
   readonly born: JobThread[];
   readonly died: JobThread[];
-  /** Those that died or fell idle while busy. */
-  readonly noLongerBusy: JobThread[];
 }
 
 /** Which of the job's threads are busy. */
@@ -37,10 +43,10 @@ export class Roster {
   readonly busy = new Map<JobThread, Spell>();
   /** The CPUs that all threads together, busy or not, used in the last interval. */
   cpusUsed = 0;
-  private readonly seen = new Map<JobThread, { demandSeconds: number; runSeconds: number; at: number }>();
+  private readonly seen = new Map<JobThread, Sighting>();
 
   update(threads: readonly JobThread[], now: number): RosterChanges {
-    const changes: RosterChanges = { born: [], died: [], noLongerBusy: [] };
+    const changes: RosterChanges = { born: [], died: [] };
     this.cpusUsed = 0;
     for (const thread of threads) {
       const last = this.seen.get(thread);
@@ -55,11 +61,11 @@ export class Roster {
       }
       const demand = (thread.demandSeconds - last.demandSeconds) / (now - last.at);
       const run = (thread.runSeconds - last.runSeconds) / (now - last.at);
+      this.cpusUsed += run;
+      this.follow(thread, last, demand, run, now);
       last.demandSeconds = thread.demandSeconds;
       last.runSeconds = thread.runSeconds;
       last.at = now;
-      this.cpusUsed += run;
-      if (this.fallsIdle(thread, demand, run, now)) changes.noLongerBusy.push(thread);
     }
 
     if (this.seen.size > threads.length) {
@@ -68,13 +74,13 @@ export class Roster {
         if (alive.has(thread)) continue;
         this.seen.delete(thread);
         changes.died.push(thread);
-        if (this.busy.delete(thread)) changes.noLongerBusy.push(thread);
+        this.busy.delete(thread);
       }
     }
     return changes;
   }
 
-  private fallsIdle(thread: JobThread, demand: number, run: number, now: number): boolean {
+  private follow(thread: JobThread, last: Sighting, demand: number, run: number, now: number): void {
     const spell = this.busy.get(thread);
     if (!spell) {
       if (demand >= BUSY_FROM)
@@ -82,6 +88,7 @@ export class Roster {
           thread,
           process: thread.process,
           since: now,
+          runSecondsBefore: last.runSeconds,
           intervals: 1,
           demand,
           run,
@@ -90,9 +97,9 @@ export class Roster {
           readings: 0,
           admitted: false,
         });
-      return false;
+      return;
     }
-    if (spell.process !== thread.process) return this.busy.delete(thread);
+    if (spell.process !== thread.process) return void this.busy.delete(thread);
     spell.intervals++;
     spell.demand = demand;
     spell.run = run;
@@ -100,6 +107,6 @@ export class Roster {
     // One burst of work, as a launcher makes while it starts its ranks, earns no patience.
     const patience =
       spell.history.length > 0 && spell.intervals - spell.idleIntervals > 2 ? IDLE_INTERVALS : 1;
-    return spell.idleIntervals >= patience && this.busy.delete(thread);
+    if (spell.idleIntervals >= patience) this.busy.delete(thread);
   }
 }

@@ -124,7 +124,11 @@ export class Session {
     if (settings.record) this.startRecording();
     const status = new Status(this.brief);
     this.listen(status.hear);
-    serveStatus(() => status.describe());
+    serveStatus(() => {
+      const wasAsleep = this.supervisor!.isAsleep;
+      this.supervisor!.wake();
+      return status.describe(wasAsleep);
+    });
     try {
       const print = (text: string): void => this.voice.say(...text.trimEnd().split('\n'));
       const policy =

@@ -16,12 +16,16 @@ import { IntensityMeter } from './intensity.js';
 import { ALWAYS_LEFT_ALONE, programMatcher } from './leave-alone.js';
 import { OtherLoad } from './other-load.js';
 import { Pins } from './pins.js';
+import { busiest, MOST_THREADS } from './quota.js';
 import { Roster, type Spell } from './roster.js';
 import { classRules, describeDomains, toPlaceable } from './snapshot.js';
 
 // Until the first placement, a few intervals run at this fraction of their length.
 const WARM_UP_PACE = 0.25;
 const WARM_UP_INTERVALS = 60;
+// Asleep, it looks only this often, for a wider allocation and for the end of the job.
+const SLEEP_SECONDS = 10;
+const WATCHED_SECONDS = 30;
 
 /** The loop: observe, decide, act. */
 export class Supervisor {
@@ -38,6 +42,9 @@ export class Supervisor {
   private otherLoad: OtherLoad;
   /** The busy threads that are this supervisor's, including those that it leaves alone. */
   private own: Spell[] = [];
+  private managed = new Set<Spell>();
+  private watchedUntil = -Infinity;
+  private alarm: AbortController | undefined;
   private planMovesMemory = false;
   private warmUpIntervals = WARM_UP_INTERVALS;
 
@@ -85,6 +92,11 @@ export class Supervisor {
     while (!signal.aborted) {
       const began = this.host.now();
       const spells = await this.observe();
+      if (this.isAsleep) {
+        this.alarm = new AbortController();
+        await this.host.sleep(SLEEP_SECONDS, this.alarm.signal);
+        continue;
+      }
       if (!signal.aborted) await this.decideAndAct(spells);
       const length = this.settings.interval * (this.warmUpIntervals-- > 0 ? WARM_UP_PACE : 1);
       // However slow a turn was, the windows that it opened get time to fill.
@@ -92,37 +104,54 @@ export class Supervisor {
     }
   }
 
+  /** With one domain there is nothing to decide, so it measures only for someone who will see that. */
+  get isAsleep(): boolean {
+    const { quiet, record } = this.settings;
+    return this.machine.domains.length < 2 && quiet && record === '' && this.host.now() > this.watchedUntil;
+  }
+
+  /** Someone is watching, for the next while. */
+  wake(): void {
+    this.watchedUntil = this.host.now() + WATCHED_SECONDS;
+    this.alarm?.abort();
+  }
+
   /** Gives every mask back at once, without waiting for whatever the loop is waiting for. */
   stop(): void {
     if (this.stopping.signal.aborted) return;
     this.stopping.abort();
+    this.alarm?.abort();
     this.standDown();
     this.takeRoll(this.host.threads());
   }
 
   private takeRoll(threads: readonly JobThread[]): void {
-    const { born, died, noLongerBusy } = this.roster.update(threads, this.host.now());
+    const { born, died } = this.roster.update(threads, this.host.now());
     this.pins.review(born, died);
-    this.meter.release(noLongerBusy);
   }
 
-  /** Returns those that may be measured and placed. */
-  private claimBusyThreads(): Spell[] {
-    const spells: Spell[] = [];
-    this.own = [];
-    for (const spell of this.roster.busy.values()) {
-      const isLeftAlone = this.isLeftAlone(spell.process);
-      if (isLeftAlone || this.host.claim(spell.process)) {
-        this.own.push(spell);
-        if (!isLeftAlone) spells.push(spell);
-      }
+  /** Returns those that are to be measured and placed. */
+  private chooseThreads(): Spell[] {
+    const busy = [...this.roster.busy.values()];
+    const candidates = busy.filter((spell) => !this.isLeftAlone(spell.process));
+    const limit = Math.min(MOST_THREADS, this.host.capacity);
+    const within = busiest(candidates, limit, this.managed);
+    if (within.length < candidates.length) {
+      const remedy = limit < MOST_THREADS ? '; raise the hard limit of ulimit -n for more' : '';
+      this.emit({ type: 'note', text: `only the ${limit} busiest threads were managed${remedy}` });
     }
-    if (this.own.length < this.roster.busy.size)
+
+    const others = new Set(within.filter((spell) => !this.host.claim(spell.process)));
+    if (others.size > 0)
       this.emit({
         type: 'delegated',
         text: 'some processes had a supervisor of their own, and were left to it',
       });
-    return spells;
+    this.own = others.size > 0 ? busy.filter((spell) => !others.has(spell)) : busy;
+    const before = this.managed;
+    this.managed = new Set(within.filter((spell) => !others.has(spell)));
+    this.meter.release([...before].flatMap((spell) => (this.managed.has(spell) ? [] : spell.thread)));
+    return [...this.managed];
   }
 
   private async observe(): Promise<Spell[]> {
@@ -136,7 +165,7 @@ export class Supervisor {
       this.emit({ type: 'machine', machine });
     }
     this.takeRoll(threads);
-    const spells = this.claimBusyThreads();
+    const spells = this.isAsleep ? [] : this.chooseThreads();
     if (this.policy && machine.domains.length > 1) {
       const usedByOthers = sum(this.roster.busy.values(), ({ run }) => run) - sum(this.own, ({ run }) => run);
       this.otherLoad.update(this.own, this.roster.cpusUsed - usedByOthers);

@@ -144,6 +144,7 @@ test.each([
   'report',
   'compare',
   'calibrate',
+  'simulate',
   'slurm',
   'topology',
   'doctor',

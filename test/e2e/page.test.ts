@@ -96,7 +96,7 @@ describe.skipIf(lacks('the page in Chromium', 'chromium'))('the page in Chromium
     expect(await page.locator('svg:visible').count()).toBe(0);
     await page.locator('main > table a').nth(3).click();
     await page.locator('#host-3 svg').first().waitFor();
-    expect(await page.locator('svg:visible').count()).toBe(4);
+    expect(await page.locator('details.host[open]').count()).toBe(1);
   });
 
   test("a program's name and arguments stay text", async () => {

@@ -21,7 +21,7 @@ ${inherit}
 $RUN sh -c 'read children </proc/$$/task/$$/children; echo "children: $children."'
 $RUN ./missing 2>/dev/null; echo "missing $?"
 END
-      export RUN; mpirun.mpich -n 1 bash rank | grep -av '^env \\(RUN\\|_\\|PMI_\\|HYDI_\\)\\|^fd [12] '`);
+      export RUN; mpirun.mpich -n 1 bash rank | grep -av '^env \\(RUN\\|_\\|PMI_\\|HYDI_\\)\\|^fd [12] \\|^group '`);
     expect(stdout).toMatch(/arg --help[^]*fd 9 [^]*children: \.\nmissing 127\n$/);
   });
 

@@ -7,7 +7,6 @@ set -eu
 ln -sf "$1"/usr/bin/* /usr/bin/
 for daemon in "$1"/usr/sbin/*; do ln -sf "$daemon" "/usr/sbin/$(basename "$daemon" -wlm)"; done
 ln -sf "$1"/usr/lib/x86_64-linux-gnu/* /usr/lib/x86_64-linux-gnu/
-ln -s "$PWD/test/lab/packed-rank.sh" /usr/local/bin/
 mkdir -p /etc/{slurm,dino,munge} /run/{munge,sshd} /var/{lib,log}/munge /var/{spool,log}/slurm
 
 dino slurm install --dir /etc/slurm/dino >/run/hooks.conf 2>/dev/null &
@@ -48,7 +47,6 @@ head -c 128 /dev/urandom >/etc/munge/munge.key
 chmod 400 /etc/munge/munge.key
 munged --force 2>/dev/null
 printf '%s\n' CgroupPlugin=cgroup/v2 IgnoreSystemd=yes ConstrainCores=yes >/etc/slurm/cgroup.conf
-echo 'slurm: { partitions: { auto: di-migrate }, allowed-policies: [dino, di-migrate] }' >/etc/dino/config.yaml
 
 wait $!
 shape='Sockets=4 CoresPerSocket=2 ThreadsPerCore=1 RealMemory=4000'

@@ -10,7 +10,7 @@ const FUNCTIONS = `
   packed='-n 8 --cpu-bind=cores -m block:block'
   # Only the hungry ranks, which is much quicker in emulation. The step still has the whole node.
   half='--whole --mincpus=8 -n 4 --cpu-bind=cores -m block:block'
-  reset() { rm -f begun.* dino-*.txt; : >hungry; : >quiet; }
+  reset() { rm -f dino-*.txt; : >hungry; : >quiet; }
   started() { await has_lines hungry 4 && await has_lines quiet \${1:-0}; }
   spread() { started $1 && places --await '0-1 N0, 2-3 N1, 4-5 N2, 6-7 N3' $(<hungry) && echo spread; }
   end() { kill -USR2 $(<hungry) $(<quiet); wait $!; echo "status $?"; }
@@ -21,17 +21,16 @@ const FUNCTIONS = `
 const asUser = (script: string) =>
   `setpriv --reuid=labuser --regid=labuser --clear-groups env USER=labuser timeout 150 bash -c ${quote(`${FUNCTIONS}\n${script}`)}`;
 const withSiteConfig = (text: string, script: string) =>
-  `mv /etc/dino/config.yaml /etc/dino/usual; echo ${quote(text)} >/etc/dino/config.yaml
-  ${script}
-  mv /etc/dino/usual /etc/dino/config.yaml`;
+  `echo ${quote(text)} >/etc/dino/config.yaml\n${script}\nrm /etc/dino/config.yaml`;
+const SITE = 'slurm: { partitions: { auto: di-migrate }, allowed-policies: [dino, di-migrate] }';
 const attach = (target: string) =>
   asUser(`
-    srun $half packed-rank.sh 4 &
-    started; read -r task <hungry
-    ( exec dino attach ${target} ) & attached=$!
+    srun $half packed-rank 4 &
+    find_task() { task=$(pgrep -n packed-rank); }; await find_task
+    dino attach ${target} & attached=$!
     spread; kill -TERM $attached; wait $attached; echo "detached $?"
     places $(<hungry) | cut -d' ' -f1 | xargs
-    kill -USR2 $(<hungry) $(<quiet); wait`);
+    kill -USR2 $(<hungry); wait`);
 
 const HOSTILE_COMMENTS = [
   'dino $(touch /tmp/ran) `touch /tmp/ran`; touch /tmp/ran',
@@ -59,17 +58,17 @@ describe.skipIf(missing)('SLURM in the lab', () => {
         sbatch -p pair -w a -D limited --comment=dino --time=1 --wrap 'sleep 600' >/dev/null
         await test -s limited/dino-1.a.txt; scontrol update job 1 EndTime=now+1`),
       batch: asUser(`
-        sbatch -Q -W -n 8 -o out --wrap 'dino run -- mpirun.openmpi --bind-to core packed-rank.sh 4' &
+        sbatch -Q -W -n 8 -o out --wrap 'dino run -- mpirun.openmpi --bind-to core packed-rank 4' &
         spread 4; end; cat out`),
-      srunRanks: asUser('srun $packed dino run -- packed-rank.sh 4 & spread 4; nodejs; end'),
-      mpirunRanks: asUser('mpirun.mpich -n 4 -bind-to core dino run -- packed-rank.sh 4 & spread; end'),
+      srunRanks: asUser('srun $packed dino run -- packed-rank 4 & spread 4; nodejs; end'),
+      mpirunRanks: asUser('mpirun.mpich -n 4 -bind-to core dino run -- packed-rank 4 & spread; end'),
       pmi: asUser('srun --mpi=pmi2 -n 2 dino run --quiet -- mpi-sum.mpich 0.1; echo "status $?"'),
       timeLimit: asUser(`
         is_over() { [ -z "$(squeue -h -p pair)" ]; }
         await is_over; scontrol show job 1 | grep -o 'JobState=[A-Z]*'; head -n 1 limited/dino-1.a.txt; nodejs`),
       srunOnTwoHosts: asUser(`
         printf '#!/bin/sh\\necho print own prolog\\n' >prolog; chmod +x prolog
-        SLURM_TASK_PROLOG=$PWD/prolog salloc -Q -p pair -N 2 -n 8 dino run --record run.jsonl -- srun packed-rank.sh 2 &
+        SLURM_TASK_PROLOG=$PWD/prolog salloc -Q -p pair -N 2 -n 8 dino run --record run.jsonl -- srun packed-rank 2 &
         spread 4; end; ls run.*`),
       srunUnsure: asUser('dino run --quiet -- srun sleep 1; echo "status $?"'),
       srunWithFlags: withSiteConfig(
@@ -77,25 +76,33 @@ describe.skipIf(missing)('SLURM in the lab', () => {
         asUser('dino run -- srun --export=NONE --task-prolog "$PWD/prolog" /bin/sleep 1; echo "status $?"'),
       ),
       comment: asUser(`
-        job=$(sbatch --parsable -n 8 -o out --comment='dino --policy di-migrate' --wrap "srun $packed packed-rank.sh 4")
+        job=$(sbatch --parsable -n 8 -o out --comment='dino --policy di-migrate' --wrap "srun $packed packed-rank 4")
         spread 4; nodejs; cat /proc/$(pgrep -x 'dino supervisor')/environ
         scancel $job; await queue_is_empty; cat dino-$job.lab.txt; echo after; nodejs`),
-      variables: asUser('DINO_POLICY=dino srun $half packed-rank.sh 4 & spread; end; cat dino-*.txt'),
-      partition: asUser(`
+      variables: asUser('DINO_POLICY=dino srun $half packed-rank 4 & spread; end; cat dino-*.txt'),
+      partition: withSiteConfig(
+        SITE,
+        asUser(`
         srun -p auto -c 8 dino run -- sh -c 'stream 48 0 >>hungry & stream 48 0 >>hungry & wait' &
         await has_lines hungry 2; places --await '0-1 N0, [2-7-]* N[123]' $(<hungry) && echo spread
         await grep -q 'supervisor of their own' dino-*.txt
         end; await queue_is_empty; echo site; cat dino-*.txt`),
-      hostile: asUser(`
+      ),
+      hostile: withSiteConfig(
+        SITE,
+        asUser(`
         echo "import fs from 'node:fs'; fs.writeFileSync('/tmp/ran', '');" >mine.mjs
         echo 'policy: ./mine.mjs' >.dinorc.yaml
         for comment in ${HOSTILE_COMMENTS.map(quote).join(' ')} dino; do srun --comment="$comment" true; done
         await queue_is_empty; rm .dinorc.yaml; cat $(ls -v dino-*.txt); ls /tmp/ran`),
+      ),
       brokenConfig: withSiteConfig(
         'slurm: [',
         asUser('srun --comment=dino echo ran; await queue_is_empty; cat dino-*.txt'),
       ),
-      hooks: `
+      hooks: withSiteConfig(
+        SITE,
+        `
         mkdir stubs; printf '#!/bin/sh\\necho "$*" >>/home/lab/started\\nexec sleep 600\\n' >stubs/hangs; chmod +x stubs/hangs
         try() {
           for hook in prolog task-prolog epilog; do
@@ -109,13 +116,14 @@ describe.skipIf(missing)('SLURM in the lab', () => {
         try missing SLURM_JOB_COMMENT=dino DINO_POLICY=dino
         try hangs SLURM_JOB_COMMENT=dino DINO_POLICY=dino
         echo "left $(pgrep -cx sleep)"; pkill -x sleep`,
+      ),
       attachJob: attach('--slurm-job $(squeue -h -p main -o %A)'),
       attachCgroup: attach(`--cgroup "$(sed 's|^0::||; s|/step_.*||' /proc/$task/cgroup)"`),
       attachPid: asUser(`
-        mpirun.mpich -n 8 -bind-to core packed-rank.sh 4 & mpirun=$!
-        started 4; dino attach --pid $mpirun & spread; end`),
-      openMpi: asUser('dino run -- mpirun.openmpi -H a:2,b:2 packed-rank.sh 2 & spread; end'),
-      mpich: asUser('dino run -- mpirun.mpich -hosts a:2,b:2 -n 4 packed-rank.sh 2 & spread; end'),
+        mpirun.mpich -n 4 -bind-to core packed-rank 4 &
+        dino attach --pid $! & spread; end`),
+      openMpi: asUser('dino run -- mpirun.openmpi -H a:2,b:2 packed-rank 2 & spread; end'),
+      mpich: asUser('dino run -- mpirun.mpich -hosts a:2,b:2 -n 4 packed-rank 2 & spread; end'),
       unreached: asUser(`dino run --quiet -- sh -c 'mpirun.mpich -hosts a -n 1 sleep 1'; echo "status $?"`),
       aftermath: `${FUNCTIONS}; sinfo -h -o %T | sort -u; nodejs; ls -A /run/dino; grep dino/ /proc/net/unix`,
     },
@@ -195,7 +203,7 @@ describe.skipIf(missing)('SLURM in the lab', () => {
   );
 
   test('attach --pid places the ranks, and ends with them', () =>
-    expect(output.attachPid).toMatch(/\nspread\n[^]*pinned 8 threads.*\nstatus 0\n$/));
+    expect(output.attachPid).toMatch(/\nspread\n[^]*pinned 4 threads.*\nstatus 0\n$/));
 
   test.each(['openMpi', 'mpich'] as const)(
     'dino run -- mpirun reaches the ranks on two hosts: %s',

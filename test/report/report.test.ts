@@ -123,7 +123,7 @@ test('512 processes fit a screen of 80 columns, and their names cannot control i
   events.forEach(status.hear);
   const [report, top] = [
     drawReport((await reportOn(file)).report, 80),
-    drawTop([status.describe(), status.describe()], [7], 80, 23),
+    drawTop([status.describe(false), status.describe(false)], [7], 80, 23),
   ];
   expect([report.length < 50, top.length <= 23]).toEqual([true, true]);
   for (const line of [...report, ...top]) expect(line).toMatch(/^\P{Cc}{0,80}$/u);
@@ -137,7 +137,7 @@ test('top shows domains, classes, locality and the latest moves', async () => {
   const status = new Status({ settings: DEFAULTS, policyUrl: undefined, label: './app' });
   supervise(host, {}, undefined, status.hear);
   await host.advance(20);
-  expect(drawTop([status.describe()], [], 80, Infinity).join('\n')).toMatch(
+  expect(drawTop([status.describe(false)], [], 80, Infinity).join('\n')).toMatch(
     /8 busy threads, 100% local, 4 thread moves, 32 MiB moved[^]*^3 +3 +6-7 +0 +1 +1 +0 +31$[^]*devil +30 +100%$[^]*ago: 16 MiB of app/m,
   );
 });

@@ -3,14 +3,13 @@ import { addTo, sum } from '../../src/collections.js';
 import { DEFAULTS, type Settings } from '../../src/config/options.js';
 import type { Plugin } from '../../src/index.js';
 import type { AddressSampler } from '../../src/memory/host.js';
-import { validatePlan } from '../../src/policy/validate.js';
 import type { Emit, SupervisorEvent } from '../../src/supervisor/events.js';
 import type { Failure, Host } from '../../src/supervisor/host.js';
 import { Supervisor } from '../../src/supervisor/supervisor.js';
 import { fromMask } from '../../src/topology/cpu-set.js';
 import { FakeMemory, type FakeMapping } from './fake-memory.js';
 import { FOUR_BY_TWO, machineOf } from './machines.js';
-import { PLUGINS } from './policies.js';
+import { deciderOf, PLUGINS } from './policies.js';
 
 export interface FakeProcess {
   id: number;
@@ -44,6 +43,7 @@ export class FakeHost implements Host {
   sampler: AddressSampler | undefined;
   readonly whyNoSampler = undefined;
   kernelBalances = false;
+  capacity = Infinity;
   alive: FakeThread[] = [];
   /** Busy threads that are not the job's. */
   others: () => readonly { mask: bigint }[] = () => [];
@@ -139,13 +139,7 @@ export function supervise(
   listener: Emit = () => {},
 ) {
   const events: SupervisorEvent[] = [];
-  const policy = plugin?.create({});
-  const decider = policy && {
-    loaded: Promise.resolve(),
-    decide: async (snapshot: Parameters<typeof policy.decide>[0]) =>
-      validatePlan(policy.decide(snapshot), snapshot),
-    close: () => {},
-  };
+  const decider = plugin ? deciderOf(plugin) : undefined;
   const settings = { ...DEFAULTS, ...given };
   const supervisor = new Supervisor(host, decider, settings, (event) => {
     events.push(event);

@@ -47,11 +47,12 @@ export function whyNoCounters(choice: EventChoice | undefined): Obstacle | undef
 
 export class PerfCounters implements Counters {
   readonly description: string;
+  /** How many threads' counters fit in half of the descriptors. */
+  readonly capacity: number;
   unusable: string | undefined;
   /** Null for a thread whose counters could not be opened. */
   private readonly sets = new Map<JobThread, CounterSet | null>();
   private readonly choice: EventChoice | undefined;
-  private spareSets: number;
   /** A wrong raw event opens without error and counts nothing, so zeros are believed only after a first miss. */
   private unproven: { instructions: number; emptyReadings: number } | undefined;
 
@@ -61,7 +62,7 @@ export class PerfCounters implements Counters {
     this.unusable = explain(whyNoCounters(this.choice));
     const descriptorsEach =
       this.choice?.groups.flatMap((group) => [group.instructions, ...group.misses]).length ?? 1;
-    this.spareSets = Math.floor(softLimit('open files') / 2 / descriptorsEach) - 4;
+    this.capacity = Math.max(2, Math.floor(softLimit('open files') / 2 / descriptorsEach) - 4);
     if (settings.missEvents.length === 0) this.unproven = { instructions: 0, emptyReadings: 0 };
   }
 
@@ -90,16 +91,13 @@ export class PerfCounters implements Counters {
   release(thread: JobThread): void {
     const set = this.sets.get(thread);
     this.sets.delete(thread);
-    if (!set) return;
-    set.close();
-    this.spareSets++;
+    set?.close();
   }
 
   private open(thread: JobThread): void {
-    if (!this.choice || this.spareSets <= 0) return;
+    if (!this.choice) return;
     try {
       this.sets.set(thread, new CounterSet(this.choice.groups, thread.id));
-      this.spareSets--;
     } catch {
       // It has ended, or it runs a setuid program.
       this.sets.set(thread, null);

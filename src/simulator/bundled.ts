@@ -1,0 +1,107 @@
+// Workloads made of the traces, with one thread for each core of the machine.
+import { UserError } from '../errors.js';
+import { didYouMean } from '../suggest.js';
+import { CURVE_BYTES } from './model.js';
+import {
+  MPI_PROGRAMS,
+  PAGES_IN_SECOND,
+  PROGRAMS,
+  TRACE_PAGE_BYTES,
+  tracesOf,
+  WINDOW_INSTRUCTIONS,
+  type Trace,
+} from './traces.js';
+import type { Phase, ProcessPlan, Use, Workload } from './workload.js';
+
+/** valgrind is too slow for more than seconds of a program. So a window stands for this many, which is about a second. */
+export const STRETCH = 100;
+// A traced MPI job is run this many times over.
+const MPI_LOOPS = 5;
+const SERVER = { threadsEach: 4, sharedShare: 0.25 };
+
+function phasesOf(trace: Trace, stretch: number, windows = trace.windows.length, loops = 1): Phase[] {
+  const once = trace.windows.slice(0, windows).map((window) => ({
+    instructions: WINDOW_INSTRUCTIONS * stretch,
+    curve: window.slice(0, CURVE_BYTES.length),
+    footprintBytes: window[PAGES_IN_SECOND]! * TRACE_PAGE_BYTES,
+  }));
+  // With less stretch it is repeated, so that the work stays the same.
+  return Array.from({ length: Math.round((loops * STRETCH) / stretch) }, () => once).flat();
+}
+
+const useOf = ({ pages, missed }: Trace, copy = 0, share = 1): Use => ({
+  offsetBytes: copy * pages * TRACE_PAGE_BYTES,
+  bytes: pages * TRACE_PAGE_BYTES,
+  share,
+  missed,
+});
+
+const processOf = (name: string, trace: Trace, phases: readonly Phase[]): ProcessPlan => ({
+  name,
+  bytes: trace.pages * TRACE_PAGE_BYTES,
+  threads: [{ phases, uses: [useOf(trace)] }],
+});
+
+const repeatTo = <T>(length: number, items: readonly T[]): T[] =>
+  Array.from({ length }, (_, index) => items[index % items.length]!);
+
+type Build = (cores: number, stretch: number) => Pick<Workload, 'kind' | 'processes'>;
+
+const mixOf =
+  (...programs: string[]): Build =>
+  (cores, stretch) => ({
+    kind: 'mix',
+    processes: repeatTo(
+      cores,
+      programs.map((name) => processOf(name, tracesOf(name)[0]!, phasesOf(tracesOf(name)[0]!, stretch))),
+    ),
+  });
+
+const ranksOf =
+  (program: string): Build =>
+  (cores, stretch) => {
+    const ranks = tracesOf(program);
+    const windows = Math.min(...ranks.map((rank) => rank.windows.length));
+    return {
+      kind: 'lockstep',
+      processes: repeatTo(
+        cores,
+        ranks.map((rank) => processOf(program, rank, phasesOf(rank, stretch, windows, MPI_LOOPS))),
+      ),
+    };
+  };
+
+/** Composed, not traced as such: each thread runs sqlite's trace on a copy of its own, and on one that all share. */
+const servers: Build = (cores, stretch) => {
+  const trace = tracesOf('sqlite')[0]!;
+  const { threadsEach, sharedShare } = SERVER;
+  const threads = Array.from({ length: threadsEach }, (_, index) => ({
+    phases: phasesOf(trace, stretch),
+    uses: [useOf(trace, 0, sharedShare), useOf(trace, index + 1, 1 - sharedShare)],
+  }));
+  const server = { name: 'server', bytes: (threadsEach + 1) * trace.pages * TRACE_PAGE_BYTES, threads };
+  const count = Math.max(1, Math.floor(cores / 2 / threadsEach));
+  return {
+    kind: 'mix',
+    processes: [
+      ...repeatTo(count, [server]),
+      ...mixOf('gzip')(Math.max(0, cores - count * threadsEach), stretch).processes,
+    ],
+  };
+};
+
+export const WORKLOADS: Readonly<Record<string, Build>> = {
+  mix: mixOf(...PROGRAMS),
+  'two-kinds': mixOf('hpcc', 'gzip'),
+  ...Object.fromEntries(MPI_PROGRAMS.map((program) => [program, ranksOf(program)])),
+  servers,
+};
+
+export function bundledWorkload(name: string, cores: number, stretch = STRETCH): Workload {
+  const names = Object.keys(WORKLOADS);
+  if (!names.includes(name))
+    throw new UserError(
+      `There is no workload "${name}": there are ${names.join(', ')}. ${didYouMean(name, names)}`,
+    );
+  return { name, hasCounters: true, hasSamples: true, ...WORKLOADS[name]!(cores, stretch) };
+}

@@ -1,0 +1,97 @@
+import { UserError } from '../errors.js';
+import { didYouMean } from '../suggest.js';
+import { describeMachine, type Machine } from '../topology/machine.js';
+import type { Topology } from '../topology/topology.js';
+import { MIB } from '../units.js';
+import type { Hardware } from './model.js';
+
+export interface SimulatedMachine {
+  readonly name: string;
+  readonly machine: Machine;
+  readonly hardware: Hardware;
+}
+
+const range = (length: number, from = 0): number[] => Array.from({ length }, (_, index) => from + index);
+
+export function evenTopology(
+  nodes: number,
+  cachesPerNode: number,
+  coresPerCache: number,
+  cacheBytes: number,
+): Topology {
+  const coresPerNode = cachesPerNode * coresPerCache;
+  return {
+    cpus: range(nodes * coresPerNode),
+    nodes: range(nodes).map((id) => ({
+      id,
+      cpus: range(coresPerNode, id * coresPerNode),
+      memoryBytes: null,
+      distances: {},
+    })),
+    cores: range(nodes * coresPerNode).map((cpu) => [cpu]),
+    caches: range(nodes * cachesPerNode).map((index) => ({
+      level: 3,
+      cpus: range(coresPerCache, index * coresPerCache),
+      bytes: cacheBytes,
+    })),
+  };
+}
+
+/** Fitted to section 2 of the paper and to nothing else. test/simulator/model.test.ts holds it to that. */
+export const OPTERON: Hardware = {
+  instructionSeconds: 1 / 2.3e9,
+  missSeconds: 40e-9,
+  remoteLatency: 0.3,
+  controllerLoad: 21.5e6,
+  linkLoad: 21.5e6,
+  privateCacheBytes: 0.5 * MIB,
+  unitBytes: 4096,
+  moveBytesPerSecond: 600 * MIB,
+  moveStallSeconds: 2e-6,
+};
+
+// The peak bandwidth of a node for each of its cores, in GB/s: two channels of DDR2-667 for 4, twelve of DDR5-4800 for 64.
+const BANDWIDTH_PER_CORE = { opteron: 10.7 / 4, epyc: 460.8 / 64 };
+
+/** The Opteron's fit, scaled by the data sheets of a current server with this many cores to a node. */
+function currentHardware(coresPerNode: number): Hardware {
+  const controllerLoad =
+    (OPTERON.controllerLoad * BANDWIDTH_PER_CORE.epyc * coresPerNode) / (BANDWIDTH_PER_CORE.opteron * 4);
+  return {
+    instructionSeconds: 1 / 6.2e9,
+    missSeconds: 15e-9,
+    remoteLatency: 0.8,
+    controllerLoad,
+    linkLoad: controllerLoad / 2,
+    privateCacheBytes: MIB,
+    unitBytes: 2 * MIB,
+    moveBytesPerSecond: 4096 * MIB,
+    moveStallSeconds: 250e-6,
+  };
+}
+
+/** A real machine's shape, with the speeds of a current server. */
+export function withCurrentHardware(name: string, machine: Machine): SimulatedMachine {
+  const { topology } = machine;
+  const nodes = topology.nodes.filter(({ cpus }) => cpus.length > 0).length || 1;
+  return { name, machine, hardware: currentHardware(topology.cores.length / nodes) };
+}
+
+export const MACHINES = {
+  /** The paper's: four Barcelonas of four cores. */
+  opteron: (): SimulatedMachine => ({
+    name: 'opteron',
+    machine: describeMachine(evenTopology(4, 1, 4, 2 * MIB)),
+    hardware: OPTERON,
+  }),
+  /** Two Genoas of 64 cores, one node to a socket, without SMT. */
+  epyc: (): SimulatedMachine => withCurrentHardware('epyc', describeMachine(evenTopology(2, 8, 8, 32 * MIB))),
+};
+
+export function machineNamed(name: string): SimulatedMachine {
+  if (Object.hasOwn(MACHINES, name)) return MACHINES[name as keyof typeof MACHINES]();
+  const names = Object.keys(MACHINES);
+  throw new UserError(
+    `There is no machine "${name}": there are ${names.join(' and ')}, or give --sysroot. ${didYouMean(name, names)}`,
+  );
+}

@@ -1,0 +1,82 @@
+import { sum } from '../collections.js';
+import type { Mapping, MemoryHost, Residence } from '../memory/host.js';
+import type { Failure } from '../supervisor/host.js';
+import { MIB } from '../units.js';
+import { BASE_ADDRESS } from './address-space.js';
+import type { VirtualClock } from './clock.js';
+import type { Hardware } from './model.js';
+import type { SimulatedProcess } from './world.js';
+
+const NOT_MAPPED = -14;
+
+/** Each process is one private mapping. A move takes time, and stalls the process. */
+export class SimulatedMemory implements MemoryHost {
+  readonly blocked = undefined;
+  readonly pageBytes = 4096;
+  readonly hugePageBytes = 2 * MIB;
+  movedBytes = 0;
+
+  constructor(
+    private readonly hardware: Hardware,
+    private readonly clock: VirtualClock,
+  ) {}
+
+  residentBytes({ space }: SimulatedProcess): number {
+    return sum(space.unitsOnNode, Number) * space.unitBytes;
+  }
+
+  clearReferenced(): Promise<boolean> {
+    return Promise.resolve(true);
+  }
+
+  mappings(process: SimulatedProcess): Promise<Mapping[]> {
+    const residentBytes = this.residentBytes(process);
+    const touched = sum(process.threads, ({ plan, phase }) => plan.phases[phase]!.footprintBytes);
+    return Promise.resolve([
+      {
+        start: BASE_ADDRESS,
+        end: BASE_ADDRESS + process.space.bytes,
+        kind: 'private',
+        residentBytes,
+        referencedBytes: Math.min(touched, residentBytes),
+        hugeBytes: this.hardware.unitBytes > this.pageBytes ? residentBytes : 0,
+      },
+    ]);
+  }
+
+  residences({ space }: SimulatedProcess): Promise<Map<number, Residence>> {
+    const held = [...space.unitsOnNode.entries()].filter(([, units]) => units > 0);
+    const bytesByNode = new Map(held.map(([node, units]) => [node, units * space.unitBytes]));
+    return Promise.resolve(new Map([[BASE_ADDRESS, { hasUserPolicy: false, bytesByNode }]]));
+  }
+
+  locate({ space }: SimulatedProcess, addresses: readonly number[]): Int32Array {
+    const nodes = new Int32Array(addresses.length);
+    for (let index = 0; index < nodes.length; index++)
+      nodes[index] = space.nodeOfUnit[space.unitAt(addresses[index]!)] ?? NOT_MAPPED;
+    return nodes;
+  }
+
+  async move(
+    process: SimulatedProcess,
+    addresses: readonly number[],
+    node: number,
+  ): Promise<Failure | undefined> {
+    const { unitBytes, moveBytesPerSecond, moveStallSeconds } = this.hardware;
+    // Small pages that are asked for in a huge one are one move.
+    const asked =
+      unitBytes === this.pageBytes
+        ? addresses.length
+        : new Set(addresses.map((address) => process.space.unitAt(address))).size;
+    await this.clock.sleep((asked * unitBytes) / moveBytesPerSecond);
+    if (process.threads.size === 0) return { failed: 'gone' };
+    const units = process.space.move(addresses, node);
+    this.movedBytes += units * unitBytes;
+    for (const thread of process.threads) thread.stallSeconds += units * moveStallSeconds;
+    return undefined;
+  }
+
+  spareBytes(): number {
+    return Infinity;
+  }
+}

@@ -1,0 +1,172 @@
+// Turns a recording into a workload. Each busy stretch becomes the work that would take as long without contention.
+import { getOrAdd, sum } from '../collections.js';
+import { UserError } from '../errors.js';
+import type { Line, LineOf } from '../recording/format.js';
+import { Playback, type PlayedProcess, type PlayedThread } from '../recording/playback.js';
+import { readRecording } from '../recording/reader.js';
+import { describeMachine } from '../topology/machine.js';
+import { formatSeconds, MIB } from '../units.js';
+import { withCurrentHardware, type SimulatedMachine } from './machines.js';
+import { CURVE_BYTES, type Hardware } from './model.js';
+import type { Phase, ProcessPlan, Workload } from './workload.js';
+
+// What is kept in memory, and replayed in a minute or so.
+const MOST = { seconds: 7200, readings: 1e6 };
+/** A footprint says whether a thread misses, not how often. So it is taken to miss this often, per 1000 instructions. */
+const ASSUMED_MISSES = { hungry: 20, quiet: 0.5 };
+const UNKNOWN_BYTES = MIB;
+
+interface Stretch {
+  readonly startsAt: number;
+  domain: number | undefined;
+  readonly steps: { seconds: number; misses: number | null; footprintBytes: number }[];
+}
+
+interface Recorded {
+  readonly name: string;
+  readonly stretches: Map<PlayedThread, Stretch>;
+  /** One for each part of the memory. */
+  readonly threadIds: Set<number>;
+  residentBytes: number;
+  hotBytes: number;
+  firstPlaces: Record<string, number> | undefined;
+}
+
+class Collector {
+  readonly playback = new Playback();
+  readonly processes = new Map<string, Recorded>();
+  machine: LineOf<'machine'> | undefined;
+  hasSamples = false;
+  /** Where it stopped collecting, if it did. */
+  cutAt: number | undefined;
+  private readings = 0;
+  private last = 0;
+
+  hear(line: Line): boolean {
+    if (!this.playback.play(line)) return false;
+    if (line.type === 'sampler') this.hasSamples = line.source !== null && line.source !== 'page-faults';
+    if (line.type !== 'interval' || this.cutAt !== undefined) return true;
+    if (line.t > MOST.seconds || this.readings > MOST.readings) this.cutAt = line.t;
+    else for (const process of this.playback.processes.values()) this.add(process, line.t - this.last);
+    this.last = line.t;
+    return true;
+  }
+
+  private add({ id, name, threads, memory }: PlayedProcess, seconds: number): void {
+    const { playback } = this;
+    this.machine ??= playback.machine;
+    const process = getOrAdd(this.processes, `${id} ${name}`, (): Recorded => ({
+      name,
+      stretches: new Map(),
+      threadIds: new Set(),
+      residentBytes: 0,
+      hotBytes: 0,
+      firstPlaces: undefined,
+    }));
+    process.residentBytes = Math.max(process.residentBytes, (memory?.residentMiB ?? 0) * MIB);
+    process.hotBytes = Math.max(process.hotBytes, (memory?.hotMiB ?? 0) * MIB);
+    if (Object.keys(memory?.hotMiBByNode ?? {}).length > 0) process.firstPlaces ??= memory!.hotMiBByNode!;
+
+    for (const thread of threads) {
+      this.readings++;
+      process.threadIds.add(thread.id);
+      const stretch = getOrAdd(process.stretches, thread, (): Stretch => ({
+        startsAt: this.last,
+        domain: undefined,
+        steps: [],
+      }));
+      stretch.domain ??= thread.domain ?? undefined;
+      const { intensity } = thread;
+      const isEstimate = playback.source!.source === 'footprint' && intensity !== null;
+      const misses = isEstimate
+        ? ASSUMED_MISSES[playback.classOf(thread) === 'turtle' ? 'quiet' : 'hungry']
+        : intensity;
+      const footprintBytes = isEstimate
+        ? intensity * playback.machine!.cacheShareBytes
+        : ((memory?.hotMiB ?? 0) * MIB) / threads.size;
+      const last = stretch.steps.at(-1);
+      if (last?.misses === misses && last.footprintBytes === footprintBytes) last.seconds += seconds;
+      else stretch.steps.push({ seconds, misses, footprintBytes });
+    }
+  }
+}
+
+function phasesOf({ steps }: Stretch, { instructionSeconds, missSeconds }: Hardware): Phase[] {
+  // Before its first reading it was doing what that reading shows.
+  const first = steps.find(({ misses }) => misses !== null) ?? { misses: 0, footprintBytes: 0 };
+  return steps.map((step) => {
+    const { misses, footprintBytes } = step.misses === null ? first : step;
+    return {
+      instructions: step.seconds / (instructionSeconds + (misses! / 1000) * missSeconds),
+      curve: CURVE_BYTES.map(() => misses!),
+      footprintBytes,
+    };
+  });
+}
+
+function planOf(
+  process: Recorded,
+  { machine, hardware }: SimulatedMachine,
+  keepsPlaces: boolean,
+): ProcessPlan {
+  const ids = [...process.threadIds];
+  const bytesEach = Math.max(
+    hardware.unitBytes,
+    (process.hotBytes || process.residentBytes || UNKNOWN_BYTES) / ids.length,
+  );
+  const places = Object.entries(process.firstPlaces ?? {}).filter(
+    ([node]) => keepsPlaces && machine.movableNodes.has(Number(node)),
+  );
+  const total = sum(places, ([, amount]) => amount);
+  return {
+    name: process.name,
+    // Cold memory would cost the simulation much, and change only what the strategy `resident` moves.
+    bytes: bytesEach * ids.length,
+    memoryShares:
+      total > 0 ? new Map(places.map(([node, amount]) => [Number(node), amount / total])) : undefined,
+    threads: [...process.stretches].map(([{ id }, stretch]) => ({
+      startsAt: stretch.startsAt,
+      domain: keepsPlaces && machine.domains[stretch.domain ?? -1] ? stretch.domain : undefined,
+      phases: phasesOf(stretch, hardware),
+      uses: [{ offsetBytes: ids.indexOf(id) * bytesEach, bytes: bytesEach, share: 1 }],
+    })),
+  };
+}
+
+/** On its own machine, threads and memory start where they did. */
+export async function replayOf(
+  file: string,
+  elsewhere: SimulatedMachine | undefined,
+): Promise<{ workload: Workload; simulated: SimulatedMachine; notes: string[] }> {
+  const { listener: collected, header, incomplete } = await readRecording(file, () => new Collector());
+  if (!collected.machine)
+    throw new UserError(
+      `${file} has no busy thread to replay. Record a job that computes for a few seconds.`,
+    );
+  const { topology, cpus, memoryNodes } = collected.machine;
+  const own = describeMachine(topology, {
+    cpus,
+    memoryNodes: memoryNodes.length > 0 ? memoryNodes : undefined,
+  });
+  if (own.domains.length === 0)
+    throw new UserError(`${file} describes a machine with no CPUs. Record the job again.`);
+  const simulated = elsewhere ?? withCurrentHardware(header.host, own);
+  const hasCounters = collected.playback.source!.source === 'counters';
+  const notes = [
+    incomplete !== undefined && `The recording is cut short: ${incomplete}.`,
+    collected.cutAt !== undefined && `Only its first ${formatSeconds(collected.cutAt)} are replayed.`,
+    !hasCounters &&
+      `It has footprints and no miss rates, so hungry threads are taken to miss ${ASSUMED_MISSES.hungry} times in 1000 instructions.`,
+  ];
+  return {
+    simulated,
+    notes: notes.filter((note) => note !== false),
+    workload: {
+      name: header.job,
+      kind: 'once',
+      hasCounters,
+      hasSamples: collected.hasSamples,
+      processes: [...collected.processes.values()].map((process) => planOf(process, simulated, !elsewhere)),
+    },
+  };
+}

@@ -1,0 +1,90 @@
+import { groupBy, sum } from '../collections.js';
+import type { Settings } from '../config/options.js';
+import type { Decider } from '../policy/start.js';
+import { seededRandom } from '../random.js';
+import { Supervisor } from '../supervisor/supervisor.js';
+import { VirtualClock } from './clock.js';
+import { SimulatedHost } from './host.js';
+import type { SimulatedMachine } from './machines.js';
+import type { Workload } from './workload.js';
+import { World } from './world.js';
+
+export interface Scenario {
+  readonly workload: Workload;
+  readonly simulated: SimulatedMachine;
+  /** Chooses the starting placement, and the noise. */
+  readonly seed: number;
+}
+
+/** Every time in it is modelled. */
+export interface Outcome {
+  /** For a mix, the mean over its processes. */
+  readonly modelledSeconds: number;
+  /** For a mix, the same for each program. */
+  readonly programs: readonly { readonly name: string; readonly modelledSeconds: number }[];
+  /** The length of the whole simulation, in which the moves were made. */
+  readonly simulatedSeconds: number;
+  readonly threadMigrations: number;
+  /** In pages of 4 KiB. */
+  readonly pagesMoved: number;
+  readonly locality: number;
+  /** Why the policy was dropped, if it was. */
+  readonly fault: string | null;
+}
+
+const average = (values: readonly number[]): number => sum(values, Number) / values.length;
+
+/** Runs the real supervisor with this policy, or with none the baseline, to the end of the job. It closes the policy. */
+export async function simulate(
+  { workload, simulated, seed }: Scenario,
+  settings: Settings,
+  policy: Decider | undefined,
+): Promise<Outcome> {
+  const clock = new VirtualClock();
+  // Apart, so that every policy starts from the same placement whatever it draws later.
+  const world = new World(workload, simulated, seededRandom(seed));
+  const hasSamples = workload.hasSamples && settings.addressSource !== 'off';
+  const host = new SimulatedHost(world, clock, simulated, { ...workload, hasSamples }, seededRandom(~seed));
+  let fault: string | null = null;
+  const decider =
+    policy &&
+    ({
+      loaded: policy.loaded,
+      decide: (snapshot) => clock.stopFor(policy.decide(snapshot)),
+      close: () => policy.close(),
+    } satisfies Decider);
+  const supervisor =
+    decider &&
+    new Supervisor(host, decider, { ...settings, dryRun: false, record: '', quiet: false }, (event) => {
+      if (event.type === 'fault') fault ??= event.text;
+    });
+  try {
+    await Promise.race([
+      clock.runUntil(
+        () => world.isOver,
+        (seconds) => world.pass(seconds),
+      ),
+      ...(supervisor ? [supervisor.run()] : []),
+    ]);
+  } finally {
+    policy?.close();
+  }
+
+  const times = world.completionSeconds;
+  const programs =
+    workload.kind === 'mix'
+      ? groupBy(workload.processes.keys(), (slot) => workload.processes[slot]!.name)
+      : [];
+  return {
+    modelledSeconds: average(times),
+    programs: [...programs].map(([name, slots]) => ({
+      name,
+      modelledSeconds: average(slots.map((slot) => times[slot]!)),
+    })),
+    simulatedSeconds: world.seconds,
+    threadMigrations: world.threadMigrations,
+    pagesMoved: host.memory.movedBytes / host.memory.pageBytes,
+    locality: world.locality,
+    fault,
+  };
+}

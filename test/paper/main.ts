@@ -1,0 +1,15 @@
+// `npm run paper [-- PART...]`: runs the paper's experiments on the model, and rewrites the tables and plots of docs/results.md.
+import { completion, windowSize } from './completion.js';
+import { footprint } from './footprint.js';
+import { optimum } from './optimum.js';
+import { savedAccesses } from './saved-accesses.js';
+
+const PARTS = { completion, 'window-size': windowSize, 'saved-accesses': savedAccesses, optimum, footprint };
+
+const wanted = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS);
+const unknown = wanted.find((name) => !(name in PARTS));
+if (unknown) {
+  console.error(`There is no part "${unknown}". Choose from: ${Object.keys(PARTS).join(', ')}`);
+  process.exit(2);
+}
+for (const name of wanted) await PARTS[name as keyof typeof PARTS]();
