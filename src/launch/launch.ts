@@ -1,7 +1,14 @@
 import { messageOf } from '../errors.js';
 import { exemptFromBalancing } from '../linux/balancing.js';
 import { mark } from '../linux/claims.js';
-import { becomeSubreaper, endProcess, nextChildChange, waitUntil, type Ending } from '../linux/process.js';
+import {
+  becomeSubreaper,
+  endProcess,
+  nextChildChange,
+  shedStartUpCode,
+  waitUntil,
+  type Ending,
+} from '../linux/process.js';
 import { explain } from '../linux/remedies.js';
 import { onSignals, sendSignal, setDisposition, SIGNALS } from '../linux/signals.js';
 import { hasSeveralNodes } from '../linux/sysfs.js';
@@ -15,6 +22,8 @@ import { startSupervisor, SUMMARY_WAIT_MS, type SupervisorProcess } from './supe
 
 // A job that is over by then does not wait for the supervisor to start up and say so.
 const TOO_SHORT_MS = 50;
+// Node's own last start-up work, a collection, comes after 8 s.
+const SETTLED_MS = 15_000;
 
 const describe = (ending: Ending): string =>
   'code' in ending ? `exit code ${ending.code}` : `signal ${ending.signal}`;
@@ -60,6 +69,7 @@ class Launcher {
       this.lastWords.push(`fault in the launcher: ${messageOf(error)}`),
     );
     dropJobDescriptors(given);
+    setTimeout(shedStartUpCode, SETTLED_MS);
     this.job = { pid, startedAt: performance.now(), relay: new SignalRelay(pid, this.helpers) };
   }
 

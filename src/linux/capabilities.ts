@@ -30,7 +30,11 @@ const unavailable = ({ cause, remedy }: Obstacle): Finding => ({
   remedy,
 });
 const SELF = { id: process.pid, name: 'dino', program: 'node', parentId: undefined };
-const ownMemory = (): LinuxMemory => new LinuxMemory(() => true);
+const ownMemory = (): LinuxMemory =>
+  new LinuxMemory(
+    () => true,
+    () => undefined,
+  );
 
 /** Causes page faults and cache misses. */
 function stir(): void {

@@ -34,7 +34,7 @@ export class LinuxHost implements Host {
   readonly sampler: PerfSampler | undefined;
   readonly whyNoSampler: string | undefined;
   readonly kernelBalances: boolean;
-  readonly capacity: number;
+  readonly capacity: Host['capacity'];
   readonly machine: () => Machine;
   private readonly tree: JobTree;
   private readonly cpuTimes = new ProcFile('/proc/stat');
@@ -42,11 +42,15 @@ export class LinuxHost implements Host {
   constructor(scope: Scope, settings: Settings, onProgram: (process: JobProcess) => void) {
     this.tree = new JobTree(scope, onProgram);
     this.counters = new PerfCounters(settings);
-    // An eighth of the descriptors are for locks, one to a process.
-    const locks = Math.max(2, Math.floor(softLimit('open files') / 8));
-    this.capacity =
-      settings.counters && !this.counters.unusable ? Math.min(locks, this.counters.capacity) : locks;
-    this.memory = new LinuxMemory((process) => this.tree.isAlive(process));
+    this.capacity = {
+      threads: settings.counters && !this.counters.unusable ? this.counters.capacity : Infinity,
+      // An eighth of the descriptors are for locks, one to a process.
+      processes: Math.max(2, Math.floor(softLimit('open files') / 8)),
+    };
+    this.memory = new LinuxMemory(
+      (process) => this.tree.isAlive(process),
+      (process) => this.tree.memberOf(process)?.residentBytes(),
+    );
     this.machine = watchMachine(() => scope.allocation());
     // This process has the memory policy that the job has.
     this.kernelBalances = isBalancingOn() && hasDefaultPolicy();
@@ -65,6 +69,10 @@ export class LinuxHost implements Host {
 
   threads(): LinuxThread[] {
     return this.tree.refresh();
+  }
+
+  mayHaveGrown(): boolean {
+    return this.tree.mayHaveGrown();
   }
 
   claim(process: JobProcess): boolean {

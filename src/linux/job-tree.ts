@@ -1,14 +1,21 @@
 import type { JobProcess } from '../supervisor/host.js';
+import { Births } from './births.js';
 import { foreignRootOf, lock } from './claims.js';
 import { readStat } from './procfs.js';
 import type { Root, Scope } from './scopes/scope.js';
 import { LinuxProcess, type LinuxThread } from './task.js';
 
 const RECLAIM_AFTER_MS = 10_000;
+// Each member gets a close look this often whatever else is known, in turns. It catches a fork that was under way.
+const LOOKS_PER_CLOSE_LOOK = 16;
 
 /** The roots that a scope gives, and their descendants. A member stays one for life, whoever its parent becomes. */
 export class JobTree {
   private readonly members = new Map<number, LinuxProcess>();
+  private readonly births = new Births();
+  private hasNews = false;
+  private looks = 0;
+  private threadCount = 0;
 
   /** `onProgram` hears of each process when it is found, and again after an exec. */
   constructor(
@@ -19,13 +26,18 @@ export class JobTree {
   refresh(): LinuxThread[] {
     const threads: LinuxThread[] = [];
     const queue = [...this.members.values()];
+    const mayHaveGrown = this.mayHaveGrown();
+    this.hasNews = false;
+    this.looks++;
     const visitQueued = (): void => {
       // The iteration also visits what it adds.
       for (const member of queue) {
-        if (!this.visit(member)) continue;
+        const isClose =
+          mayHaveGrown || member.threads.size === 0 || (member.id + this.looks) % LOOKS_PER_CLOSE_LOOK === 0;
+        if (!this.visit(member, isClose)) continue;
         for (const thread of member.threads.values()) {
           threads.push(thread);
-          for (const pid of thread.children())
+          for (const pid of isClose ? thread.children() : [])
             queue.push(...this.add({ pid, parentId: member.id, share: member.share }, member.id));
         }
       }
@@ -36,7 +48,13 @@ export class JobTree {
       queue.push(...this.add(root));
       visitQueued();
     }
+    this.threadCount = threads.length;
     return threads;
+  }
+
+  mayHaveGrown(): boolean {
+    const isNews = this.births.mayInclude((pid) => this.members.has(pid), this.threadCount);
+    return (this.hasNews ||= isNews);
   }
 
   memberOf(process: JobProcess): LinuxProcess | undefined {
@@ -60,9 +78,9 @@ export class JobTree {
   }
 
   /** Returns whether it is still there. */
-  private visit(member: LinuxProcess): boolean {
+  private visit(member: LinuxProcess, isClose: boolean): boolean {
     const known = member.threads.size > 0 ? member.identity : undefined;
-    if (!member.refresh()) {
+    if (!member.refresh(isClose)) {
       member.close();
       this.members.delete(member.id);
       return false;

@@ -1,4 +1,4 @@
-import type { Mapping, Residence } from '../memory/host.js';
+import type { Mapping, Range, Residence } from '../memory/host.js';
 
 const HEADER = /^([\da-f]+)-([\da-f]+) (\S{4}) /gm;
 
@@ -33,6 +33,16 @@ export function parseSmaps(text: string): Mapping[] {
         bytesOf(block, 'AnonHugePages') + bytesOf(block, 'ShmemPmdMapped') + bytesOf(block, 'FilePmdMapped'),
     };
   });
+}
+
+/** The mappings that are only a file's own pages, which the kernel reads in again when they are needed. */
+export function parseCleanFileMappings(smaps: string): Range[] {
+  const blocks = smaps.matchAll(
+    /^([\da-f]+)-([\da-f]+) r-[-x]p \S+ \S+ [1-9]\d* [^]*?^Anonymous: +(\d+) kB[^]*?^Swap: +(\d+) kB/gm,
+  );
+  return [...blocks].flatMap(([, start, end, anonymous, swapped]) =>
+    anonymous === '0' && swapped === '0' ? { start: parseInt(start!, 16), end: parseInt(end!, 16) } : [],
+  );
 }
 
 /** Reads /proc/PID/numa_maps, where the kernel escapes the spaces and equals signs in file names. */

@@ -4,7 +4,7 @@ import { codeOf } from '../errors.js';
 import type { Mapping, MemoryHost, Residence } from '../memory/host.js';
 import type { Failure, JobProcess } from '../supervisor/host.js';
 import { call, syscall, syscallAsync } from './ffi.js';
-import { field, readText } from './files.js';
+import { readText } from './files.js';
 import { parseNumaMaps, parseSmaps } from './memory-maps.js';
 import { blockedCall, explain, type Obstacle } from './remedies.js';
 import { readNodeMemory } from './sysfs.js';
@@ -58,13 +58,10 @@ export class LinuxMemory implements MemoryHost {
     readText('/sys/kernel/mm/transparent_hugepage/hpage_pmd_size') ?? this.pageBytes ** 2 / 8,
   );
 
-  constructor(private readonly isAlive: (process: JobProcess) => boolean) {}
-
-  residentBytes({ id }: JobProcess): number | undefined {
-    const status = readText(`/proc/${id}/status`);
-    const kibibytes = parseInt(field(status, 'VmRSS') ?? '') + parseInt(field(status, 'HugetlbPages') ?? '0');
-    return Number.isNaN(kibibytes) ? undefined : kibibytes * 1024;
-  }
+  constructor(
+    private readonly isAlive: (process: JobProcess) => boolean,
+    readonly residentBytes: MemoryHost['residentBytes'],
+  ) {}
 
   async clearReferenced(process: JobProcess): Promise<boolean> {
     const clear = (): boolean =>

@@ -2,6 +2,7 @@ import { closeSync, openSync, readFileSync } from 'node:fs';
 import { codeOf } from '../errors.js';
 import { call } from './ffi.js';
 import { numberedEntries } from './files.js';
+import { parseCleanFileMappings } from './memory-maps.js';
 import { raiseUncaught, setDisposition, SIGNALS } from './signals.js';
 
 export type Ending = { readonly code: number } | { readonly signal: number };
@@ -58,6 +59,18 @@ export function becomeUser(uid: number, gid: number): void {
   process.setgid!(gid);
   process.setuid!(uid);
   call('prctl', PR_SET_DUMPABLE, 0, 0, 0, 0);
+}
+
+const MADV_DONTNEED = 4;
+
+/** Unmaps the code that only Node's start needed. It is shared, but SLURM adds it to the job's memory for each process. */
+export function shedStartUpCode(): void {
+  try {
+    for (const { start, end } of parseCleanFileMappings(readFileSync('/proc/self/smaps', 'latin1')))
+      call('madvise', start, end - start, MADV_DONTNEED);
+  } catch {
+    // Locked memory cannot be shed.
+  }
 }
 
 /** Skips Node's own exit, which would put back the terminal modes and descriptor flags that the job has changed. */

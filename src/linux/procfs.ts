@@ -71,6 +71,12 @@ export function ownerOf(pid: number): number | undefined {
   return ids === undefined ? undefined : Number(ids.split('\t')[1]);
 }
 
+export function readResidentBytes(pid: number): number | undefined {
+  const status = readText(`/proc/${pid}/status`);
+  const kibibytes = parseInt(field(status, 'VmRSS') ?? '') + parseInt(field(status, 'HugetlbPages') ?? '0');
+  return Number.isNaN(kibibytes) ? undefined : kibibytes * 1024;
+}
+
 export function programOf(pid: number): string | undefined {
   try {
     return basename(readlinkSync(`/proc/${pid}/exe`));

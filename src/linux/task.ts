@@ -1,5 +1,5 @@
 import type { JobProcess, JobThread } from '../supervisor/host.js';
-import { parseStat, ProcFile, programOf, threadsOf, type Stat } from './procfs.js';
+import { parseStat, ProcFile, programOf, readResidentBytes, threadsOf, type Stat } from './procfs.js';
 import type { Share } from './scopes/share.js';
 
 const toIds = (text: string | undefined): number[] => (text?.match(/\d+/g) ?? []).map(Number);
@@ -31,11 +31,11 @@ export class LinuxThread implements JobThread {
 
   /** Returns whether it is still there. */
   refresh(): boolean {
-    const [running, waiting] = toIds(this.files.schedstat.read());
-    if (running === undefined || waiting === undefined) return false;
-    const seconds = (running + waiting) / 1e9;
+    const text = this.files.schedstat.read() ?? '';
+    const running = parseInt(text);
+    const seconds = (running + parseInt(text.slice(text.indexOf(' ')))) / 1e9;
     // Time that runs backwards belongs to a new thread with the same id.
-    if (seconds < this.demandSeconds) return false;
+    if (!(seconds >= this.demandSeconds)) return false;
     this.demandSeconds = seconds;
     this.runSeconds = running / 1e9;
     return true;
@@ -58,6 +58,9 @@ export class LinuxProcess {
   /** When it was last found to be another supervisor's. */
   refusedAt = -Infinity;
   private readonly statFile: ProcFile;
+  private readonly sizesFile: ProcFile;
+  private sizes: string | undefined;
+  private resident: number | undefined;
 
   constructor(
     readonly id: number,
@@ -66,6 +69,7 @@ export class LinuxProcess {
     readonly share: Share | undefined,
   ) {
     this.statFile = new ProcFile(`/proc/${id}/stat`);
+    this.sizesFile = new ProcFile(`/proc/${id}/statm`);
     this.identity = this.identify();
   }
 
@@ -75,8 +79,26 @@ export class LinuxProcess {
     return stat?.startTime === this.lastStat.startTime ? stat : undefined;
   }
 
-  /** Updates the threads, and returns whether the process is still there. */
-  refresh(): boolean {
+  /** Its resident bytes, read again only when its sizes have changed or a close look has been taken. */
+  residentBytes(): number | undefined {
+    return (this.resident ??= readResidentBytes(this.id));
+  }
+
+  /**
+   * Updates the threads, and returns whether the process is still there. Unless the look `isClose`, a process whose
+   * sizes are as they were is taken to run the same program, with no new thread.
+   */
+  refresh(isClose: boolean): boolean {
+    for (const [id, thread] of this.threads) {
+      if (thread.refresh()) continue;
+      thread.close();
+      this.threads.delete(id);
+    }
+    const sizes = this.sizesFile.read();
+    if (!isClose && sizes === this.sizes && this.threads.size > 0) return true;
+    this.sizes = sizes;
+    this.resident = undefined;
+
     const stat = this.stat();
     if (!stat) return false;
     const replaced = stat.image !== this.lastStat.image;
@@ -88,11 +110,6 @@ export class LinuxProcess {
     }
     this.identity.name = stat.name;
 
-    for (const [id, thread] of this.threads) {
-      if (thread.refresh()) continue;
-      thread.close();
-      this.threads.delete(id);
-    }
     if (this.threads.size === stat.threads) return true;
     for (const id of threadsOf(this.id)) {
       if (this.threads.has(id)) continue;
@@ -106,6 +123,7 @@ export class LinuxProcess {
   close(): void {
     this.letGo();
     this.statFile.close();
+    this.sizesFile.close();
     for (const thread of this.threads.values()) thread.close();
   }
 

@@ -58,7 +58,7 @@ export class SampleMover {
 
   /** The node that most of a thread's sampled accesses went to, if one has most. */
   homeOf(thread: JobThread): number | undefined {
-    const trail = this.trails.get(thread) ?? [];
+    const trail = this.trails.get(thread)?.slice(-TRAIL_LENGTH) ?? [];
     const [node, hits = []] =
       minBy(
         groupBy(trail, ({ node }) => node),
@@ -80,13 +80,14 @@ export class SampleMover {
       );
       if ('failed' in nodes) continue;
       samples.forEach(({ thread, address }, index) => {
-        const [node, target] = [nodes[index]!, nodeOfThread.get(thread)];
+        const node = nodes[index]!;
+        const target = nodeOfThread.get(thread);
         if (!movableNodes.has(node)) return;
         state.territory.claim(thread, address, state.lastSampleAt);
         const trail = getOrAdd(this.trails, thread, () => []);
         if (target !== undefined && target !== node)
           remote.push({ thread, address, earlier: trail.slice(-2).map((step) => step.address) });
-        if (trail.push({ address, node }) > TRAIL_LENGTH) trail.shift();
+        if (trail.push({ address, node }) === 2 * TRAIL_LENGTH) trail.splice(0, TRAIL_LENGTH);
       });
     }
     return remote;

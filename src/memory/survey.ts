@@ -6,7 +6,7 @@ import { ProcessProbe } from './probe.js';
 import { homeNode, type MemoryProfile } from './profile.js';
 
 // dino's own time for probes, as a share of one core, and the most that is saved up. First estimates are exempt.
-const READ_SHARE = 0.004;
+const READ_SHARE = 0.002;
 const SAVED_READ_SECONDS = 0.5;
 
 /** What the busy processes reference, and where that memory is. */
@@ -29,6 +29,7 @@ export class MemorySurvey {
   async step(
     busy: ReadonlyMap<JobProcess, readonly { idleIntervals: number }[]>,
     machine: Machine,
+    opensWindows = true,
   ): Promise<void> {
     const elapsed = this.host.now() - this.lastStep;
     this.lastStep += elapsed;
@@ -48,7 +49,8 @@ export class MemorySurvey {
     this.active = active;
 
     for (const probe of active) await probe.collect(elapsed, machine);
-    for (const probe of this.chooseProbes(elapsed)) await probe.openWindow();
+    this.savedSeconds = Math.min(this.savedSeconds + elapsed * READ_SHARE, SAVED_READ_SECONDS);
+    for (const probe of opensWindows ? this.chooseProbes() : []) await probe.openWindow();
   }
 
   /** Bytes referenced per busy thread over a core's share of the cache, in quarters: it is no finer than that. */
@@ -100,8 +102,7 @@ export class MemorySurvey {
   }
 
   /** Those that have waited longest go first. */
-  private chooseProbes(elapsed: number): ProcessProbe[] {
-    this.savedSeconds = Math.min(this.savedSeconds + elapsed * READ_SHARE, SAVED_READ_SECONDS);
+  private chooseProbes(): ProcessProbe[] {
     return [...this.active]
       .filter((probe) => probe.wantsWindow())
       .sort((a, b) => b.waited - a.waited)

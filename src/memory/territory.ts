@@ -22,8 +22,10 @@ const FORGIVE_SECONDS = 600;
 
 interface Claim {
   readonly thread: JobThread;
-  readonly at: number;
+  at: number;
 }
+
+const NO_CLAIMS: readonly Claim[] = [];
 
 interface History {
   pulledBy: JobThread | undefined;
@@ -53,10 +55,13 @@ export class Territory {
 
   claim(thread: JobThread, address: number, now: number): void {
     this.tidy(now);
+    const claims = this.claims.get(regionOf(address)) ?? NO_CLAIMS;
+    // Nearly every sample only renews a claim.
+    if (claims.length === 1 && claims[0]!.thread === thread) return void (claims[0]!.at = now);
     const node = this.nodeOf(thread);
     const isReplaced = (claim: Claim): boolean =>
       claim.thread === thread || (node !== undefined && this.nodeOf(claim.thread) === node);
-    const others = this.claims.get(regionOf(address))?.filter((claim) => !isReplaced(claim)) ?? [];
+    const others = claims.filter((claim) => !isReplaced(claim));
     this.claims.set(regionOf(address), [...others, { thread, at: now }]);
   }
 
@@ -64,11 +69,11 @@ export class Territory {
     const region = regionOf(address);
     if (this.inFlight.has(region) || now < (this.histories.get(region)?.restsUntil ?? now)) return false;
     for (let distance = 0; distance <= CLAIM_REACH; distance++) {
-      const nodes = [
-        ...this.claimantsOf(region - distance, now),
-        ...this.claimantsOf(region + distance, now),
+      const [below, above] = [
+        this.verdictOn(region - distance, node, now),
+        this.verdictOn(region + distance, node, now),
       ];
-      if (nodes.length > 0) return nodes.every((claimant) => claimant === node);
+      if (below !== undefined || above !== undefined) return below !== false && above !== false;
     }
     return true;
   }
@@ -119,10 +124,14 @@ export class Territory {
     }
   }
 
-  private claimantsOf(region: number, now: number): number[] {
-    return (this.claims.get(region) ?? []).flatMap(({ thread, at }) =>
-      now - at < CLAIM_SECONDS ? (this.nodeOf(thread) ?? []) : [],
-    );
+  /** Whether all of a region's live claims are from this node. Undefined if it has none. */
+  private verdictOn(region: number, node: number, now: number): boolean | undefined {
+    let verdict: boolean | undefined;
+    for (const { thread, at } of this.claims.get(region) ?? NO_CLAIMS) {
+      const claimant = now - at < CLAIM_SECONDS ? this.nodeOf(thread) : undefined;
+      if (claimant !== undefined) verdict = claimant === node && verdict !== false;
+    }
+    return verdict;
   }
 
   private historyOf(region: number): History {

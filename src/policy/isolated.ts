@@ -12,6 +12,7 @@ const HEAP_MIB = 512;
 /** A plugin in a thread of its own, where a hang, a leak or `process.exit` ends only the plugin. */
 export class IsolatedPolicy {
   readonly loaded: Promise<unknown>;
+  readonly isBuiltIn = false;
   private readonly worker: Worker;
   private failure: Error | undefined;
   private waiting: { resolve(plan: unknown): void; reject(error: Error): void } | undefined;

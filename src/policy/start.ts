@@ -8,6 +8,7 @@ import { validatePlan } from './validate.js';
 export interface Decider {
   /** Rejects with a UserError if the options are wrong. */
   readonly loaded: Promise<unknown>;
+  readonly isBuiltIn: boolean;
   decide(snapshot: Snapshot): Promise<Plan>;
   close(): void;
 }
@@ -20,6 +21,7 @@ export function startPolicy(url: string, options: PolicyOptions, print: (text: s
   loaded.catch(() => {});
   return {
     loaded,
+    isBuiltIn: true,
     decide: async (snapshot) => validatePlan((await loaded).decide(snapshot), snapshot),
     close: () => {},
   };

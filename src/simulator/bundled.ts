@@ -16,7 +16,7 @@ import type { Phase, ProcessPlan, Use, Workload } from './workload.js';
 /** valgrind is too slow for more than seconds of a program. So a window stands for this many, which is about a second. */
 export const STRETCH = 100;
 // A traced MPI job is run this many times over.
-const MPI_LOOPS = 5;
+const MPI_LOOPS = 2;
 const SERVER = { threadsEach: 4, sharedShare: 0.25 };
 
 function phasesOf(trace: Trace, stretch: number, windows = trace.windows.length, loops = 1): Phase[] {

@@ -85,7 +85,8 @@ export class SimulatedHost implements Host {
   readonly sampler: AddressSampler | undefined;
   readonly whyNoSampler = undefined;
   readonly kernelBalances = false;
-  readonly capacity = Infinity;
+  private newest: SimulatedThread | undefined;
+  readonly capacity = { threads: Infinity, processes: Infinity };
 
   constructor(
     private readonly world: World,
@@ -112,7 +113,12 @@ export class SimulatedHost implements Host {
   }
 
   threads(): SimulatedThread[] {
+    this.newest = this.world.threads.at(-1);
     return [...this.world.threads];
+  }
+
+  mayHaveGrown(): boolean {
+    return this.world.threads.at(-1) !== this.newest;
   }
 
   claim(): boolean {

@@ -12,14 +12,16 @@ const NOT_MAPPED = -14;
 /** Each process is one private mapping. A move takes time, and stalls the process. */
 export class SimulatedMemory implements MemoryHost {
   readonly blocked = undefined;
-  readonly pageBytes = 4096;
+  readonly pageBytes: number;
   readonly hugePageBytes = 2 * MIB;
   movedBytes = 0;
 
   constructor(
     private readonly hardware: Hardware,
     private readonly clock: VirtualClock,
-  ) {}
+  ) {
+    this.pageBytes = hardware.unitBytes < this.hugePageBytes ? hardware.unitBytes : 4096;
+  }
 
   residentBytes({ space }: SimulatedProcess): number {
     return sum(space.unitsOnNode, Number) * space.unitBytes;

@@ -132,5 +132,4 @@ export class ContentionModel {
 }
 
 /** Misses a second. */
-const trafficOf = ({ misses, speed, activeShare }: Runner): number =>
-  (misses / 1000) * speed * activeShare;
+const trafficOf = ({ misses, speed, activeShare }: Runner): number => (misses / 1000) * speed * activeShare;

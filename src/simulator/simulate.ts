@@ -34,12 +34,34 @@ export interface Outcome {
 
 const average = (values: readonly number[]): number => sum(values, Number) / values.length;
 
+const PAGE_BYTES = 4096;
+const MOST_PAGES_IN_BUNDLE = 64;
+
+/** Small pages are simulated in bundles, which is as fine as the traces are and many times quicker. K keeps its bytes. */
+function inBundles(simulated: SimulatedMachine, settings: Settings): [SimulatedMachine, Settings] {
+  const { hardware } = simulated;
+  if (hardware.unitBytes > PAGE_BYTES) return [simulated, settings];
+  const pages = Math.min(MOST_PAGES_IN_BUNDLE, 2 ** Math.floor(Math.log2(settings.migrationPages)));
+  return [
+    {
+      ...simulated,
+      hardware: {
+        ...hardware,
+        unitBytes: pages * PAGE_BYTES,
+        moveStallSeconds: pages * hardware.moveStallSeconds,
+      },
+    },
+    { ...settings, migrationPages: Math.round(settings.migrationPages / pages) },
+  ];
+}
+
 /** Runs the real supervisor with this policy, or with none the baseline, to the end of the job. It closes the policy. */
 export async function simulate(
-  { workload, simulated, seed }: Scenario,
-  settings: Settings,
+  { workload, simulated: machine, seed }: Scenario,
+  given: Settings,
   policy: Decider | undefined,
 ): Promise<Outcome> {
+  const [simulated, settings] = inBundles(machine, given);
   const clock = new VirtualClock();
   // Apart, so that every policy starts from the same placement whatever it draws later.
   const world = new World(workload, simulated, seededRandom(seed));
@@ -50,6 +72,7 @@ export async function simulate(
     policy &&
     ({
       loaded: policy.loaded,
+      isBuiltIn: policy.isBuiltIn,
       decide: (snapshot) => clock.stopFor(policy.decide(snapshot)),
       close: () => policy.close(),
     } satisfies Decider);
@@ -83,7 +106,7 @@ export async function simulate(
     })),
     simulatedSeconds: world.seconds,
     threadMigrations: world.threadMigrations,
-    pagesMoved: host.memory.movedBytes / host.memory.pageBytes,
+    pagesMoved: host.memory.movedBytes / PAGE_BYTES,
     locality: world.locality,
     fault,
   };

@@ -17,7 +17,7 @@ export const WINDOW_INSTRUCTIONS = 25e6;
 export const [PAGES_IN_WINDOW, PAGES_IN_SECOND] = [4, 5];
 
 export const PROGRAMS = ['gzip', 'bzip2', 'gcc', 'sort', 'xz', 'sqlite', 'perl', 'hpcc'];
-export const MPI_PROGRAMS = ['hpcc-mpi', 'lammps-mpi', 'gromacs-mpi'];
+export const MPI_PROGRAMS = ['hpcc-mpi', 'lammps-mpi', 'lammps-salt-mpi'];
 
 const loaded = new Map<string, readonly Trace[]>();
 

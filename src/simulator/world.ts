@@ -9,7 +9,7 @@ import type { SimulatedMachine } from './machines.js';
 import { ContentionModel, type MissCurve, type Runner } from './model.js';
 import type { ProcessPlan, ThreadPlan, Workload } from './workload.js';
 
-const TICK_SECONDS = 0.1;
+const TICK_SECONDS = 0.25;
 // Each tick starts from the last one's answer.
 const STEPS_PER_TICK = 4;
 const COMPLETIONS = 3;

@@ -44,8 +44,8 @@ export interface Host {
   readonly whyNoSampler: string | undefined;
   /** Whether the kernel's own NUMA balancing acts on the job. */
   readonly kernelBalances: boolean;
-  /** How many threads there are descriptors to manage. */
-  readonly capacity: number;
+  /** How many of each there are descriptors to manage. */
+  readonly capacity: { readonly threads: number; readonly processes: number };
   /** In seconds, from any origin. */
   now(): number;
   /** Resolves early if `signal` aborts. */
@@ -54,6 +54,8 @@ export interface Host {
   machine(): Machine;
   /** Every live thread of the job, parents' before children's. */
   threads(): readonly JobThread[];
+  /** A cheap look between calls of `threads`. False only if the job has surely started no thread or process. */
+  mayHaveGrown(): boolean;
   /** Makes this supervisor the only one of a process. False if it has another. */
   claim(process: JobProcess): boolean;
   /** Where a process has a narrower allocation than the job, as one SLURM step among several has. */

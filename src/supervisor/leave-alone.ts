@@ -28,5 +28,14 @@ export function programMatcher(
   const names = programs.map((program) => basename(program));
   const pattern = new RegExp(`^(${names.map(toPattern).join('|')})$`, 's');
   const shortened = new Set(names.map((name) => name.slice(0, NAME_LENGTH)));
-  return ({ name, program }) => pattern.test(program) || pattern.test(name) || shortened.has(name);
+  const verdicts = new WeakMap<object, { name: string; matches: boolean }>();
+  return (process) => {
+    const { name, program } = process;
+    if (verdicts.get(process)?.name !== name)
+      verdicts.set(process, {
+        name,
+        matches: pattern.test(program) || pattern.test(name) || shortened.has(name),
+      });
+    return verdicts.get(process)!.matches;
+  };
 }

@@ -5,6 +5,9 @@ import type { Emit } from './events.js';
 import type { Failure, Host, JobThread } from './host.js';
 
 const MAX_OVERRIDES = 3;
+// Of more pins than this, each is checked for an override in its turn.
+const CHECKS_PER_REVIEW = 32;
+const MOST_TURNS = 16;
 
 export interface Pin {
   /** Undefined while the thread is only held on its node. */
@@ -26,6 +29,7 @@ type Heritage = Map<number, Map<CpuMask, CpuMask>>;
 export class Pins {
   private readonly pins = new Map<JobThread, Pin>();
   private isClosed = false;
+  private reviews = 0;
   private readonly overrides = new WeakMap<JobThread, number>();
   /** Pins that have ended since the last review. A thread born meanwhile may still have inherited one. */
   private readonly ended: Bequest[] = [];
@@ -103,7 +107,9 @@ export class Pins {
     for (const thread of died) this.forget(thread);
     const ended = this.ended.splice(0);
     if (born.length > 0 && !this.dryRun) this.freeHeirs(born, [...ended, ...this.pins]);
-    for (const thread of this.pins.keys()) this.checkOverride(thread);
+    const turns = Math.min(Math.ceil(this.pins.size / CHECKS_PER_REVIEW), MOST_TURNS);
+    let turn = this.reviews++;
+    for (const thread of this.pins.keys()) if (turn++ % turns === 0) this.checkOverride(thread);
   }
 
   private freeHeirs(born: readonly JobThread[], pins: readonly Bequest[]): void {

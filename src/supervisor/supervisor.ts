@@ -15,14 +15,12 @@ import type { Host, JobProcess, JobThread } from './host.js';
 import { IntensityMeter } from './intensity.js';
 import { ALWAYS_LEFT_ALONE, programMatcher } from './leave-alone.js';
 import { OtherLoad } from './other-load.js';
+import { Pace } from './pace.js';
 import { Pins } from './pins.js';
-import { busiest, MOST_THREADS } from './quota.js';
+import { busiest, limitFor, MOST_THREADS } from './quota.js';
 import { Roster, type Spell } from './roster.js';
 import { classRules, describeDomains, toPlaceable } from './snapshot.js';
 
-// Until the first placement, a few intervals run at this fraction of their length.
-const WARM_UP_PACE = 0.25;
-const WARM_UP_INTERVALS = 60;
 // Asleep, it looks only this often, for a wider allocation and for the end of the job.
 const SLEEP_SECONDS = 10;
 const WATCHED_SECONDS = 30;
@@ -46,7 +44,8 @@ export class Supervisor {
   private watchedUntil = -Infinity;
   private alarm: AbortController | undefined;
   private planMovesMemory = false;
-  private warmUpIntervals = WARM_UP_INTERVALS;
+  private readonly pace = new Pace();
+  private readonly emit: Emit;
 
   private readonly inspector: Inspector = {
     cpuOf: (thread) => this.host.lastCpu(thread),
@@ -63,8 +62,13 @@ export class Supervisor {
     private readonly host: Host,
     private policy: Decider | undefined,
     private readonly settings: Settings,
-    private readonly emit: Emit,
+    listener: Emit,
   ) {
+    const emit: Emit = (event) => {
+      this.pace.hear(event);
+      listener(event);
+    };
+    this.emit = emit;
     this.began = host.now();
     this.machine = host.machine();
     emit({ type: 'machine', machine: this.machine });
@@ -98,16 +102,25 @@ export class Supervisor {
         continue;
       }
       if (!signal.aborted) await this.decideAndAct(spells);
-      const length = this.settings.interval * (this.warmUpIntervals-- > 0 ? WARM_UP_PACE : 1);
+      const intervals = this.pace.next();
+      const length = this.settings.interval * Math.min(intervals, 1);
       // However slow a turn was, the windows that it opened get time to fill.
       await this.host.sleep(Math.max(length - (this.host.now() - began), length / 2), signal);
+      // A new thread may have inherited a mask, and must not wait for the rest to end.
+      for (let rested = 1; rested < intervals && !this.isWatched && !this.host.mayHaveGrown(); rested++)
+        await this.host.sleep(length, signal);
     }
   }
 
-  /** With one domain there is nothing to decide, so it measures only for someone who will see that. */
+  /** With one domain there is nothing to decide, so it measures only for someone who will see that, or for their plugin. */
   get isAsleep(): boolean {
     const { quiet, record } = this.settings;
-    return this.machine.domains.length < 2 && quiet && record === '' && this.host.now() > this.watchedUntil;
+    const hasAudience = !quiet || record !== '' || this.policy?.isBuiltIn === false || this.isWatched;
+    return this.machine.domains.length < 2 && !hasAudience;
+  }
+
+  private get isWatched(): boolean {
+    return this.host.now() <= this.watchedUntil;
   }
 
   /** Someone is watching, for the next while. */
@@ -134,7 +147,7 @@ export class Supervisor {
   private chooseThreads(): Spell[] {
     const busy = [...this.roster.busy.values()];
     const candidates = busy.filter((spell) => !this.isLeftAlone(spell.process));
-    const limit = Math.min(MOST_THREADS, this.host.capacity);
+    const limit = limitFor(candidates, this.host.capacity);
     const within = busiest(candidates, limit, this.managed);
     if (within.length < candidates.length) {
       const remedy = limit < MOST_THREADS ? '; raise the hard limit of ulimit -n for more' : '';
@@ -180,6 +193,7 @@ export class Supervisor {
     await this.survey.step(
       groupBy(surveyed, ({ thread }) => thread.process),
       machine,
+      !this.pace.isRestDue,
     );
     this.meter.measure(spells);
     this.report(threads, spells);
@@ -212,7 +226,7 @@ export class Supervisor {
     const context = { host, machine, settings, pins, holds, survey, mover, otherLoad, emit };
     const { source } = this.meter;
     admit(spells, source, host.now(), settings.interval);
-    if (spells.some((spell) => spell.admitted)) this.warmUpIntervals = 0;
+    if (spells.some((spell) => spell.admitted)) this.pace.endWarmUp();
     if (!this.policy) return;
 
     // A job's only busy thread keeps its mask: programs size their thread pools from it.

@@ -1,7 +1,7 @@
 // How often the footprint estimate and the traced miss rate put a second of a program in the same class.
 import { DEFAULTS } from '../../src/config/options.js';
 import { mean } from '../../src/experiments/statistics.js';
-import { MACHINES } from '../../src/simulator/machines.js';
+import { MACHINES, type SimulatedMachine } from '../../src/simulator/machines.js';
 import { missesAt } from '../../src/simulator/model.js';
 import {
   MPI_PROGRAMS,
@@ -16,34 +16,59 @@ import { writeTable } from './output.js';
 
 const WINDOWS_IN_SECOND = 92;
 
+/** Every whole second of a trace: its miss rate with a fair share of the cache, and two footprints in cache shares. */
+function secondsOf(name: string, { hardware, machine: { cacheShareBytes } }: SimulatedMachine) {
+  const { windows } = tracesOf(name)[0]!;
+  const inShares = (pages: number) => (pages * TRACE_PAGE_BYTES) / cacheShareBytes;
+  return windows.slice(WINDOWS_IN_SECOND).map((last, index) => {
+    const misses = mean(
+      windows
+        .slice(index + 1, index + 1 + WINDOWS_IN_SECOND)
+        .map((window) => missesAt(window, hardware.privateCacheBytes + cacheShareBytes)),
+    );
+    return {
+      isHungry: misses >= DEFAULTS.devilThreshold,
+      second: inShares(last[PAGES_IN_SECOND]!),
+      glance: inShares(last[PAGES_IN_WINDOW]!),
+    };
+  });
+}
+
 export async function footprint() {
+  const rows = [
+    [
+      'Machine',
+      'Same class',
+      'Quiet taken for hungry',
+      'Hungry taken for quiet',
+      'Mostly wrong for',
+      'Same at 4, 8, 16 shares',
+      'Same with a 10 ms window',
+    ],
+  ];
   for (const build of Object.values(MACHINES)) {
-    const {
-      name: machine,
-      hardware,
-      machine: { cacheShareBytes },
-    } = build();
-    for (const name of [...PROGRAMS, ...MPI_PROGRAMS]) {
-      const { windows } = tracesOf(name)[0]!;
-      const at = (end: number) => {
-        const second = windows.slice(Math.max(0, end - WINDOWS_IN_SECOND), end);
-        return [
-          mean(second.map((window) => missesAt(window, hardware.privateCacheBytes + cacheShareBytes))),
-          second.at(-1)![PAGES_IN_SECOND]! / 256,
-          mean(second.map((w) => w[PAGES_IN_WINDOW]!)) / 256,
-        ]
-          .map((x) => x.toFixed(1))
-          .join('/');
-      };
-      console.log(
-        machine,
-        name,
-        windows.length,
-        [100, 120, 170, 240]
-          .filter((e) => e <= windows.length)
-          .map(at)
-          .join('  '),
-      );
-    }
+    const programs = [...PROGRAMS, ...MPI_PROGRAMS].map((name) => ({
+      name,
+      seconds: secondsOf(name, build()),
+    }));
+    type Test = (second: (typeof programs)[number]['seconds'][number]) => boolean;
+    // Each program weighs the same, however long its trace.
+    const share = (test: Test, some = programs) =>
+      mean(some.map(({ seconds }) => seconds.filter(test).length / seconds.length));
+    const agrees =
+      (threshold: number, span: 'second' | 'glance' = 'second'): Test =>
+      (one) =>
+        one[span] >= threshold === one.isHungry;
+    const usual = agrees(DEFAULTS.footprintThreshold);
+    rows.push([
+      build().name,
+      formatPercent(share(usual)),
+      formatPercent(share((one) => !usual(one) && !one.isHungry)),
+      formatPercent(share((one) => !usual(one) && one.isHungry)),
+      programs.flatMap((program) => (share(usual, [program]) < 0.5 ? program.name : [])).join(', '),
+      [4, 8, 16].map((threshold) => formatPercent(share(agrees(threshold)))).join(', '),
+      formatPercent(share(agrees(DEFAULTS.footprintThreshold, 'glance'))),
+    ]);
   }
+  await writeTable('footprint', rows);
 }

@@ -22,7 +22,7 @@ export function writePlot(name: string, options: Plot.PlotOptions) {
     width: 760,
     style: { background: 'white', color: '#1d2329', fontSize: '12px' },
     ...options,
-    document: parseHTML('').document,
+    document: parseHTML('<html></html>').document,
   });
   svg.setAttribute('xmlns', 'http://www.w3.org/2000/svg');
   mkdirSync(`${root}/docs/images`, { recursive: true });

@@ -35,7 +35,7 @@ test.each([{ quiet: false }, { quiet: true, record: 'run.jsonl' }])(
 );
 
 test('past its limit it manages the busiest threads, keeps to them, and says so', async () => {
-  const host = Object.assign(new FakeHost(), { capacity: 4 });
+  const host = Object.assign(new FakeHost(), { capacity: { threads: Infinity, processes: 4 } });
   const threads = range(8).map((cpu) => host.spawn({ cpu, load: cpu % 2 ? 1 : 0.6 }));
   const { of } = supervise(host);
   await host.advance(20);
@@ -43,4 +43,24 @@ test('past its limit it manages the busiest threads, keeps to them, and says so'
   await host.advance(60);
   expect(threads.map(({ mask }) => mask !== host.current.mask)).toEqual(range(8).map((cpu) => cpu % 2 === 1));
   expect(of('note')[0]!.text).toMatch(/only the 4 busiest threads were managed; raise .* ulimit -n/);
+});
+
+test('a large job that is calm is looked at a quarter as often, and a birth or a change of class ends that', async () => {
+  const host = new FakeHost(machineOf([[64], [64]]));
+  const threads = range(128).map((cpu) => host.spawn({ cpu, misses: cpu % 2 ? 30 : 1 }));
+  const { of } = supervise(host);
+  const turnsIn = async (seconds: number) =>
+    -of('interval').length + (await host.advance(seconds), of('interval').length);
+  await host.advance(20);
+  expect(await turnsIn(80)).toBe(20);
+
+  const heir = host.spawn({ process: threads[0]!.process, mask: threads[0]!.mask, load: 0 });
+  await host.advance(1);
+  expect(heir.mask).toBe(host.current.mask);
+
+  await host.advance(40);
+  for (const thread of threads.slice(0, 64)) thread.misses = 150;
+  const pins = of('pin').length;
+  await host.advance(7 + 8);
+  expect(of('pin').length).toBeGreaterThan(pins);
 });

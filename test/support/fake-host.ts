@@ -43,13 +43,14 @@ export class FakeHost implements Host {
   sampler: AddressSampler | undefined;
   readonly whyNoSampler = undefined;
   kernelBalances = false;
-  capacity = Infinity;
+  capacity = { threads: Infinity, processes: Infinity };
   alive: FakeThread[] = [];
   /** Busy threads that are not the job's. */
   others: () => readonly { mask: bigint }[] = () => [];
   private readonly busy = new Map<number, number>();
   affinityCalls = 0;
   affinityFailure: Failure | undefined;
+  private listed: FakeThread[] = [];
   private time = 0;
   nextId = 100;
   private timers: { at: number; wake: () => void }[] = [];
@@ -116,7 +117,8 @@ export class FakeHost implements Host {
   ownSeconds = () => 0;
   now = () => this.time;
   machine = () => this.current;
-  threads = () => [...this.alive];
+  threads = () => [...(this.listed = [...this.alive])];
+  mayHaveGrown = () => this.alive.at(-1) !== this.listed.at(-1);
   lastCpu = (thread: FakeThread) => thread.cpu;
   affinity = (thread: FakeThread) => (this.alive.includes(thread) ? thread.mask : undefined);
   sleep = (seconds: number) =>

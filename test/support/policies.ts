@@ -12,6 +12,7 @@ export function deciderOf(plugin: Plugin): Decider {
   const policy = plugin.create({});
   return {
     loaded: Promise.resolve(),
+    isBuiltIn: true,
     decide: async (snapshot) => validatePlan(policy.decide(snapshot), snapshot),
     close: () => {},
   };

@@ -1,6 +1,6 @@
 #!/bin/bash
-# make.sh [NAME...]: traces Debian's programs under valgrind, and rewrites src/simulator/traces. It takes a quarter of an hour.
-# It needs: valgrind pkg-config gcc gzip bzip2 xz-utils sqlite3 perl openmpi-bin hpcc lammps gromacs
+# make.sh [NAME...]: traces Debian's programs under valgrind, and rewrites src/simulator/traces. It takes about ten minutes.
+# It needs: valgrind pkg-config gcc gzip bzip2 xz-utils sqlite3 perl openmpi-bin hpcc lammps
 set -eu
 here=$(cd "$(dirname "$0")" && pwd)
 work=$(mktemp -d)
@@ -21,6 +21,7 @@ alone() { valgrind -q --tool=misses --log-file="$name.0.log" "$@" >/dev/null; }
 on_four_ranks() {
   mpirun.openmpi --oversubscribe --mca btl self,vader --mca mpi_yield_when_idle 1 -n 4 \
     valgrind -q --tool=misses --windows=120 --log-file="$name.%q{OMPI_COMM_WORLD_RANK}.log" "$@" >"$name.out" 2>&1 || :
+  [ "$(cat "$name".?.log | grep -c '^w')" -ge 400 ] || { tail -n 30 "$name.out" "$name.0.log" && exit 1; }
 }
 compiler=$(gcc -print-prog-name=cc1)
 hpcc_input() { sed "6s/^[0-9]*/$1/; 11s/^[0-9]*/$2/; 12s/^[0-9]*/$2/" /usr/share/doc/hpcc/examples/_hpccinf.txt >hpccinf.txt; }
@@ -58,18 +59,20 @@ trace_hpcc-mpi() { hpcc_input 2400 2 && on_four_ranks hpcc; }
 trace_lammps-mpi() {
   printf '%s\n' 'units lj' 'lattice fcc 0.8442' 'region box block 0 32 0 32 0 32' 'create_box 1 box' 'create_atoms 1 box' \
     'mass 1 1.0' 'velocity all create 1.44 1' 'pair_style lj/cut 2.5' 'pair_coeff 1 1 1.0 1.0' \
-    'neigh_modify every 20 check no' 'fix 1 all nve' 'run 1000' >melt.in
+    'neigh_modify delay 0 every 20 check no' 'fix 1 all nve' 'run 1000' >melt.in
   on_four_ranks lmp -in melt.in -log none
 }
 
-trace_gromacs-mpi() {
-  printf '%s\n' '#include "oplsaa.ff/forcefield.itp"' '#include "oplsaa.ff/spce.itp"' '[ system ]' water '[ molecules ]' >topol.top
-  printf '%s\n' 'nsteps = 1000' 'dt = 0.001' 'coulombtype = PME' 'gen-vel = yes' 'gen-seed = 1' >grompp.mdp
-  { gmx solvate -cs spc216 -box 8 -o conf.gro -p topol.top && gmx grompp -maxwarn 2; } >/dev/null 2>&1
-  on_four_ranks gmx_mpi mdrun -ntomp 1 -npme 0 -notunepme
+# A molten salt: its long-range forces add FFTs to the short-range loop.
+trace_lammps-salt-mpi() {
+  printf '%s\n' 'units lj' 'atom_style charge' 'lattice sc 0.8' 'region box block 0 48 0 48 0 48' 'create_box 2 box' \
+    'create_atoms 1 box' 'set group all type/ratio 2 0.5 1' 'set type 1 charge 1' 'set type 2 charge -1' 'mass * 1.0' \
+    'velocity all create 1.5 1' 'pair_style lj/cut/coul/long 2.5' 'pair_coeff * * 1.0 1.0' 'kspace_style pppm 1e-3' \
+    'fix 1 all nve' 'run 1000' >salt.in
+  on_four_ranks lmp -in salt.in -log none
 }
 
-[ $# -gt 0 ] || set -- gzip bzip2 xz sort gcc perl sqlite hpcc hpcc-mpi lammps-mpi gromacs-mpi
+[ $# -gt 0 ] || set -- gzip bzip2 xz sort gcc perl sqlite hpcc hpcc-mpi lammps-mpi lammps-salt-mpi
 for name; do
   "trace_$name"
   (cd "$here" && npx tsx derive.ts "$name" "$work/$name".?.log)

@@ -3,8 +3,9 @@ import { setTimeout } from 'node:timers/promises';
 import { childrenOf, readStat } from '../../../src/linux/procfs.js';
 import { onTwoNodes, start, UNDER_PERF, underDino, usageOf } from './tools.js';
 
-const SETTLE_SECONDS = 25;
-const SECONDS = 20;
+const SETTLE_SECONDS = 40;
+// Four of a calm job's cycles.
+const SECONDS = 32;
 
 // Software events go through the same calls as hardware counters.
 const WITH_COUNTERS = ['--miss-events=page-faults', '--instruction-event=task-clock'];
