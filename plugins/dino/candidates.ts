@@ -39,5 +39,6 @@ export function toCandidates(
     const cost = 2 ** (step / STEPS_PER_DOUBLING);
     (byCost[2 * step + Number(start === current)] ??= []).push({ thread, rank, start, current, cost });
   }
-  return byCost.reverse().flat();
+  // Quicker than flat().
+  return ([] as Candidate[]).concat(...byCost.filter(Boolean).reverse());
 }

@@ -48,7 +48,7 @@ export function groupProcesses(slots: readonly Slot[][]): void {
     }
   }
 
-  slots.flat().reverse().forEach(enter);
+  for (const bin of slots.toReversed()) for (const slot of bin.toReversed()) enter(slot);
   for (const bin of slots) {
     // Threads that are here without a sibling are on top: they lose nothing by leaving.
     const isAlone = (slot: Slot): boolean => count(processOf(slot), slot.bin) === 1;

@@ -16,6 +16,8 @@ import { layOut } from './layout.js';
 import { matchMixes } from './match.js';
 import { fill, keep } from './slots.js';
 
+const REASONS = { 'super-devil': 'super-devil slot', devil: 'devil slot', turtle: 'turtle slot' };
+
 const divideBy =
   (classes: ReadonlyMap<number, ThreadClass>): Divide =>
   (threads, bins, perCore) => {
@@ -41,7 +43,7 @@ export default {
         const placements = spread(snapshot, divideBy(classes)).map(({ thread, domain }) => ({
           thread,
           domain,
-          reason: `${classes.get(thread)} slot`,
+          reason: REASONS[classes.get(thread)!],
         }));
         return { placements, moveMemory: true };
       },

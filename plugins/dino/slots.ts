@@ -38,6 +38,6 @@ export function keep(
 export function fill(slots: readonly Slot[][], displaced: readonly Candidate[]): void {
   // A thread that has to leave its memory can at least stay on the CPUs that it runs on.
   const remaining = seat(slots, displaced, 'current');
-  const free = vacancies(slots.flat());
+  const free = vacancies(([] as Slot[]).concat(...slots));
   for (const { rank, thread } of remaining) free[rank]!.pop()!.thread = thread;
 }

@@ -5,7 +5,9 @@ import { lacksWorkloads } from '../support/workloads.js';
 
 describe.skipIf(lacksWorkloads('how the job ends'))('how the job ends', () => {
   test('every exit code', () => {
-    const { stdout } = sameUnderDino('for code in {0..255}; do ending $RUN sh -c "exit $code"; done');
+    const { stdout } = sameUnderDino(`
+      codes() { for code in $(seq $1 $2); do ending $RUN sh -c "exit $code"; done; }
+      codes 128 255 >high & codes 0 127; wait; cat high`);
     expect(stdout).toBe(
       range(256)
         .map((code) => `exit ${code}\n`)

@@ -3,26 +3,34 @@ import { setTimeout } from 'node:timers/promises';
 import { childrenOf, readStat } from '../../../src/linux/procfs.js';
 import { onTwoNodes, start, UNDER_PERF, underDino, usageOf } from './tools.js';
 
-const SETTLE_SECONDS = 40;
+const SETTLE_SECONDS = 60;
 // Four of a calm job's cycles.
 const SECONDS = 32;
 
 // Software events go through the same calls as hardware counters.
 const WITH_COUNTERS = ['--miss-events=page-faults', '--instruction-event=task-clock'];
 
-async function measure(name: string, wrapper: string[], processes: number, threads: number) {
+async function measure(
+  name: string,
+  wrapper: string[],
+  processes: number,
+  threads: number,
+  settleSeconds = SETTLE_SECONDS,
+) {
   const child = start([...wrapper, 'crowd', String(processes), String(threads)]);
-  await setTimeout(1000 * SETTLE_SECONDS);
+  await setTimeout(1000 * settleSeconds);
   const before = usageOf(child.pid!, 'crowd');
   await setTimeout(1000 * SECONDS);
-  const { cpuSeconds, resident, proportional, descriptors } = usageOf(child.pid!, 'crowd');
+  const { cpuSeconds, mainSeconds, resident, proportional, descriptors } = usageOf(child.pid!, 'crowd');
   process.kill(childrenOf(child.pid!).find((pid) => readStat(pid)?.name === 'crowd')!);
   await once(child, 'exit');
-  const percent = (100 * (cpuSeconds - before.cpuSeconds)) / SECONDS;
+  const percents = [cpuSeconds - before.cpuSeconds, mainSeconds - before.mainSeconds].map((used) =>
+    ((100 * used) / SECONDS).toFixed(2),
+  );
   return [
     name,
     `${processes} x ${threads}`,
-    percent.toFixed(2),
+    ...percents,
     resident.toFixed(0),
     proportional.toFixed(0),
     String(descriptors),
@@ -30,7 +38,9 @@ async function measure(name: string, wrapper: string[], processes: number, threa
 }
 
 export async function supervision() {
-  const rows = [['', 'processes x threads', '% of a core', 'RSS MiB', 'PSS MiB', 'descriptors']];
+  const rows = [
+    ['', 'processes x threads', '% of a core', 'main threads', 'RSS MiB', 'PSS MiB', 'descriptors'],
+  ];
   for (const threads of [1, 10]) {
     rows.push(
       await measure('dino, footprint', [...onTwoNodes(), ...underDino('--no-counters')], 256, threads),
@@ -39,7 +49,7 @@ export async function supervision() {
       await measure('dino, counters', [...onTwoNodes(), ...underDino(...WITH_COUNTERS)], 256, threads),
     );
   }
-  rows.push(await measure('perf stat -I 1000', UNDER_PERF, 256, 10));
-  rows.push(await measure('dino asleep', ['dino', 'run', '--quiet', '--'], 256, 1));
+  rows.push(await measure('perf stat -I 1000', UNDER_PERF, 256, 10, 8));
+  rows.push(await measure('dino asleep', ['dino', 'run', '--quiet', '--'], 256, 1, 20));
   return rows;
 }

@@ -53,6 +53,8 @@ export function onTwoNodes() {
 
 const read = (path: string) => readFileSync(`/proc/${path}`, 'utf8');
 
+const secondsRun = (thread: number) => parseInt(read(`${thread}/task/${thread}/schedstat`)) / 1e9;
+
 /** What a wrapper and its helpers use: the process, and each child that is not the job. */
 export function usageOf(wrapper: number, job: string) {
   const pids = [wrapper, ...childrenOf(wrapper).filter((pid) => read(`${pid}/comm`) !== `${job}\n`)];
@@ -60,8 +62,8 @@ export function usageOf(wrapper: number, job: string) {
     sum(pids, (pid) => Number(new RegExp(`^${name}: +(\\d+)`, 'm').exec(read(`${pid}/smaps_rollup`))![1])) /
     1024;
   return {
-    cpuSeconds:
-      sum(pids.flatMap(threadsOf), (thread) => parseInt(read(`${thread}/task/${thread}/schedstat`))) / 1e9,
+    cpuSeconds: sum(pids.flatMap(threadsOf), secondsRun),
+    mainSeconds: sum(pids, secondsRun),
     resident: mebibytes('Rss'),
     proportional: mebibytes('Pss'),
     descriptors: sum(pids, (pid) => readdirSync(`/proc/${pid}/fd`).length),
