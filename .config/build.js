@@ -21,7 +21,7 @@ await Promise.all([
   // These are on a job's path, and CommonJS starts sooner.
   build({
     ...shared,
-    entryPoints: { main: 'src/main.ts', supervisor: 'src/supervisor/main.ts', hook: 'src/hooks/main.ts' },
+    entryPoints: { main: 'src/main.ts', supervisor: 'src/session/main.ts', hook: 'src/launch/hook.ts' },
     format: 'cjs',
     outExtension: { '.js': '.cjs' },
     packages: 'bundle',

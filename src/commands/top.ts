@@ -1,7 +1,7 @@
 import { Command, Flags } from '@oclif/core';
 import { showLive } from '../report/screen.js';
 import { drawTop } from '../report/top-view.js';
-import { askSupervisors } from '../supervisor/status-socket.js';
+import { askSupervisors } from '../session/status-socket.js';
 
 async function draw(width: number, height: number): Promise<string[]> {
   const { jobs, silent } = await askSupervisors();

@@ -1,5 +1,5 @@
 // The one list of options. Flags, DINO_* variables, config keys and docs/configuration.md all come from it.
-import { NAMED_EVENTS, parseEvent } from '../linux/perf/event-names.js';
+import { NAMED_EVENTS, parseEvent } from './event-names.js';
 import {
   listOf,
   oneOf,

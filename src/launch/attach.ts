@@ -7,7 +7,7 @@ import { ownerOf, readAllowed, readStat, readStrings, threadsOf } from '../linux
 import { candidatesOf, judge, type Search } from '../linux/scopes/search.js';
 import { onSignals, sendSignal, SIGNALS } from '../linux/signals.js';
 import { say } from '../stderr.js';
-import { labelOf, type Brief } from '../supervisor/brief.js';
+import { labelOf, type Brief } from '../session/brief.js';
 import { startSupervisor, SUMMARY_WAIT_MS } from './supervisor-process.js';
 
 type Target = Pick<Brief, 'job' | 'label'>;

@@ -2,8 +2,8 @@ import { closeSync, readSync, writeSync } from 'node:fs';
 import { codeOf } from '../errors.js';
 import { connectTo, listenAs } from '../linux/local-socket.js';
 import { waitUntil } from '../linux/process.js';
-import type { Brief, Orders } from '../supervisor/brief.js';
-import type { JoinRequest } from '../supervisor/requests.js';
+import type { Brief, Orders } from '../session/brief.js';
+import type { JoinRequest } from '../session/requests.js';
 import { startSharedSupervisor } from './supervisor-process.js';
 
 // The request stays in the queue after that, so a slow supervisor still gets it.

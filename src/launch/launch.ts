@@ -13,7 +13,7 @@ import { explain } from '../linux/remedies.js';
 import { onSignals, sendSignal, setDisposition, SIGNALS } from '../linux/signals.js';
 import { hasSeveralNodes } from '../linux/sysfs.js';
 import { say } from '../stderr.js';
-import { STOPPED_BY_FAULT, type Brief, type Orders } from '../supervisor/brief.js';
+import { STOPPED_BY_FAULT, type Brief, type Orders } from '../session/brief.js';
 import { Helpers } from './helpers.js';
 import type { Inheritance } from './inheritance.js';
 import { RELAYED_SIGNALS, SignalRelay } from './relay.js';

@@ -7,7 +7,7 @@ import type { Offer } from '../linux/scopes/share.js';
 import { offerOfTask } from '../linux/slurm-step.js';
 import { stepOfRank } from '../slurm/step.js';
 import { say } from '../stderr.js';
-import type { Orders } from '../supervisor/brief.js';
+import type { Orders } from '../session/brief.js';
 import { MPI_LAUNCHERS, programMatcher } from '../supervisor/leave-alone.js';
 import type { Inheritance } from './inheritance.js';
 import { joinSupervisor } from './join.js';

@@ -2,15 +2,15 @@ import { loadConfiguration } from '../config/load.js';
 import { checkPolicyOptions } from '../config/policy-options.js';
 import { UserError } from '../errors.js';
 import { reserveRecording } from '../recording/file.js';
-import { reachThroughSrun } from '../slurm/reach.js';
+import { reachThroughSrun } from './reach-srun.js';
 import { say } from '../stderr.js';
-import { labelOf } from '../supervisor/brief.js';
+import { labelOf } from '../session/brief.js';
 import { restoreDispositions } from './early-signals.js';
 import { readInheritance } from './inheritance.js';
 import { JobCommand } from './job-command.js';
 import { launch } from './launch.js';
 import { findRank, runAsRank } from './rank.js';
-import { reachThroughMpirun } from './reach.js';
+import { reachThroughMpirun } from './reach-mpirun.js';
 
 export type Flags = Readonly<Record<string, unknown>>;
 

@@ -4,7 +4,7 @@ import { createLedger, restoreFromLedger } from '../linux/ledger.js';
 import { createPipe, openDescriptors, waitFor, waitUntil } from '../linux/process.js';
 import { spawnProcess, type SpawnRequest } from '../linux/spawn.js';
 import { packageFile } from '../paths.js';
-import { BRIEF_VARIABLE, DESCRIPTORS, MOVES_AT_ONCE, type Brief } from '../supervisor/brief.js';
+import { BRIEF_VARIABLE, DESCRIPTORS, MOVES_AT_ONCE, type Brief } from '../session/brief.js';
 import { SAVED_PREFIX } from './inheritance.js';
 
 const READY_WAIT_MS = 3000;

@@ -5,7 +5,7 @@ import type { Allocation } from '../topology/topology.js';
 import { readText } from './files.js';
 
 /** The lines of /proc/PID/cgroup. Version 2 has no controllers on its line. */
-export function parseMemberships(text: string): { controllers: string[]; path: string }[] {
+function parseMemberships(text: string): { controllers: string[]; path: string }[] {
   return [...text.matchAll(/^\d+:([^:]*):(.*)$/gm)].map(([, controllers, path]) => ({
     controllers: controllers!.split(',').filter(Boolean),
     path: path!,

@@ -7,7 +7,7 @@ import type { Offer } from './scopes/share.js';
 import { readOnlineCpus } from './sysfs.js';
 
 /** A number, or a name such as `batch`. Undefined where SLURM does not track processes by cgroup. */
-export const stepInCgroup = (memberships: string): string | undefined =>
+const stepInCgroup = (memberships: string): string | undefined =>
   /\/step_(\w+)(\/|$)/m.exec(memberships)?.[1];
 
 export const isStepDaemon = (pid: number): boolean => readStat(pid)?.name.startsWith('slurmstepd') ?? false;

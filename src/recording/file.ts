@@ -3,7 +3,7 @@ import { hostname } from 'node:os';
 import { extname } from 'node:path';
 import { nameOf } from '../config/options.js';
 import { codeOf, messageOf, UserError } from '../errors.js';
-import type { Orders } from '../supervisor/brief.js';
+import type { Orders } from '../session/brief.js';
 import { MIB } from '../units.js';
 import type { Header, Line } from './format.js';
 

@@ -18,7 +18,7 @@ function improvementCells({ percent, low, high, verdict }: Improvement): string[
   ];
 }
 
-export function drawArms(arms: readonly ArmResult[]): string[] {
+function drawArms(arms: readonly ArmResult[]): string[] {
   return [
     ...alignColumns([
       ['ARM', 'RUNS', 'MEAN', 'WORST CASE', 'DEVIATION'],

@@ -6,7 +6,8 @@ import { packageFile } from '../paths.js';
 import { printable } from '../stderr.js';
 import { formatList } from '../topology/cpu-set.js';
 import { count, formatBytes, formatSeconds } from '../units.js';
-import { chartsOf, CLASS_COLOURS, type Chart } from './charts.js';
+import { chartsOf, type Chart } from './charts/charts.js';
+import { CLASS_COLOURS } from './charts/threads.js';
 import type { HostReport, Reported } from './host-report.js';
 import { describeMove, factsOf, percentOrDash } from './wording.js';
 

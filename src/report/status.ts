@@ -2,7 +2,7 @@
 import { groupBy, sum } from '../collections.js';
 import type { ThreadClass } from '../policy/classes.js';
 import { pinLine } from '../recording/recorder.js';
-import type { Orders } from '../supervisor/brief.js';
+import type { Orders } from '../session/brief.js';
 import type { Emit, EventOf } from '../supervisor/events.js';
 import type { Machine } from '../topology/machine.js';
 import type { Move } from './history.js';

@@ -14,7 +14,7 @@ import {
 import type { Phase, ProcessPlan, Use, Workload } from './workload.js';
 
 /** valgrind is too slow for more than seconds of a program. So a window stands for this many, which is about a second. */
-export const STRETCH = 100;
+const STRETCH = 100;
 // A traced MPI job is run this many times over.
 const MPI_LOOPS = 2;
 const SERVER = { threadsEach: 4, sharedShare: 0.25 };

@@ -5,7 +5,7 @@ import { VARIABLES } from '../config/layer.js';
 import { messageOf } from '../errors.js';
 import { becomeUser } from '../linux/process.js';
 import { SummaryFile } from '../report/summary-file.js';
-import { fromToken, type Brief, type Job, type Orders } from '../supervisor/brief.js';
+import { fromToken, type Brief, type Job, type Orders } from '../session/brief.js';
 import { ordersFromComment, ordersFromVariables } from './opt-in.js';
 import { currentStep } from './step.js';
 

@@ -4,7 +4,7 @@ import { parsePlainFlags } from '../config/plain-flags.js';
 import type { Places } from '../config/search.js';
 import type { SiteRules } from '../config/site.js';
 import { UserError } from '../errors.js';
-import type { Orders } from '../supervisor/brief.js';
+import type { Orders } from '../session/brief.js';
 
 type Flags = Readonly<Record<string, string | boolean>>;
 

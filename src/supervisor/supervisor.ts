@@ -11,14 +11,13 @@ import { admit } from './admission.js';
 import { applyPlan } from './apply.js';
 import type { Emit, Inspector } from './events.js';
 import { Holds } from './hold.js';
-import type { Host, JobProcess, JobThread } from './host.js';
+import type { Host, JobThread } from './host.js';
 import { IntensityMeter } from './intensity.js';
-import { ALWAYS_LEFT_ALONE, programMatcher } from './leave-alone.js';
 import { OtherLoad } from './other-load.js';
 import { Pace } from './pace.js';
 import { Pins } from './pins.js';
-import { busiest, limitFor, MOST_THREADS } from './quota.js';
 import { Roster, type Spell } from './roster.js';
+import { Selection } from './selection.js';
 import { classRules, describeDomains, toPlaceable } from './snapshot.js';
 
 // Asleep, it looks only this often, for a wider allocation and for the end of the job.
@@ -33,14 +32,11 @@ export class Supervisor {
   private readonly survey: MemorySurvey;
   private readonly meter: IntensityMeter;
   private readonly mover: PageMover;
-  private readonly isLeftAlone: (process: JobProcess) => boolean;
+  private readonly selection: Selection;
   private readonly began: number;
   private readonly stopping = new AbortController();
   private machine: Machine;
   private otherLoad: OtherLoad;
-  /** The busy threads that are this supervisor's, including those that it leaves alone. */
-  private own: Spell[] = [];
-  private managed = new Set<Spell>();
   private watchedUntil = -Infinity;
   private alarm: AbortController | undefined;
   private planMovesMemory = false;
@@ -87,7 +83,7 @@ export class Supervisor {
       whyNone: host.whyNoSampler,
       kernelBalances: host.kernelBalances,
     });
-    this.isLeftAlone = programMatcher([...ALWAYS_LEFT_ALONE, ...settings.leaveAlone]);
+    this.selection = new Selection(host, settings.leaveAlone, emit);
   }
 
   /** Resolves after `stop`. */
@@ -143,30 +139,6 @@ export class Supervisor {
     this.pins.review(born, died);
   }
 
-  /** Returns those that are to be measured and placed. */
-  private chooseThreads(): Spell[] {
-    const busy = [...this.roster.busy.values()];
-    const candidates = busy.filter((spell) => !this.isLeftAlone(spell.process));
-    const limit = limitFor(candidates, this.host.capacity);
-    const within = busiest(candidates, limit, this.managed);
-    if (within.length < candidates.length) {
-      const remedy = limit < MOST_THREADS ? '; raise the hard limit of ulimit -n for more' : '';
-      this.emit({ type: 'note', text: `only the ${limit} busiest threads were managed${remedy}` });
-    }
-
-    const others = new Set(within.filter((spell) => !this.host.claim(spell.process)));
-    if (others.size > 0)
-      this.emit({
-        type: 'delegated',
-        text: 'some processes had a supervisor of their own, and were left to it',
-      });
-    this.own = others.size > 0 ? busy.filter((spell) => !others.has(spell)) : busy;
-    const before = this.managed;
-    this.managed = new Set(within.filter((spell) => !others.has(spell)));
-    this.meter.release([...before].flatMap((spell) => (this.managed.has(spell) ? [] : spell.thread)));
-    return [...this.managed];
-  }
-
   private async observe(): Promise<Spell[]> {
     // Threads first: those that have just joined may widen the allocation.
     const threads = this.host.threads();
@@ -178,10 +150,13 @@ export class Supervisor {
       this.emit({ type: 'machine', machine });
     }
     this.takeRoll(threads);
-    const spells = this.isAsleep ? [] : this.chooseThreads();
+    const dropped = this.selection.update(this.isAsleep ? [] : [...this.roster.busy.values()]);
+    this.meter.release(dropped.map(({ thread }) => thread));
+    const spells = [...this.selection.managed];
     if (this.policy && machine.domains.length > 1) {
-      const usedByOthers = sum(this.roster.busy.values(), ({ run }) => run) - sum(this.own, ({ run }) => run);
-      this.otherLoad.update(this.own, this.roster.cpusUsed - usedByOthers);
+      const usedByOthers =
+        sum(this.roster.busy.values(), ({ run }) => run) - sum(this.selection.own, ({ run }) => run);
+      this.otherLoad.update(this.selection.own, this.roster.cpusUsed - usedByOthers);
     }
 
     const movesMemory = this.policy !== undefined && machine.movableNodes.size > 1;
@@ -238,7 +213,7 @@ export class Supervisor {
     const snapshot: Snapshot = {
       seconds: host.now() - this.began,
       domains: describeDomains(
-        this.own.map(({ thread }) => thread).filter((thread) => !included.has(thread)),
+        this.selection.own.map(({ thread }) => thread).filter((thread) => !included.has(thread)),
         context,
       ),
       threads: placeables.map(({ view }) => view),

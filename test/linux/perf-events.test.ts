@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { parseEvent } from '../../src/linux/perf/event-names.js';
+import { parseEvent } from '../../src/config/event-names.js';
 import { chooseMissEvents } from '../../src/linux/perf/miss-events.js';
 import { encodeAttributes } from '../../src/linux/perf/open.js';
 import type { Pmu, Processor } from '../../src/linux/perf/processor.js';

@@ -34,6 +34,8 @@ function savedShare(
   const [isLocal, random, earlier] = [new Uint8Array(pages), seededRandom(1), [] as number[]];
   let [saved, due] = [0, 0.5];
   for (const page of missed) {
+    // Counted before the move that it may cause: in the whole stream, hardly any miss is the sampled one.
+    saved += isLocal[page]!;
     if ((due += samplesPerMiss) >= 1) {
       due %= 1;
       const access = {
@@ -48,7 +50,6 @@ function savedShare(
         for (const { start, end } of STRATEGIES[name](access)) isLocal.fill(1, start / PAGE, end / PAGE);
       earlier.push(page * PAGE);
     }
-    saved += isLocal[page]!;
   }
   return saved / missed.length;
 }
@@ -79,14 +80,19 @@ export async function savedAccesses() {
     height: 300,
     marginBottom: 40,
     marginTop: 45,
-    x: { type: 'log', label: 'K, pages', ticks: [1, 64, 4096], tickFormat: 'd' },
+    x: {
+      type: 'log',
+      label: 'K, pages',
+      ticks: [1, 100, 10_000],
+      tickFormat: (size: number) => String(size),
+    },
     y: { label: '% saved', domain: [0, 100], grid: true },
     fx: { label: 'samples a second' },
     marks: [
       Plot.line(points, { x: 'size', y: 'percent', fx: 'rate', stroke: 'name' }),
       Plot.text(NAMES, {
         fx: () => RATES[0],
-        x: 1,
+        x: 1.3,
         y: (_, index) => 95 - 8 * index,
         text: (name) => name,
         fill: (name) => name,

@@ -3,7 +3,7 @@ import type { Counters, JobThread } from '../../supervisor/host.js';
 import { softLimit } from '../procfs.js';
 import { explain, perfFailure, type Obstacle } from '../remedies.js';
 import { CounterSet } from './counter-set.js';
-import { NAMED_EVENTS, parseEvent } from './event-names.js';
+import { NAMED_EVENTS, parseEvent } from '../../config/event-names.js';
 import { chooseMissEvents, type EventChoice } from './miss-events.js';
 import { readProcessor } from './processor.js';
 

@@ -1,6 +1,6 @@
 // Which events count last-level cache misses. The generic `cache-misses` does so only on Intel: it is the L2
 // on AMD and the L1 on Arm. The kernel does not check a raw event against the CPU, so no guess is made.
-import { HARDWARE, NAMED_EVENTS, RAW, type PerfEvent } from './event-names.js';
+import { HARDWARE, NAMED_EVENTS, RAW, type PerfEvent } from '../../config/event-names.js';
 import type { Pmu, Processor } from './processor.js';
 
 /** Opened together, so that multiplexing cancels out of the ratio. The misses are added up. */

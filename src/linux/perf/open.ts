@@ -1,5 +1,5 @@
 import { syscall } from '../ffi.js';
-import type { PerfEvent } from './event-names.js';
+import type { PerfEvent } from '../../config/event-names.js';
 
 export interface Attributes extends PerfEvent {
   readonly config1?: bigint;

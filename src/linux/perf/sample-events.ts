@@ -1,5 +1,5 @@
 // The ways to sample the addresses that a thread uses, best first. Each is tried before it is believed.
-import { NAMED_EVENTS } from './event-names.js';
+import { NAMED_EVENTS } from '../../config/event-names.js';
 import type { Attributes } from './open.js';
 import type { Pmu, Processor } from './processor.js';
 import { SAMPLE_FIELDS } from './records.js';

@@ -5,8 +5,8 @@ export interface PerfEvent {
 }
 
 export const HARDWARE = 0;
-export const SOFTWARE = 1;
-export const HARDWARE_CACHE = 3;
+const SOFTWARE = 1;
+const HARDWARE_CACHE = 3;
 export const RAW = 4;
 
 /** Spelled as `perf list` spells them. */

@@ -2,10 +2,10 @@
 import { hostname } from 'node:os';
 import { basename, dirname } from 'node:path';
 import type { SiteRules } from '../config/site.js';
-import { HOOKS, wrapsRanks } from '../hooks/files.js';
-import type { JobCommand } from '../launch/job-command.js';
+import { HOOKS, wrapsRanks } from '../session/hook-scripts.js';
+import type { JobCommand } from './job-command.js';
 import { isOnSharedFileSystem } from '../linux/files.js';
-import { toToken, type Orders } from '../supervisor/brief.js';
+import { toToken, type Orders } from '../session/brief.js';
 
 const ASK_MS = 15_000;
 

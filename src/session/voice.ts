@@ -5,7 +5,7 @@ import { SummaryFile } from '../report/summary-file.js';
 import { Summary } from '../report/summary.js';
 import { sayTo, type Say } from '../stderr.js';
 import { DESCRIPTORS, type Brief } from './brief.js';
-import type { Emit } from './events.js';
+import type { Emit } from '../supervisor/events.js';
 
 // A file is rewritten as the job runs, because SLURM may kill the supervisor with it: when the run has grown by a
 // tenth, within these bounds.

@@ -14,11 +14,11 @@ import { RecordingFile } from '../recording/file.js';
 import { Recorder } from '../recording/recorder.js';
 import { Status } from '../report/status.js';
 import { DESCRIPTORS, STOPPED_BY_FAULT, type Brief } from './brief.js';
-import type { Emit } from './events.js';
+import type { Emit } from '../supervisor/events.js';
 import { watchForRemoteWork } from './out-of-reach.js';
 import { serveRequests, type JoinRequest } from './requests.js';
 import { serveStatus } from './status-socket.js';
-import { Supervisor } from './supervisor.js';
+import { Supervisor } from '../supervisor/supervisor.js';
 import { Voice } from './voice.js';
 
 /** A supervisor on this machine, from its brief to the end of its process. */

@@ -1,13 +1,13 @@
 // Where the scripts of templates/hooks and templates/slurm arrive, as `dino __hook NAME ARGUMENT...`. They have
 // detached this process, and it becomes the supervisor. One that waits for that reads its stdout to the end.
 import { messageOf } from '../errors.js';
-import { useInertStdio } from '../launch/inert-stdio.js';
+import { useInertStdio } from './inert-stdio.js';
 import { dropDescriptor, endProcess } from '../linux/process.js';
 import { readAllowed } from '../linux/procfs.js';
 import { briefForSiteJob, briefForSiteStep, briefForSrunStep } from '../slurm/hooks.js';
 import { say } from '../stderr.js';
-import { fromToken, MOVES_AT_ONCE, type Brief } from '../supervisor/brief.js';
-import { Session } from '../supervisor/session.js';
+import { fromToken, MOVES_AT_ONCE, type Brief } from '../session/brief.js';
+import { Session } from '../session/session.js';
 
 function briefForRemoteShell(token: string, pid: number): Brief {
   return { ...fromToken(token), job: { kind: 'process', pid, offer: readAllowed(pid, 'Cpus') ?? [] } };

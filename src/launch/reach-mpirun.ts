@@ -2,8 +2,8 @@
 // If dino is missing on that host, its shell says so and goes on to start the ranks.
 import { realpathSync } from 'node:fs';
 import { basename, dirname } from 'node:path';
-import { HOOKS, wrapsRanks } from '../hooks/files.js';
-import { toToken, type Orders } from '../supervisor/brief.js';
+import { HOOKS, wrapsRanks } from '../session/hook-scripts.js';
+import { toToken, type Orders } from '../session/brief.js';
 import type { JobCommand } from './job-command.js';
 import { candidatePaths } from './start-job.js';
 

@@ -3,7 +3,7 @@ import { closeSync } from 'node:fs';
 import { Socket } from 'node:net';
 import { writeLedger } from '../linux/ledger.js';
 import { BRIEF_VARIABLE, DESCRIPTORS, type Brief } from './brief.js';
-import type { Emit } from './events.js';
+import type { Emit } from '../supervisor/events.js';
 import { Session } from './session.js';
 
 /** Writes once, after all the pins of a plan. */
