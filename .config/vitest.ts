@@ -4,11 +4,11 @@ import { defineConfig } from 'vitest/config';
 const root = fileURLToPath(new URL('..', import.meta.url));
 
 // Suites that start real processes run one file at a time, after the quick ones: they compete for CPUs.
-const serial = (name: string, groupOrder: number, testTimeout: number) => ({
+const serial = (name: string, groupOrder: number, testTimeout: number, files = `test/${name}/*.test.ts`) => ({
   extends: true as const,
   test: {
     name,
-    include: [`test/${name}/**/*.test.ts`],
+    include: [files],
     fileParallelism: false,
     sequence: { groupOrder },
     testTimeout,
@@ -33,6 +33,7 @@ export default defineConfig({
       },
       serial('e2e', 1, 120_000),
       serial('lab', 2, 1_200_000),
+      serial('extra', 3, 1_200_000, 'test/lab/extra/*.test.ts'),
     ],
   },
 });

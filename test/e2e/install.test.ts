@@ -43,19 +43,15 @@ describe.skipIf(lacksWorkloads('installation', 'git', 'npm'))('installation', { 
       const run = (script: string) => bash(script, scratch({ '.dinorc.yaml': 'interval: 0.2' }), { PATH });
       expect(run('dino --version').stdout).toContain(`node-v${major}.`);
 
-      for (const policy of [
-        'dino',
-        'di-plain',
-        'di-migrate',
-        '"$(dino init plugin >&2; echo ./my-policy.mjs)"',
-      ]) {
-        const { status, stderr } = run(`dino run --policy ${policy} -- sh -c 'sleep 1; exit 3'`);
-        expect([status, stderr]).toEqual([
-          3,
-          expect.stringMatching(/dino: policy \S+, \d+ domain[^]*nothing was changed/),
-        ]);
-        expect(stderr).not.toMatch(/dropped|stopped/);
-      }
+      const policies = ['dino', 'di-plain', 'di-migrate', './my-policy.mjs'];
+      const { stdout } = run(`dino init plugin >/dev/null
+        for policy in ${policies.join(' ')}; do
+          { dino run --policy $policy -- sh -c 'sleep 1; exit 3'; echo "status $?"; } >"\${policy#./}.out" 2>&1 &
+        done; wait; cat *.out`);
+      expect(
+        stdout.match(/dino: policy \S+, \d+ domain[^]*?nothing was changed.*\n(dino: .*\n)*status 3\n/g),
+      ).toHaveLength(policies.length);
+      expect(stdout).not.toMatch(/dropped|stopped/);
       const job = `state --env-file=x; ending $RUN sh -c 'kill -40 $$'; dino doctor >/dev/null`;
       const [bare, wrapped] = run(
         `for RUN in '' 'dino run --quiet --'; do env --ignore-signal=HUP $RUN ${job}; echo "end $?"; done 7</dev/null`,

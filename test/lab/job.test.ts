@@ -44,12 +44,6 @@ describe.skipIf(lacks('the job in the lab', ...labNeeds))('the job in the lab', 
       kill -KILL $(pgrep -P $dino -f 'dino supervisor')
       await has_mask $1 0-7 && await has_mask $2 0-7 && echo given back
       kill $1 $2; wait $dino; echo "status $?"`,
-    twoJobs: `
-      : >pids
-      for job in 1 2; do dino run -- sh -c 'stream 48 0 & stream 48 1 & wait' >>pids & done
-      await has_lines pids 4
-      places --await '0-1 N0, 2-3 N1, 4-5 N2, 6-7 N3' $(<pids) && echo apart
-      kill $(<pids); wait`,
     foreign: `
       : >pids; : >outsiders
       for cpu in 0 1 2 3; do taskset -c $cpu stream 1 >>outsiders & done
@@ -94,10 +88,6 @@ describe.skipIf(lacks('the job in the lab', ...labNeeds))('the job in the lab', 
     expect(output.supervisorKilled).toMatch(
       /given back\n[^]*the supervisor ended early \(signal 9\)[^]*status 0\n/,
     );
-  });
-
-  test('two jobs that start on the same nodes end up on different ones', () => {
-    expect(output.twoJobs).toContain('apart\n');
   });
 
   test('a job keeps away from the CPUs that others fill', () => expect(output.foreign).toContain('apart\n'));

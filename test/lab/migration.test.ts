@@ -1,15 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { lacks } from '../support/tools.js';
 import { labNeeds } from './image.js';
-import {
-  holdsFrom,
-  hotLocal,
-  isLocal,
-  isSettled,
-  movedAfter,
-  parseSamples,
-  type ThreadsSample,
-} from './samples.js';
+import { hotLocal, isLocal, isSettled, parseSamples, type ThreadsSample } from './samples.js';
 import { stepsForSuite } from './suite.js';
 
 const missing = lacks('page migration in the lab', ...labNeeds, 'numactl');
@@ -23,10 +15,6 @@ describe.skipIf(missing)('with address samples', () => {
       serial: `${run} omp serial 60 refault until-settled`,
       parallel: `${run} omp parallel 8 refault`,
       oneMapping: `${run} mix stranded 60 one-mapping refault until-settled`,
-      table: `${run} omp table 20 refault`,
-      interleaved: `${run} numactl --interleave=all omp serial 8 refault`,
-      spike: 'dino run -- mix good 26 spike',
-      swap: 'dino run -- mix good 70 swap until-settled',
     },
     { perf: true },
   );
@@ -48,27 +36,6 @@ describe.skipIf(missing)('with address samples', () => {
       output.oneMapping,
     ).toBeLessThanOrEqual(0.25);
     expect(samples.at(-1)!.coldMoved).toBeLessThan(0.5);
-  });
-
-  test('moves of a table that all threads use die away', () => {
-    expect(output.table).toContain('page-faults addresses');
-    expect(movedAfter(threads('table'), 12), output.table).toBeLessThanOrEqual(4);
-  });
-
-  test('interleaved memory stays', () => expect(output.interleaved).toMatch(/pinned.*moved no memory/));
-
-  test('under a spike of three seconds dino stays put', () => {
-    const samples = parseSamples(output.spike).filter(({ seconds }) => seconds >= 11);
-    expect([samples.at(-1)!.threadMoves, samples.at(-1)!.movedMiB], output.spike).toEqual([
-      samples[0]!.threadMoves,
-      0,
-    ]);
-  });
-
-  test('when processes swap roles dino follows', () => {
-    const samples = parseSamples(output.swap);
-    expect(holdsFrom(samples, isSettled), output.swap).toBeGreaterThan(12);
-    expect(samples.at(-1)).toSatisfy(isSettled);
   });
 });
 

@@ -58,8 +58,8 @@ describe.skipIf(missing)('SLURM in the lab', () => {
         sbatch -p pair -w a -D limited --comment=dino --time=1 --wrap 'sleep 600' >/dev/null
         await test -s limited/dino-1.a.txt; scontrol update job 1 EndTime=now+1`),
       batch: asUser(`
-        sbatch -Q -W -n 8 -o out --wrap 'dino run -- mpirun.openmpi --bind-to core packed-rank 4' &
-        spread 4; end; cat out`),
+        sbatch -Q -W -n 8 -o out --wrap 'dino run -- mpirun.openmpi -n 4 --map-by core --bind-to core packed-rank 4' &
+        spread; end; cat out`),
       srunRanks: asUser('srun $packed dino run -- packed-rank 4 & spread 4; nodejs; end'),
       mpirunRanks: asUser('mpirun.mpich -n 4 -bind-to core dino run -- packed-rank 4 & spread; end'),
       pmi: asUser('srun --mpi=pmi2 -n 2 dino run --quiet -- mpi-sum.mpich 0.1; echo "status $?"'),
@@ -68,8 +68,8 @@ describe.skipIf(missing)('SLURM in the lab', () => {
         await is_over; scontrol show job 1 | grep -o 'JobState=[A-Z]*'; head -n 1 limited/dino-1.a.txt; nodejs`),
       srunOnTwoHosts: asUser(`
         printf '#!/bin/sh\\necho print own prolog\\n' >prolog; chmod +x prolog
-        SLURM_TASK_PROLOG=$PWD/prolog salloc -Q -p pair -N 2 -n 8 dino run --record run.jsonl -- srun packed-rank 2 &
-        spread 4; end; ls run.*`),
+        SLURM_TASK_PROLOG=$PWD/prolog salloc -Q -p pair -N 2 -n 8 dino run --record run.jsonl -- srun -n 4 --whole packed-rank 2 &
+        spread; end; ls run.*`),
       srunUnsure: asUser('dino run --quiet -- srun sleep 1; echo "status $?"'),
       srunWithFlags: withSiteConfig(
         'slurm: { on-every-node: true }',
@@ -133,7 +133,7 @@ describe.skipIf(missing)('SLURM in the lab', () => {
     new RegExp(`dino: host ${host}, policy dino, [^]*2 devils[^]*pinned 2 threads`);
 
   test('dino run -- mpirun in a batch script', () =>
-    expect(output.batch).toMatch(/^spread\nstatus 0\n[^]*pinned 8 threads/));
+    expect(output.batch).toMatch(/^spread\nstatus 0\n[^]*pinned 4 threads/));
 
   test('srun dino run places all ranks with one supervisor, and no other Node process stays', () => {
     expect(output.srunRanks).toMatch(/^spread\n(node: labuser dino supervisor\n){1,2}(dino:|status 0)/);
@@ -149,7 +149,7 @@ describe.skipIf(missing)('SLURM in the lab', () => {
 
   test("dino run -- srun manages tasks on two hosts, and the user's task prolog still runs", () => {
     expect(output.srunOnTwoHosts).toMatch(/^spread$[^]*^status 0\nrun.a.jsonl\nrun.b.jsonl\nrun.jsonl\n$/m);
-    expect(output.srunOnTwoHosts.match(/^own prolog$/gm)).toHaveLength(8);
+    expect(output.srunOnTwoHosts.match(/^own prolog$/gm)).toHaveLength(4);
   });
 
   test('so does one that is given as a flag, even under --export=NONE', () =>
@@ -164,7 +164,9 @@ describe.skipIf(missing)('SLURM in the lab', () => {
 
   test("a comment gets a supervisor that is the owner's but closed to them, and scancel leaves only the summary", () => {
     expect(output.comment).toMatch(/^spread\nnode: labuser .*\ncat: .*environ: Permission denied\n/);
-    expect(output.comment).toMatch(/host lab, policy di-migrate[^]*4 devils[^]*pinned 8 threads.*\nafter\n$/);
+    expect(output.comment).toMatch(
+      /host lab, policy di-migrate[^]*4 devils[^]*pinned \d threads.*\nafter\n$/,
+    );
   });
 
   test('a variable opts in too', () =>

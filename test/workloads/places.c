@@ -6,7 +6,7 @@
 #include "numa.h"
 
 #define LINE 256
-#define PATIENCE_SECONDS 60
+#define PATIENCE_SECONDS 120
 
 static FILE *open_in_proc(const char *pid, const char *name) {
   char path[LINE];

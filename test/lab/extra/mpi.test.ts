@@ -1,8 +1,8 @@
 import { beforeAll, describe, expect, test } from 'vitest';
-import { workload } from '../support/project.js';
-import { lacks } from '../support/tools.js';
-import { labNeeds } from './image.js';
-import { stepsForSuite } from './suite.js';
+import { workload } from '../../support/project.js';
+import { lacks } from '../../support/tools.js';
+import { labNeeds } from '../image.js';
+import { stepsForSuite } from '../suite.js';
 
 // hpcc reads its input by line number: one problem of order 240 in blocks of 30, on a grid of 2 by 4.
 const HPCC_INPUT = [

@@ -1,0 +1,40 @@
+import { describe, expect, test } from 'vitest';
+import { lacks } from '../../support/tools.js';
+import { labNeeds } from '../image.js';
+import { holdsFrom, isSettled, movedAfter, parseSamples, type ThreadsSample } from '../samples.js';
+import { stepsForSuite } from '../suite.js';
+
+describe.skipIf(lacks('restraint in the lab', ...labNeeds, 'numactl'))('restraint in the lab', () => {
+  const run = 'dino run --address-source page-faults --';
+  const output = stepsForSuite(
+    {
+      table: `${run} omp table 20 refault`,
+      interleaved: `${run} numactl --interleave=all omp serial 8 refault`,
+      spike: 'dino run -- mix good 26 spike',
+      swap: 'dino run -- mix good 70 swap until-settled',
+    },
+    { perf: true },
+  );
+  const threads = (step: keyof typeof output) => parseSamples<ThreadsSample>(output[step]);
+
+  test('moves of a table that all threads use die away', () => {
+    expect(output.table).toContain('page-faults addresses');
+    expect(movedAfter(threads('table'), 12), output.table).toBeLessThanOrEqual(4);
+  });
+
+  test('interleaved memory stays', () => expect(output.interleaved).toMatch(/pinned.*moved no memory/));
+
+  test('under a spike of three seconds dino stays put', () => {
+    const samples = parseSamples(output.spike).filter(({ seconds }) => seconds >= 11);
+    expect([samples.at(-1)!.threadMoves, samples.at(-1)!.movedMiB], output.spike).toEqual([
+      samples[0]!.threadMoves,
+      0,
+    ]);
+  });
+
+  test('when processes swap roles dino follows', () => {
+    const samples = parseSamples(output.swap);
+    expect(holdsFrom(samples, isSettled), output.swap).toBeGreaterThan(12);
+    expect(samples.at(-1)).toSatisfy(isSettled);
+  });
+});
