@@ -12,6 +12,7 @@ import {
 import { explain } from '../linux/remedies.js';
 import { onSignals, sendSignal, setDisposition, SIGNALS } from '../linux/signals.js';
 import { hasSeveralNodes } from '../linux/sysfs.js';
+import { recordNothing } from '../recording/file.js';
 import { say } from '../stderr.js';
 import { STOPPED_BY_FAULT, type Brief, type Orders } from '../session/brief.js';
 import { Helpers } from './helpers.js';
@@ -34,6 +35,7 @@ class Launcher {
   private supervisor: SupervisorProcess | undefined;
   private job: { pid: number; startedAt: number; relay: SignalRelay } | undefined;
   private ending: Ending | undefined;
+  private wasTooShort = false;
   // Held until the end, because a write to a full pipe would block the signals.
   private readonly lastWords: string[] = [];
 
@@ -41,7 +43,7 @@ class Launcher {
 
   start(given: Inheritance): void {
     becomeSubreaper();
-    const { kernelBalancing, dryRun, record } = this.brief.settings;
+    const { kernelBalancing, dryRun } = this.brief.settings;
     const obstacle = kernelBalancing || dryRun ? undefined : exemptFromBalancing();
     if (obstacle)
       this.lastWords.push(`the job could not be exempted from the kernel's balancing: ${explain(obstacle)}`);
@@ -49,7 +51,7 @@ class Launcher {
       mark(process.pid);
       this.supervisor = startSupervisor(this.brief);
       // Once the job has filled the CPUs, the supervisor would start slowly and miss its first moves.
-      if (hasSeveralNodes() || record) this.supervisor.waitUntilReady();
+      if (hasSeveralNodes()) this.supervisor.waitUntilReady();
     } catch (error) {
       this.lastWords.push(`the supervisor could not start (${messageOf(error)}); the job ran unmanaged`);
     }
@@ -92,9 +94,9 @@ class Launcher {
     this.job!.relay.close();
     this.helpers.stopAll();
     if (!this.supervisor) return;
-    if (this.brief.settings.record || performance.now() - this.job!.startedAt > TOO_SHORT_MS)
-      return this.supervisor.dismiss();
+    if (performance.now() - this.job!.startedAt > TOO_SHORT_MS) return this.supervisor.dismiss();
     sendSignal(this.supervisor.pid, SIGNALS.SIGKILL);
+    this.wasTooShort = true;
     if (!this.brief.settings.quiet)
       this.lastWords.push('the job ended before anything could be measured; nothing was changed');
   }
@@ -113,6 +115,7 @@ class Launcher {
       sendSignal(this.supervisor.pid, SIGNALS.SIGKILL);
       this.supervisor.undoPins();
     }
+    if (this.brief.settings.record && (this.wasTooShort || !this.job)) recordNothing(this.brief);
     // Neither a full pipe nor a terminal that stops background writers may hold up the exit.
     setDisposition(SIGNALS.SIGTTOU, 'ignore');
     if (waitUntil('writable', 2, 0)) say(...this.lastWords);

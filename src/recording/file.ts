@@ -1,4 +1,4 @@
-import { closeSync, openSync, statfsSync, writeSync } from 'node:fs';
+import { closeSync, openSync, statfsSync, writeFileSync, writeSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { extname } from 'node:path';
 import { nameOf } from '../config/options.js';
@@ -12,6 +12,9 @@ const OUT_OF_SPACE = ['ENOSPC', 'EDQUOT'];
 const RESERVE_BYTES = 1024 * MIB;
 const BYTES_BETWEEN_CHECKS = 64 * 1024;
 const MAX_FILES_PER_HOST = 100_000;
+
+const toText = (lines: readonly (Header | Line)[]): string =>
+  lines.map((line) => `${JSON.stringify(line)}\n`).join('');
 
 /** Makes the empty file before the job starts, while a mistake costs nothing. A full disk is no mistake of the user's. */
 export function reserveRecording(path: string): void {
@@ -54,6 +57,15 @@ export function headerOf({ settings, label }: Pick<Orders, 'settings' | 'label'>
   };
 }
 
+/** Fills the reserved file for a job that was over before its supervisor could see it. */
+export function recordNothing(orders: Orders): void {
+  try {
+    writeFileSync(orders.settings.record, toText([headerOf(orders), { type: 'end', t: 0 }]));
+  } catch {
+    // A full disk must not change how the job ends.
+  }
+}
+
 /** Never throws. At the first trouble it stops for good, and says why. */
 export class RecordingFile {
   path: string;
@@ -82,7 +94,7 @@ export class RecordingFile {
 
   readonly write = (lines: readonly (Header | Line)[]): void => {
     if (this.descriptor === undefined) return;
-    const bytes = Buffer.from(lines.map((line) => `${JSON.stringify(line)}\n`).join(''));
+    const bytes = Buffer.from(toText(lines));
     try {
       if (this.bytesUntilCheck <= 0) this.checkSpace();
       this.bytesUntilCheck -= bytes.length;

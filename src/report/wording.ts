@@ -36,7 +36,9 @@ export function factsOf(report: HostReport): [label: string, text: string][] {
     ],
     [
       'Machine',
-      `${count(domains.length, 'domain')} on ${count(nodes, 'node')}; up to ${count(report.busyThreads, 'busy thread')}`,
+      domains.length === 0
+        ? null
+        : `${count(domains.length, 'domain')} on ${count(nodes, 'node')}; up to ${count(report.busyThreads, 'busy thread')}`,
     ],
     ['Intensity', source && SOURCE_NAMES[source]],
     ['Locality', describeLocality(report)],

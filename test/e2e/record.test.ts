@@ -25,9 +25,10 @@ describe.skipIf(lacksWorkloads('recording and watching', 'tmux'))('recording and
       { cwd },
     );
     await until(() => reportIn(cwd)?.processes[0]?.classes.at(-1).class).toBe('turtle');
+    await until(() => reportIn(cwd).cost).not.toBeNull();
     process.kill(supervisorOf(job.pid)!, 'SIGKILL');
     expect(bash('dino report run.jsonl', cwd).stdout).toMatch(
-      /: stream 1\n[^]*Cut short[^]*^stream \d+ +[.?]*t+/m,
+      /: stream 1\n[^]*Own cost +[\d.]+ s of CPU[^]*Cut short[^]*^stream \d+ +[.?]*t+/m,
     );
   });
 
@@ -38,7 +39,7 @@ describe.skipIf(lacksWorkloads('recording and watching', 'tmux'))('recording and
     expect(reportIn(cwd)).toMatchObject({
       job: 'true',
       incomplete: null,
-      cost: { residentMiB: expect.any(Number) },
+      processes: [],
     });
     expect(bash('dino run --record run.jsonl -- echo ran', cwd)).toEqual({
       status: 125,

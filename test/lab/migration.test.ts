@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { lacks } from '../support/tools.js';
 import { labNeeds } from './image.js';
-import { hotLocal, isLocal, isSettled, parseSamples, type ThreadsSample } from './samples.js';
+import { isLocal, isSettled, parseSamples, type ThreadsSample } from './samples.js';
 import { stepsForSuite } from './suite.js';
 
 const missing = lacks('page migration in the lab', ...labNeeds, 'numactl');
@@ -14,7 +14,6 @@ describe.skipIf(missing)('with address samples', () => {
     {
       serial: `${run} omp serial 60 refault until-settled`,
       parallel: `${run} omp parallel 8 refault`,
-      oneMapping: `${run} mix stranded 60 one-mapping refault until-settled`,
     },
     { perf: true },
   );
@@ -27,15 +26,6 @@ describe.skipIf(missing)('with address samples', () => {
   test('after a parallel first touch nothing moves', () => {
     expect(output.parallel).toMatch(/hot pages from page-faults addresses\n.*moved no memory/);
     expect(threads('parallel').at(-1)).toSatisfy(isLocal);
-  });
-
-  test('of hot and cold data in one mapping, three quarters of the remote accesses go and most cold data stays', () => {
-    const samples = parseSamples(output.oneMapping);
-    expect(
-      (1 - hotLocal(samples.at(-1)!)) / (1 - hotLocal(samples[0]!)),
-      output.oneMapping,
-    ).toBeLessThanOrEqual(0.25);
-    expect(samples.at(-1)!.coldMoved).toBeLessThan(0.5);
   });
 });
 

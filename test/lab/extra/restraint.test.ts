@@ -1,13 +1,14 @@
 import { describe, expect, test } from 'vitest';
 import { lacks } from '../../support/tools.js';
 import { labNeeds } from '../image.js';
-import { holdsFrom, isSettled, movedAfter, parseSamples, type ThreadsSample } from '../samples.js';
+import { holdsFrom, hotLocal, isSettled, movedAfter, parseSamples, type ThreadsSample } from '../samples.js';
 import { stepsForSuite } from '../suite.js';
 
 describe.skipIf(lacks('restraint in the lab', ...labNeeds, 'numactl'))('restraint in the lab', () => {
   const run = 'dino run --address-source page-faults --';
   const output = stepsForSuite(
     {
+      oneMapping: `${run} mix stranded 60 one-mapping refault until-settled`,
       table: `${run} omp table 20 refault`,
       interleaved: `${run} numactl --interleave=all omp serial 8 refault`,
       spike: 'dino run -- mix good 26 spike',
@@ -16,6 +17,15 @@ describe.skipIf(lacks('restraint in the lab', ...labNeeds, 'numactl'))('restrain
     { perf: true },
   );
   const threads = (step: keyof typeof output) => parseSamples<ThreadsSample>(output[step]);
+
+  test('of hot and cold data in one mapping, three quarters of the remote accesses go and most cold data stays', () => {
+    const samples = parseSamples(output.oneMapping);
+    expect(
+      (1 - hotLocal(samples.at(-1)!)) / (1 - hotLocal(samples[0]!)),
+      output.oneMapping,
+    ).toBeLessThanOrEqual(0.25);
+    expect(samples.at(-1)!.coldMoved).toBeLessThan(0.5);
+  });
 
   test('moves of a table that all threads use die away', () => {
     expect(output.table).toContain('page-faults addresses');
