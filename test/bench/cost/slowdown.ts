@@ -5,7 +5,7 @@ import { mean, tQuantile, variance } from '../../../src/experiments/statistics.j
 import { signedPercent } from '../../../src/report/comparison-view.js';
 import { cwd, run, secondsOf, start, underDino, usageOf } from './tools.js';
 
-const PAIRS = Number(process.env.PAIRS ?? 6);
+const PAIRS = Number(process.env.PAIRS ?? 5);
 const HEAD = ['', 'pairs', 'slowdown', '95% interval'];
 
 /** Runs with and without dino follow each other in changing order, and each pair gives one ratio. */
