@@ -36,6 +36,8 @@ export function minBy<T>(items: Iterable<T>, valueOf: (item: T) => number): T | 
 
 export const ascending = (a: number, b: number): number => a - b;
 
+export const mean = (values: readonly number[]): number => sum(values, Number) / values.length;
+
 /** The lower middle value of a list that is not empty. */
 export const median = (values: readonly number[]): number =>
   values.toSorted(ascending)[(values.length - 1) >> 1]!;

@@ -1,5 +1,5 @@
 // Fits the class thresholds to a machine, as the paper's section 3.3.2 advises: by how intensity relates to slowdown.
-import { getOrAdd, minBy } from '../collections.js';
+import { getOrAdd, mean, minBy } from '../collections.js';
 import { DEFAULTS } from '../config/options.js';
 import { seededRandom, shuffled } from '../random.js';
 import { ALPHA } from './improvement.js';
@@ -14,7 +14,7 @@ import {
 } from './placements.js';
 import type { Stage } from './progress.js';
 import type { Intensity, Program, Rig } from './rig.js';
-import { mean, ratioOfMeans } from './statistics.js';
+import { ratioOfMeans } from './statistics.js';
 
 // A thread is a devil if neighbours cost it this much, and a super-devil from this much.
 const DEVIL_SLOWDOWN = 5;

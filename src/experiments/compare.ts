@@ -1,9 +1,10 @@
 // The paper's evaluation (section 5.3), on the user's own job.
+import { mean } from '../collections.js';
 import { UserError } from '../errors.js';
 import { seededRandom, shuffled } from '../random.js';
 import { improvementsOver, type Improvements } from './improvement.js';
 import type { Stage } from './progress.js';
-import { mean, variance } from './statistics.js';
+import { variance } from './statistics.js';
 import type { Outcome } from './trial.js';
 
 export const BARE = 'bare';

@@ -1,5 +1,5 @@
 // Intervals for a ratio of two sets of run times. `alpha` is the chance that an interval misses.
-import { ascending, sum } from '../collections.js';
+import { ascending, mean, sum } from '../collections.js';
 
 export interface Estimate {
   readonly value: number;
@@ -7,8 +7,6 @@ export interface Estimate {
   readonly low: number | null;
   readonly high: number | null;
 }
-
-export const mean = (values: readonly number[]): number => sum(values, Number) / values.length;
 
 export function variance(values: readonly number[]): number {
   const centre = mean(values);

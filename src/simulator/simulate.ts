@@ -1,4 +1,4 @@
-import { groupBy, sum } from '../collections.js';
+import { groupBy, mean } from '../collections.js';
 import type { Settings } from '../config/options.js';
 import type { Decider } from '../policy/start.js';
 import { seededRandom } from '../random.js';
@@ -6,6 +6,7 @@ import { Supervisor } from '../supervisor/supervisor.js';
 import { VirtualClock } from './clock.js';
 import { SimulatedHost } from './host.js';
 import type { SimulatedMachine } from './machines.js';
+import { TRACE_PAGE_BYTES } from './traces.js';
 import type { Workload } from './workload.js';
 import { World } from './world.js';
 
@@ -32,22 +33,19 @@ export interface Outcome {
   readonly fault: string | null;
 }
 
-const average = (values: readonly number[]): number => sum(values, Number) / values.length;
-
-const PAGE_BYTES = 4096;
 const MOST_PAGES_IN_BUNDLE = 64;
 
 /** Small pages are simulated in bundles, which is as fine as the traces are and many times quicker. K keeps its bytes. */
 function inBundles(simulated: SimulatedMachine, settings: Settings): [SimulatedMachine, Settings] {
   const { hardware } = simulated;
-  if (hardware.unitBytes > PAGE_BYTES) return [simulated, settings];
+  if (hardware.unitBytes > TRACE_PAGE_BYTES) return [simulated, settings];
   const pages = Math.min(MOST_PAGES_IN_BUNDLE, 2 ** Math.floor(Math.log2(settings.migrationPages)));
   return [
     {
       ...simulated,
       hardware: {
         ...hardware,
-        unitBytes: pages * PAGE_BYTES,
+        unitBytes: pages * TRACE_PAGE_BYTES,
         moveStallSeconds: pages * hardware.moveStallSeconds,
       },
     },
@@ -99,14 +97,14 @@ export async function simulate(
       ? groupBy(workload.processes.keys(), (slot) => workload.processes[slot]!.name)
       : [];
   return {
-    modelledSeconds: average(times),
+    modelledSeconds: mean(times),
     programs: [...programs].map(([name, slots]) => ({
       name,
-      modelledSeconds: average(slots.map((slot) => times[slot]!)),
+      modelledSeconds: mean(slots.map((slot) => times[slot]!)),
     })),
     simulatedSeconds: world.seconds,
     threadMigrations: world.threadMigrations,
-    pagesMoved: host.memory.movedBytes / PAGE_BYTES,
+    pagesMoved: host.memory.movedBytes / TRACE_PAGE_BYTES,
     locality: world.locality,
     fault,
   };

@@ -1,6 +1,6 @@
 // How often the footprint estimate and the traced miss rate put a second of a program in the same class.
+import { mean } from '../../src/collections.js';
 import { DEFAULTS } from '../../src/config/options.js';
-import { mean } from '../../src/experiments/statistics.js';
 import { MACHINES, type SimulatedMachine } from '../../src/simulator/machines.js';
 import { missesAt } from '../../src/simulator/model.js';
 import {

@@ -1,6 +1,6 @@
 // How far a policy's placement is from the best, on cases small enough to try every one.
+import { mean } from '../../src/collections.js';
 import { DEFAULTS } from '../../src/config/options.js';
-import { mean } from '../../src/experiments/statistics.js';
 import { seededRandom, shuffled } from '../../src/random.js';
 import { evenTopology, OPTERON } from '../../src/simulator/machines.js';
 import { ContentionModel, missesAt } from '../../src/simulator/model.js';

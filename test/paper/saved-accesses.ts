@@ -1,7 +1,6 @@
 // Section 4.1: after a move all of a program's pages are remote. How many of its later misses does a strategy save?
 import * as Plot from '@observablehq/plot';
-import { sum } from '../../src/collections.js';
-import { mean } from '../../src/experiments/statistics.js';
+import { mean, sum } from '../../src/collections.js';
 import { STRATEGIES } from '../../src/memory/strategies.js';
 import { seededRandom } from '../../src/random.js';
 import { OPTERON } from '../../src/simulator/machines.js';

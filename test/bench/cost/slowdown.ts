@@ -1,7 +1,8 @@
 import { once } from 'node:events';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { setTimeout } from 'node:timers/promises';
-import { mean, tQuantile, variance } from '../../../src/experiments/statistics.js';
+import { mean } from '../../../src/collections.js';
+import { tQuantile, variance } from '../../../src/experiments/statistics.js';
 import { signedPercent } from '../../../src/report/comparison-view.js';
 import { cwd, run, secondsOf, start, underDino, usageOf } from './tools.js';
 
