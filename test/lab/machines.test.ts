@@ -29,8 +29,11 @@ describe.skipIf(missing)('restricted machines', () => {
         await has_lines pids 3
         places --await '0-1 N0, 0-3 N0, 2-3 N1' $(<pids) && echo as expected
         kill $(<pids); wait $!; echo "status $?"`,
-      blocked: `${asUser} deny sched_setaffinity dino run --quiet -- sh -c 'timeout 8 stream 48 & timeout 8 stream 48; wait' >/dev/null
-        ${asUser} deny move_pages dino run --quiet -- sleep 2`,
+      blocked: `for call in sched_setaffinity move_pages; do
+          : >pids; : >words
+          ${asUser} deny $call dino run --quiet -- sh -c 'stream 48 & stream 48 & wait' >>pids 2>words &
+          await has_lines words 1; await has_lines pids 2; kill $(<pids); wait; cat words
+        done`,
       doctor: `${asUser} dino doctor`,
       offline: streams([0, 0, 0, 0], '0-1 N0, 2 N1, 4-5 N2, 6-7 N3', {
         before: `echo 0 >/sys/devices/system/cpu/cpu3/online; ${asUser}`,

@@ -13,7 +13,7 @@ describe.skipIf(missing)('with address samples', () => {
   const output = stepsForSuite(
     {
       serial: `${run} omp serial 60 refault until-settled`,
-      parallel: `${run} omp parallel 8 refault`,
+      parallel: `${run} omp parallel 60 refault until-placed`,
     },
     { perf: true },
   );
@@ -34,7 +34,7 @@ describe.skipIf(missing)("beside the kernel's balancing", () => {
     {
       packed: 'dino run -- mix packed 40 until-settled',
       serial: 'dino run -- omp serial 60 until-settled',
-      exempt: 'dino run --no-kernel-balancing -- mix good 10',
+      exempt: 'dino run --no-kernel-balancing -- mix good 60 until-placed',
       policies: `policy() { "$@" head -n 1 /proc/self/numa_maps | cut -d' ' -f2; }
         policy dino run --quiet --
         policy dino run --quiet --no-kernel-balancing --
@@ -52,6 +52,7 @@ describe.skipIf(missing)("beside the kernel's balancing", () => {
   });
 
   test('in an exempted job with a good start, nothing at all moves', () => {
+    expect(output.exempt).toContain('pinned');
     expect(parseSamples(output.exempt).at(-1)).toMatchObject({ movedMiB: 0 });
   });
 

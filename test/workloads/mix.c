@@ -15,6 +15,7 @@
 //   spike        the same for 3 s only
 //   until-spread, until-settled
 //                end once the hungry have been apart, or also local, for 5 s
+//   until-placed end 5 s after dino has pinned a hungry process
 #include <signal.h>
 #include <sys/prctl.h>
 
@@ -118,6 +119,7 @@ int main(int argc, char **argv) {
     all[6].hungry = all[7].hungry = changed;
     int reached = report(all, seconds, migrated_mib() - moved_before, swap && changed, until_settled ? 0.95 : 0);
     if ((until_settled || has_word(argv, "until-spread")) && has_held(reached && changed == swap)) break;
+    if (has_word(argv, "until-placed") && has_held(is_placed(all[0].pid))) break;
   }
   for (int i = 0; i < PROCESSES; i++) kill(all[i].pid, SIGKILL);
   while (wait(NULL) > 0) continue;

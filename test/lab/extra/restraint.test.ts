@@ -10,7 +10,7 @@ describe.skipIf(lacks('restraint in the lab', ...labNeeds, 'numactl'))('restrain
     {
       oneMapping: `${run} mix stranded 60 one-mapping refault until-settled`,
       table: `${run} omp table 20 refault`,
-      interleaved: `${run} numactl --interleave=all omp serial 8 refault`,
+      interleaved: `${run} numactl --interleave=all omp serial 60 refault until-placed`,
       spike: 'dino run -- mix good 26 spike',
       swap: 'dino run -- mix good 70 swap until-settled',
     },
