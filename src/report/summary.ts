@@ -141,6 +141,9 @@ export class Summary {
     if (machine.domains.length < 2) return 'with one memory domain there is nowhere to spread threads';
     if (this.hadFault) return 'see the message above';
     if (interval.busy.length < 2) return 'the job never had two busy threads to place';
-    return measuredIn(interval) === 0 ? 'there was no usable measurement' : 'the policy placed no thread';
+    if (measuredIn(interval) === 0) return 'there was no usable measurement';
+    return interval.busy.some(({ isAdmitted }) => isAdmitted)
+      ? 'the policy placed no thread'
+      : 'the threads were not measured for long enough to place them';
   }
 }

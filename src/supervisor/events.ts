@@ -14,6 +14,8 @@ export interface BusyThread {
   readonly reading: Reading | undefined;
   /** Why there is no reading. */
   readonly unmeasured: string | undefined;
+  /** Whether the policy has been shown it. */
+  readonly isAdmitted: boolean;
   /** The share of the interval that it spent waiting for a CPU. */
   readonly wait: number;
 }

@@ -182,13 +182,14 @@ export class Supervisor {
       seconds: this.host.now() - this.began,
       threads: threads.length,
       processes: new Set(threads.map((thread) => thread.process)).size,
-      busy: spells.map(({ thread, history, demand, run }) => {
+      busy: spells.map(({ thread, history, admitted, demand, run }) => {
         const intensity = history.at(-1);
         const reading = intensity === undefined ? undefined : { intensity, class: classOf(intensity, rules) };
         return {
           thread,
           reading,
           unmeasured: reading ? undefined : this.meter.whyUnmeasured(thread),
+          isAdmitted: admitted,
           wait: demand - run,
         };
       }),

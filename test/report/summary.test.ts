@@ -1,0 +1,20 @@
+import { expect, test } from 'vitest';
+import type { Plugin } from '../../src/index.js';
+import { Summary } from '../../src/report/summary.js';
+import { FakeHost, supervise } from '../support/fake-host.js';
+
+const IDLE: Plugin = { apiVersion: 1, name: 'idle', create: () => ({ decide: () => ({ placements: [] }) }) };
+
+test.each([
+  [0.1, 'the job never had two busy threads to place'],
+  [0.6, 'the threads were not measured for long enough to place them'],
+  [5, 'the policy placed no thread'],
+])('a job that ends after %d s is told why nothing was changed', async (seconds, why) => {
+  const host = new FakeHost();
+  for (const cpu of [0, 1]) host.spawn({ cpu });
+  const { events, settings } = supervise(host, {}, IDLE);
+  await host.advance(seconds);
+  const summary = new Summary(settings);
+  for (const event of events) summary.add(event);
+  expect(summary.lines().at(-1)).toBe(`nothing was changed: ${why}`);
+});
