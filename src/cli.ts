@@ -15,6 +15,7 @@ import Top from './commands/top.js';
 import Topology from './commands/topology.js';
 import { packageFile } from './paths.js';
 import { messageOf, UserError } from './errors.js';
+import { splitWords } from './job-words.js';
 import { didYouMean } from './suggest.js';
 
 export const COMMANDS = {
@@ -58,11 +59,7 @@ function withRemedy(error: unknown, args: readonly string[], config: Config): un
 }
 
 export async function runCommand(words: string[]): Promise<unknown> {
-  // No parser sees a job's words: oclif would reorder them, and act on a --help among them.
-  const args =
-    ['run', 'compare'].includes(words[0] ?? '') && words.includes('--')
-      ? words.slice(0, words.indexOf('--'))
-      : words;
+  const args = words[0] === 'compare' ? splitWords(words).own : words;
   settings.enableAutoTranspile = false;
   const config = await Config.load({
     root: fileURLToPath(packageFile('')),

@@ -1,4 +1,5 @@
 import { messageOf } from './errors.js';
+import { splitWords } from './job-words.js';
 import { useInertStdio } from './launch/inert-stdio.js';
 import type { Flags } from './launch/run-job.js';
 import { packageFile } from './paths.js';
@@ -16,7 +17,7 @@ async function runWithOclif(args: string[]): Promise<unknown> {
 async function run(args: string[]): Promise<void> {
   // The imports below wait until this is done.
   useInertStdio();
-  const own = args.includes('--') ? args.slice(0, args.indexOf('--')) : args;
+  const { own } = splitWords(args);
   const { runJob } = await import('./launch/run-job.js');
   const { parsePlainFlags } = await import('./config/plain-flags.js');
   await runJob(async () => parsePlainFlags(own.slice(1)) ?? ((await runWithOclif(own)) as Flags | undefined));

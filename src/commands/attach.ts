@@ -1,7 +1,6 @@
 import { Command, Flags } from '@oclif/core';
 import { settingFlags } from '../config/flags.js';
-import { loadConfiguration } from '../config/load.js';
-import { checkPolicyOptions } from '../config/policy-options.js';
+import { loadChecked } from '../config/checked.js';
 import { attach, findTarget } from '../launch/attach.js';
 import { reserveRecording } from '../recording/file.js';
 import { say } from '../stderr.js';
@@ -28,9 +27,7 @@ export default class Attach extends Command {
   async run(): Promise<void> {
     const { flags } = await this.parse(Attach);
     const target = findTarget({ pid: flags.pid, cgroup: flags.cgroup, slurmJob: flags['slurm-job'] });
-    const configuration = await loadConfiguration(flags);
-    await checkPolicyOptions(configuration);
-    const { settings, policyUrl, warnings } = configuration;
+    const { settings, policyUrl, warnings } = await loadChecked(flags);
     say(...warnings);
     if (settings.record) reserveRecording(settings.record);
     await attach({ settings, policyUrl, ...target });

@@ -1,11 +1,12 @@
 import { Command, Flags } from '@oclif/core';
 import { checkFlag, settingFlagsExcept, toArguments } from '../config/flags.js';
 import { listOf, policyList, wholeNumber, word } from '../config/kinds.js';
-import { loadConfiguration } from '../config/load.js';
+import { loadChecked } from '../config/checked.js';
 import { UserError } from '../errors.js';
 import { armsOf, BARE, Comparison } from '../experiments/compare.js';
 import { runStages } from '../experiments/progress.js';
 import { Trials, type Workload } from '../experiments/trial.js';
+import { splitWords } from '../job-words.js';
 import { readAllocation } from '../linux/allocation.js';
 import { readTopology } from '../linux/sysfs.js';
 import { drawComparison } from '../report/comparison-view.js';
@@ -19,9 +20,8 @@ const K = word(
   (text) => text === 'resident' || (/^[1-9]\d*$/.test(text) && Number(text) <= 2 ** 20),
 );
 
-/** No parser has seen the words after `--`: see src/cli.ts. */
 function workloadOf(mix: readonly string[] | undefined, strays: readonly unknown[]): Workload {
-  const command = process.argv.includes('--') ? process.argv.slice(process.argv.indexOf('--') + 1) : [];
+  const command = splitWords(process.argv).job;
   if (strays.length > 0 || command.length > 0 === (mix !== undefined))
     throw new UserError(
       'Give either a command after "--", as in: dino compare -- ./app, or a --mix for each of several.',
@@ -73,7 +73,7 @@ export default class Compare extends Command {
     const sweep =
       flags['sweep-k'] === undefined ? [] : [...new Set(checkFlag(flags, 'sweep-k', listOf(K, 100, 1)))];
     for (const policy of policies.filter((name) => name !== BARE)) {
-      const { settings, origins } = await loadConfiguration({ ...flags, policy });
+      const { settings, origins } = await loadChecked({ ...flags, policy });
       const clash = (['record', 'dryRun'] as const).find((key) => settings[key]);
       if (clash)
         throw new UserError(

@@ -1,8 +1,7 @@
 import { Command, Flags } from '@oclif/core';
 import { settingFlags } from '../config/flags.js';
-import { loadConfiguration } from '../config/load.js';
+import { loadChecked } from '../config/checked.js';
 import { nameOf, OPTION_KEYS } from '../config/options.js';
-import { checkPolicyOptions } from '../config/policy-options.js';
 import { alignColumns } from '../report/table.js';
 import { say } from '../stderr.js';
 
@@ -19,9 +18,7 @@ export default class Config extends Command {
 
   async run(): Promise<void> {
     const { flags } = await this.parse(Config);
-    const configuration = await loadConfiguration(flags);
-    await checkPolicyOptions(configuration);
-    const { settings, origins, profile, files, warnings } = configuration;
+    const { settings, origins, profile, files, warnings } = await loadChecked(flags);
     say(...warnings);
 
     const entries = OPTION_KEYS.map(

@@ -1,8 +1,7 @@
 import { Args, Command, Flags } from '@oclif/core';
 import { checkFlag, settingFlagsExcept } from '../config/flags.js';
 import { policyList, wholeNumber } from '../config/kinds.js';
-import { loadConfiguration } from '../config/load.js';
-import { checkPolicyOptions } from '../config/policy-options.js';
+import { loadChecked } from '../config/checked.js';
 import { UserError } from '../errors.js';
 import { requireTopology } from '../linux/sysfs.js';
 import { startPolicy } from '../policy/start.js';
@@ -92,10 +91,8 @@ export default class Simulate extends Command {
     const { args, flags } = await this.parse(Simulate);
     const seed = checkFlag(flags, 'seed', wholeNumber(0, 2 ** 31 - 1));
     const configurations = [];
-    for (const policy of new Set(checkFlag(flags, 'policies', policyList))) {
-      configurations.push(await loadConfiguration({ ...flags, policy }));
-      await checkPolicyOptions(configurations.at(-1)!);
-    }
+    for (const policy of new Set(checkFlag(flags, 'policies', policyList)))
+      configurations.push(await loadChecked({ ...flags, policy }));
     const { notes, ...job } = await chooseJob({ ...flags, ...args });
     const scenario = { ...job, seed };
 
@@ -103,9 +100,7 @@ export default class Simulate extends Command {
     const policies: PolicyOutcome[] = [{ policy: 'baseline', modelledImprovementPercent: 0, ...baseline }];
     for (const { settings, policyUrl } of configurations) {
       const policy =
-        policyUrl === undefined
-          ? undefined
-          : startPolicy(policyUrl, settings.policyOptions, (text) => say(...text.trimEnd().split('\n')));
+        policyUrl === undefined ? undefined : startPolicy(policyUrl, settings.policyOptions, say);
       const outcome = await simulate(scenario, { ...settings, pin: 'domain' }, policy);
       policies.push({
         policy: settings.policy,

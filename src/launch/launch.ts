@@ -1,5 +1,4 @@
 import { messageOf } from '../errors.js';
-import { exemptFromBalancing } from '../linux/balancing.js';
 import { mark } from '../linux/claims.js';
 import {
   becomeSubreaper,
@@ -9,16 +8,16 @@ import {
   waitUntil,
   type Ending,
 } from '../linux/process.js';
-import { explain } from '../linux/remedies.js';
 import { onSignals, sendSignal, setDisposition, SIGNALS } from '../linux/signals.js';
 import { hasSeveralNodes } from '../linux/sysfs.js';
 import { recordNothing } from '../recording/file.js';
 import { say } from '../stderr.js';
 import { STOPPED_BY_FAULT, type Brief, type Orders } from '../session/brief.js';
+import { exemptJobIfAsked } from './exemption.js';
 import { Helpers } from './helpers.js';
 import type { Inheritance } from './inheritance.js';
 import { RELAYED_SIGNALS, SignalRelay } from './relay.js';
-import { dropJobDescriptors, StartError, startJob } from './start-job.js';
+import { dropJobDescriptors, exitCodeOf, startJob } from './start-job.js';
 import { startSupervisor, SUMMARY_WAIT_MS, type SupervisorProcess } from './supervisor-process.js';
 
 // A job that is over by then does not wait for the supervisor to start up and say so.
@@ -43,10 +42,7 @@ class Launcher {
 
   start(given: Inheritance): void {
     becomeSubreaper();
-    const { kernelBalancing, dryRun } = this.brief.settings;
-    const obstacle = kernelBalancing || dryRun ? undefined : exemptFromBalancing();
-    if (obstacle)
-      this.lastWords.push(`the job could not be exempted from the kernel's balancing: ${explain(obstacle)}`);
+    this.lastWords.push(...exemptJobIfAsked(this.brief.settings));
     try {
       mark(process.pid);
       this.supervisor = startSupervisor(this.brief);
@@ -65,7 +61,7 @@ class Launcher {
       pid = startJob(given);
     } catch (error) {
       this.lastWords.push(messageOf(error));
-      this.end({ code: error instanceof StartError ? error.exitCode : 126 });
+      this.end({ code: exitCodeOf(error) });
     }
     process.on('uncaughtException', (error) =>
       this.lastWords.push(`fault in the launcher: ${messageOf(error)}`),

@@ -1,6 +1,5 @@
 // `srun dino run` and `mpirun dino run`: each rank hands itself to the host's one supervisor, and becomes the program.
 import { messageOf } from '../errors.js';
-import { exemptFromBalancing } from '../linux/balancing.js';
 import { endProcess } from '../linux/process.js';
 import { ancestry, programOf, readAllowed } from '../linux/procfs.js';
 import type { Offer } from '../linux/scopes/share.js';
@@ -9,9 +8,10 @@ import { stepOfRank } from '../slurm/step.js';
 import { say } from '../stderr.js';
 import type { Orders } from '../session/brief.js';
 import { MPI_LAUNCHERS, programMatcher } from '../supervisor/leave-alone.js';
+import { exemptJobIfAsked } from './exemption.js';
 import type { Inheritance } from './inheritance.js';
 import { joinSupervisor } from './join.js';
-import { becomeJob, StartError } from './start-job.js';
+import { becomeJob, exitCodeOf } from './start-job.js';
 
 export interface Rank {
   /** The same for all ranks of the job on this host. */
@@ -45,7 +45,7 @@ function rankOfSrun(): Rank | undefined {
 export const findRank = (): Rank | undefined => rankOfMpirun() ?? rankOfSrun();
 
 export function runAsRank({ group, offer }: Rank, given: Inheritance, orders: Orders): never {
-  if (!orders.settings.kernelBalancing && !orders.settings.dryRun) exemptFromBalancing();
+  say(...exemptJobIfAsked(orders.settings));
   try {
     joinSupervisor(group, orders, offer);
   } catch (error) {
@@ -55,6 +55,6 @@ export function runAsRank({ group, offer }: Rank, given: Inheritance, orders: Or
     becomeJob(given);
   } catch (error) {
     say(messageOf(error));
-    endProcess({ code: error instanceof StartError ? error.exitCode : 126 });
+    endProcess({ code: exitCodeOf(error) });
   }
 }

@@ -21,7 +21,7 @@ const BATCH_VARIABLES = [
 // What a remote shell of any kind takes as one word.
 const PLAIN_PATH = /^[\w./@+-]+$/;
 
-function programOf(job: JobCommand): string | undefined {
+function resolvedName(job: JobCommand): string | undefined {
   for (const path of candidatePaths(job.inheritance)) {
     try {
       return basename(realpathSync(path));
@@ -58,7 +58,7 @@ export function reachThroughMpirun(job: JobCommand, orders: Orders): void {
   if (!paths.every((path) => PLAIN_PATH.test(path))) return;
 
   const join = [...paths, toToken(orders)].join(' ');
-  const program = programOf(job);
+  const program = resolvedName(job);
   if (program === 'orterun') throughOpenMpi(job, join);
   if (program === 'mpiexec.hydra') throughHydra(job, join);
 }

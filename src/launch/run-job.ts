@@ -1,5 +1,4 @@
-import { loadConfiguration } from '../config/load.js';
-import { checkPolicyOptions } from '../config/policy-options.js';
+import { loadChecked } from '../config/checked.js';
 import { UserError } from '../errors.js';
 import { reserveRecording } from '../recording/file.js';
 import { reachThroughSrun } from './reach-srun.js';
@@ -28,10 +27,8 @@ export async function runJob(parseFlags: () => Promise<Flags | undefined>): Prom
       'There is no job to run. Put its command after "--", as in: dino run -- mpirun -n 4 ./app',
     );
   }
-  const configuration = await loadConfiguration(flags);
-  await checkPolicyOptions(configuration);
-  say(...configuration.warnings);
-  const { settings, policyUrl } = configuration;
+  const { settings, policyUrl, site, warnings } = await loadChecked(flags);
+  say(...warnings);
   const orders = { settings, policyUrl, label: labelOf(given.command) };
 
   const rank = findRank();
@@ -39,6 +36,6 @@ export async function runJob(parseFlags: () => Promise<Flags | undefined>): Prom
   if (settings.record) reserveRecording(settings.record);
   const job = new JobCommand(given);
   reachThroughMpirun(job, orders);
-  const whyNotSrun = reachThroughSrun(job, orders, configuration.site);
+  const whyNotSrun = reachThroughSrun(job, orders, site);
   await launch(job.inheritance, orders, whyNotSrun);
 }

@@ -7,7 +7,7 @@ import { ignoredSignals } from './early-signals.js';
 import type { Inheritance } from './inheritance.js';
 
 /** The job could not be started. `exitCode` is what a shell would give. */
-export class StartError extends Error {
+class StartError extends Error {
   constructor(
     message: string,
     readonly exitCode: 126 | 127,
@@ -15,6 +15,8 @@ export class StartError extends Error {
     super(message);
   }
 }
+
+export const exitCodeOf = (error: unknown): number => (error instanceof StartError ? error.exitCode : 126);
 
 // Latin-1 maps bytes to characters one to one, so paths survive being handled as text.
 export function candidatePaths({ command, environment }: Inheritance): Buffer[] {

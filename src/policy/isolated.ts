@@ -1,6 +1,7 @@
 import { Worker } from 'node:worker_threads';
 import { messageOf, UserError } from '../errors.js';
 import { packageFile } from '../paths.js';
+import type { Say } from '../stderr.js';
 import type { Plan, PolicyOptions, Snapshot } from './contract.js';
 import { validatePlan } from './validate.js';
 import type { Answer } from './worker.js';
@@ -17,7 +18,7 @@ export class IsolatedPolicy {
   private failure: Error | undefined;
   private waiting: { resolve(plan: unknown): void; reject(error: Error): void } | undefined;
 
-  constructor(url: string, options: PolicyOptions, print: (text: string) => void) {
+  constructor(url: string, options: PolicyOptions, say: Say) {
     this.worker = new Worker(packageFile('dist/policy-worker.js'), {
       workerData: { url, options },
       resourceLimits: { maxOldGenerationSizeMb: HEAP_MIB, maxYoungGenerationSizeMb: 4 },
@@ -25,7 +26,7 @@ export class IsolatedPolicy {
       stderr: true,
     });
     for (const stream of [this.worker.stdout, this.worker.stderr])
-      stream.setEncoding('utf8').on('data', print);
+      stream.setEncoding('utf8').on('data', (text: string) => say(...text.trimEnd().split('\n')));
     this.worker.on('message', (answer: Answer) => {
       if ('failure' in answer)
         this.fail(answer.isUserError ? new UserError(answer.failure) : new Error(answer.failure));

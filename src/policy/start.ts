@@ -1,4 +1,5 @@
 import { packageFile } from '../paths.js';
+import type { Say } from '../stderr.js';
 import type { Plan, PolicyOptions, Snapshot } from './contract.js';
 import { IsolatedPolicy } from './isolated.js';
 import { loadPolicy } from './load.js';
@@ -14,8 +15,8 @@ export interface Decider {
 }
 
 /** Every plugin has the same loader and checks. The built-in ones are only spared the cost of a thread. */
-export function startPolicy(url: string, options: PolicyOptions, print: (text: string) => void): Decider {
-  if (!url.startsWith(packageFile('dist/plugins/').href)) return new IsolatedPolicy(url, options, print);
+export function startPolicy(url: string, options: PolicyOptions, say: Say): Decider {
+  if (!url.startsWith(packageFile('dist/plugins/').href)) return new IsolatedPolicy(url, options, say);
   const loaded = loadPolicy(url, options);
   // The next decision reports it.
   loaded.catch(() => {});

@@ -1,4 +1,4 @@
-// What other dino processes ask of a supervisor: one line of JSON on its socket.
+// How a rank asks a supervisor to take it: one line of JSON on its socket.
 import { Socket } from 'node:net';
 import { createInterface } from 'node:readline';
 import { acceptOwnUser } from '../linux/local-socket.js';
@@ -11,11 +11,9 @@ export interface JoinRequest extends Pick<Orders, 'settings'> {
   readonly offer: Offer;
 }
 
-export type Request = JoinRequest;
-
 export function serveRequests(
   listener: number,
-  serve: (request: Request, sender: number, socket: Socket) => void,
+  serve: (request: JoinRequest, sender: number, socket: Socket) => void,
 ): void {
   acceptOwnUser(listener, (descriptor, sender) => {
     const socket = new Socket({ fd: descriptor, allowHalfOpen: true });
@@ -26,7 +24,7 @@ export function serveRequests(
       .on('close', () => socket.end())
       .once('line', (line) => {
         try {
-          serve(JSON.parse(line) as Request, sender, socket);
+          serve(JSON.parse(line) as JoinRequest, sender, socket);
         } catch {
           socket.destroy();
         }

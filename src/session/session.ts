@@ -130,9 +130,8 @@ export class Session {
       return status.describe(wasAsleep);
     });
     try {
-      const print = (text: string): void => this.voice.say(...text.trimEnd().split('\n'));
       const policy =
-        policyUrl === undefined ? undefined : startPolicy(policyUrl, settings.policyOptions, print);
+        policyUrl === undefined ? undefined : startPolicy(policyUrl, settings.policyOptions, this.voice.say);
       const onProgram =
         job.kind === 'launched' ? watchForRemoteWork(job.whyNotSrun, this.emit) : (): void => {};
       const host = new LinuxHost(scope, settings, onProgram);

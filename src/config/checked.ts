@@ -1,8 +1,8 @@
 import { UserError } from '../errors.js';
-import type { Configuration } from './load.js';
+import { loadConfiguration, type Configuration } from './load.js';
 
 /** Only the plugin knows its options, so it is loaded once before the job if any are given. */
-export async function checkPolicyOptions({ settings, origins, policyUrl }: Configuration): Promise<void> {
+async function checkPolicyOptions({ settings, origins, policyUrl }: Configuration): Promise<void> {
   if (policyUrl === undefined || Object.keys(settings.policyOptions).length === 0) return;
   const { startPolicy } = await import('../policy/start.js');
   const policy = startPolicy(policyUrl, settings.policyOptions, () => {});
@@ -14,4 +14,11 @@ export async function checkPolicyOptions({ settings, origins, policyUrl }: Confi
   } finally {
     policy.close();
   }
+}
+
+/** The configuration of a command that will run the policy. */
+export async function loadChecked(flags: Readonly<Record<string, unknown>>): Promise<Configuration> {
+  const configuration = await loadConfiguration(flags);
+  await checkPolicyOptions(configuration);
+  return configuration;
 }
