@@ -8,8 +8,8 @@ export interface Candidate {
   readonly start: number | undefined;
   /** The bin that it runs in. */
   readonly current: number | undefined;
-  /** What taking it out of its start bin costs, in MiB to move. */
-  readonly cost: number;
+  /** Its hot memory, on a logarithmic scale. */
+  readonly step: number;
 }
 
 // Sizes within 2% count as equal, which lets a counting sort order them.
@@ -17,27 +17,31 @@ const STEPS_PER_DOUBLING = 32;
 const sizeStep = (thread: Thread): number =>
   Math.round(Math.log2(1 + thread.hotBytes / 2 ** 20) * STEPS_PER_DOUBLING);
 
+const costOfStep: number[] = [];
+
+/** What taking it out of its start bin costs, in MiB to move. */
+export const costOf = ({ step }: Candidate): number =>
+  (costOfStep[step] ??= 2 ** (step / STEPS_PER_DOUBLING));
+
 /** The threads, costliest to move first. Of equals, those that already run in their start bin come first. */
 export function toCandidates(
   threads: readonly Thread[],
   classes: ReadonlyMap<number, ThreadClass>,
   bins: readonly Bin[],
 ): Candidate[] {
-  const binOfDomain = new Map(
-    bins.flatMap((bin, index) => bin.domains.map(({ id }) => [id, index] as const)),
-  );
+  const binOfDomain: number[] = [];
+  bins.forEach((bin, index) => bin.domains.forEach(({ id }) => (binOfDomain[id] = index)));
   const binOfNode = new Map<number | null, number>(bins.map((bin, index) => [bin.node, index]));
   const binsAreNodes = binOfNode.size === bins.length;
 
   const byCost: Candidate[][] = [];
   for (const thread of threads) {
-    const current = binOfDomain.get(thread.domain);
+    const current = binOfDomain[thread.domain];
     const home = binsAreNodes && !thread.placed ? binOfNode.get(thread.home) : undefined;
     const start = home ?? current;
     const step = sizeStep(thread);
     const rank = CLASSES.indexOf(classes.get(thread.id)!);
-    const cost = 2 ** (step / STEPS_PER_DOUBLING);
-    (byCost[2 * step + Number(start === current)] ??= []).push({ thread, rank, start, current, cost });
+    (byCost[2 * step + Number(start === current)] ??= []).push({ thread, rank, start, current, step });
   }
   // Quicker than flat().
   return ([] as Candidate[]).concat(...byCost.filter(Boolean).reverse());

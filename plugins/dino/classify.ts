@@ -7,12 +7,15 @@ function firstClass({ history }: Thread, rules: ClassRules): ThreadClass {
 
 /** The class that has enough of the last readings, if one has. */
 function electedClass({ history }: Thread, rules: ClassRules): ThreadClass | undefined {
-  const votes = { 'super-devil': 0, devil: 0, turtle: 0 };
+  let [superDevils, devils] = [0, 0];
   for (const intensity of history) {
     const vote = classOf(intensity, rules);
-    if (++votes[vote] >= rules.votes) return vote;
+    if (vote === 'super-devil') superDevils++;
+    else if (vote === 'devil') devils++;
   }
-  return undefined;
+  if (superDevils >= rules.votes) return 'super-devil';
+  if (devils >= rules.votes) return 'devil';
+  return history.length - superDevils - devils >= rules.votes ? 'turtle' : undefined;
 }
 
 export function classify(

@@ -1,5 +1,5 @@
 import { CLASSES, type Bin } from 'dino-numa';
-import type { Candidate } from './candidates.js';
+import { costOf, type Candidate } from './candidates.js';
 import type { Mix } from './layout.js';
 
 interface Holding {
@@ -40,10 +40,10 @@ export function matchMixes(
       offer: { mix, counts },
     };
   });
-  for (const { start, rank, cost } of candidates) {
-    if (start === undefined) continue;
-    const costs = holdings[start]!.costs[rank]!;
-    costs.push(costs.at(-1)! + cost);
+  for (const candidate of candidates) {
+    if (candidate.start === undefined) continue;
+    const costs = holdings[candidate.start]!.costs[candidate.rank]!;
+    costs.push(costs[costs.length - 1]! + costOf(candidate));
   }
 
   const unsettled = new Set(holdings.filter((holding) => !holdsExactly(holding, holding.offer)));

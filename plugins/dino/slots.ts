@@ -9,8 +9,11 @@ export interface Slot {
 }
 
 /** A bin's empty slots by class, in the order that `pop` takes the first. */
-const vacancies = (bin: readonly Slot[]): Slot[][] =>
-  CLASSES.map((_, rank) => bin.filter((slot) => slot.rank === rank && !slot.thread).reverse());
+function vacancies(bin: readonly Slot[]): Slot[][] {
+  const free = CLASSES.map((): Slot[] => []);
+  for (const slot of bin.toReversed()) if (!slot.thread) free[slot.rank]!.push(slot);
+  return free;
+}
 
 /** Seats each candidate in the bin that it prefers, if that has a slot of its class. Returns the others. */
 function seat(
@@ -20,7 +23,7 @@ function seat(
 ): Candidate[] {
   const free = slots.map(vacancies);
   return candidates.filter((candidate) => {
-    const bin = candidate[prefer];
+    const bin = prefer === 'start' ? candidate.start : candidate.current;
     const slot = bin === undefined ? undefined : free[bin]![candidate.rank]!.pop();
     if (slot) slot.thread = candidate.thread;
     return !slot;

@@ -2,6 +2,7 @@ import { setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
 import { median } from '../../../src/collections.js';
 import { DEFAULTS } from '../../../src/config/options.js';
+import type { Plugin } from '../../../src/index.js';
 import { seededRandom } from '../../../src/random.js';
 import { Recorder } from '../../../src/recording/recorder.js';
 import { Status } from '../../../src/report/status.js';
@@ -14,10 +15,13 @@ import { World } from '../../../src/simulator/world.js';
 import { Supervisor } from '../../../src/supervisor/supervisor.js';
 import { machineOf, range } from '../../support/machines.js';
 import { deciderOf, PLUGINS } from '../../support/policies.js';
+import { root } from '../../support/project.js';
 import { after, snapshotOf, threadOf } from '../../support/snapshots.js';
 import { secondsOf } from './tools.js';
 
 export async function decision() {
+  // The policy as it is shipped.
+  const { default: plugin } = (await import(`${root}/dist/plugins/dino.js`)) as { default: Plugin };
   const machine = machineOf(
     range(8).map(() => [16, 16, 16, 16]),
     2,
@@ -37,8 +41,8 @@ export async function decision() {
         });
       }),
     );
-    const settled = after(fresh, PLUGINS.dino.create().decide(fresh));
-    const policy = PLUGINS.dino.create();
+    const settled = after(fresh, plugin.create({}).decide(fresh));
+    const policy = plugin.create({});
     const times = [fresh, settled].map(
       (snapshot) => 1000 * median(range(200).map(() => secondsOf(() => policy.decide(snapshot)))),
     );
