@@ -50,7 +50,7 @@ export class SignalRelay {
     this.check = setInterval(() => {
       lendTerminal(job);
       // A signal sent to the witness but not to dino must not be held against a later one.
-      if (!this.grace) this.settle();
+      if (!this.grace && !this.isWitnessClear) this.settle();
     }, CHECK_MS);
   }
 
@@ -80,10 +80,14 @@ export class SignalRelay {
     reclaimTerminal(this.job);
   }
 
+  private get isWitnessClear(): boolean {
+    return this.helpers.isRunning(this.witness) && pendingSignals(this.witness) === 0n;
+  }
+
   /** A pending signal cannot be cleared from outside, so a witness that has one is replaced. */
   private collectFromWitness(): void {
+    if (this.isWitnessClear) return;
     const old = this.helpers.isRunning(this.witness) ? this.witness : undefined;
-    if (old !== undefined && pendingSignals(old) === 0n) return;
     this.witness = this.helpers.start('read -r _');
     if (old === undefined) return;
     this.witnessed |= pendingSignals(old);
