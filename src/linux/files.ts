@@ -1,10 +1,13 @@
 import { readdirSync, readFileSync, statfsSync } from 'node:fs';
 import { ascending } from '../collections.js';
 
+// Given a string instead, Node builds this object for every read, which takes longer than a small read does.
+export const AS_TEXT = { encoding: 'utf8' } as const;
+
 /** A kernel file's text, trimmed, or undefined if it cannot be read. Some kernels pad these with NUL bytes. */
 export function readText(path: string): string | undefined {
   try {
-    return readFileSync(path, 'utf8').replaceAll('\0', '').trim();
+    return readFileSync(path, AS_TEXT).replaceAll('\0', '').trim();
   } catch {
     return undefined;
   }

@@ -4,7 +4,7 @@ import { codeOf } from '../errors.js';
 import type { Mapping, MemoryHost, Residence } from '../memory/host.js';
 import type { Failure, JobProcess } from '../supervisor/host.js';
 import { call, syscall, syscallAsync } from './ffi.js';
-import { readText } from './files.js';
+import { AS_TEXT, readText } from './files.js';
 import { parseNumaMaps, parseSmaps } from './memory-maps.js';
 import { blockedCall, explain, type Obstacle } from './remedies.js';
 import { readNodeMemory } from './sysfs.js';
@@ -65,16 +65,16 @@ export class LinuxMemory implements MemoryHost {
 
   async clearReferenced(process: JobProcess): Promise<boolean> {
     const clear = (): boolean =>
-      this.isAlive(process) && (writeFileSync(`/proc/${process.id}/clear_refs`, '1'), true);
+      this.isAlive(process) && (writeFileSync(`/proc/${process.id}/clear_refs`, '1', AS_TEXT), true);
     return (await inTurn(clear)) ?? false;
   }
 
   mappings({ id }: JobProcess): Promise<Mapping[] | undefined> {
-    return inTurn(() => parseSmaps(readFileSync(`/proc/${id}/smaps`, 'utf8')));
+    return inTurn(() => parseSmaps(readFileSync(`/proc/${id}/smaps`, AS_TEXT)));
   }
 
   residences({ id }: JobProcess): Promise<Map<number, Residence> | undefined> {
-    return inTurn(() => parseNumaMaps(readFileSync(`/proc/${id}/numa_maps`, 'utf8')));
+    return inTurn(() => parseNumaMaps(readFileSync(`/proc/${id}/numa_maps`, AS_TEXT)));
   }
 
   locate(process: JobProcess, addresses: readonly number[]): Int32Array | Failure {

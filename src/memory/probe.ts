@@ -19,6 +19,7 @@ const FIRST_ESTIMATE_CREDIT = 1;
 const SAVED_PROBES = 3;
 const INTERVALS_BETWEEN_STEADY_PROBES = 3;
 // dino's own time for one window, measured on the same machine.
+const READ_SECONDS = 400e-6;
 const READ_SECONDS_PER_MAPPING = 20e-6;
 const READ_SECONDS_PER_PAGE = 80e-9;
 
@@ -57,7 +58,9 @@ export class ProcessProbe {
 
   get readSeconds(): number {
     return (
-      (this.lastRead?.mappings ?? 0) * READ_SECONDS_PER_MAPPING + this.smallPages * READ_SECONDS_PER_PAGE
+      READ_SECONDS +
+      (this.lastRead?.mappings ?? 0) * READ_SECONDS_PER_MAPPING +
+      this.smallPages * READ_SECONDS_PER_PAGE
     );
   }
 

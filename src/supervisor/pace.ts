@@ -1,5 +1,4 @@
-import type { ThreadClass } from '../policy/classes.js';
-import type { Emit, EventOf } from './events.js';
+import type { Emit, EventOf, Reading } from './events.js';
 
 // Until the first placement, a few intervals run at this fraction of their length.
 const WARM_UP_PACE = 0.25;
@@ -7,16 +6,25 @@ const WARM_UP_INTERVALS = 60;
 // A smaller job costs too little to be worth resting from.
 const LARGE_JOB_THREADS = 100;
 const CALM_AFTER_INTERVALS = 10;
-const REST_INTERVALS = 7;
+const REST_INTERVALS = 15;
+// Readings within this factor are the same, though a threshold lies between them. Among hundreds of threads one always does.
+const NOISE_FACTOR = 1.5;
+
+const differ = (a: Reading | undefined, b: Reading | undefined): boolean =>
+  !a ||
+  !b ||
+  (a.class !== b.class &&
+    Math.max(a.intensity, b.intensity) > NOISE_FACTOR * Math.min(a.intensity, b.intensity));
 
 /**
  * How long the loop waits between turns, in intervals. Once a large job is calm, every other wait is a long one: the
- * short ones keep the footprint's windows as they were. Any move, or any reading of another class, ends the calm.
+ * short ones keep the footprint's windows as they were. Any move, or a reading that is clearly of another class, ends the calm.
  */
 export class Pace {
   private warmUpIntervals = WARM_UP_INTERVALS;
   private calmIntervals = 0;
-  private classes: readonly (ThreadClass | undefined)[] = [];
+  /** As they were when the calm began. */
+  private readings: readonly (Reading | undefined)[] = [];
   private threads = 0;
 
   /** Whether the wait after this turn will be a long one, unless the turn finds a change. */
@@ -46,12 +54,11 @@ export class Pace {
 
   private hasChanged({ busy, threads }: EventOf<'interval'>): boolean {
     if (busy.length < LARGE_JOB_THREADS) return true;
-    const [before, threadsBefore] = [this.classes, this.threads];
-    [this.classes, this.threads] = [busy.map(({ reading }) => reading?.class), threads];
-    return (
-      threads !== threadsBefore ||
-      busy.length !== before.length ||
-      this.classes.some((name, index) => name === undefined || name !== before[index])
-    );
+    const hasChanged =
+      threads !== this.threads ||
+      busy.length !== this.readings.length ||
+      busy.some(({ reading }, index) => differ(reading, this.readings[index]));
+    if (hasChanged) [this.readings, this.threads] = [busy.map(({ reading }) => reading), threads];
+    return hasChanged;
   }
 }

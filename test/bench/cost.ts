@@ -2,10 +2,11 @@
 import { execFileSync } from 'node:child_process';
 import { alignColumns } from '../../src/report/table.js';
 import { root } from '../support/project.js';
-import { decision, week } from './cost/in-process.js';
+import { decision } from './cost/decision.js';
 import { churn, hpcc, stream } from './cost/slowdown.js';
 import { startUp } from './cost/start-up.js';
 import { supervision } from './cost/supervision.js';
+import { week } from './cost/week.js';
 
 const PARTS = { 'start-up': startUp, supervision, decision, week, churn, stream, hpcc };
 

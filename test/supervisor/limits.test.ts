@@ -45,14 +45,14 @@ test('past its limit it manages the busiest threads, keeps to them, and says so'
   expect(of('note')[0]!.text).toMatch(/only the 4 busiest threads were managed; raise .* ulimit -n/);
 });
 
-test('a large job that is calm is looked at a quarter as often, and a birth or a change of class ends that', async () => {
+test('a large job that is calm is looked at an eighth as often, and a birth or a change of class ends that', async () => {
   const host = new FakeHost(machineOf([[64], [64]]));
   const threads = range(128).map((cpu) => host.spawn({ cpu, misses: cpu % 2 ? 30 : 1 }));
   const { of } = supervise(host);
   const turnsIn = async (seconds: number) =>
     -of('interval').length + (await host.advance(seconds), of('interval').length);
   await host.advance(20);
-  expect(await turnsIn(80)).toBe(20);
+  expect(await turnsIn(80)).toBe(10);
 
   const heir = host.spawn({ process: threads[0]!.process, mask: threads[0]!.mask, load: 0 });
   await host.advance(1);
@@ -61,6 +61,18 @@ test('a large job that is calm is looked at a quarter as often, and a birth or a
   await host.advance(40);
   for (const thread of threads.slice(0, 64)) thread.misses = 150;
   const pins = of('pin').length;
-  await host.advance(7 + 8);
+  await host.advance(15 + 8);
   expect(of('pin').length).toBeGreaterThan(pins);
+});
+
+test('a thread whose readings hover round a threshold does not keep a large job from resting', async () => {
+  const host = new FakeHost(machineOf([[64], [64]]));
+  const threads = range(128).map((cpu) => host.spawn({ cpu, misses: 30 }));
+  const { of } = supervise(host, {}, undefined, ({ type }) => {
+    if (type === 'interval') threads[0]!.misses = threads[0]!.misses === 1.8 ? 2.2 : 1.8;
+  });
+  await host.advance(40);
+  const before = of('interval').length;
+  await host.advance(80);
+  expect(of('interval').length - before).toBe(10);
 });
