@@ -102,6 +102,8 @@ export class Recorder {
   };
 
   close(): void {
+    // The job may have ended in a long rest, which would otherwise count as a time with no busy thread.
+    if (this.busy.size > 0) this.add({ type: 'interval' });
     this.addCost();
     this.add({ type: 'end' });
     this.flush();

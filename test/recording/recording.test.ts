@@ -57,8 +57,15 @@ test('playing the changes back gives every reading of every interval, as threads
         return fits;
       };
       expect((await readRecording(file, () => ({ hear }))).incomplete).toBeUndefined();
+      // The last state lasts until the end.
+      const intervals = [
+        ...of('interval'),
+        ...of('interval')
+          .slice(-1)
+          .filter(({ busy }) => busy.length > 0),
+      ];
       expect(played).toEqual(
-        of('interval').map(({ busy }) =>
+        intervals.map(({ busy }) =>
           busy
             .map(({ thread, reading }) => [thread.id, reading?.intensity ?? null])
             .sort((a, b) => a[0]! - b[0]!),
