@@ -39,6 +39,8 @@ export class ProcessProbe {
   movedBytes = 0;
   obstacle = OBSTACLES.young;
   busyThreads = 1;
+  /** The share of the time in which each of them has a CPU. */
+  runShare = 1;
   windows = 0;
   /** Intervals since its last window. */
   waited = 0;
@@ -75,7 +77,7 @@ export class ProcessProbe {
     else if (this.mayProbe && !this.isAffordable) await this.lookForHugePages(machine);
     if (this.located && this.movedBytes > sum(this.profile?.hotBytesByNode.values() ?? [], Number) / 10)
       await this.locate(...this.located, machine);
-    const earned = elapsed * STALL_SHARE - (wasOpen ? this.stallSeconds : 0);
+    const earned = elapsed * this.runShare * STALL_SHARE - (wasOpen ? this.stallSeconds : 0);
     this.savedSeconds = Math.min(this.savedSeconds + earned, SAVED_PROBES * this.stallSeconds);
     if (this.mayProbe && !this.isAffordable && this.obstacle !== OBSTACLES.hugetlb)
       this.obstacle = OBSTACLES.costly;

@@ -27,7 +27,7 @@ export class MemorySurvey {
   }
 
   async step(
-    busy: ReadonlyMap<JobProcess, readonly { idleIntervals: number }[]>,
+    busy: ReadonlyMap<JobProcess, readonly { idleIntervals: number; run: number }[]>,
     machine: Machine,
     opensWindows = true,
   ): Promise<void> {
@@ -43,6 +43,7 @@ export class MemorySurvey {
         () => new ProcessProbe(this.host.memory, process, this.classWindow),
       );
       probe.busyThreads = threads.length;
+      probe.runShare = sum(threads, ({ run }) => run) / threads.length;
       if (threads.some((thread) => thread.idleIntervals === 0)) active.add(probe);
     }
     for (const probe of this.active) if (!active.has(probe)) probe.abandonWindow();

@@ -65,6 +65,14 @@ test('probes of small pages cost under 1% of a long job, at 4 µs a page', async
   expect((host.memory.clears * 128 * 256 * 4e-6) / 600).toBeLessThan(0.01);
 });
 
+test('a process that shares its CPU pays for probes from the time that it runs', async () => {
+  const { host } = watch([mapping(128, 0, { huge: false })]);
+  host.others = () => [{ mask: 1n }];
+  await host.advance(600);
+  expect(host.memory.clears).toBeGreaterThan(10);
+  expect((host.memory.clears * 128 * 256 * 4e-6) / 300).toBeLessThan(0.01);
+});
+
 test('a large process of small pages is not probed until its run time pays for it', async () => {
   const { host, latest } = watch([mapping(1024, 0, { huge: false })]);
   await host.advance(20);
