@@ -3,12 +3,21 @@ import { execFileSync } from 'node:child_process';
 import { alignColumns } from '../../src/report/table.js';
 import { root } from '../support/project.js';
 import { decision } from './cost/decision.js';
-import { churn, hpcc, stream } from './cost/slowdown.js';
+import { churn, hpcc, longStream, stream } from './cost/slowdown.js';
 import { startUp } from './cost/start-up.js';
 import { supervision } from './cost/supervision.js';
 import { week } from './cost/week.js';
 
-const PARTS = { 'start-up': startUp, supervision, decision, week, churn, stream, hpcc };
+const PARTS = {
+  'start-up': startUp,
+  supervision,
+  decision,
+  week,
+  churn,
+  stream,
+  hpcc,
+  'long-stream': longStream,
+};
 
 const wanted = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS);
 const unknown = wanted.find((name) => !(name in PARTS));

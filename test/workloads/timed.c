@@ -1,30 +1,53 @@
-// timed sweep MEBIBYTES PASSES huge|small: prints the seconds that so many passes over that much memory took.
-// timed spawn SECONDS: starts 1000 processes a second, each of which exits at once, and prints the mean seconds of one.
+// timed sweep MEBIBYTES SECONDS huge|small
+//   Keeps reading that much memory, and so does a child called twin: the same pages, through page tables of its own.
+//   Prints the CPU time of a pass, as a multiple of the twin's.
+// timed spawn SECONDS
+//   Starts 1000 processes a second, each of which exits at once.
+#include <sys/prctl.h>
+
 #include "numa.h"
 
-static double time_sweeps(long bytes, int passes, int huge) {
+static double cpu_seconds(void) {
+  struct timespec t;
+  clock_gettime(CLOCK_PROCESS_CPUTIME_ID, &t);
+  return t.tv_sec + t.tv_nsec / 1e9;
+}
+
+static void race_twin(long bytes, int seconds, int huge) {
+  struct { volatile int ready[2]; volatile double pass[2]; } *both =
+      mmap(NULL, PAGE, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
   char *data = map_guarded(bytes);
   madvise(data, bytes, huge ? MADV_HUGEPAGE : MADV_NOHUGEPAGE);
   touch(data, bytes);
-  double began = now();
-  while (passes-- > 0) sweep(data, bytes);
-  return now() - began;
+  int is_twin = fork() == 0;
+  if (is_twin) prctl(PR_SET_NAME, "twin");
+  // A first pass after a fork is slow. The one that waits for the other's sleeps, so that dino does not probe it yet.
+  if (!is_twin) while (!both->ready[1]) usleep(1000);
+  sweep(data, bytes);
+  both->ready[is_twin] = 1;
+  while (!both->ready[0]) usleep(1000);
+
+  double began = cpu_seconds();
+  long passes = 0;
+  for (double end = now() + seconds; now() < end; passes++) sweep(data, bytes);
+  both->pass[is_twin] = (cpu_seconds() - began) / passes;
+  if (is_twin) _exit(0);
+  wait(NULL);
+  printf("%.6f\n", both->pass[0] / both->pass[1]);
 }
 
-static double time_spawns(int count) {
-  double began = now(), spent = 0;
+static void spawn_steadily(int count) {
+  double began = now();
   for (int done = 0; done < count; done++) {
-    double start = now();
     if (fork() == 0) _exit(0);
     wait(NULL);
-    spent += now() - start;
     double ahead = began + (done + 1) / 1000.0 - now();
     if (ahead > 0) usleep(ahead * 1e6);
   }
-  return spent / count;
 }
 
 int main(int argc, char **argv) {
   if (argc < 3) errx(2, "usage: see timed.c");
-  printf("%.9f\n", argc > 3 ? time_sweeps(atol(argv[2]) * MIB, atoi(argv[3]), has_word(argv, "huge")) : time_spawns(1000 * atoi(argv[2])));
+  if (argc > 3) race_twin(atol(argv[2]) * MIB, atoi(argv[3]), has_word(argv, "huge"));
+  else spawn_steadily(1000 * atoi(argv[2]));
 }

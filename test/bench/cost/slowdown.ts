@@ -1,51 +1,130 @@
+// Run times on a shared machine vary by far more than 1%. So the job and a twin that dino leaves alone take turns on one
+// CPU, where both meet the same noise, and their CPU times are compared. All of dino's own CPU time is added to that.
 import { once } from 'node:events';
-import { readFileSync, writeFileSync } from 'node:fs';
+import { mkdtempSync, readFileSync, writeFileSync } from 'node:fs';
+import { text } from 'node:stream/consumers';
 import { setTimeout } from 'node:timers/promises';
-import { mean } from '../../../src/collections.js';
+import { mean, sum } from '../../../src/collections.js';
 import { tQuantile, variance } from '../../../src/experiments/statistics.js';
-import { signedPercent } from '../../../src/report/comparison-view.js';
-import { cwd, run, secondsOf, start, underDino, usageOf } from './tools.js';
+import { inLanes } from '../../../src/lanes.js';
+import { readAllowed } from '../../../src/linux/procfs.js';
+import { cwd, start, underDino, usageOf } from './tools.js';
 
-const PAIRS = Number(process.env.PAIRS ?? 5);
-const HEAD = ['', 'pairs', 'slowdown', '95% interval'];
+const ROUNDS = Number(process.env.ROUNDS ?? 6);
+const HEAD = ['', 'rounds', 'seconds', 'in the job', "dino's CPU", 'slowdown', '95% interval'];
+const CPUS = readAllowed(process.pid, 'Cpus')!.slice(0, 2);
 
-/** Runs with and without dino follow each other in changing order, and each pair gives one ratio. */
-function slowdown(name: string, time: (wrapper: string[]) => number) {
-  const logs = Array.from({ length: PAIRS }, (_, pair) => {
-    const arms = [() => Math.log(time(underDino('--no-counters'))), () => -Math.log(time([]))];
-    return (pair % 2 ? arms : arms.reverse()).reduce((total, arm) => total + arm(), 0);
-  });
-  const margin = tQuantile(0.05, PAIRS - 1) * Math.sqrt(variance(logs) / PAIRS);
-  const [value, low, high] = [0, -margin, margin].map((offset) =>
-    signedPercent(100 * Math.expm1(mean(logs) + offset)),
-  );
-  return [name, String(PAIRS), value!, `${low} to ${high}`];
+interface Round {
+  seconds: number;
+  /** The job's CPU time for the same work, over the twin's. */
+  ratio: number;
+  dinoSeconds: number;
 }
+
+/** Ends its output with a line of the CPU time that a command and all its children took. */
+const withTimes = (command: string[]) => [
+  'bash',
+  '-c',
+  '"$@" && times >times.$$ && tail -n 1 times.$$',
+  'bash',
+  ...command,
+];
+const cpuSecondsIn = (line: string) =>
+  sum(line.matchAll(/(\d+)m([\d.]+)s/g), ([, minutes, seconds]) => 60 * Number(minutes) + Number(seconds));
+const onCpu = (cpu: number, command: string[]) => ['taskset', '-c', String(cpu), ...command];
+
+async function linesOf(command: string[]) {
+  const child = start(command, 'pipe');
+  const [output, [code]] = await Promise.all([text(child.stdout!), once(child, 'exit')]);
+  if (code !== 0) throw new Error(`This failed: ${command.join(' ')}`);
+  return output.trim().split('\n');
+}
+
+async function supervised(job: string[], ...flags: string[]) {
+  const began = performance.now();
+  const lines = await linesOf(withTimes([...underDino('--no-counters', ...flags), ...withTimes(job)]));
+  const [jobSeconds, allSeconds] = lines.slice(-2).map(cpuSecondsIn) as [number, number];
+  return {
+    lines,
+    jobSeconds,
+    dinoSeconds: allSeconds - jobSeconds,
+    seconds: (performance.now() - began) / 1000,
+  };
+}
+
+/** `job` is called twice, for the job and for its twin. */
+async function besideTwin(job: () => string[]): Promise<Round> {
+  const [run, twin] = await Promise.all([supervised(job()), linesOf(withTimes(job()))]);
+  return { ...run, ratio: run.jobSeconds / cpuSecondsIn(twin.at(-1)!) };
+}
+
+const percent = (share: number) => `${share < 0 ? '' : '+'}${(100 * share).toFixed(2)}%`;
+
+async function slowdown(name: string, round: (cpu: number) => Promise<Round>, count = ROUNDS, cpus = CPUS) {
+  const rounds: Round[] = [];
+  const free = [...cpus];
+  await inLanes(cpus.length, Array(count).keys(), async () => {
+    const cpu = free.pop()!;
+    rounds.push(await round(cpu));
+    free.push(cpu);
+  });
+  const inJob = rounds.map(({ ratio }) => ratio - 1);
+  const inDino = rounds.map(({ dinoSeconds, seconds }) => dinoSeconds / seconds);
+  const totals = inJob.map((share, index) => share + inDino[index]!);
+  const margin = tQuantile(0.05, count - 1) * Math.sqrt(variance(totals) / count);
+  return [
+    name,
+    String(count),
+    mean(rounds.map(({ seconds }) => seconds)).toFixed(0),
+    ...[inJob, inDino, totals].map((shares) => percent(mean(shares))),
+    count > 1 ? `${percent(mean(totals) - margin)} to ${percent(mean(totals) + margin)}` : '',
+  ];
+}
+
+const sweep = (mebibytes: number, seconds: number, pages: string) => async (cpu: number) => {
+  const job = ['timed', 'sweep', String(mebibytes), String(seconds), pages];
+  const run = await supervised(onCpu(cpu, job), '--leave-alone=twin');
+  return { ...run, ratio: Number(run.lines[0]) };
+};
 
 export async function stream() {
   return [
     HEAD,
-    ...['huge', 'small'].map((pages) =>
-      slowdown(`4 GiB in ${pages} pages`, (wrapper) =>
-        Number(run([...wrapper, 'timed', 'sweep', '4096', '30', pages])),
-      ),
-    ),
+    await slowdown('4 GiB in huge pages', sweep(4096, 120, 'huge')),
+    await slowdown('4 GiB in small pages', sweep(4096, 120, 'small')),
+    await slowdown('128 MiB in small pages', sweep(128, 120, 'small')),
   ];
+}
+
+/** Until just after the first two probes, which is when they weigh most. */
+export async function longStream() {
+  return [HEAD, await slowdown('4 GiB in small pages', sweep(4096, 2000, 'small'), 1)];
 }
 
 export async function hpcc() {
   const lines = readFileSync('/usr/share/doc/hpcc/examples/_hpccinf.txt', 'utf8').split('\n');
-  // The order of the problem, and a grid of one by two.
-  writeFileSync(`${cwd}/hpccinf.txt`, lines.with(5, '2000').with(10, '1').with(11, '2').join('\n'));
-  const job = ['mpirun.openmpi', '--oversubscribe', '-n', '2', 'hpcc'];
-  return [
-    HEAD,
-    slowdown('hpcc on 2 ranks, with start-up', (wrapper) => secondsOf(() => run([...wrapper, ...job]))),
-  ];
+  // The order of the problem, and a grid of one by one.
+  const input = lines.with(5, '5500').with(10, '1').with(11, '1').join('\n');
+  const job = (cpu: number) => {
+    const directory = mkdtempSync(`${cwd}/hpcc-`);
+    writeFileSync(`${directory}/hpccinf.txt`, input);
+    return [
+      'env',
+      `TMPDIR=${directory}`,
+      'mpirun.openmpi',
+      '-n',
+      '1',
+      '-wdir',
+      directory,
+      ...onCpu(cpu, ['hpcc']),
+    ];
+  };
+  return [HEAD, await slowdown('hpcc', (cpu) => besideTwin(() => job(cpu)))];
 }
 
 export async function churn() {
-  const child = start([...underDino(), 'timed', 'spawn', '45']);
+  const job = ['timed', 'spawn', '45'];
+  const child = start([...underDino(), ...job]);
   const uses = [];
   for (const seconds of [20, 22]) {
     await setTimeout(1000 * seconds);
@@ -54,7 +133,8 @@ export async function churn() {
   await once(child, 'exit');
   return [
     HEAD,
-    slowdown('1000 processes a second', (wrapper) => Number(run([...wrapper, 'timed', 'spawn', '4']))),
+    // Each of the two needs most of a CPU to keep its rate, so they roam over both.
+    await slowdown('1000 processes a second', () => besideTwin(() => job), ROUNDS, [0]),
     [
       `after 20 s and 42 s: ${uses.map(({ descriptors, resident }) => `${descriptors} descriptors, ${resident.toFixed(0)} MiB`).join('; ')}`,
     ],

@@ -1,11 +1,11 @@
 import { once } from 'node:events';
 import { setTimeout } from 'node:timers/promises';
 import { childrenOf, readStat } from '../../../src/linux/procfs.js';
-import { onTwoNodes, start, UNDER_PERF, underDino, usageOf } from './tools.js';
+import { onTwoNodes, run, start, UNDER_PERF, underDino, usageOf } from './tools.js';
 
 const SETTLE_SECONDS = 60;
 // Four of a calm job's cycles.
-const SECONDS = 32;
+const SECONDS = 64;
 
 // Software events go through the same calls as hardware counters.
 const WITH_COUNTERS = ['--miss-events=page-faults', '--instruction-event=task-clock'];
@@ -15,17 +15,18 @@ async function measure(
   wrapper: string[],
   processes: number,
   threads: number,
-  settleSeconds = SETTLE_SECONDS,
+  { settleSeconds = SETTLE_SECONDS, seconds = SECONDS, isWatched = false } = {},
 ) {
   const child = start([...wrapper, 'crowd', String(processes), String(threads)]);
   await setTimeout(1000 * settleSeconds);
+  if (isWatched) run(['dino', 'top', '--json']);
   const before = usageOf(child.pid!, 'crowd');
-  await setTimeout(1000 * SECONDS);
+  await setTimeout(1000 * seconds);
   const { cpuSeconds, mainSeconds, resident, proportional, descriptors } = usageOf(child.pid!, 'crowd');
   process.kill(childrenOf(child.pid!).find((pid) => readStat(pid)?.name === 'crowd')!);
   await once(child, 'exit');
   const percents = [cpuSeconds - before.cpuSeconds, mainSeconds - before.mainSeconds].map((used) =>
-    ((100 * used) / SECONDS).toFixed(2),
+    ((100 * used) / seconds).toFixed(2),
   );
   return [
     name,
@@ -49,7 +50,17 @@ export async function supervision() {
       await measure('dino, counters', [...onTwoNodes(), ...underDino(...WITH_COUNTERS)], 256, threads),
     );
   }
-  rows.push(await measure('perf stat -I 1000', UNDER_PERF, 256, 10, 8));
-  rows.push(await measure('dino asleep', ['dino', 'run', '--quiet', '--'], 256, 1, 20));
+  // For 30 s after a look by `dino top`, it takes no rest.
+  const restless = { seconds: 28, isWatched: true };
+  rows.push(
+    await measure('dino, never calm', [...onTwoNodes(), ...underDino(...WITH_COUNTERS)], 256, 1, restless),
+  );
+  rows.push(await measure('perf stat -I 1000', UNDER_PERF, 256, 10, { settleSeconds: 8, seconds: 20 }));
+  rows.push(
+    await measure('dino asleep', ['dino', 'run', '--quiet', '--'], 256, 1, {
+      settleSeconds: 20,
+      seconds: 30,
+    }),
+  );
   return rows;
 }

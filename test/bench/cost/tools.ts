@@ -29,7 +29,8 @@ export const UNDER_PERF = ['perf', 'stat', '-I', '1000', '-o', '/dev/null', '--'
 
 export const run = ([command, ...args]: string[]) =>
   execFileSync(command!, args, { cwd, env, encoding: 'utf8', stdio: ['ignore', 'pipe', 'ignore'] });
-export const start = ([command, ...args]: string[]) => spawn(command!, args, { cwd, env, stdio: 'ignore' });
+export const start = ([command, ...args]: string[], output: 'pipe' | 'ignore' = 'ignore') =>
+  spawn(command!, args, { cwd, env, stdio: ['ignore', output, 'ignore'] });
 
 export function secondsOf(work: () => unknown) {
   const began = performance.now();
