@@ -6,8 +6,8 @@ export default class Completion extends Command {
   static override examples = [
     { description: 'Turn it on for this shell', command: 'source <(dino completion bash)' },
     {
-      description: 'Install it for bash',
-      command: 'dino completion bash > ~/.local/share/bash-completion/completions/dino',
+      description: 'Turn it on for every new zsh',
+      command: "echo 'source <(dino completion zsh)' >> ~/.zshrc",
     },
   ];
   static override args = {

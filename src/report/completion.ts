@@ -19,18 +19,18 @@ function wordsOf({ flags, args }: Commands[number]): string[] {
   ];
 }
 
-/** After `--` the words are the job's, so it completes a command and then files. */
+/** After `--` the words are the job's, so it completes a command and then files. zsh runs this too. */
 function bash(commands: Commands): string {
   const values = [...VALUES].flatMap(([name, choices]) =>
-    choices ? `    --${name}) words='${choices.join(' ')}' ;;` : [],
+    choices ? `    --${name}) choices='${choices.join(' ')}' ;;` : [],
   );
   return `_dino() {
-  local current=\${COMP_WORDS[COMP_CWORD]} previous=\${COMP_WORDS[COMP_CWORD - 1]} words= word
+  local current=\${COMP_WORDS[COMP_CWORD]} previous=\${COMP_WORDS[COMP_CWORD - 1]} choices= word
   if [ "$previous" = -- ]; then
     COMPREPLY=($(compgen -c -- "$current"))
     return
   fi
-  for word in "\${COMP_WORDS[@]:1:COMP_CWORD}"; do
+  for word in "\${COMP_WORDS[@]:1:$COMP_CWORD}"; do
     [ "$word" = -- ] && [ "$current" != -- ] && return
   done
   [ "$previous" = = ] && previous=\${COMP_WORDS[COMP_CWORD - 2]}
@@ -38,11 +38,11 @@ function bash(commands: Commands): string {
 ${values.join('\n')}
   esac
   [ "$current" = = ] && current=
-  [ "$COMP_CWORD" = 1 ] && words='${commands.map(({ id }) => id).join(' ')} --help --version'
-  [ -n "$words" ] || case \${COMP_WORDS[1]} in
-${commands.map((command) => `    ${command.id}) words='${wordsOf(command).join(' ')}' ;;`).join('\n')}
+  [ "$COMP_CWORD" = 1 ] && choices='${commands.map(({ id }) => id).join(' ')} --help --version'
+  [ -n "$choices" ] || case \${COMP_WORDS[1]} in
+${commands.map((command) => `    ${command.id}) choices='${wordsOf(command).join(' ')}' ;;`).join('\n')}
   esac
-  COMPREPLY=($(compgen -W "$words" -- "$current"))
+  COMPREPLY=($(compgen -W "$choices" -- "$current"))
 }
 complete -o default -F _dino dino`;
 }

@@ -3,7 +3,7 @@
 # Where it cannot, it names what is missing; the suites that need it then skip (or fail, under CI).
 set -eu
 
-packages='gcc libc6-dev make bzip2 xz-utils cpio busybox-static qemu-system-x86 util-linux procps tmux git
+packages='gcc libc6-dev make bzip2 xz-utils cpio busybox-static qemu-system-x86 util-linux procps tmux zsh git
   linux-perf numactl openmpi-bin libopenmpi-dev mpich libmpich-dev hpcc
   iproute2 openssh-client libwrap0 libmunge2 libhwloc15 libjson-c5 liblua5.1-0 libyaml-0-2 libdbus-1-3
   chromium fonts-dejavu-core'
