@@ -92,7 +92,7 @@ export class Status {
       policy: settings.policy,
       dryRun: settings.dryRun,
       asleep,
-      seconds: this.interval?.seconds ?? 0,
+      seconds: this.interval?.inspector.seconds() ?? 0,
       source: this.source,
       domains,
       threads: processes.flatMap(({ process, placed, locality }) =>

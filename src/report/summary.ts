@@ -28,7 +28,6 @@ export class Summary {
   private machine: Machine | undefined;
   private source: EventOf<'source'> | undefined;
   private sampler: EventOf<'sampler'> | undefined;
-  private seconds = 0;
   /** The last interval with the most measured threads, or else the most busy ones, or else the most. */
   private busiest: { interval: EventOf<'interval'>; rank: number[] } | undefined;
   private readonly everPinned = new WeakSet<JobThread>();
@@ -82,7 +81,7 @@ export class Summary {
     const place = `${count(this.machine.domains.length, 'domain')} on ${count(nodes, 'node')}`;
     const job = `${count(interval.threads, 'thread')} in ${count(interval.processes, 'process', 'processes')}`;
     return [
-      `${this.host === undefined ? '' : `host ${this.host}, `}policy ${this.settings.policy}, ${place}, ${formatSeconds(this.seconds)}; at its busiest ${job}, ${interval.busy.length} busy`,
+      `${this.host === undefined ? '' : `host ${this.host}, `}policy ${this.settings.policy}, ${place}, ${formatSeconds(interval.inspector.seconds())}; at its busiest ${job}, ${interval.busy.length} busy`,
       this.source.source === 'counters'
         ? `measured with perf counters: ${this.source.detail}`
         : `measured with the footprint estimate; no counters: ${this.source.detail}`,
@@ -95,7 +94,6 @@ export class Summary {
   }
 
   private addInterval(interval: EventOf<'interval'>): void {
-    this.seconds = interval.seconds;
     const rank = [measuredIn(interval), interval.busy.length, interval.threads];
     const lead = rank.map((value, index) => value - (this.busiest?.rank[index] ?? 0)).find(Boolean) ?? 0;
     if (lead >= 0) this.busiest = { interval, rank };

@@ -30,6 +30,8 @@ export interface ProcessMemory {
 
 /** What is looked up only for a listener that wants it. */
 export interface Inspector {
+  /** Since supervision began. After a rest or a sleep, the last interval was long ago. */
+  seconds(): number;
   cpuOf(thread: JobThread): number | undefined;
   /** Where it is pinned, or else where it last ran. */
   domainOf(thread: JobThread): number | undefined;

@@ -44,6 +44,7 @@ export class Supervisor {
   private readonly emit: Emit;
 
   private readonly inspector: Inspector = {
+    seconds: () => this.host.now() - this.began,
     cpuOf: (thread) => this.host.lastCpu(thread),
     domainOf: (thread) => {
       if (this.machine.domains.length === 1) return 0;

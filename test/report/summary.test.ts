@@ -18,3 +18,13 @@ test.each([
   for (const event of events) summary.add(event);
   expect(summary.lines().at(-1)).toBe(`nothing was changed: ${why}`);
 });
+
+test('its time runs to the end of the job, not to the last look', async () => {
+  const host = new FakeHost();
+  host.spawn();
+  const { events, settings } = supervise(host, { interval: 60 });
+  await host.advance(42);
+  const summary = new Summary(settings);
+  for (const event of events) summary.add(event);
+  expect(summary.lines()[0]).toContain(', 42.0 s;');
+});
