@@ -1,7 +1,7 @@
+import type { GivenFlags } from './config/layer.js';
 import { messageOf } from './errors.js';
 import { splitWords } from './job-words.js';
 import { useInertStdio } from './launch/inert-stdio.js';
-import type { Flags } from './launch/run-job.js';
 import { packageFile } from './paths.js';
 import { say } from './stderr.js';
 
@@ -20,7 +20,9 @@ async function run(args: string[]): Promise<void> {
   const { own } = splitWords(args);
   const { runJob } = await import('./launch/run-job.js');
   const { parsePlainFlags } = await import('./config/plain-flags.js');
-  await runJob(async () => parsePlainFlags(own.slice(1)) ?? ((await runWithOclif(own)) as Flags | undefined));
+  await runJob(
+    async () => parsePlainFlags(own.slice(1)) ?? ((await runWithOclif(own)) as GivenFlags | undefined),
+  );
 }
 
 const args = process.argv.slice(2);

@@ -1,7 +1,7 @@
 import { Command } from '@oclif/core';
 import { settingFlags } from '../config/flags.js';
+import type { GivenFlags } from '../config/layer.js';
 import { UserError } from '../errors.js';
-import type { Flags } from '../launch/run-job.js';
 
 export default class Run extends Command {
   static override summary = 'Start a job, spread its memory-hungry threads, and move their pages with them';
@@ -23,7 +23,7 @@ Every flag is also a DINO_* variable and a config key: see "dino config".`;
   static override strict = false;
 
   /** Only parses. src/main.ts starts the job, and comes here only for flags that are not plain. */
-  async run(): Promise<Flags> {
+  async run(): Promise<GivenFlags> {
     const { flags, argv } = await this.parse(Run);
     if (argv.length > 0)
       throw new UserError(`Put the job's command after "--", as in: dino run -- ${argv.join(' ')}`);

@@ -1,4 +1,5 @@
 import { UserError } from '../errors.js';
+import type { GivenFlags } from './layer.js';
 import { loadConfiguration, type Configuration } from './load.js';
 
 /** Only the plugin knows its options, so it is loaded once before the job if any are given. */
@@ -17,7 +18,7 @@ async function checkPolicyOptions({ settings, origins, policyUrl }: Configuratio
 }
 
 /** The configuration of a command that will run the policy. */
-export async function loadChecked(flags: Readonly<Record<string, unknown>>): Promise<Configuration> {
+export async function loadChecked(flags: GivenFlags): Promise<Configuration> {
   const configuration = await loadConfiguration(flags);
   await checkPolicyOptions(configuration);
   return configuration;

@@ -1,6 +1,6 @@
 import { Flags, type Interfaces } from '@oclif/core';
 import type { Kind } from './kinds.js';
-import { checkValue } from './layer.js';
+import { checkValue, type GivenFlags } from './layer.js';
 import { nameOf, OPTION_KEYS, OPTIONS, type Option } from './options.js';
 
 function toFlag({ kind, summary, default: byDefault }: Option<unknown>): Interfaces.FlagInput[string] {
@@ -22,14 +22,11 @@ export const settingFlags: Interfaces.FlagInput = {
 };
 
 /** For a command's own flags, with the messages that the settings have. */
-export const checkFlag = <T>(flags: Readonly<Record<string, unknown>>, name: string, kind: Kind<T>): T =>
+export const checkFlag = <T>(flags: GivenFlags, name: string, kind: Kind<T>): T =>
   checkValue(kind, flags[name], `--${name}`);
 
 /** The words that would give these flags again, of those that are `wanted`. */
-export function toArguments(
-  flags: Readonly<Record<string, unknown>>,
-  wanted: Interfaces.FlagInput,
-): string[] {
+export function toArguments(flags: GivenFlags, wanted: Interfaces.FlagInput): string[] {
   return Object.keys(wanted).flatMap((name) => {
     const value = flags[name] as string | string[] | boolean | undefined;
     if (typeof value === 'boolean') return `--${value ? '' : 'no-'}${name}`;

@@ -5,6 +5,9 @@ import { didYouMean } from '../suggest.js';
 import type { Kind } from './kinds.js';
 import { nameOf, OPTION_KEYS, OPTIONS, variableOf, type OptionKey } from './options.js';
 
+/** What a parser made of the command line, by flag name. */
+export type GivenFlags = Readonly<Record<string, unknown>>;
+
 export interface Setting {
   readonly value: unknown;
   /** Where the user wrote it. */
@@ -35,7 +38,7 @@ function layerFrom(label: (key: OptionKey) => string, valueOf: (key: OptionKey) 
   return layer;
 }
 
-export function layerFromFlags(flags: Readonly<Record<string, unknown>>): Layer {
+export function layerFromFlags(flags: GivenFlags): Layer {
   const joined = (value: unknown): unknown => (Array.isArray(value) ? value.join(',') : value);
   return layerFrom(
     (key) => `--${nameOf(key)}`,

@@ -3,7 +3,14 @@ import { UserError } from '../errors.js';
 import { resolvePolicy } from '../policy/resolve.js';
 import { didYouMean } from '../suggest.js';
 import type { ConfigFile } from './file.js';
-import { layerFromEnvironment, layerFromFlags, PROFILE_VARIABLE, type Layer, type Setting } from './layer.js';
+import {
+  layerFromEnvironment,
+  layerFromFlags,
+  PROFILE_VARIABLE,
+  type GivenFlags,
+  type Layer,
+  type Setting,
+} from './layer.js';
 import { DEFAULTS, OPTION_KEYS, type OptionKey, type Settings } from './options.js';
 import { findConfigFiles, type Places } from './search.js';
 import { DEFAULT_RULES, type SiteRules } from './site.js';
@@ -71,7 +78,7 @@ export type ChoosePolicy = (policy: string, isUsers: boolean, site: SiteRules) =
 
 /** Flags win over variables, then the chosen profile, then the project's, the user's and the site's file. */
 export async function loadConfiguration(
-  flags: Readonly<Record<string, unknown>>,
+  flags: GivenFlags,
   places = usualPlaces(),
   choosePolicy: ChoosePolicy = (policy) => policy,
 ): Promise<Configuration> {

@@ -1,6 +1,5 @@
-import { resolve } from 'node:path';
 import { UserError } from '../errors.js';
-import { isCgroup } from '../linux/cgroup.js';
+import { findCgroup } from '../linux/cgroup.js';
 import { foreignRootOf, isLocked } from '../linux/claims.js';
 import { endProcess, nextChildChange } from '../linux/process.js';
 import { ownerOf, readAllowed, readStat, readStrings, threadsOf } from '../linux/procfs.js';
@@ -57,8 +56,7 @@ export function findTarget({
       `See where it runs with: squeue -j ${id} -o %N`,
     );
   }
-  // The second is the form that /proc/PID/cgroup shows.
-  const directory = [resolve(cgroup!), resolve('/sys/fs/cgroup', `./${cgroup}`)].find(isCgroup);
+  const directory = findCgroup(cgroup!);
   if (directory === undefined)
     throw new UserError(
       `${cgroup} is not a cgroup. Give a directory under /sys/fs/cgroup, or a path from /proc/PID/cgroup.`,

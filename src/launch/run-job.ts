@@ -1,4 +1,5 @@
 import { loadChecked } from '../config/checked.js';
+import type { GivenFlags } from '../config/layer.js';
 import { UserError } from '../errors.js';
 import { reserveRecording } from '../recording/file.js';
 import { reachThroughSrun } from './reach-srun.js';
@@ -11,10 +12,8 @@ import { launch } from './launch.js';
 import { findRank, runAsRank } from './rank.js';
 import { reachThroughMpirun } from './reach-mpirun.js';
 
-export type Flags = Readonly<Record<string, unknown>>;
-
 /** `dino run`. It throws only before the job has started. `parseFlags` gives undefined if it has shown help. */
-export async function runJob(parseFlags: () => Promise<Flags | undefined>): Promise<void> {
+export async function runJob(parseFlags: () => Promise<GivenFlags | undefined>): Promise<void> {
   const given = readInheritance();
   restoreDispositions(given);
   // With the job's words in dino's command line, `pkill -f app` would reach the job twice.

@@ -45,7 +45,7 @@ function stir(): void {
 function cpuset(): Finding {
   const [topology, allocation] = [readTopology(), readAllocation(process.pid)];
   const { domains, domainOfCpu } = describeMachine(topology, allocation);
-  const detail = `CPUs ${formatList([...domainOfCpu.keys()].sort((a, b) => a - b))} in ${count(domains.length, 'domain')}`;
+  const detail = `CPUs ${formatList(domainOfCpu.keys())} in ${count(domains.length, 'domain')}`;
   if (domains.length > 1) return ok(detail);
   const remedy =
     describeMachine(topology).domains.length > 1

@@ -1,5 +1,5 @@
 import { existsSync, readdirSync } from 'node:fs';
-import { dirname, join, relative } from 'node:path';
+import { dirname, join, relative, resolve } from 'node:path';
 import { parseList } from '../topology/cpu-set.js';
 import type { Allocation } from '../topology/topology.js';
 import { readText } from './files.js';
@@ -34,7 +34,11 @@ export const readMemberships = (pid: number): string => readText(`/proc/${pid}/c
 export const cpusetDirectoryOf = (pid: number): string | undefined =>
   findCpusetDirectory(readMemberships(pid), (mountinfo ??= readText('/proc/self/mountinfo') ?? ''));
 
-export const isCgroup = (directory: string): boolean => existsSync(join(directory, 'cgroup.procs'));
+const isCgroup = (directory: string): boolean => existsSync(join(directory, 'cgroup.procs'));
+
+/** Takes a directory, or a path as /proc/PID/cgroup shows it. */
+export const findCgroup = (path: string): string | undefined =>
+  [resolve(path), resolve('/sys/fs/cgroup', `./${path}`)].find(isCgroup);
 
 /** A cgroup and its ancestors. Empty once it has been removed. */
 export const cgroupsFrom = (directory: string): string[] =>

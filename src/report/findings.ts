@@ -43,7 +43,7 @@ const idleDomain: Finder = ({ crowding: { idleSeconds, busySeconds } }, policy) 
     seconds > MOSTLY * busySeconds ? domain : [],
   );
   if (idle.length === 0) return undefined;
-  const which = `${idle.length > 1 ? 'Domains' : 'Domain'} ${formatList(idle.sort((a, b) => a - b))}`;
+  const which = `${idle.length > 1 ? 'Domains' : 'Domain'} ${formatList(idle)}`;
   return `${which} had no busy thread of this job while another had several. ${tryDino(policy, 'Other load or a binding kept threads out.')}`;
 };
 

@@ -28,7 +28,7 @@ function row(processes: readonly ProcessReport[], seconds: number): string[] {
   return [
     `${clip(first.name, 12)} ${processes.length > 1 ? `x${processes.length}` : first.id}`,
     strip(first, seconds),
-    clip(formatList([...new Set(processes.flatMap(({ domains }) => domains))].sort((a, b) => a - b)), 7),
+    clip(formatList(processes.flatMap(({ domains }) => domains)), 7),
     percentOrDash(located.length > 0 ? sum(located, Number) / located.length : null),
     String(sum(processes, ({ threadMoves }) => threadMoves)),
     formatBytes(sum(processes, ({ movedBytes }) => movedBytes)),

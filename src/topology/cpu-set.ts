@@ -1,3 +1,5 @@
+import { ascending } from '../collections.js';
+
 /** A set of CPUs of any size, one bit each. Equal sets are `===`. */
 export type CpuMask = bigint;
 
@@ -36,10 +38,10 @@ export function parseBitmap(text: string): number[] | undefined {
   return fromMask(BigInt(`0x${words.join('')}`));
 }
 
-/** Writes ascending ids in the kernel's list form. */
-export function formatList(ids: readonly number[]): string {
+/** Writes a set of ids in the kernel's list form. */
+export function formatList(ids: Iterable<number>): string {
   const ranges: [number, number][] = [];
-  for (const id of ids) {
+  for (const id of [...new Set(ids)].sort(ascending)) {
     const last = ranges.at(-1);
     if (last?.[1] === id - 1) last[1] = id;
     else ranges.push([id, id]);
