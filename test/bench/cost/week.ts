@@ -1,5 +1,6 @@
 import { setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
+import { sum } from '../../../src/collections.js';
 import { DEFAULTS } from '../../../src/config/options.js';
 import { seededRandom } from '../../../src/random.js';
 import { Recorder } from '../../../src/recording/recorder.js';
@@ -13,14 +14,17 @@ import { World } from '../../../src/simulator/world.js';
 import { Supervisor } from '../../../src/supervisor/supervisor.js';
 import { deciderOf, PLUGINS } from '../../support/policies.js';
 
-/** The loop and all its listeners, on 16 simulated processes that end and restart. */
-export async function week() {
-  setFlagsFromString('--expose-gc');
-  const collect = runInNewContext('gc') as () => void;
-  const [simulated, clock, random] = [MACHINES.opteron(), new VirtualClock(), seededRandom(1)];
-  const workload = { ...bundledWorkload('mix', 16), hasSamples: false };
-  const world = new World(workload, simulated, random, 1);
-  const settings = { ...DEFAULTS, record: 'week.jsonl' };
+const DAYS = [1, 3, 5, 7];
+
+setFlagsFromString('--expose-gc');
+const collect = runInNewContext('gc') as () => void;
+
+/** The loop and all its listeners, on simulated processes that end and restart. */
+async function heapByDay(machine: keyof typeof MACHINES, threads: number, interval: number) {
+  const [simulated, clock, random] = [MACHINES[machine](), new VirtualClock(), seededRandom(1)];
+  const workload = { ...bundledWorkload('mix', threads), hasSamples: false };
+  const world = new World(workload, simulated, random, interval);
+  const settings = { ...DEFAULTS, interval, record: 'week.jsonl' };
   const [summary, status, recorder] = [
     new Summary(settings),
     new Status({ settings, policyUrl: undefined, label: '' }),
@@ -36,18 +40,27 @@ export async function week() {
     recorder.hear(event);
   }).run();
 
-  const rows = [['day', 'processes so far', 'heap MiB']];
-  for (let day = 1; day <= 7; day++) {
+  const heaps = [];
+  let restarts = 0;
+  for (const day of DAYS) {
     await clock.runUntil(
       () => clock.now >= day * 86_400,
       (seconds) => world.pass(seconds),
     );
+    // The model's own list of run times is no growth of dino's.
+    restarts += sum(world.runs, (runs) => runs.splice(0).length);
     collect();
-    rows.push([
-      String(day),
-      String(world.runs.flat().length),
-      (process.memoryUsage().heapUsed / 2 ** 20).toFixed(1),
-    ]);
+    heaps.push((process.memoryUsage().heapUsed / 2 ** 20).toFixed(1));
   }
-  return rows;
+  return [...[threads, interval, restarts].map(String), ...heaps];
+}
+
+/** Larger jobs have longer intervals, or their week would take hours. */
+export async function week() {
+  return [
+    ['threads', 'interval, s', 'restarts', ...DAYS.map((day) => `heap MiB, day ${day}`)],
+    await heapByDay('opteron', 16, 1),
+    await heapByDay('epyc', 256, 15),
+    await heapByDay('epyc', 2560, 120),
+  ];
 }
