@@ -1,14 +1,14 @@
 import { describeMachine, type Machine } from '../topology/machine.js';
 import type { Allocation } from '../topology/topology.js';
 import { readText } from './files.js';
-import { readAllowed } from './procfs.js';
+import { allowedIn } from './procfs.js';
 import { readTopology } from './sysfs.js';
 
 /** What a process may use: its cpuset, narrowed by its own affinity. */
-export const readAllocation = (pid: number): Allocation => ({
-  cpus: readAllowed(pid, 'Cpus'),
-  memoryNodes: readAllowed(pid, 'Mems'),
-});
+export function readAllocation(pid: number): Allocation {
+  const status = readText(`/proc/${pid}/status`);
+  return { cpus: allowedIn(status, 'Cpus'), memoryNodes: allowedIn(status, 'Mems') };
+}
 
 /** Follows an allocation through cpuset changes and CPU hotplug. */
 export function watchMachine(read: () => Allocation): () => Machine {

@@ -3,6 +3,7 @@ import { dirname, join, relative, resolve } from 'node:path';
 import { parseList } from '../topology/cpu-set.js';
 import type { Allocation } from '../topology/topology.js';
 import { readText } from './files.js';
+import { idsIn } from './procfs.js';
 
 /** The lines of /proc/PID/cgroup. Version 2 has no controllers on its line. */
 function parseMemberships(text: string): { controllers: string[]; path: string }[] {
@@ -60,7 +61,7 @@ export function readCpuset(directory: string): Required<Allocation> | undefined 
 
 /** The processes of a cgroup and of those below it. */
 export function processesUnder(directory: string): number[] {
-  const own = readText(join(directory, 'cgroup.procs'))?.match(/\d+/g)?.map(Number) ?? [];
+  const own = idsIn(readText(join(directory, 'cgroup.procs')));
   try {
     const children = readdirSync(directory, { withFileTypes: true }).filter((entry) => entry.isDirectory());
     return [...own, ...children.flatMap(({ name }) => processesUnder(join(directory, name)))];

@@ -42,11 +42,10 @@ export const readStat = (pid: number): Stat | undefined => parseStat(readText(`/
 
 export const threadsOf = (pid: number): number[] => numberedEntries(`/proc/${pid}/task`);
 
-export function childrenOf(pid: number): number[] {
-  return threadsOf(pid).flatMap(
-    (thread) => readText(`/proc/${pid}/task/${thread}/children`)?.match(/\d+/g)?.map(Number) ?? [],
-  );
-}
+export const idsIn = (text: string | undefined): number[] => text?.match(/\d+/g)?.map(Number) ?? [];
+
+export const childrenOf = (pid: number, threads = threadsOf(pid)): number[] =>
+  threads.flatMap((thread) => idsIn(readText(`/proc/${pid}/task/${thread}/children`)));
 
 /** A process, its parent, and so on, as far as they can be seen. */
 export function* ancestry(pid: number): Generator<Stat & { id: number }> {
@@ -85,10 +84,13 @@ export function programOf(pid: number): string | undefined {
   }
 }
 
-export function readAllowed(pid: number, what: 'Cpus' | 'Mems'): number[] | undefined {
-  const list = field(readText(`/proc/${pid}/status`), `${what}_allowed_list`);
+export function allowedIn(status: string | undefined, what: 'Cpus' | 'Mems'): number[] | undefined {
+  const list = field(status, `${what}_allowed_list`);
   return list === undefined ? undefined : parseList(list);
 }
+
+export const readAllowed = (pid: number, what: 'Cpus' | 'Mems'): number[] | undefined =>
+  allowedIn(readText(`/proc/${pid}/status`), what);
 
 export function softLimit(name: 'open files' | 'locked memory'): number {
   const limit = new RegExp(`^Max ${name}\\s+(\\S+)`, 'm').exec(readText('/proc/self/limits') ?? '')?.[1];

@@ -1,8 +1,6 @@
 import type { JobProcess, JobThread } from '../supervisor/host.js';
-import { parseStat, ProcFile, programOf, readResidentBytes, threadsOf, type Stat } from './procfs.js';
+import { idsIn, parseStat, ProcFile, programOf, readResidentBytes, threadsOf, type Stat } from './procfs.js';
 import type { Share } from './scopes/share.js';
-
-const toIds = (text: string | undefined): number[] => (text?.match(/\d+/g) ?? []).map(Number);
 
 export class LinuxThread implements JobThread {
   demandSeconds = 0;
@@ -42,7 +40,7 @@ export class LinuxThread implements JobThread {
   }
 
   children(): number[] {
-    return toIds(this.files.children.read());
+    return idsIn(this.files.children.read());
   }
 
   close(): void {

@@ -16,7 +16,8 @@ export class LaunchedScope implements Scope {
   constructor(private readonly launcher: number) {}
 
   findRoots(isMember: (pid: number) => boolean): Root[] {
-    const candidates = childrenOf(this.launcher).filter((pid) => !isMember(pid));
+    // Its first thread starts all of its children, and is the one that the kernel gives orphans to.
+    const candidates = childrenOf(this.launcher, [this.launcher]).filter((pid) => !isMember(pid));
     this.strangers = new Set(candidates.filter((pid) => this.strangers.has(pid) || this.isStranger(pid)));
     return candidates
       .filter((pid) => !this.strangers.has(pid))
