@@ -63,6 +63,12 @@ export class OtherLoad {
     return sum(new Set(cpus.map((cpu) => this.placeOfCpu.get(cpu)!)), (place) => this.counted[place]!);
   }
 
+  /** Whether the last two intervals saw different loads. */
+  get hasChanged(): boolean {
+    const [before, last] = this.samples.slice(-2);
+    return last?.some((load, place) => load !== before![place]) ?? false;
+  }
+
   /** Once an interval. `cpusUsed` is the use of the whole job, of which the spells are the busy part. */
   update(spells: readonly Spell[], cpusUsed: number): void {
     const placed = new Map<number, number>();

@@ -5,7 +5,8 @@ const WARM_UP_PACE = 0.25;
 const WARM_UP_INTERVALS = 60;
 // A smaller job costs too little to be worth resting from.
 const LARGE_JOB_THREADS = 100;
-const CALM_AFTER_INTERVALS = 10;
+// Long enough for a class to change, and for dino to give way to others' load.
+const CALM_AFTER_INTERVALS = 12;
 const REST_INTERVALS = 15;
 // Readings within this factor are the same, though a threshold lies between them. Among hundreds of threads one always does.
 const NOISE_FACTOR = 1.5;
@@ -18,7 +19,7 @@ const differ = (a: Reading | undefined, b: Reading | undefined): boolean =>
 
 /**
  * How long the loop waits between turns, in intervals. Once a large job is calm, every other wait is a long one: the
- * short ones keep the footprint's windows as they were. Any move, or a reading that is clearly of another class, ends the calm.
+ * short ones keep the footprint's windows as they were. A move, a clear change of class or of others' load ends the calm.
  */
 export class Pace {
   private warmUpIntervals = WARM_UP_INTERVALS;
@@ -38,8 +39,12 @@ export class Pace {
         ? this.hasChanged(event)
         : ['pin', 'hold', 'pages', 'machine'].includes(event.type)
     )
-      this.calmIntervals = 0;
+      this.endCalm();
   };
+
+  endCalm(): void {
+    this.calmIntervals = 0;
+  }
 
   endWarmUp(): void {
     this.warmUpIntervals = 0;

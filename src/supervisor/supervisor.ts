@@ -158,6 +158,7 @@ export class Supervisor {
       const usedByOthers =
         sum(this.roster.busy.values(), ({ run }) => run) - sum(this.selection.own, ({ run }) => run);
       this.otherLoad.update(this.selection.own, this.roster.cpusUsed - usedByOthers);
+      if (this.otherLoad.hasChanged) this.pace.endCalm();
     }
 
     const movesMemory = this.policy !== undefined && machine.movableNodes.size > 1;

@@ -76,3 +76,14 @@ test('a thread whose readings hover round a threshold does not keep a large job 
   await host.advance(80);
   expect(of('interval').length - before).toBe(10);
 });
+
+test('a large job that is calm gives way to new load within one rest and its usual wait', async () => {
+  const host = new FakeHost(machineOf([[128], [128]]));
+  range(128).forEach((index) => host.spawn({ cpu: 2 * index }));
+  const { of } = supervise(host);
+  await host.advance(60);
+  const pins = of('pin').length;
+  host.others = () => range(64).map(() => ({ mask: host.current.domains[0]!.mask }));
+  await host.advance(15 + 12 + 1);
+  expect(of('pin').length).toBeGreaterThan(pins);
+});
