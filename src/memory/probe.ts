@@ -12,7 +12,7 @@ import type { Mapping, MemoryHost } from './host.js';
 import { toProfile, type MemoryProfile } from './profile.js';
 
 const STALL_PER_PAGE = 4e-6;
-const STALL_SHARE = 0.008;
+const STALL_SHARE = 0.006;
 // Seconds lent for the first estimate, and paid back before any later probe.
 const FIRST_ESTIMATE_CREDIT = 1;
 // The most that may be saved up, in probes: enough to confirm a change at once.
