@@ -3,7 +3,7 @@ import { execFileSync } from 'node:child_process';
 import { alignColumns } from '../../src/report/table.js';
 import { root } from '../support/project.js';
 import { decision } from './cost/decision.js';
-import { churn, hpcc, longStream, stream } from './cost/slowdown.js';
+import { churn, hpcc, stream } from './cost/slowdown.js';
 import { startUp } from './cost/start-up.js';
 import { supervision } from './cost/supervision.js';
 import { week } from './cost/week.js';
@@ -16,7 +16,6 @@ const PARTS = {
   churn,
   stream,
   hpcc,
-  'long-stream': longStream,
 };
 
 const wanted = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS);

@@ -1,5 +1,6 @@
 // Run times on a shared machine vary by far more than 1%. So the job and a twin that dino leaves alone take turns on one
-// CPU, where both meet the same noise, and their CPU times are compared. All of dino's own CPU time is added to that.
+// CPU, where both meet the same noise, and their CPU times are compared. dino's own share of a CPU is added to that.
+import type { ChildProcess } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdtempSync, readFileSync, writeFileSync } from 'node:fs';
 import { text } from 'node:stream/consumers';
@@ -11,14 +12,17 @@ import { readAllowed } from '../../../src/linux/procfs.js';
 import { cwd, start, underDino, usageOf } from './tools.js';
 
 const ROUNDS = Number(process.env.ROUNDS ?? 6);
-const HEAD = ['', 'rounds', 'seconds', 'in the job', "dino's CPU", 'slowdown', '95% interval'];
+const HEAD = ['', 'rounds', 'seconds', 'in the job', "dino's CPU", 'slowdown', '95% interval', 'once, s'];
+const START_UP_SECONDS = 30;
 const CPUS = readAllowed(process.pid, 'Cpus')!.slice(0, 2);
 
 interface Round {
   seconds: number;
   /** The job's CPU time for the same work, over the twin's. */
   ratio: number;
-  dinoSeconds: number;
+  /** dino's own use of a CPU after its start-up, and the seconds that the start-up took beyond that. */
+  share: number;
+  onceSeconds: number;
 }
 
 /** Ends its output with a line of the CPU time that a command and all its children took. */
@@ -33,51 +37,58 @@ const cpuSecondsIn = (line: string) =>
   sum(line.matchAll(/(\d+)m([\d.]+)s/g), ([, minutes, seconds]) => 60 * Number(minutes) + Number(seconds));
 const onCpu = (cpu: number, command: string[]) => ['taskset', '-c', String(cpu), ...command];
 
-async function linesOf(command: string[]) {
-  const child = start(command, 'pipe');
+async function linesOf(child: ChildProcess) {
   const [output, [code]] = await Promise.all([text(child.stdout!), once(child, 'exit')]);
-  if (code !== 0) throw new Error(`This failed: ${command.join(' ')}`);
+  if (code !== 0) throw new Error(`This failed: ${child.spawnargs.join(' ')}`);
   return output.trim().split('\n');
 }
 
 async function supervised(job: string[], ...flags: string[]) {
   const began = performance.now();
-  const lines = await linesOf(withTimes([...underDino('--no-counters', ...flags), ...withTimes(job)]));
-  const [jobSeconds, allSeconds] = lines.slice(-2).map(cpuSecondsIn) as [number, number];
-  return {
-    lines,
-    jobSeconds,
-    dinoSeconds: allSeconds - jobSeconds,
-    seconds: (performance.now() - began) / 1000,
-  };
+  const elapsed = () => (performance.now() - began) / 1000;
+  const child = start([...underDino('--no-counters', ...flags), ...withTimes(job)], 'pipe');
+  const uses: { at: number; cpuSeconds: number }[] = [];
+  const timer = setInterval(() => {
+    try {
+      uses.push({ at: elapsed(), ...usageOf(child.pid!, 'bash') });
+    } catch {
+      // It has just ended.
+    }
+  }, 5000);
+  const lines = await linesOf(child).finally(() => clearInterval(timer));
+  // The very last may lack a supervisor that had ended.
+  const [first, last] = [uses.find(({ at }) => at >= START_UP_SECONDS)!, uses.at(-2)!];
+  const share = (last.cpuSeconds - first.cpuSeconds) / (last.at - first.at);
+  return { lines, seconds: elapsed(), share, onceSeconds: first.cpuSeconds - share * first.at };
 }
 
 /** `job` is called twice, for the job and for its twin. */
 async function besideTwin(job: () => string[]): Promise<Round> {
-  const [run, twin] = await Promise.all([supervised(job()), linesOf(withTimes(job()))]);
-  return { ...run, ratio: run.jobSeconds / cpuSecondsIn(twin.at(-1)!) };
+  const [run, twin] = await Promise.all([supervised(job()), linesOf(start(withTimes(job()), 'pipe'))]);
+  return { ...run, ratio: cpuSecondsIn(run.lines.at(-1)!) / cpuSecondsIn(twin.at(-1)!) };
 }
 
 const percent = (share: number) => `${share < 0 ? '' : '+'}${(100 * share).toFixed(2)}%`;
 
-async function slowdown(name: string, round: (cpu: number) => Promise<Round>, count = ROUNDS, cpus = CPUS) {
+async function slowdown(name: string, round: (cpu: number) => Promise<Round>, cpus = CPUS) {
   const rounds: Round[] = [];
   const free = [...cpus];
-  await inLanes(cpus.length, Array(count).keys(), async () => {
+  await inLanes(cpus.length, Array(ROUNDS).keys(), async () => {
     const cpu = free.pop()!;
     rounds.push(await round(cpu));
     free.push(cpu);
   });
   const inJob = rounds.map(({ ratio }) => ratio - 1);
-  const inDino = rounds.map(({ dinoSeconds, seconds }) => dinoSeconds / seconds);
+  const inDino = rounds.map(({ share }) => share);
   const totals = inJob.map((share, index) => share + inDino[index]!);
-  const margin = tQuantile(0.05, count - 1) * Math.sqrt(variance(totals) / count);
+  const margin = tQuantile(0.05, ROUNDS - 1) * Math.sqrt(variance(totals) / ROUNDS);
   return [
     name,
-    String(count),
+    String(ROUNDS),
     mean(rounds.map(({ seconds }) => seconds)).toFixed(0),
     ...[inJob, inDino, totals].map((shares) => percent(mean(shares))),
-    count > 1 ? `${percent(mean(totals) - margin)} to ${percent(mean(totals) + margin)}` : '',
+    `${percent(mean(totals) - margin)} to ${percent(mean(totals) + margin)}`,
+    mean(rounds.map(({ onceSeconds }) => onceSeconds)).toFixed(2),
   ];
 }
 
@@ -94,11 +105,6 @@ export async function stream() {
     await slowdown('4 GiB in small pages', sweep(4096, 120, 'small')),
     await slowdown('128 MiB in small pages', sweep(128, 120, 'small')),
   ];
-}
-
-/** Until just after the first two probes, which is when they weigh most. */
-export async function longStream() {
-  return [HEAD, await slowdown('4 GiB in small pages', sweep(4096, 2000, 'small'), 1)];
 }
 
 export async function hpcc() {
@@ -123,10 +129,10 @@ export async function hpcc() {
 }
 
 export async function churn() {
-  const job = ['timed', 'spawn', '45'];
+  const job = ['timed', 'spawn', '70'];
   const child = start([...underDino(), ...job]);
   const uses = [];
-  for (const seconds of [20, 22]) {
+  for (const seconds of [20, 45]) {
     await setTimeout(1000 * seconds);
     uses.push(usageOf(child.pid!, 'timed'));
   }
@@ -134,9 +140,9 @@ export async function churn() {
   return [
     HEAD,
     // Each of the two needs most of a CPU to keep its rate, so they roam over both.
-    await slowdown('1000 processes a second', () => besideTwin(() => job), ROUNDS, [0]),
+    await slowdown('1000 processes a second', () => besideTwin(() => job), [0]),
     [
-      `after 20 s and 42 s: ${uses.map(({ descriptors, resident }) => `${descriptors} descriptors, ${resident.toFixed(0)} MiB`).join('; ')}`,
+      `after 20 s and 65 s: ${uses.map(({ descriptors, resident }) => `${descriptors} descriptors, ${resident.toFixed(0)} MiB`).join('; ')}`,
     ],
   ];
 }
