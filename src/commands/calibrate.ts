@@ -25,7 +25,7 @@ export default class Calibrate extends Command {
   static override examples = [
     {
       description: 'Calibrate a compute node',
-      command: 'srun --exclusive -n 1 --cpu-bind=none dino calibrate >thresholds.yaml',
+      command: 'srun --exclusive -N 1 dino calibrate >thresholds.yaml',
     },
     {
       description: 'Use your own programs, the hungriest first',

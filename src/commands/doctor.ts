@@ -8,7 +8,7 @@ export default class Doctor extends Command {
   static override examples = [
     {
       description: 'Check a compute node, as a job would find it',
-      command: 'srun --exclusive -n 1 dino doctor',
+      command: 'srun --exclusive -N 1 dino doctor',
     },
     { description: 'Ask from a script', command: 'dino doctor --json | jq .uses' },
   ];
