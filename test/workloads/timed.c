@@ -39,7 +39,8 @@ static void race_twin(long bytes, int seconds, int huge) {
 static void spawn_steadily(int count) {
   double began = now();
   for (int done = 0; done < count; done++) {
-    if (fork() == 0) _exit(0);
+    // With fork, a slow machine cannot keep the rate.
+    if (vfork() == 0) _exit(0);
     wait(NULL);
     double ahead = began + (done + 1) / 1000.0 - now();
     if (ahead > 0) usleep(ahead * 1e6);

@@ -5,7 +5,7 @@ import { once } from 'node:events';
 import { mkdtempSync, readFileSync, writeFileSync } from 'node:fs';
 import { text } from 'node:stream/consumers';
 import { setTimeout } from 'node:timers/promises';
-import { mean, sum } from '../../../src/collections.js';
+import { mean, minBy, sum } from '../../../src/collections.js';
 import { tQuantile, variance } from '../../../src/experiments/statistics.js';
 import { inLanes } from '../../../src/lanes.js';
 import { readAllowed } from '../../../src/linux/procfs.js';
@@ -70,10 +70,10 @@ async function besideTwin(job: () => string[]): Promise<Round> {
 
 const percent = (share: number) => `${share < 0 ? '' : '+'}${(100 * share).toFixed(2)}%`;
 
-async function slowdown(name: string, round: (cpu: number) => Promise<Round>, cpus = CPUS) {
+async function slowdown(name: string, round: (cpu: number) => Promise<Round>) {
   const rounds: Round[] = [];
-  const free = [...cpus];
-  await inLanes(cpus.length, Array(ROUNDS).keys(), async () => {
+  const free = [...CPUS];
+  await inLanes(CPUS.length, Array(ROUNDS).keys(), async () => {
     const cpu = free.pop()!;
     rounds.push(await round(cpu));
     free.push(cpu);
@@ -128,21 +128,24 @@ export async function hpcc() {
   return [HEAD, await slowdown('hpcc', (cpu) => besideTwin(() => job(cpu)))];
 }
 
+/** The least of several looks: a child that is caught alive has descriptors for a moment. */
+async function restingUse(pid: number) {
+  const uses = [];
+  for (let look = 0; look < 5; look++) uses.push(await setTimeout(1000).then(() => usageOf(pid, 'timed')));
+  const { descriptors, resident } = minBy(uses, (use) => use.descriptors)!;
+  return `${descriptors} descriptors, ${resident.toFixed(0)} MiB`;
+}
+
 export async function churn() {
   const job = ['timed', 'spawn', '70'];
   const child = start([...underDino(), ...job]);
-  const uses = [];
-  for (const seconds of [20, 45]) {
-    await setTimeout(1000 * seconds);
-    uses.push(usageOf(child.pid!, 'timed'));
-  }
+  const early = await setTimeout(16_000).then(() => restingUse(child.pid!));
+  const late = await setTimeout(40_000).then(() => restingUse(child.pid!));
   await once(child, 'exit');
   return [
     HEAD,
-    // Each of the two needs most of a CPU to keep its rate, so they roam over both.
-    await slowdown('1000 processes a second', () => besideTwin(() => job), [0]),
-    [
-      `after 20 s and 65 s: ${uses.map(({ descriptors, resident }) => `${descriptors} descriptors, ${resident.toFixed(0)} MiB`).join('; ')}`,
-    ],
+    await slowdown('1000 processes a second', (cpu) => besideTwin(() => onCpu(cpu, job))),
+    [`after 20 s: ${early}`],
+    [`after 65 s: ${late}`],
   ];
 }
