@@ -37,12 +37,14 @@ static void race_twin(long bytes, int seconds, int huge) {
 }
 
 static void spawn_steadily(int count) {
+  srand48(getpid());
   double began = now();
   for (int done = 0; done < count; done++) {
     // With fork, a slow machine cannot keep the rate.
     if (vfork() == 0) _exit(0);
     wait(NULL);
-    double ahead = began + (done + 1) / 1000.0 - now();
+    // At random within its millisecond: of two copies in step, the first to wake would always find the caches cold.
+    double ahead = began + (done + 1 + drand48()) / 1000 - now();
     if (ahead > 0) usleep(ahead * 1e6);
   }
 }
