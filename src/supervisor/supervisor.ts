@@ -181,7 +181,7 @@ export class Supervisor {
     const rules = classRules(this.settings, this.meter.source);
     this.emit({
       type: 'interval',
-      seconds: this.host.now() - this.began,
+      seconds: this.inspector.seconds(),
       threads: threads.length,
       processes: new Set(threads.map((thread) => thread.process)).size,
       busy: spells.map(({ thread, history, admitted, demand, run }) => {
@@ -214,7 +214,7 @@ export class Supervisor {
       .sort((a, b) => a.thread.id - b.thread.id);
     const included = new Set(placeables.map(({ thread }) => thread));
     const snapshot: Snapshot = {
-      seconds: host.now() - this.began,
+      seconds: this.inspector.seconds(),
       domains: describeDomains(
         this.selection.own.map(({ thread }) => thread).filter((thread) => !included.has(thread)),
         context,
