@@ -1,8 +1,8 @@
 // The load of everything else on the host: the time that CPUs were busy, less the job's own.
 //
 // Two jobs that each made way for the other at once would chase each other for ever. So the load that a policy sees
-// changes only when the change has lasted, and when a thread would gain by it. How long it must last is drawn at
-// random and doubles with each change in quick succession, so one job gives way first and the other then stays.
+// changes only when the change has lasted, and rises only when a thread would gain by moving. How long it must last is
+// drawn at random and doubles with each change in quick succession, so one job gives way first and the other then stays.
 import { addTo, sum } from '../collections.js';
 import type { Settings } from '../config/options.js';
 import { fullness } from '../policy/seats.js';
@@ -131,7 +131,8 @@ export class OtherLoad {
     const fullnessOf = (place: number, change: number): number =>
       fullness(this.places[place]!, loads[place]! + (placed.get(place) ?? 0) + change);
     const worst = Math.max(...[...placed.keys()].map((place) => fullnessOf(place, -1)));
-    if (this.places.every((_, place) => fullnessOf(place, 0) >= worst)) return;
+    const hasRisen = loads.some((load, place) => load > this.counted[place]!);
+    if (hasRisen && this.places.every((_, place) => fullnessOf(place, 0) >= worst)) return;
 
     this.counted = loads;
     this.samples = [];

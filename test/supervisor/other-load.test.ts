@@ -42,6 +42,22 @@ test('a job gives way to load that lasts, and spreads out again when it has gone
   expect(domains()).toEqual([0, 1, 2, 3]);
 });
 
+test.each([
+  ['domain', [0, 1], [0]],
+  ['core', [0, 1], []],
+] as const)(
+  'under --pin %s, load that crowded a first placement is forgotten when it ends',
+  async (pin, first, later) => {
+    const { host, domains } = job([0, 2], { pin }, new FakeHost(machineOf([[2], [2]])));
+    host.others = on(...first);
+    await host.advance(3);
+    expect(domains()).toEqual([1, 1]);
+    host.others = on(...later);
+    await host.advance(30);
+    expect(domains()).toEqual([0, 1]);
+  },
+);
+
 test('neither a burst of load nor load that finds a free CPU moves anything', async () => {
   const { host, moves } = job([0, 2, 4, 6]);
   await host.advance(20);
