@@ -7,6 +7,8 @@ import { root } from '../support/project.js';
 import { bash, scratch } from '../support/shell.js';
 import { lacksWorkloads } from '../support/workloads.js';
 
+const UNTIL_MEASURED = 'until grep -qs \\"cost\\" $0; do sleep 0.1; done';
+
 describe.skipIf(lacksWorkloads('installation', 'git', 'npm'))('installation', { timeout: 300_000 }, () => {
   const dir = mkdtempSync(join(tmpdir(), 'dino-install-'));
   afterAll(() => rmSync(dir, { recursive: true, force: true }));
@@ -46,7 +48,8 @@ describe.skipIf(lacksWorkloads('installation', 'git', 'npm'))('installation', { 
       const policies = ['dino', 'di-plain', 'di-migrate', './my-policy.mjs'];
       const { stdout } = run(`dino init plugin >/dev/null
         for policy in ${policies.join(' ')}; do
-          { dino run --policy $policy -- sh -c 'sleep 1; exit 3'; echo "status $?"; } >"\${policy#./}.out" 2>&1 &
+          name=\${policy#./}
+          { dino run --policy $policy --record $name.jsonl -- timeout 60 sh -c '${UNTIL_MEASURED}; exit 3' $name.jsonl; echo "status $?"; } >$name.out 2>&1 &
         done; wait; cat *.out`);
       expect(
         stdout.match(/dino: policy \S+, \d+ domain[^]*?nothing was changed.*\n(dino: .*\n)*status 3\n/g),

@@ -1,5 +1,6 @@
 import { spawn, spawnSync, type SpawnOptions } from 'node:child_process';
-import { mkdirSync, mkdtempSync, readFileSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, readFileSync, realpathSync, writeFileSync } from 'node:fs';
+import { rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { expect, onTestFinished } from 'vitest';
@@ -8,7 +9,8 @@ import { root } from './project.js';
 /** A directory for one test, holding these files. */
 export function scratch(files: Record<string, string | Buffer> = {}) {
   const dir = realpathSync(mkdtempSync(join(tmpdir(), 'dino-test-')));
-  onTestFinished(() => rmSync(dir, { recursive: true, force: true }));
+  // A process that is still ending may add a file.
+  onTestFinished(() => rm(dir, { recursive: true, force: true, maxRetries: 10 }));
   for (const [name, content] of Object.entries(files)) {
     mkdirSync(dirname(join(dir, name)), { recursive: true });
     writeFileSync(join(dir, name), content);

@@ -11,7 +11,7 @@ export async function openTerminal(cwd = scratch()) {
       env: environment(cwd),
       encoding: 'utf8',
     });
-  tmux('new-session', '-d', '-x', '80', '-y', '60', 'env', 'PS1=ready>', 'bash', '--norc', '-i');
+  tmux('new-session', '-d', '-x', '80', '-y', '60', 'env', 'PS1=ready>', 'HISTFILE=', 'bash', '--norc', '-i');
   onTestFinished(() => void tmux('kill-server'));
   const screen = () => tmux('capture-pane', '-p').trimEnd();
   const terminal = {
