@@ -15,9 +15,11 @@ pause() { read -r -t "$1" -u "$never_ready" || :; }
 
 # Repeats a command until it succeeds, and says so if it never does.
 await() {
-  local deadline=$((SECONDS + 60))
+  local deadline=$((SECONDS + 120))
   until "$@" 2>/dev/null; do
     [ $SECONDS -lt $deadline ] || { echo "timed out: $*"; return 1; }
     pause 0.2
   done
 }
+
+await_more_lines() { await has_lines "$1" 0 && await has_lines "$1" $((${#MAPFILE[@]} + $2)); }

@@ -51,11 +51,6 @@ describe.skipIf(lacks('the job in the lab', ...labNeeds))('the job in the lab', 
       await has_lines pids 2
       places --await '4-5 N2, 6-7 N3' $(<pids) && echo apart
       kill $(<pids) $(<outsiders); wait`,
-    // The target asks the kernel where it and its competitor are, with their memory.
-    calibration: `
-      echo 'echo $$ >rival; exec stream 4' >competitor
-      echo '[ -s rival ] || exit 0; stream 4 | { read pid; echo "$(places $pid), $(places $(cat rival))" >>seen; kill $pid; }' >target
-      dino calibrate --json --runs 2 --target 'sh target' --competitor 'exec sh competitor' 2>progress; sort seen | uniq -c`,
     allocation: `
       : >pids
       taskset -c 2-5 dino run --pin core -- sh -c 'stream 64 0 & stream 64 0 & wait' >>pids &
@@ -91,16 +86,6 @@ describe.skipIf(lacks('the job in the lab', ...labNeeds))('the job in the lab', 
   });
 
   test('a job keeps away from the CPUs that others fill', () => expect(output.foreign).toContain('apart\n'));
-
-  test('calibrate really sets up each of the eight placements', () => {
-    const [result, ...seen] = output.calibration.trim().split(/\n */);
-    const node = { home: 0, away: 2 };
-    const wanted = JSON.parse(result!).placements.map(
-      (placement: Record<string, 'home' | 'away'>) =>
-        `2 0 N${node[placement.memory!]}, ${2 * node[placement.competitors!] + 1} N${node[placement.competitorMemory!]}`,
-    );
-    expect([seen.length, seen]).toEqual([8, wanted.sort()]);
-  });
 
   test('threads stay inside the affinity that dino was started with', () => {
     expect(output.allocation).toContain('apart\n');

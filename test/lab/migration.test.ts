@@ -9,32 +9,22 @@ const missing = lacks('page migration in the lab', ...labNeeds, 'numactl');
 // The kernel moves nothing here, so all that moves is dino's work. The workloads fault on every use of a page,
 // which stands in for the hardware's samples.
 describe.skipIf(missing)('with address samples', () => {
-  const run = 'dino run --address-source page-faults --';
   const output = stepsForSuite(
-    {
-      serial: `${run} omp serial 60 refault until-settled`,
-      parallel: `${run} omp parallel 60 refault until-placed`,
-    },
+    { serial: 'dino run --address-source page-faults -- omp serial 120 refault until-settled' },
     { perf: true },
   );
-  const threads = (step: keyof typeof output) => parseSamples<ThreadsSample>(output[step]);
 
   test('an array that the main thread initialised goes to the threads that use it', () => {
-    expect(threads('serial').at(-1), output.serial).toSatisfy(isLocal);
-  });
-
-  test('after a parallel first touch nothing moves', () => {
-    expect(output.parallel).toMatch(/hot pages from page-faults addresses\n.*moved no memory/);
-    expect(threads('parallel').at(-1)).toSatisfy(isLocal);
+    expect(parseSamples<ThreadsSample>(output.serial).at(-1), output.serial).toSatisfy(isLocal);
   });
 });
 
 describe.skipIf(missing)("beside the kernel's balancing", () => {
   const output = stepsForSuite(
     {
-      packed: 'dino run -- mix packed 40 until-settled',
-      serial: 'dino run -- omp serial 60 until-settled',
-      exempt: 'dino run --no-kernel-balancing -- mix good 60 until-placed',
+      packed: 'dino run -- mix packed 120 until-settled',
+      serial: 'dino run -- omp serial 120 until-settled',
+      exempt: 'dino run --no-kernel-balancing -- mix good 120 until-placed',
       policies: `policy() { "$@" head -n 1 /proc/self/numa_maps | cut -d' ' -f2; }
         policy dino run --quiet --
         policy dino run --quiet --no-kernel-balancing --

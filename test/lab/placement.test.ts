@@ -13,13 +13,13 @@ describe.skipIf(lacks('placement in the lab', ...labNeeds))('placement in the la
   const output = stepsForSuite({
     packed: `dino run -- mix packed ${SECONDS} until-settled`,
     stranded: `dino run -- mix stranded ${SECONDS} until-settled`,
-    good: `dino run -- mix good 15`,
+    good: `dino run -- mix good ${SECONDS} until-placed`,
     plain: `dino run --policy di-plain -- mix packed ${SECONDS} until-spread`,
     migrate: `dino run --policy di-migrate -- mix packed ${SECONDS} until-settled`,
     dry: `
-      dino run --dry-run -- mix packed 90 >samples 2>words &
+      dino run --dry-run -- mix packed 180 >samples 2>words &
       has_planned() { [[ $(<words) == *'would move 160 MiB'*'would move 160 MiB'* ]]; }
-      await has_planned; mapfile <samples; await has_lines samples $((\${#MAPFILE[@]} + 4))
+      await has_planned; await_more_lines samples 4
       kill $!; wait; cat samples words`,
   });
   const samples = (step: keyof typeof output) => parseSamples(output[step]);

@@ -1,18 +1,27 @@
 import { describe, expect, test } from 'vitest';
 import { lacks } from '../../support/tools.js';
 import { labNeeds } from '../image.js';
-import { holdsFrom, hotLocal, isSettled, movedAfter, parseSamples, type ThreadsSample } from '../samples.js';
+import {
+  holdsFrom,
+  hotLocal,
+  isLocal,
+  isSettled,
+  movedAfter,
+  parseSamples,
+  type ThreadsSample,
+} from '../samples.js';
 import { stepsForSuite } from '../suite.js';
 
 describe.skipIf(lacks('restraint in the lab', ...labNeeds, 'numactl'))('restraint in the lab', () => {
   const run = 'dino run --address-source page-faults --';
   const output = stepsForSuite(
     {
-      oneMapping: `${run} mix stranded 60 one-mapping refault until-settled`,
+      oneMapping: `${run} mix stranded 120 one-mapping refault until-settled`,
+      parallel: `${run} omp parallel 120 refault until-placed`,
       table: `${run} omp table 20 refault`,
-      interleaved: `${run} numactl --interleave=all omp serial 60 refault until-placed`,
+      interleaved: `${run} numactl --interleave=all omp serial 120 refault until-placed`,
       spike: 'dino run -- mix good 26 spike',
-      swap: 'dino run -- mix good 70 swap until-settled',
+      swap: 'dino run -- mix good 120 swap until-settled',
     },
     { perf: true },
   );
@@ -25,6 +34,11 @@ describe.skipIf(lacks('restraint in the lab', ...labNeeds, 'numactl'))('restrain
       output.oneMapping,
     ).toBeLessThanOrEqual(0.25);
     expect(samples.at(-1)!.coldMoved).toBeLessThan(0.5);
+  });
+
+  test('after a parallel first touch nothing moves', () => {
+    expect(output.parallel).toMatch(/hot pages from page-faults addresses\n.*moved no memory/);
+    expect(threads('parallel').at(-1)).toSatisfy(isLocal);
   });
 
   test('moves of a table that all threads use die away', () => {

@@ -1,0 +1,82 @@
+import { describe, expect, test } from 'vitest';
+import { quote, root } from '../../support/project.js';
+import {
+  AFTERMATH,
+  asUser,
+  attach,
+  ATTACHED,
+  CLUSTER,
+  expectPlacedOnBothHosts,
+  lacksCluster,
+  OWN_PROLOG,
+  withSiteConfig,
+} from '../slurm.js';
+import { stepsForSuite } from '../suite.js';
+
+const task = (script: string) => `/bin/bash -c ${quote(`. ${quote(root)}/test/lab/helpers.sh; ${script}`)}`;
+const UNTIL_WARNED = task('await test -s /home/lab/words');
+
+describe.skipIf(lacksCluster('more of SLURM in the lab'))('more of SLURM in the lab', () => {
+  const output = stepsForSuite(
+    {
+      srunUnsure: asUser(
+        `dino run --quiet -- srun ${UNTIL_WARNED} 2>words; echo "status $?" >>words; cat words`,
+      ),
+      srunWithFlags: withSiteConfig(
+        'slurm: { on-every-node: true }',
+        asUser(`${OWN_PROLOG}
+        dino run --record run.jsonl -- srun --export=NONE --task-prolog "$PWD/prolog" ${task('await_more_lines run.jsonl 8')}
+        echo "status $?"`),
+      ),
+      variables: asUser('DINO_POLICY=dino srun $half packed-rank 4 & spread; end; cat dino-*.txt'),
+      brokenConfig: withSiteConfig(
+        'slurm: [',
+        asUser('srun --comment=dino echo ran; await queue_is_empty; cat dino-*.txt'),
+      ),
+      attachCgroup: attach(`--cgroup "$(sed 's|^0::||; s|/step_.*||' /proc/$task/cgroup)"`),
+      attachPid: asUser(`
+        mpirun.mpich -n 4 -bind-to core packed-rank 4 &
+        dino attach --pid $! & spread; end`),
+      mpich: asUser('dino run -- mpirun.mpich -hosts a:2,b:2 -n 4 packed-rank 2 & spread; end'),
+      unreached: asUser(`
+        dino run --quiet -- sh -c 'mpirun.mpich -hosts a -n 1 "$@"' - ${UNTIL_WARNED} 2>words
+        echo "status $?" >>words; cat words`),
+      aftermath: AFTERMATH,
+    },
+    CLUSTER,
+  );
+
+  test('dino run -- srun keeps a task prolog that is given as a flag, even under --export=NONE', () =>
+    expect(output.srunWithFlags).toMatch(
+      /^own prolog\n[^]*left to one supervisor on each host\nstatus 0\n$/,
+    ));
+
+  test('where a node might lack dino, the tasks run unmanaged and dino gives the form that works', () =>
+    expect(output.srunUnsure).toMatch(
+      /^dino: srun's tasks run unmanaged: .*srun \.\.\. dino run -- \.\/app\nstatus 0\n$/,
+    ));
+
+  test('a variable opts a job in', () =>
+    expect(output.variables).toMatch(/^spread\nstatus 0\ndino: host lab, policy dino,/));
+
+  test('with a broken site config the job runs, and its owner is told', () =>
+    expect(output.brokenConfig).toMatch(
+      /^ran\ndino: \/etc\/dino\/config.yaml is not valid YAML[^]*unmanaged/,
+    ));
+
+  test('attach --cgroup places the tasks, and gives their bindings back', () =>
+    expect(output.attachCgroup).toMatch(ATTACHED));
+
+  test('attach --pid places the ranks, and ends with them', () =>
+    expect(output.attachPid).toMatch(/\nspread\n[^]*pinned 4 threads.*\nstatus 0\n$/));
+
+  test('dino run -- mpirun reaches the ranks on two hosts under MPICH', () =>
+    expectPlacedOnBothHosts(output.mpich));
+
+  test('where it cannot, it gives the form that does', () =>
+    expect(output.unreached).toMatch(
+      /^dino: the ranks on other hosts run unmanaged.*mpirun \.\.\. dino run -- \.\/app\nstatus 0\n$/,
+    ));
+
+  test('after all that nothing is left', () => expect(output.aftermath).toBe('idle\n'));
+});
