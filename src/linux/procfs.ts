@@ -2,7 +2,7 @@ import { closeSync, openSync, readFileSync, readlinkSync, readSync } from 'node:
 import { basename } from 'node:path';
 import { codeOf } from '../errors.js';
 import { parseList } from '../topology/cpu-set.js';
-import { field, numberedEntries, readText } from './files.js';
+import { AS_TEXT, field, numberedEntries, readText } from './files.js';
 
 export interface Stat {
   readonly name: string;
@@ -55,7 +55,7 @@ export function* ancestry(pid: number): Generator<Stat & { id: number }> {
 /** The strings of a process's cmdline or environ. Empty if they cannot be read. */
 export function readStrings(pid: number, file: 'cmdline' | 'environ'): string[] {
   try {
-    return readFileSync(`/proc/${pid}/${file}`, 'utf8').split('\0').slice(0, -1);
+    return readFileSync(`/proc/${pid}/${file}`, AS_TEXT).split('\0').slice(0, -1);
   } catch {
     return [];
   }

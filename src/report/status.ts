@@ -51,21 +51,33 @@ export class Status {
   constructor(private readonly orders: Orders) {}
 
   readonly hear: Emit = (event) => {
-    const t = this.interval?.seconds ?? 0;
     if (event.type === 'machine') this.machine = event.machine;
     else if (event.type === 'source') this.source = event.source;
     else if (event.type === 'interval') this.interval = event;
     else if (event.type === 'pin' && event.from !== event.to) {
       this.threadMoves++;
-      this.remember({ ...pinLine(event), t, name: event.thread.process.name });
+      this.remember({ ...pinLine(event), t: this.seconds, name: event.thread.process.name });
     } else if (event.type === 'pages') {
       const { type, process, node, bytes, reason } = event;
       this.movedBytes += bytes;
       const same = this.moves.find(
-        (move) => move.t === t && move.type === type && move.process === process.id && move.node === node,
+        (move) =>
+          move.t >= (this.interval?.seconds ?? 0) &&
+          move.type === type &&
+          move.process === process.id &&
+          move.node === node,
       );
       if (same?.type === 'pages') same.bytes += bytes;
-      else this.remember({ type, t, process: process.id, node, bytes, reason, name: process.name });
+      else
+        this.remember({
+          type,
+          t: this.seconds,
+          process: process.id,
+          node,
+          bytes,
+          reason,
+          name: process.name,
+        });
     }
   };
 
@@ -92,7 +104,7 @@ export class Status {
       policy: settings.policy,
       dryRun: settings.dryRun,
       asleep,
-      seconds: this.interval?.inspector.seconds() ?? 0,
+      seconds: this.seconds,
       source: this.source,
       domains,
       threads: processes.flatMap(({ process, placed, locality }) =>
@@ -115,6 +127,10 @@ export class Status {
       movedBytes: this.movedBytes,
       recentMoves: this.moves,
     };
+  }
+
+  private get seconds(): number {
+    return this.interval?.inspector.seconds() ?? 0;
   }
 
   private remember(move: Move): void {
