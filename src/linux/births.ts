@@ -3,22 +3,26 @@ import { ProcFile } from './procfs.js';
 
 // A look at one id costs about as much as this many looks at a thread's children.
 const THREADS_PER_ID = 8;
+// So many ids cost less than a turn does, however small the job.
+const FEW_IDS = 8;
 
-/** Tells cheaply that a large job has started no thread or process, from the ids that the kernel has given out since. */
+/** Tells cheaply who has started a thread or a process, from the ids that the kernel has given out. */
 export class Births {
   private readonly file = new ProcFile('/proc/loadavg');
   private lastId = NaN;
 
-  /** False only if it is sure. */
-  mayInclude(isMember: (pid: number) => boolean, threads: number): boolean {
+  /** The processes that have, since the last call. Undefined if a look at all of a job's `threads` is the better way. */
+  findParents(threads: number): number[] | undefined {
     const [from, to] = [this.lastId, Number(this.file.read()?.split(' ')[4])];
     this.lastId = to;
     // A container's loadavg may be made up.
-    if (!(to > 0 && to >= from && (to - from + 1) * THREADS_PER_ID <= threads)) return true;
+    if (!(to > 0 && to >= from && to - from <= Math.max(FEW_IDS, threads / THREADS_PER_ID))) return undefined;
+    const parents: number[] = [];
     for (let id = from + 1; id <= to; id++) {
       const status = readText(`/proc/${id}/status`);
-      if (isMember(Number(field(status, 'Tgid'))) || isMember(Number(field(status, 'PPid')))) return true;
+      const process = Number(field(status, 'Tgid'));
+      if (status) parents.push(process === id ? Number(field(status, 'PPid')) : process);
     }
-    return false;
+    return parents;
   }
 }

@@ -8,12 +8,15 @@ import { LinuxProcess, type LinuxThread } from './task.js';
 const RECLAIM_AFTER_MS = 10_000;
 // Each member gets a close look this often whatever else is known, in turns. It catches a fork that was under way.
 const LOOKS_PER_CLOSE_LOOK = 16;
+// Up to this size, every look is a close one.
+const FEW_THREADS = 32;
 
 /** The roots that a scope gives, and their descendants. A member stays one for life, whoever its parent becomes. */
 export class JobTree {
   private readonly members = new Map<number, LinuxProcess>();
   private readonly births = new Births();
-  private hasNews = false;
+  /** The members that have started something since the last look. Undefined if any may have. */
+  private parents: Set<number> | undefined;
   private looks = 0;
   private threadCount = 0;
 
@@ -26,14 +29,17 @@ export class JobTree {
   refresh(): LinuxThread[] {
     const threads: LinuxThread[] = [];
     const queue = [...this.members.values()];
-    const mayHaveGrown = this.mayHaveGrown();
-    this.hasNews = false;
+    this.hearOfBirths();
+    const parents = this.threadCount > FEW_THREADS ? this.parents : undefined;
+    this.parents = new Set();
     this.looks++;
     const visitQueued = (): void => {
       // The iteration also visits what it adds.
       for (const member of queue) {
         const isClose =
-          mayHaveGrown || member.threads.size === 0 || (member.id + this.looks) % LOOKS_PER_CLOSE_LOOK === 0;
+          (parents?.has(member.id) ?? true) ||
+          member.threads.size === 0 ||
+          (member.id + this.looks) % LOOKS_PER_CLOSE_LOOK === 0;
         if (!this.visit(member, isClose)) continue;
         for (const thread of member.threads.values()) {
           threads.push(thread);
@@ -53,8 +59,8 @@ export class JobTree {
   }
 
   mayHaveGrown(): boolean {
-    const isNews = this.births.mayInclude((pid) => this.members.has(pid), this.threadCount);
-    return (this.hasNews ||= isNews);
+    this.hearOfBirths();
+    return this.parents?.size !== 0;
   }
 
   memberOf(process: JobProcess): LinuxProcess | undefined {
@@ -75,6 +81,12 @@ export class JobTree {
       if (!member.unlock) member.refusedAt = performance.now();
     }
     return member?.unlock !== undefined;
+  }
+
+  private hearOfBirths(): void {
+    const parents = this.births.findParents(this.threadCount);
+    if (!parents) this.parents = undefined;
+    for (const pid of parents ?? []) if (this.members.has(pid)) this.parents?.add(pid);
   }
 
   /** Returns whether it is still there. */
