@@ -4,6 +4,7 @@
 // in a virtual machine; huge pages cost nothing visible. So every clear is charged as if all small pages were
 // touched, and a process is probed only as often as a fixed share of its run time pays for.
 import { sum } from '../collections.js';
+import type { Settings } from '../config/options.js';
 import type { JobProcess } from '../supervisor/host.js';
 import type { Machine } from '../topology/machine.js';
 import { MIB } from '../units.js';
@@ -55,7 +56,7 @@ export class ProcessProbe {
   constructor(
     private readonly memory: MemoryHost,
     private readonly process: JobProcess,
-    private readonly steadyAfter: number,
+    private readonly settings: Pick<Settings, 'interval' | 'classWindow'>,
   ) {}
 
   get readSeconds(): number {
@@ -66,11 +67,17 @@ export class ProcessProbe {
     );
   }
 
+  get expectsEstimate(): boolean {
+    return (
+      this.footprint.bytes === undefined && [OBSTACLES.young, OBSTACLES.allocating].includes(this.obstacle)
+    );
+  }
+
   /** Once an interval. Ends the open window, if there is one. */
   async collect(elapsed: number, machine: Machine): Promise<void> {
     const wasOpen = this.isWindowOpen;
     this.isWindowOpen = false;
-    this.waited = wasOpen ? 0 : this.waited + 1;
+    this.waited = wasOpen ? 0 : this.waited + Math.max(1, Math.round(elapsed / this.settings.interval));
     this.mayProbe = this.checkSize(machine);
 
     if (this.mayProbe && wasOpen) await this.readWindow(machine);
@@ -85,7 +92,8 @@ export class ProcessProbe {
 
   wantsWindow(): boolean {
     const isResting =
-      this.footprint.confirmations >= this.steadyAfter && this.waited < INTERVALS_BETWEEN_STEADY_PROBES;
+      this.footprint.confirmations >= this.settings.classWindow &&
+      this.waited < INTERVALS_BETWEEN_STEADY_PROBES;
     return this.mayProbe && this.isAffordable && !isResting;
   }
 

@@ -1,4 +1,5 @@
 import { getOrAdd, sum } from '../collections.js';
+import type { Settings } from '../config/options.js';
 import type { ProcessMemory } from '../supervisor/events.js';
 import type { Host, JobProcess, JobThread } from '../supervisor/host.js';
 import type { Machine } from '../topology/machine.js';
@@ -20,7 +21,7 @@ export class MemorySurvey {
 
   constructor(
     private readonly host: Host,
-    private readonly classWindow: number,
+    private readonly settings: Pick<Settings, 'interval' | 'classWindow'>,
   ) {
     this.machine = host.machine();
     this.lastStep = host.now();
@@ -40,7 +41,7 @@ export class MemorySurvey {
       const probe = getOrAdd(
         this.probes,
         process,
-        () => new ProcessProbe(this.host.memory, process, this.classWindow),
+        () => new ProcessProbe(this.host.memory, process, this.settings),
       );
       probe.busyThreads = threads.length;
       probe.runShare = sum(threads, ({ run }) => run) / threads.length;
@@ -52,6 +53,11 @@ export class MemorySurvey {
     for (const probe of active) await probe.collect(elapsed, machine);
     this.savedSeconds = Math.min(this.savedSeconds + elapsed * READ_SHARE, SAVED_READ_SECONDS);
     for (const probe of opensWindows ? this.chooseProbes() : []) await probe.openWindow();
+  }
+
+  /** Whether some process will soon have its first estimate, if it is looked at in every interval. */
+  get expectsEstimate(): boolean {
+    return [...this.active].some((probe) => probe.expectsEstimate);
   }
 
   /** Bytes referenced per busy thread over a core's share of the cache, in quarters: it is no finer than that. */

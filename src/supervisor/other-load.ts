@@ -63,10 +63,10 @@ export class OtherLoad {
     return sum(new Set(cpus.map((cpu) => this.placeOfCpu.get(cpu)!)), (place) => this.counted[place]!);
   }
 
-  /** Whether the last two intervals saw different loads. */
-  get hasChanged(): boolean {
-    const [before, last] = this.samples.slice(-2);
-    return last?.some((load, place) => load !== before![place]) ?? false;
+  /** Whether the load has changed, but not yet for long enough to be acted on. */
+  get isChanging(): boolean {
+    const [first, ...later] = [this.counted, ...this.samples].slice(-(this.wait ?? FIRST_PATIENCE));
+    return later.some((sample) => sample.some((load, place) => load !== first![place]));
   }
 
   /** Once an interval. `cpusUsed` is the use of the whole job, of which the spells are the busy part. */

@@ -1,39 +1,50 @@
+// How long the loop waits between turns. Every other wait may be a rest: the short ones between them keep the
+// footprint's windows as they were. It rests from a job that is calm, and from a large one until its turns are paid for.
+import type { Allowance } from './allowance.js';
 import type { Emit, EventOf, Reading } from './events.js';
 
 // Until the first placement, a few intervals run at this fraction of their length.
 const WARM_UP_PACE = 0.25;
 const WARM_UP_INTERVALS = 60;
-// A smaller job costs too little to be worth resting from.
-const LARGE_JOB_THREADS = 100;
 // Long enough for a class to change, and for dino to give way to others' load.
 const CALM_AFTER_INTERVALS = 12;
-const REST_INTERVALS = 15;
+const LARGE_JOB_THREADS = 100;
+const REST_INTERVALS = { small: 7, large: 15 };
 // Readings within this factor are the same, though a threshold lies between them. Among hundreds of threads one always does.
 const NOISE_FACTOR = 1.5;
 
 const differ = (a: Reading | undefined, b: Reading | undefined): boolean =>
-  !a ||
-  !b ||
-  (a.class !== b.class &&
-    Math.max(a.intensity, b.intensity) > NOISE_FACTOR * Math.min(a.intensity, b.intensity));
+  a && b
+    ? a.class !== b.class &&
+      Math.max(a.intensity, b.intensity) > NOISE_FACTOR * Math.min(a.intensity, b.intensity)
+    : a !== b;
 
-/**
- * How long the loop waits between turns, in intervals. Once a large job is calm, every other wait is a long one: the
- * short ones keep the footprint's windows as they were. A move, a clear change of class or of others' load ends the calm.
- */
+export interface Wait {
+  readonly intervals: number;
+  /** So many of them pay for the turns before, and are not cut short for a new thread. */
+  readonly owed: number;
+}
+
 export class Pace {
   private warmUpIntervals = WARM_UP_INTERVALS;
   private calmIntervals = 0;
+  private hasJustRested = false;
   /** As they were when the calm began. */
   private readings: readonly (Reading | undefined)[] = [];
   private threads = 0;
 
-  /** Whether the wait after this turn will be a long one, unless the turn finds a change. */
+  constructor(private readonly allowance: Allowance) {}
+
+  /** Whether the wait after this turn will be a rest, unless the turn finds a change. */
   get isRestDue(): boolean {
-    return this.calmIntervals >= CALM_AFTER_INTERVALS && this.calmIntervals % 2 === 0;
+    return (
+      this.warmUpIntervals <= 0 && !this.hasJustRested && (this.isCalm || this.allowance.owedIntervals > 1)
+    );
   }
 
   readonly hear: Emit = (event) => {
+    // Moving memory takes far more time than turns do, and is what dino is there for.
+    if (event.type === 'pages') this.allowance.forgive();
     if (
       event.type === 'interval'
         ? this.hasChanged(event)
@@ -51,14 +62,26 @@ export class Pace {
   }
 
   /** Once a turn, at its end. */
-  next(): number {
-    const intervals = this.warmUpIntervals-- > 0 ? WARM_UP_PACE : this.isRestDue ? REST_INTERVALS : 1;
+  next(): Wait {
+    const rests = this.isRestDue;
+    const isWarmingUp = this.warmUpIntervals-- > 0;
+    const isLarge = this.readings.length >= LARGE_JOB_THREADS;
+    if (isLarge && !isWarmingUp) this.allowance.settle(this.threads);
+    else this.allowance.forgive();
+
+    const longest = REST_INTERVALS[isLarge ? 'large' : 'small'];
+    const owed = rests ? Math.min(Math.ceil(this.allowance.owedIntervals), longest) : 0;
+    const intervals = isWarmingUp ? WARM_UP_PACE : rests && this.isCalm ? longest : Math.max(1, owed);
+    this.hasJustRested = rests;
     this.calmIntervals++;
-    return intervals;
+    return { intervals, owed };
+  }
+
+  private get isCalm(): boolean {
+    return this.calmIntervals >= CALM_AFTER_INTERVALS;
   }
 
   private hasChanged({ busy, threads }: EventOf<'interval'>): boolean {
-    if (busy.length < LARGE_JOB_THREADS) return true;
     const hasChanged =
       threads !== this.threads ||
       busy.length !== this.readings.length ||

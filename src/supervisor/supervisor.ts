@@ -8,13 +8,14 @@ import type { Plan, Snapshot } from '../policy/contract.js';
 import type { Decider } from '../policy/start.js';
 import type { Machine } from '../topology/machine.js';
 import { admit } from './admission.js';
+import { Allowance } from './allowance.js';
 import { applyPlan } from './apply.js';
 import type { Emit, Inspector } from './events.js';
 import { Holds } from './hold.js';
 import type { Host, JobThread } from './host.js';
 import { IntensityMeter } from './intensity.js';
 import { OtherLoad } from './other-load.js';
-import { Pace } from './pace.js';
+import { Pace, type Wait } from './pace.js';
 import { Pins } from './pins.js';
 import { Roster, type Spell } from './roster.js';
 import { Selection } from './selection.js';
@@ -40,7 +41,7 @@ export class Supervisor {
   private watchedUntil = -Infinity;
   private alarm: AbortController | undefined;
   private planMovesMemory = false;
-  private readonly pace = new Pace();
+  private readonly pace: Pace;
   private readonly emit: Emit;
 
   private readonly inspector: Inspector = {
@@ -61,6 +62,7 @@ export class Supervisor {
     private readonly settings: Settings,
     listener: Emit,
   ) {
+    this.pace = new Pace(new Allowance(host, settings.interval));
     const emit: Emit = (event) => {
       this.pace.hear(event);
       listener(event);
@@ -75,7 +77,7 @@ export class Supervisor {
     this.pins = new Pins(host, emit, settings.dryRun);
     this.otherLoad = new OtherLoad(host, this.machine, this.pins, settings.pin);
     this.holds = new Holds(host, this.pins, emit);
-    this.survey = new MemorySurvey(host, settings.classWindow);
+    this.survey = new MemorySurvey(host, settings);
     this.meter = new IntensityMeter(host.counters, this.survey, settings, emit);
     this.mover = new PageMover(host, this.survey, settings, emit, this.stopping.signal);
     emit({
@@ -99,13 +101,7 @@ export class Supervisor {
         continue;
       }
       if (!signal.aborted) await this.decideAndAct(spells);
-      const intervals = this.pace.next();
-      const length = this.settings.interval * Math.min(intervals, 1);
-      // However slow a turn was, the windows that it opened get time to fill.
-      await this.host.sleep(Math.max(length - (this.host.now() - began), length / 2), signal);
-      // A new thread may have inherited a mask, and must not wait for the rest to end.
-      for (let rested = 1; rested < intervals && !this.isWatched && !this.host.mayHaveGrown(); rested++)
-        await this.host.sleep(length, signal);
+      await this.wait(this.pace.next(), began);
     }
   }
 
@@ -135,6 +131,18 @@ export class Supervisor {
     this.takeRoll(this.host.threads());
   }
 
+  private async wait({ intervals, owed }: Wait, turnBegan: number): Promise<void> {
+    const { signal } = this.stopping;
+    const length = this.settings.interval * Math.min(intervals, 1);
+    // However slow a turn was, the windows that it opened get time to fill.
+    await this.host.sleep(Math.max(length - (this.host.now() - turnBegan), length / 2), signal);
+    for (let rested = 1; rested < intervals && !this.isWatched; rested++) {
+      // A new thread may have inherited a mask, and must not wait for the rest to end.
+      if (rested >= owed && this.host.mayHaveGrown()) return;
+      await this.host.sleep(length, signal);
+    }
+  }
+
   private takeRoll(threads: readonly JobThread[]): void {
     const { born, died } = this.roster.update(threads, this.host.now());
     this.pins.review(born, died);
@@ -158,7 +166,7 @@ export class Supervisor {
       const usedByOthers =
         sum(this.roster.busy.values(), ({ run }) => run) - sum(this.selection.own, ({ run }) => run);
       this.otherLoad.update(this.selection.own, this.roster.cpusUsed - usedByOthers);
-      if (this.otherLoad.hasChanged) this.pace.endCalm();
+      if (this.otherLoad.isChanging) this.pace.endCalm();
     }
 
     const movesMemory = this.policy !== undefined && machine.movableNodes.size > 1;
@@ -172,6 +180,7 @@ export class Supervisor {
       machine,
       !this.pace.isRestDue,
     );
+    if (this.survey.expectsEstimate) this.pace.endCalm();
     this.meter.measure(spells);
     this.report(threads, spells);
     return spells;

@@ -107,7 +107,7 @@ test("a process's class is shown through time", async () => {
   const { file } = await record(host, async () => {
     for (const traits of [{ misses: 150 }, { misses: 20 }, { misses: 1 }]) {
       Object.assign(thread, traits);
-      await host.advance(40);
+      await host.advance(400);
     }
   });
   expect(drawReport((await reportOn(file)).report, 80).join('\n')).toMatch(/^solver 100 +D{8}d{8}t{8} /m);

@@ -1,5 +1,6 @@
-// crowd PROCESSES THREADS: that many processes of that many threads each, all of which always want a CPU.
+// crowd PROCESSES THREADS [restless]: that many processes of that many threads each, all of which always want a CPU.
 // They yield it at once and have the lowest priority, so that thousands fit on a small machine. Each has 2 MiB in use.
+// When restless, one more process comes and goes every three seconds.
 #include <pthread.h>
 #include <signal.h>
 #include <sys/prctl.h>
@@ -18,7 +19,7 @@ static void *want_cpu(void *unused) {
 }
 
 int main(int argc, char **argv) {
-  if (argc != 3) errx(2, "usage: crowd PROCESSES THREADS");
+  if (argc < 3) errx(2, "usage: crowd PROCESSES THREADS [restless]");
   go = mmap(NULL, PAGE, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
   for (int process = 0; process < atoi(argv[1]); process++) {
     if (fork()) continue;
@@ -29,5 +30,10 @@ int main(int argc, char **argv) {
   }
   sleep(3);
   *go = 1;
+  while (has_word(argv, "restless")) {
+    if (fork() == 0) usleep(1500000), _exit(0);
+    wait(NULL);
+    usleep(1500000);
+  }
   pause();
 }

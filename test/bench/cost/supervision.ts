@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { setTimeout } from 'node:timers/promises';
 import { childrenOf, readStat } from '../../../src/linux/procfs.js';
-import { onTwoNodes, run, start, UNDER_PERF, underDino, usageOf } from './tools.js';
+import { onTwoNodes, start, UNDER_PERF, underDino, usageOf } from './tools.js';
 
 const SETTLE_SECONDS = 60;
 // Four of a calm job's cycles.
@@ -15,11 +15,10 @@ async function measure(
   wrapper: string[],
   processes: number,
   threads: number,
-  { settleSeconds = SETTLE_SECONDS, seconds = SECONDS, isWatched = false } = {},
+  { settleSeconds = SETTLE_SECONDS, seconds = SECONDS, variant = '' } = {},
 ) {
-  const child = start([...wrapper, 'crowd', String(processes), String(threads)]);
+  const child = start([...wrapper, 'crowd', String(processes), String(threads), variant]);
   await setTimeout(1000 * settleSeconds);
-  if (isWatched) run(['dino', 'top', '--json']);
   const before = usageOf(child.pid!, 'crowd');
   await setTimeout(1000 * seconds);
   const { cpuSeconds, mainSeconds, resident, proportional, descriptors } = usageOf(child.pid!, 'crowd');
@@ -43,18 +42,13 @@ export async function supervision() {
     ['', 'processes x threads', '% of a core', 'main threads', 'RSS MiB', 'PSS MiB', 'descriptors'],
   ];
   for (const threads of [1, 10]) {
+    const withCounters = () => [...onTwoNodes(), ...underDino(...WITH_COUNTERS)];
     rows.push(
       await measure('dino, footprint', [...onTwoNodes(), ...underDino('--no-counters')], 256, threads),
-    );
-    rows.push(
-      await measure('dino, counters', [...onTwoNodes(), ...underDino(...WITH_COUNTERS)], 256, threads),
+      await measure('dino, counters', withCounters(), 256, threads),
+      await measure('dino, counters, never calm', withCounters(), 256, threads, { variant: 'restless' }),
     );
   }
-  // For 30 s after a look by `dino top`, it takes no rest.
-  const restless = { seconds: 28, isWatched: true };
-  rows.push(
-    await measure('dino, never calm', [...onTwoNodes(), ...underDino(...WITH_COUNTERS)], 256, 1, restless),
-  );
   rows.push(await measure('perf stat -I 1000', UNDER_PERF, 256, 10, { settleSeconds: 8, seconds: 20 }));
   rows.push(
     await measure('dino asleep', ['dino', 'run', '--quiet', '--'], 256, 1, {
