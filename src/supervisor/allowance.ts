@@ -9,7 +9,7 @@ const MOST_OWED = 30;
 
 /** An account of dino's own CPU time, in the intervals that it takes to earn it. */
 export class Allowance {
-  private balance = MOST_SAVED;
+  private balance = 0;
   private last: { at: number; ownSeconds: number } | undefined;
 
   constructor(

@@ -6,10 +6,11 @@ import type { Emit, EventOf, Reading } from './events.js';
 // Until the first placement, a few intervals run at this fraction of their length.
 const WARM_UP_PACE = 0.25;
 const WARM_UP_INTERVALS = 60;
-// Long enough for a class to change, and for dino to give way to others' load.
-const CALM_AFTER_INTERVALS = 12;
+// A change is seen late by up to one rest, so a rest is only a small part of the calm that came before it.
+const CALM_INTERVALS_PER_REST_INTERVAL = 10;
+const LONGEST_REST = { calm: 7, owed: 15 };
+// The turns for a smaller job cost too little to need an allowance.
 const LARGE_JOB_THREADS = 100;
-const REST_INTERVALS = { small: 7, large: 15 };
 // Readings within this factor are the same, though a threshold lies between them. Among hundreds of threads one always does.
 const NOISE_FACTOR = 1.5;
 
@@ -38,7 +39,9 @@ export class Pace {
   /** Whether the wait after this turn will be a rest, unless the turn finds a change. */
   get isRestDue(): boolean {
     return (
-      this.warmUpIntervals <= 0 && !this.hasJustRested && (this.isCalm || this.allowance.owedIntervals > 1)
+      this.warmUpIntervals <= 0 &&
+      !this.hasJustRested &&
+      Math.max(this.calmRest, this.allowance.owedIntervals) > 1
     );
   }
 
@@ -65,20 +68,18 @@ export class Pace {
   next(): Wait {
     const rests = this.isRestDue;
     const isWarmingUp = this.warmUpIntervals-- > 0;
-    const isLarge = this.readings.length >= LARGE_JOB_THREADS;
-    if (isLarge && !isWarmingUp) this.allowance.settle(this.threads);
+    if (this.threads >= LARGE_JOB_THREADS && !isWarmingUp) this.allowance.settle(this.threads);
     else this.allowance.forgive();
 
-    const longest = REST_INTERVALS[isLarge ? 'large' : 'small'];
-    const owed = rests ? Math.min(Math.ceil(this.allowance.owedIntervals), longest) : 0;
-    const intervals = isWarmingUp ? WARM_UP_PACE : rests && this.isCalm ? longest : Math.max(1, owed);
+    const owed = rests ? Math.min(Math.ceil(this.allowance.owedIntervals), LONGEST_REST.owed) : 0;
+    const intervals = isWarmingUp ? WARM_UP_PACE : rests ? Math.max(1, owed, this.calmRest) : 1;
     this.hasJustRested = rests;
-    this.calmIntervals++;
+    this.calmIntervals += intervals;
     return { intervals, owed };
   }
 
-  private get isCalm(): boolean {
-    return this.calmIntervals >= CALM_AFTER_INTERVALS;
+  private get calmRest(): number {
+    return Math.min(Math.floor(this.calmIntervals / CALM_INTERVALS_PER_REST_INTERVAL), LONGEST_REST.calm);
   }
 
   private hasChanged({ busy, threads }: EventOf<'interval'>): boolean {
