@@ -1,6 +1,6 @@
 // Watches one process through its referenced bits: clear them, wait an interval, read smaps.
 //
-// The job pays for that. Each small page that it touches again costs it a slow page walk, measured at 4 µs
+// The job pays for that. Each small page that it touches again costs it a slow page walk, measured at 4 to 5 µs
 // in a virtual machine; huge pages cost nothing visible. So every clear is charged as if all small pages were
 // touched, and a process is probed only as often as a fixed share of its run time pays for.
 import { sum } from '../collections.js';
@@ -12,8 +12,9 @@ import { FootprintEstimate } from './footprint.js';
 import type { Mapping, MemoryHost } from './host.js';
 import { toProfile, type MemoryProfile } from './profile.js';
 
-const STALL_PER_PAGE = 4e-6;
-const STALL_SHARE = 0.006;
+export const STALL_PER_PAGE = 4e-6;
+// Nothing can be placed without a first estimate, so that gets more of the job's 1%.
+export const STALL_SHARE = { first: 0.006, later: 0.004 };
 // Seconds lent for the first estimate, and paid back before any later probe.
 const FIRST_ESTIMATE_CREDIT = 1;
 // The most that may be saved up, in probes: enough to confirm a change at once.
@@ -84,7 +85,8 @@ export class ProcessProbe {
     else if (this.mayProbe && !this.isAffordable) await this.lookForHugePages(machine);
     if (this.located && this.movedBytes > sum(this.profile?.hotBytesByNode.values() ?? [], Number) / 10)
       await this.locate(...this.located, machine);
-    const earned = elapsed * this.runShare * STALL_SHARE - (wasOpen ? this.stallSeconds : 0);
+    const share = STALL_SHARE[this.needsFirstEstimate ? 'first' : 'later'];
+    const earned = elapsed * this.runShare * share - (wasOpen ? this.stallSeconds : 0);
     this.savedSeconds = Math.min(this.savedSeconds + earned, SAVED_PROBES * this.stallSeconds);
     if (this.mayProbe && !this.isAffordable && this.obstacle !== OBSTACLES.hugetlb)
       this.obstacle = OBSTACLES.costly;
@@ -170,9 +172,13 @@ export class ProcessProbe {
     return (this.smallPages * STALL_PER_PAGE) / this.busyThreads;
   }
 
+  private get needsFirstEstimate(): boolean {
+    return this.footprint.bytes === undefined || this.windows < 2;
+  }
+
   /** A first window is of no use without a second, so it waits until both can be paid for. */
   private get isAffordable(): boolean {
-    const credit = this.footprint.bytes === undefined || this.windows < 2 ? FIRST_ESTIMATE_CREDIT : 0;
+    const credit = this.needsFirstEstimate ? FIRST_ESTIMATE_CREDIT : 0;
     return this.stallSeconds * (this.windows === 0 ? 2 : 1) <= this.savedSeconds + credit;
   }
 }

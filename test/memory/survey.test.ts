@@ -69,7 +69,8 @@ test('a process that shares its CPU pays for probes from the time that it runs',
   const { host } = watch([mapping(128, 0, { huge: false })]);
   host.others = () => [{ mask: 1n }];
   await host.advance(600);
-  expect(host.memory.clears).toBeGreaterThan(10);
+  // 0.4% of 300 s pays for nine probes of 0.13 s.
+  expect(host.memory.clears).toBe(9);
   expect((host.memory.clears * 128 * 256 * 4e-6) / 300).toBeLessThan(0.01);
 });
 
