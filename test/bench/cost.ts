@@ -3,6 +3,7 @@ import { execFileSync } from 'node:child_process';
 import { alignColumns } from '../../src/report/table.js';
 import { root } from '../support/project.js';
 import { decision } from './cost/decision.js';
+import { probes } from './cost/probes.js';
 import { churn, hpcc, stream } from './cost/slowdown.js';
 import { startUp } from './cost/start-up.js';
 import { supervision } from './cost/supervision.js';
@@ -15,6 +16,7 @@ const PARTS = {
   week,
   churn,
   stream,
+  probes,
   hpcc,
 };
 

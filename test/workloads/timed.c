@@ -1,6 +1,6 @@
 // timed sweep MEBIBYTES SECONDS huge|small
 //   Keeps reading that much memory, and so does a child called twin: the same pages, through page tables of its own.
-//   Prints the CPU time of a pass, as a multiple of the twin's.
+//   Prints "began", then the CPU time of a pass as a multiple of the twin's, then the seconds that it lost to the twin.
 // timed spawn SECONDS
 //   Starts 1000 processes a second, each of which exits at once.
 #include <sys/prctl.h>
@@ -27,13 +27,14 @@ static void race_twin(long bytes, int seconds, int huge) {
   both->ready[is_twin] = 1;
   while (!both->ready[0]) usleep(1000);
 
+  if (!is_twin) dprintf(1, "began\n");
   double began = cpu_seconds();
   long passes = 0;
   for (double end = now() + seconds; now() < end; passes++) sweep(data, bytes);
   both->pass[is_twin] = (cpu_seconds() - began) / passes;
   if (is_twin) _exit(0);
   wait(NULL);
-  printf("%.6f\n", both->pass[0] / both->pass[1]);
+  printf("%.6f\n%.3f\n", both->pass[0] / both->pass[1], (both->pass[0] - both->pass[1]) * passes);
 }
 
 static void spawn_steadily(int count) {

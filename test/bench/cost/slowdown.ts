@@ -1,20 +1,14 @@
 // Run times on a shared machine vary by far more than 1%. So the job and a twin that dino leaves alone take turns on one
 // CPU, where both meet the same noise, and their CPU times are compared. dino's own share of a CPU is added to that.
-import type { ChildProcess } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdtempSync, readFileSync, writeFileSync } from 'node:fs';
-import { text } from 'node:stream/consumers';
 import { setTimeout } from 'node:timers/promises';
 import { mean, minBy, sum } from '../../../src/collections.js';
-import { tQuantile, variance } from '../../../src/experiments/statistics.js';
-import { inLanes } from '../../../src/lanes.js';
-import { readAllowed } from '../../../src/linux/procfs.js';
+import { inRounds, interval, linesOf, onCpu, percent } from './rounds.js';
 import { cwd, start, underDino, usageOf } from './tools.js';
 
-const ROUNDS = Number(process.env.ROUNDS ?? 6);
 const HEAD = ['', 'rounds', 'seconds', 'in the job', "dino's CPU", 'slowdown', '95% interval', 'once, s'];
 const START_UP_SECONDS = 30;
-const CPUS = readAllowed(process.pid, 'Cpus')!.slice(0, 2);
 
 interface Round {
   seconds: number;
@@ -35,14 +29,6 @@ const withTimes = (command: string[]) => [
 ];
 const cpuSecondsIn = (line: string) =>
   sum(line.matchAll(/(\d+)m([\d.]+)s/g), ([, minutes, seconds]) => 60 * Number(minutes) + Number(seconds));
-const onCpu = (cpu: number, command: string[]) => ['taskset', '-c', String(cpu), ...command];
-
-async function linesOf(child: ChildProcess) {
-  const [output, [code]] = await Promise.all([text(child.stdout!), once(child, 'exit')]);
-  if (code !== 0) throw new Error(`This failed: ${child.spawnargs.join(' ')}`);
-  return output.trim().split('\n');
-}
-
 async function supervised(job: string[], ...flags: string[]) {
   const began = performance.now();
   const elapsed = () => (performance.now() - began) / 1000;
@@ -68,26 +54,17 @@ async function besideTwin(job: () => string[]): Promise<Round> {
   return { ...run, ratio: cpuSecondsIn(run.lines.at(-1)!) / cpuSecondsIn(twin.at(-1)!) };
 }
 
-const percent = (share: number) => `${share < 0 ? '' : '+'}${(100 * share).toFixed(2)}%`;
-
 async function slowdown(name: string, round: (cpu: number) => Promise<Round>) {
-  const rounds: Round[] = [];
-  const free = [...CPUS];
-  await inLanes(CPUS.length, Array(ROUNDS).keys(), async () => {
-    const cpu = free.pop()!;
-    rounds.push(await round(cpu));
-    free.push(cpu);
-  });
+  const rounds = await inRounds(round);
   const inJob = rounds.map(({ ratio }) => ratio - 1);
   const inDino = rounds.map(({ share }) => share);
   const totals = inJob.map((share, index) => share + inDino[index]!);
-  const margin = tQuantile(0.05, ROUNDS - 1) * Math.sqrt(variance(totals) / ROUNDS);
   return [
     name,
-    String(ROUNDS),
+    String(rounds.length),
     mean(rounds.map(({ seconds }) => seconds)).toFixed(0),
     ...[inJob, inDino, totals].map((shares) => percent(mean(shares))),
-    `${percent(mean(totals) - margin)} to ${percent(mean(totals) + margin)}`,
+    interval(totals),
     mean(rounds.map(({ onceSeconds }) => onceSeconds)).toFixed(2),
   ];
 }
@@ -95,7 +72,7 @@ async function slowdown(name: string, round: (cpu: number) => Promise<Round>) {
 const sweep = (mebibytes: number, seconds: number, pages: string) => async (cpu: number) => {
   const job = ['timed', 'sweep', String(mebibytes), String(seconds), pages];
   const run = await supervised(onCpu(cpu, job), '--leave-alone=twin');
-  return { ...run, ratio: Number(run.lines[0]) };
+  return { ...run, ratio: Number(run.lines[1]) };
 };
 
 export async function stream() {
