@@ -43,6 +43,7 @@ export class ProcessProbe {
   busyThreads = 1;
   /** The share of the time in which each of them has a CPU. */
   runShare = 1;
+  /** Since it last doubled in size. */
   windows = 0;
   /** Intervals since its last window. */
   waited = 0;
@@ -50,6 +51,7 @@ export class ProcessProbe {
   private mayProbe = false;
   private lastRead: { mappings: number; hugeBytes: number; residentBytes: number } | undefined;
   private lastWindow: Mapping[] | undefined;
+  private residentAtLastWindow = Infinity;
   /** The windows that the profile was made from. */
   private located: [Mapping[], Mapping[] | undefined] | undefined;
   private savedSeconds = 0;
@@ -116,6 +118,8 @@ export class ProcessProbe {
     if (bytes === undefined) return false;
     const growth = bytes - (this.residentBytes ?? bytes);
     this.residentBytes = bytes;
+    // A rank that was measured while MPI started up is another program once it has its data.
+    if (bytes > 2 * this.residentAtLastWindow) this.windows = 0;
     // A page is referenced once when it is first touched, which says nothing about later use.
     if (growth > Math.max(4 * MIB, 0.02 * bytes)) {
       this.obstacle = OBSTACLES.allocating;
@@ -147,6 +151,7 @@ export class ProcessProbe {
 
     if (this.lastWindow) await this.locate(mappings, this.lastWindow, machine);
     this.lastWindow = mappings;
+    this.residentAtLastWindow = this.residentBytes!;
     this.windows++;
   }
 

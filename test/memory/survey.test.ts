@@ -51,6 +51,15 @@ test('first touches are not taken for use', async () => {
   expect(latest()).toMatchObject({ reading: undefined, unmeasured: 'they were still allocating memory' });
 });
 
+test('an estimate from before a process allocated its data is replaced as quickly as a first one is made', async () => {
+  const { host, process, latest } = watch([mapping(32, 0, { huge: false, use: 0.01 })]);
+  await host.advance(3);
+  expect(latest().reading?.class).toBe('turtle');
+  process.mappings.push(mapping(128, 0, { huge: false }));
+  await host.advance(5);
+  expect(latest().reading?.class).toBe('devil');
+});
+
 test('hugetlb memory gives no reading, not a low one', async () => {
   const { host, latest } = watch([mapping(256, 0, { kind: 'hugetlb', use: 0 })]);
   await host.advance(5);
