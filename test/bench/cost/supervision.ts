@@ -4,7 +4,7 @@ import { childrenOf, readStat } from '../../../src/linux/procfs.js';
 import { onTwoNodes, start, UNDER_PERF, underDino, usageOf } from './tools.js';
 
 const SETTLE_SECONDS = 60;
-// Four of a calm job's cycles.
+// Several rests, however long they are.
 const SECONDS = 64;
 
 // Software events go through the same calls as hardware counters.
