@@ -4,29 +4,30 @@ import ts from 'typescript-eslint';
 
 const forbid = (...patterns) => ({ 'no-restricted-imports': ['error', { patterns }] });
 
-// The folders of src/ whose code each may import. Types may come from anywhere, and the helpers at the top of src/ go to all.
+// The folders of src/ from which each may import, types too. All may import from util/.
 const MAY_IMPORT = {
+  util: [],
   topology: [],
   policy: [],
-  memory: [],
+  host: ['policy', 'topology'],
   config: ['policy'],
-  supervisor: ['memory', 'policy', 'topology'],
-  linux: ['config', 'topology'],
-  recording: ['config', 'policy', 'topology'],
-  simulator: ['recording', 'supervisor', 'topology'],
-  report: ['config', 'linux', 'policy', 'recording', 'topology'],
-  experiments: ['config', 'linux', 'recording'],
-  session: ['linux', 'policy', 'recording', 'report', 'supervisor'],
+  memory: ['config', 'host', 'topology'],
+  supervisor: ['config', 'host', 'memory', 'policy', 'topology'],
+  linux: ['config', 'host', 'topology'],
+  recording: ['config', 'host', 'policy', 'topology'],
+  simulator: ['config', 'host', 'policy', 'recording', 'supervisor', 'topology'],
+  experiments: ['config', 'linux', 'recording', 'topology'],
+  report: ['config', 'experiments', 'host', 'linux', 'policy', 'recording', 'simulator', 'topology'],
+  session: ['config', 'host', 'linux', 'policy', 'recording', 'report', 'supervisor'],
   slurm: ['config', 'linux', 'policy', 'report', 'session'],
   launch: ['config', 'linux', 'recording', 'session', 'slurm', 'supervisor'],
 };
 const FOLDERS = [...Object.keys(MAY_IMPORT), 'commands'];
 
 const directions = Object.entries(MAY_IMPORT).map(([folder, allowed]) => {
-  const others = FOLDERS.filter((other) => other !== folder && !allowed.includes(other));
+  const others = FOLDERS.filter((other) => ![folder, 'util', ...allowed].includes(other));
   const pattern = {
     regex: `^(\\.\\./)+(${others.join('|')})/`,
-    allowTypeImports: true,
     message: 'That is against the direction of imports: see docs/architecture.md.',
   };
   return {

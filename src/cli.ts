@@ -13,10 +13,10 @@ import Simulate from './commands/simulate.js';
 import Slurm from './commands/slurm.js';
 import Top from './commands/top.js';
 import Topology from './commands/topology.js';
-import { packageFile } from './paths.js';
-import { messageOf, UserError } from './errors.js';
-import { splitWords } from './job-words.js';
-import { didYouMean } from './suggest.js';
+import { packageFile } from './util/paths.js';
+import { messageOf, UserError } from './util/errors.js';
+import { splitWords } from './util/job-words.js';
+import { didYouMean } from './util/suggest.js';
 
 export const COMMANDS = {
   run: Run,

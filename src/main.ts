@@ -1,9 +1,9 @@
 import type { GivenFlags } from './config/layer.js';
-import { messageOf } from './errors.js';
-import { splitWords } from './job-words.js';
+import { messageOf } from './util/errors.js';
+import { splitWords } from './util/job-words.js';
 import { useInertStdio } from './launch/inert-stdio.js';
-import { packageFile } from './paths.js';
-import { say } from './stderr.js';
+import { packageFile } from './util/paths.js';
+import { say } from './util/stderr.js';
 
 // As env and timeout do, `run` keeps its own failures apart from the exit codes that jobs use.
 const RUN_FAILED = 125;

@@ -3,7 +3,7 @@ import { CLASSES, type Bin, type Thread, type ThreadClass } from 'dino-numa';
 /** A thread as one division sees it. Bins and classes are indexes into `bins` and `CLASSES`. */
 export interface Candidate {
   readonly thread: Thread;
-  readonly rank: number;
+  readonly classIndex: number;
   /** The bin that it can have without moving memory. */
   readonly start: number | undefined;
   /** The bin that it runs in. */
@@ -40,8 +40,8 @@ export function toCandidates(
     const home = binsAreNodes && !thread.placed ? binOfNode.get(thread.home) : undefined;
     const start = home ?? current;
     const step = sizeStep(thread);
-    const rank = CLASSES.indexOf(classes.get(thread.id)!);
-    (byCost[2 * step + Number(start === current)] ??= []).push({ thread, rank, start, current, step });
+    const classIndex = CLASSES.indexOf(classes.get(thread.id)!);
+    (byCost[2 * step + Number(start === current)] ??= []).push({ thread, classIndex, start, current, step });
   }
   // Quicker than flat().
   return ([] as Candidate[]).concat(...byCost.filter(Boolean).reverse());

@@ -5,22 +5,22 @@ import type { Slot } from './slots.js';
 interface Family {
   /** How many are in each bin. */
   readonly counts: number[];
-  /** By class: their seats, with those of the earliest bins on top. */
-  readonly seats: Seat[][];
+  /** By class: their slots, with those of the earliest bins on top. */
+  readonly occupants: Occupant[][];
 }
 
-interface Seat {
+interface Occupant {
   readonly slot: Slot;
   readonly bin: number;
   family: Family;
 }
 
-function enter(seat: Seat): void {
-  seat.family.counts[seat.bin]!++;
-  (seat.family.seats[seat.slot.rank] ??= []).push(seat);
+function enter(occupant: Occupant): void {
+  occupant.family.counts[occupant.bin]!++;
+  (occupant.family.occupants[occupant.slot.classIndex] ??= []).push(occupant);
 }
 
-function swap(b: Seat, c: Seat): void {
+function swap(b: Occupant, c: Occupant): void {
   b.family.counts[b.bin]!--;
   c.family.counts[c.bin]!--;
   [b.family, c.family] = [c.family, b.family];
@@ -29,11 +29,11 @@ function swap(b: Seat, c: Seat): void {
   enter(c);
 }
 
-const pairsGained = ({ family, bin }: Seat, to: Seat): number =>
+const pairsGained = ({ family, bin }: Occupant, to: Occupant): number =>
   family.counts[to.bin]! - (family.counts[bin]! - 1);
 
 /** Every turn of the loop uses up a B or a C, which keeps the pass linear. */
-function gather({ family, bin }: Seat, siblings: Seat[], neighbours: Seat[]): void {
+function gather({ family, bin }: Occupant, siblings: Occupant[], neighbours: Occupant[]): void {
   while (siblings.length > 0 && neighbours.length > 0) {
     const b = siblings[siblings.length - 1]!;
     const c = neighbours[neighbours.length - 1]!;
@@ -44,13 +44,13 @@ function gather({ family, bin }: Seat, siblings: Seat[], neighbours: Seat[]): vo
   }
 }
 
-function toSeats(slots: readonly Slot[][]): Seat[][] {
+function toOccupants(slots: readonly Slot[][]): Occupant[][] {
   const families = new Map<number, Family>();
   const nobody = slots.map(() => 0);
   return slots.map((bin) =>
     bin.map((slot) => {
       let family = families.get(slot.thread!.process);
-      if (!family) families.set(slot.thread!.process, (family = { counts: nobody.slice(), seats: [] }));
+      if (!family) families.set(slot.thread!.process, (family = { counts: nobody.slice(), occupants: [] }));
       return { slot, bin: slot.bin, family };
     }),
   );
@@ -62,18 +62,19 @@ function toSeats(slots: readonly Slot[][]): Seat[][] {
  * one process sharing a bin, so that gathering one process never scatters a larger one.
  */
 export function groupProcesses(slots: readonly Slot[][]): void {
-  const bins = toSeats(slots);
-  for (const seats of bins.toReversed()) for (const seat of seats.toReversed()) enter(seat);
-  for (const seats of bins) {
+  const bins = toOccupants(slots);
+  for (const occupants of bins.toReversed()) for (const occupant of occupants.toReversed()) enter(occupant);
+  for (const occupants of bins) {
     // Threads that are here without a sibling are on top: they lose nothing by leaving.
-    const neighbours = CLASSES.map((): Seat[] => []);
+    const neighbours = CLASSES.map((): Occupant[] => []);
     for (const alone of [false, true])
-      for (const seat of seats)
-        if ((seat.family.counts[seat.bin] === 1) === alone) neighbours[seat.slot.rank]!.push(seat);
-    for (const a of seats) {
-      for (let rank = 0; rank < CLASSES.length; rank++) {
-        const siblings = a.family.seats[rank];
-        if (siblings) gather(a, siblings, neighbours[rank]!);
+      for (const occupant of occupants)
+        if ((occupant.family.counts[occupant.bin] === 1) === alone)
+          neighbours[occupant.slot.classIndex]!.push(occupant);
+    for (const a of occupants) {
+      for (let classIndex = 0; classIndex < CLASSES.length; classIndex++) {
+        const siblings = a.family.occupants[classIndex];
+        if (siblings) gather(a, siblings, neighbours[classIndex]!);
       }
     }
   }

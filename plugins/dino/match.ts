@@ -11,12 +11,12 @@ interface Holding {
 }
 
 const holdsExactly = ({ costs }: Holding, { counts }: Holding['offer']): boolean =>
-  costs.every((cost, rank) => cost.length - 1 === counts[rank]);
+  costs.every((cost, classIndex) => cost.length - 1 === counts[classIndex]);
 
 /** The cost of the threads that would have to leave. */
 function evictionCost({ costs }: Holding, { counts }: Holding['offer']): number {
   let total = 0;
-  costs.forEach((cost, rank) => (total += cost.at(-1)! - (cost[counts[rank]!] ?? cost.at(-1)!)));
+  costs.forEach((cost, classIndex) => (total += cost.at(-1)! - (cost[counts[classIndex]!] ?? cost.at(-1)!)));
   return total;
 }
 
@@ -33,7 +33,7 @@ export function matchMixes(
   const holdings = bins.map((bin, index): Holding => {
     const mix = mixes[index]!;
     const counts = CLASSES.map(() => 0);
-    for (const rank of mix) counts[rank]!++;
+    for (const classIndex of mix) counts[classIndex]!++;
     return {
       shape: [bin.cores, bin.cpus, bin.otherLoad].join(),
       costs: CLASSES.map(() => [0]),
@@ -42,7 +42,7 @@ export function matchMixes(
   });
   for (const candidate of candidates) {
     if (candidate.start === undefined) continue;
-    const costs = holdings[candidate.start]!.costs[candidate.rank]!;
+    const costs = holdings[candidate.start]!.costs[candidate.classIndex]!;
     costs.push(costs[costs.length - 1]! + costOf(candidate));
   }
 

@@ -3,7 +3,7 @@ import { settingFlags } from '../config/flags.js';
 import { loadChecked } from '../config/checked.js';
 import { attach, findTarget } from '../launch/attach.js';
 import { reserveRecording } from '../recording/file.js';
-import { say } from '../stderr.js';
+import { say } from '../util/stderr.js';
 
 export default class Attach extends Command {
   static override summary = 'Manage a job that is already running on this host';

@@ -9,9 +9,9 @@ import { bundledPrograms, Rig, type Program } from '../experiments/rig.js';
 import { readAllocation } from '../linux/allocation.js';
 import { readTopology } from '../linux/sysfs.js';
 import { drawCalibration } from '../report/calibration-view.js';
-import { say } from '../stderr.js';
+import { say } from '../util/stderr.js';
 import { describeMachine } from '../topology/machine.js';
-import { count } from '../units.js';
+import { count } from '../util/units.js';
 
 const measuringFlags = Object.fromEntries(
   ['counters', 'miss-events', 'instruction-event', 'profile'].map((name) => [name, settingFlags[name]!]),

@@ -2,15 +2,15 @@ import { Command, Flags } from '@oclif/core';
 import { checkFlag, settingFlagsExcept, toArguments } from '../config/flags.js';
 import { listOf, policyList, wholeNumber, word } from '../config/kinds.js';
 import { loadChecked } from '../config/checked.js';
-import { UserError } from '../errors.js';
+import { UserError } from '../util/errors.js';
 import { armsOf, BARE, Comparison } from '../experiments/compare.js';
 import { runStages } from '../experiments/progress.js';
 import { Trials, type Workload } from '../experiments/trial.js';
-import { splitWords } from '../job-words.js';
+import { splitWords } from '../util/job-words.js';
 import { readAllocation } from '../linux/allocation.js';
 import { readTopology } from '../linux/sysfs.js';
 import { drawComparison } from '../report/comparison-view.js';
-import { say } from '../stderr.js';
+import { say } from '../util/stderr.js';
 import { describeMachine } from '../topology/machine.js';
 
 const forEveryArm = settingFlagsExcept('policy', 'record', 'quiet', 'dry-run');

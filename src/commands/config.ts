@@ -3,7 +3,7 @@ import { settingFlags } from '../config/flags.js';
 import { loadChecked } from '../config/checked.js';
 import { nameOf, OPTION_KEYS } from '../config/options.js';
 import { alignColumns } from '../report/table.js';
-import { say } from '../stderr.js';
+import { say } from '../util/stderr.js';
 
 export default class Config extends Command {
   static override summary = 'Show each effective setting and where it came from';

@@ -1,7 +1,7 @@
 import { Command, Flags } from '@oclif/core';
 import { loadConfiguration } from '../config/load.js';
 import { conclusion, diagnose, listFindings, whatIsUsed } from '../report/diagnosis.js';
-import { say } from '../stderr.js';
+import { say } from '../util/stderr.js';
 
 export default class Doctor extends Command {
   static override summary = 'Try each capability that dino needs, and say what would unlock more';

@@ -1,6 +1,6 @@
 import { Args, Command } from '@oclif/core';
 import { writeTemplate } from '../config/templates.js';
-import { printable } from '../stderr.js';
+import { printable } from '../util/stderr.js';
 
 const TEMPLATES = {
   config: {

@@ -3,7 +3,7 @@ import { reportOn, type Reported } from '../report/host-report.js';
 import { writePage } from '../report/page-file.js';
 import { drawReport } from '../report/terminal-report.js';
 import { worthShowing } from '../report/wording.js';
-import { say } from '../stderr.js';
+import { say } from '../util/stderr.js';
 
 export default class Report extends Command {
   static override summary = 'Show what dino saw and did, from the files of --record';

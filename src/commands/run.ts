@@ -1,7 +1,7 @@
 import { Command } from '@oclif/core';
 import { settingFlags } from '../config/flags.js';
 import type { GivenFlags } from '../config/layer.js';
-import { UserError } from '../errors.js';
+import { UserError } from '../util/errors.js';
 
 export default class Run extends Command {
   static override summary = 'Start a job, spread its memory-hungry threads, and move their pages with them';

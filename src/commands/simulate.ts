@@ -2,7 +2,7 @@ import { Args, Command, Flags } from '@oclif/core';
 import { checkFlag, settingFlagsExcept } from '../config/flags.js';
 import { policyList, wholeNumber } from '../config/kinds.js';
 import { loadChecked } from '../config/checked.js';
-import { UserError } from '../errors.js';
+import { UserError } from '../util/errors.js';
 import { requireTopology } from '../linux/sysfs.js';
 import { startPolicy } from '../policy/start.js';
 import { drawSimulation, type PolicyOutcome } from '../report/simulation-view.js';
@@ -10,7 +10,7 @@ import { bundledWorkload, WORKLOADS } from '../simulator/bundled.js';
 import { machineNamed, MACHINES, withCurrentHardware, type SimulatedMachine } from '../simulator/machines.js';
 import { replayOf } from '../simulator/replay.js';
 import { simulate, type Scenario } from '../simulator/simulate.js';
-import { say } from '../stderr.js';
+import { say } from '../util/stderr.js';
 import { describeMachine } from '../topology/machine.js';
 
 type Choice = Partial<Record<'recording' | 'workload' | 'machine' | 'sysroot', string>>;

@@ -1,6 +1,6 @@
 import { Args, Command, Flags } from '@oclif/core';
 import { installHooks } from '../slurm/install.js';
-import { say } from '../stderr.js';
+import { say } from '../util/stderr.js';
 
 export default class Slurm extends Command {
   static override summary = 'Write the hooks that give every job of a SLURM cluster a way to ask for dino';

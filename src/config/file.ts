@@ -1,7 +1,7 @@
 import { createRequire } from 'node:module';
 import { basename, dirname, extname } from 'node:path';
-import { messageOf, UserError } from '../errors.js';
-import { didYouMean } from '../suggest.js';
+import { messageOf, UserError } from '../util/errors.js';
+import { didYouMean } from '../util/suggest.js';
 import { checkValue, type Layer } from './layer.js';
 import { nameOf, OPTION_KEYS, OPTIONS } from './options.js';
 import { parseSiteRules, type SiteRules } from './site.js';

@@ -1,7 +1,7 @@
 import { distance } from 'fastest-levenshtein';
 import * as v from 'valibot';
-import { UserError } from '../errors.js';
-import { didYouMean } from '../suggest.js';
+import { UserError } from '../util/errors.js';
+import { didYouMean } from '../util/suggest.js';
 import type { Kind } from './kinds.js';
 import { nameOf, OPTION_KEYS, OPTIONS, variableOf, type OptionKey } from './options.js';
 

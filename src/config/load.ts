@@ -1,7 +1,7 @@
 import { dirname, resolve } from 'node:path';
-import { UserError } from '../errors.js';
+import { UserError } from '../util/errors.js';
 import { resolvePolicy } from '../policy/resolve.js';
-import { didYouMean } from '../suggest.js';
+import { didYouMean } from '../util/suggest.js';
 import type { ConfigFile } from './file.js';
 import {
   layerFromEnvironment,

@@ -1,5 +1,5 @@
 import { dirname, isAbsolute, join } from 'node:path';
-import { UserError } from '../errors.js';
+import { UserError } from '../util/errors.js';
 import { parseConfigFile, type ConfigFile } from './file.js';
 import { readTrusted } from './trust.js';
 

@@ -1,7 +1,7 @@
 import * as v from 'valibot';
-import { UserError } from '../errors.js';
+import { UserError } from '../util/errors.js';
 import { BUILT_IN_POLICIES } from '../policy/resolve.js';
-import { didYouMean } from '../suggest.js';
+import { didYouMean } from '../util/suggest.js';
 import { listOf, onOrOff, word } from './kinds.js';
 
 /** The `slurm` section of the site's file. */

@@ -1,6 +1,6 @@
 import { readFileSync, writeFileSync } from 'node:fs';
-import { codeOf, UserError } from '../errors.js';
-import { packageFile } from '../paths.js';
+import { codeOf, UserError } from '../util/errors.js';
+import { packageFile } from '../util/paths.js';
 
 /** Copies a file of templates/, but never over another. */
 export function writeTemplate(template: string, path: string): void {

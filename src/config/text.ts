@@ -1,4 +1,4 @@
-import { UserError } from '../errors.js';
+import { UserError } from '../util/errors.js';
 
 function encodingOf([first, second]: Buffer): string {
   // Without a byte-order mark, UTF-16 still shows in the zero half of its first character.

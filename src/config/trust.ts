@@ -1,5 +1,5 @@
 import { closeSync, constants, fstatSync, lstatSync, openSync, readFileSync } from 'node:fs';
-import { codeOf, messageOf, UserError } from '../errors.js';
+import { codeOf, messageOf, UserError } from '../util/errors.js';
 
 export type Candidate = { readonly bytes: Buffer } | { readonly owner: number } | undefined;
 

@@ -1,7 +1,7 @@
 // Fits the class thresholds to a machine, as the paper's section 3.3.2 advises: by how intensity relates to slowdown.
-import { getOrAdd, mean, minBy } from '../collections.js';
+import { getOrAdd, mean, minBy } from '../util/collections.js';
 import { DEFAULTS } from '../config/options.js';
-import { seededRandom, shuffled } from '../random.js';
+import { seededRandom, shuffled } from '../util/random.js';
 import { ALPHA } from './improvement.js';
 import {
   BASE,

@@ -1,7 +1,7 @@
 import { spawn, type ChildProcess, type SpawnOptions } from 'node:child_process';
 import { constants } from 'node:os';
 import { setTimeout } from 'node:timers/promises';
-import { codeOf } from '../errors.js';
+import { codeOf } from '../util/errors.js';
 
 const GRACE_MS = 5000;
 

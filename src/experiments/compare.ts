@@ -1,7 +1,7 @@
 // The paper's evaluation (section 5.3), on the user's own job.
-import { mean } from '../collections.js';
-import { UserError } from '../errors.js';
-import { seededRandom, shuffled } from '../random.js';
+import { mean } from '../util/collections.js';
+import { UserError } from '../util/errors.js';
+import { seededRandom, shuffled } from '../util/random.js';
 import { improvementsOver, type Improvements } from './improvement.js';
 import type { Stage } from './progress.js';
 import { variance } from './statistics.js';

@@ -1,7 +1,7 @@
 // `mix.js RESULT COMMAND...`: the method of the paper's section 3.2, as one job. The commands start together, and
 // each is restarted until all have finished three times. Its second run counts: that one had all the others for company.
 import { writeFileSync } from 'node:fs';
-import { messageOf } from '../errors.js';
+import { messageOf } from '../util/errors.js';
 import { inShell, startChild, stopChildren, stopChildrenOnInterrupt } from './children.js';
 
 const COMPLETIONS = 3;

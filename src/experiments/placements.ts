@@ -1,6 +1,6 @@
 // The eight placements of the paper's section 2.1. The target always runs in the home domain. Its memory, its
 // competitors and their memory are each at home or away.
-import { groupBy, minBy } from '../collections.js';
+import { groupBy, minBy } from '../util/collections.js';
 import type { Machine, MachineDomain } from '../topology/machine.js';
 
 export type Side = 'home' | 'away';

@@ -7,15 +7,15 @@ import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { setTimeout } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
-import { median } from '../collections.js';
-import { UserError } from '../errors.js';
+import { median } from '../util/collections.js';
+import { UserError } from '../util/errors.js';
 import { startPlaced } from '../linux/placed-start.js';
-import { packageFile } from '../paths.js';
+import { packageFile } from '../util/paths.js';
 import type { Line } from '../recording/format.js';
 import { Playback } from '../recording/playback.js';
 import { readRecording } from '../recording/reader.js';
 import type { Machine } from '../topology/machine.js';
-import { MIB } from '../units.js';
+import { MIB } from '../util/units.js';
 import { inShell, startChild, throwIfInterrupted, type Child } from './children.js';
 import type { Ground, Placement } from './placements.js';
 import { DINO } from './trial.js';
@@ -130,13 +130,13 @@ export class Rig {
       const observe = [DINO, 'run', '--quiet', '--policy=none', `--record=${file}`, ...flags, '--'];
       await succeeded(startChild([...observe, ...commandOf(program, OBSERVE_SECONDS)], 'ignore'), program);
       const [playback, readings] = [new Playback(), [] as number[]];
-      const hear = (line: Line): boolean => {
+      const onLine = (line: Line): boolean => {
         const fits = playback.play(line);
         if (line.type === 'interval')
           readings.push(...playback.threads.flatMap(({ intensity }) => intensity ?? []));
         return fits;
       };
-      await readRecording(file, () => ({ hear }));
+      await readRecording(file, () => ({ onLine }));
       return readings.length > 0 ? { source: playback.source!.source, value: median(readings) } : undefined;
     } finally {
       rmSync(directory, { recursive: true, force: true });

@@ -1,5 +1,5 @@
 // Intervals for a ratio of two sets of run times. `alpha` is the chance that an interval misses.
-import { ascending, mean, sum } from '../collections.js';
+import { ascending, mean, sum } from '../util/collections.js';
 
 export interface Estimate {
   readonly value: number;

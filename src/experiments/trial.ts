@@ -3,7 +3,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { fileURLToPath } from 'node:url';
-import { packageFile } from '../paths.js';
+import { packageFile } from '../util/paths.js';
 import { startChild, throwIfInterrupted } from './children.js';
 
 /** One command, or shell commands that run together. */

@@ -1,15 +1,15 @@
-import { UserError } from '../errors.js';
+import { UserError } from '../util/errors.js';
 import { findCgroup } from '../linux/cgroup.js';
-import { foreignRootOf, isLocked } from '../linux/claims.js';
+import { foreignRootOf, isLocked } from '../linux/process-lock.js';
 import { endProcess, nextChildChange } from '../linux/process.js';
 import { ownerOf, readAllowed, readStat, readStrings, threadsOf } from '../linux/procfs.js';
 import { candidatesOf, judge, type Search } from '../linux/scopes/search.js';
 import { onSignals, sendSignal, SIGNALS } from '../linux/signals.js';
-import { say } from '../stderr.js';
-import { labelOf, type Brief } from '../session/brief.js';
+import { say } from '../util/stderr.js';
+import { labelOf, type SupervisorConfig } from '../session/supervisor-config.js';
 import { startSupervisor, SUMMARY_WAIT_MS } from './supervisor-process.js';
 
-type Target = Pick<Brief, 'job' | 'label'>;
+type Target = Pick<SupervisorConfig, 'job' | 'label'>;
 
 function toId(text: string, flag: string, remedy: string): number {
   if (/^[1-9]\d{0,9}$/.test(text)) return Number(text);
@@ -65,7 +65,7 @@ export function findTarget({
 }
 
 /** Stands by as the launcher does, so that the masks go back whichever of the two processes is killed. */
-export function attach(brief: Brief): Promise<never> {
+export function attach(config: SupervisorConfig): Promise<never> {
   process.title = 'dino attach';
   let isDismissed = false;
   onSignals([SIGNALS.SIGINT, SIGNALS.SIGTERM, SIGNALS.SIGHUP, SIGNALS.SIGCHLD], (signal) => {
@@ -82,7 +82,7 @@ export function attach(brief: Brief): Promise<never> {
       endProcess({ code: isClean ? 0 : 1 });
     }
   });
-  const supervisor = startSupervisor({ ...brief, audience: { kind: 'terminal' } });
-  if (!brief.settings.quiet) say(`managing ${brief.label}; interrupt dino to give the masks back`);
+  const supervisor = startSupervisor({ ...config, audience: { kind: 'terminal' } });
+  if (!config.settings.quiet) say(`managing ${config.label}; interrupt dino to give the masks back`);
   return new Promise(() => {});
 }

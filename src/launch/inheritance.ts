@@ -1,4 +1,4 @@
-import { UserError } from '../errors.js';
+import { UserError } from '../util/errors.js';
 import { rawArguments, splitStrings } from '../linux/process.js';
 import type { SignalSet } from '../linux/signals.js';
 

@@ -1,8 +1,9 @@
 import { closeSync, readSync, writeSync } from 'node:fs';
-import { codeOf } from '../errors.js';
+import { codeOf } from '../util/errors.js';
 import { connectTo, listenAs } from '../linux/local-socket.js';
 import { waitUntil } from '../linux/process.js';
-import type { Brief, Orders } from '../session/brief.js';
+import type { JobOptions } from '../config/job-options.js';
+import type { SupervisorConfig } from '../session/supervisor-config.js';
 import type { JoinRequest } from '../session/requests.js';
 import { startSharedSupervisor } from './supervisor-process.js';
 
@@ -20,14 +21,14 @@ function isAccepted(connection: number): boolean {
   }
 }
 
-function tryToJoin(name: string, brief: Brief, request: JoinRequest): boolean {
+function tryToJoin(name: string, config: SupervisorConfig, request: JoinRequest): boolean {
   const listener = listenAs(name);
   let connection: number | undefined;
   try {
     // Before the supervisor exists, so that it never waits for a first rank that has died.
     connection = connectTo(name);
     if (connection !== undefined) writeSync(connection, `${JSON.stringify(request)}\n`);
-    if (listener !== undefined) startSharedSupervisor(brief, listener);
+    if (listener !== undefined) startSharedSupervisor(config, listener);
   } catch (error) {
     if (connection !== undefined) closeSync(connection);
     if (codeOf(error) === 'EPIPE') return false;
@@ -43,11 +44,11 @@ function tryToJoin(name: string, brief: Brief, request: JoinRequest): boolean {
 }
 
 /** Hands this process to the supervisor called `name` on this host. Whoever takes the name first starts it. */
-export function joinSupervisor(name: string, orders: Orders, offer: JoinRequest['offer']): void {
-  const brief = { ...orders, job: { kind: 'ranks' } } as const;
-  const request = { type: 'join', settings: orders.settings, offer } as const;
+export function joinSupervisor(name: string, options: JobOptions, offer: JoinRequest['offer']): void {
+  const config = { ...options, job: { kind: 'ranks' } } as const;
+  const request = { type: 'join', settings: options.settings, offer } as const;
   for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
-    if (tryToJoin(name, brief, request)) return;
+    if (tryToJoin(name, config, request)) return;
     Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, PAUSE_MS);
   }
   throw new Error('the supervisor does not answer');

@@ -1,5 +1,5 @@
-import { messageOf } from '../errors.js';
-import { mark } from '../linux/claims.js';
+import { messageOf } from '../util/errors.js';
+import { mark } from '../linux/process-lock.js';
 import {
   becomeSubreaper,
   endProcess,
@@ -11,8 +11,9 @@ import {
 import { onSignals, sendSignal, setDisposition, SIGNALS } from '../linux/signals.js';
 import { hasSeveralNodes } from '../linux/sysfs.js';
 import { recordNothing } from '../recording/file.js';
-import { say } from '../stderr.js';
-import { STOPPED_BY_FAULT, type Brief, type Orders } from '../session/brief.js';
+import { say } from '../util/stderr.js';
+import type { JobOptions } from '../config/job-options.js';
+import { STOPPED_BY_FAULT, type SupervisorConfig } from '../session/supervisor-config.js';
 import { exemptJobIfAsked } from './exemption.js';
 import { Helpers } from './helpers.js';
 import type { Inheritance } from './inheritance.js';
@@ -38,14 +39,14 @@ class Launcher {
   // Held until the end, because a write to a full pipe would block the signals.
   private readonly lastWords: string[] = [];
 
-  constructor(private readonly brief: Brief) {}
+  constructor(private readonly config: SupervisorConfig) {}
 
   start(given: Inheritance): void {
     becomeSubreaper();
-    this.lastWords.push(...exemptJobIfAsked(this.brief.settings));
+    this.lastWords.push(...exemptJobIfAsked(this.config.settings));
     try {
       mark(process.pid);
-      this.supervisor = startSupervisor(this.brief);
+      this.supervisor = startSupervisor(this.config);
       // Once the job has filled the CPUs, the supervisor would start slowly and miss its first moves.
       if (hasSeveralNodes()) this.supervisor.waitUntilReady();
     } catch (error) {
@@ -93,7 +94,7 @@ class Launcher {
     if (performance.now() - this.job!.startedAt > TOO_SHORT_MS) return this.supervisor.dismiss();
     sendSignal(this.supervisor.pid, SIGNALS.SIGKILL);
     this.wasTooShort = true;
-    if (!this.brief.settings.quiet)
+    if (!this.config.settings.quiet)
       this.lastWords.push('the job ended before anything could be measured; nothing was changed');
   }
 
@@ -111,7 +112,7 @@ class Launcher {
       sendSignal(this.supervisor.pid, SIGNALS.SIGKILL);
       this.supervisor.undoPins();
     }
-    if (this.brief.settings.record && (this.wasTooShort || !this.job)) recordNothing(this.brief);
+    if (this.config.settings.record && (this.wasTooShort || !this.job)) recordNothing(this.config);
     // Neither a full pipe nor a terminal that stops background writers may hold up the exit.
     setDisposition(SIGNALS.SIGTTOU, 'ignore');
     if (waitUntil('writable', 2, 0)) say(...this.lastWords);
@@ -120,7 +121,11 @@ class Launcher {
 }
 
 /** Starts the job, and ends this process as the job ends. */
-export function launch(given: Inheritance, orders: Orders, whyNotSrun: string | undefined): Promise<never> {
-  new Launcher({ ...orders, job: { kind: 'launched', launcher: process.pid, whyNotSrun } }).start(given);
+export function launch(
+  given: Inheritance,
+  options: JobOptions,
+  whyNotSrun: string | undefined,
+): Promise<never> {
+  new Launcher({ ...options, job: { kind: 'launched', launcher: process.pid, whyNotSrun } }).start(given);
   return new Promise(() => {});
 }

@@ -1,12 +1,12 @@
 // `srun dino run` and `mpirun dino run`: each rank hands itself to the host's one supervisor, and becomes the program.
-import { messageOf } from '../errors.js';
+import { messageOf } from '../util/errors.js';
 import { endProcess } from '../linux/process.js';
 import { ancestry, programOf, readAllowed } from '../linux/procfs.js';
 import type { Offer } from '../linux/scopes/share.js';
 import { offerOfTask } from '../linux/slurm-step.js';
 import { stepOfRank } from '../slurm/step.js';
-import { say } from '../stderr.js';
-import type { Orders } from '../session/brief.js';
+import { say } from '../util/stderr.js';
+import type { JobOptions } from '../config/job-options.js';
 import { MPI_LAUNCHERS, programMatcher } from '../supervisor/leave-alone.js';
 import { exemptJobIfAsked } from './exemption.js';
 import type { Inheritance } from './inheritance.js';
@@ -44,10 +44,10 @@ function rankOfSrun(): Rank | undefined {
 
 export const findRank = (): Rank | undefined => rankOfMpirun() ?? rankOfSrun();
 
-export function runAsRank({ group, offer }: Rank, given: Inheritance, orders: Orders): never {
-  say(...exemptJobIfAsked(orders.settings));
+export function runAsRank({ group, offer }: Rank, given: Inheritance, options: JobOptions): never {
+  say(...exemptJobIfAsked(options.settings));
   try {
-    joinSupervisor(group, orders, offer);
+    joinSupervisor(group, options, offer);
   } catch (error) {
     say(`this rank runs unmanaged: ${messageOf(error)}`);
   }

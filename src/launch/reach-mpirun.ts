@@ -3,7 +3,8 @@
 import { realpathSync } from 'node:fs';
 import { basename, dirname } from 'node:path';
 import { HOOKS, wrapsRanks } from '../session/hook-scripts.js';
-import { toToken, type Orders } from '../session/brief.js';
+import type { JobOptions } from '../config/job-options.js';
+import { toToken } from '../session/supervisor-config.js';
 import type { JobCommand } from './job-command.js';
 import { candidatePaths } from './start-job.js';
 
@@ -51,13 +52,13 @@ function throughHydra(job: JobCommand, join: string): void {
 }
 
 /** Changes nothing unless the job is Open MPI 4's or MPICH's launcher, and names hosts. */
-export function reachThroughMpirun(job: JobCommand, orders: Orders): void {
+export function reachThroughMpirun(job: JobCommand, options: JobOptions): void {
   const namesHosts = job.words.some((word) => NAMES_HOSTS.test(word)) || job.variable('HYDRA_HOST_FILE');
   if (!namesHosts || wrapsRanks(job.words) || BATCH_VARIABLES.some((name) => job.variable(name))) return;
   const paths = [HOOKS.remoteJoin, dirname(process.execPath)];
   if (!paths.every((path) => PLAIN_PATH.test(path))) return;
 
-  const join = [...paths, toToken(orders)].join(' ');
+  const join = [...paths, toToken(options)].join(' ');
   const program = resolvedName(job);
   if (program === 'orterun') throughOpenMpi(job, join);
   if (program === 'mpiexec.hydra') throughHydra(job, join);

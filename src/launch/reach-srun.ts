@@ -5,7 +5,8 @@ import type { SiteRules } from '../config/site.js';
 import { HOOKS, wrapsRanks } from '../session/hook-scripts.js';
 import type { JobCommand } from './job-command.js';
 import { isOnSharedFileSystem } from '../linux/files.js';
-import { toToken, type Orders } from '../session/brief.js';
+import type { JobOptions } from '../config/job-options.js';
+import { toToken } from '../session/supervisor-config.js';
 
 const ASK_MS = 15_000;
 
@@ -55,7 +56,7 @@ function isOnEveryNode(job: JobCommand): boolean {
 }
 
 /** For a job that is srun, or is inside an allocation and so may call it. Returns why that could not be arranged. */
-export function reachThroughSrun(job: JobCommand, orders: Orders, site: SiteRules): string | undefined {
+export function reachThroughSrun(job: JobCommand, options: JobOptions, site: SiteRules): string | undefined {
   const isSrun = basename(job.words[0]!) === 'srun';
   const jobId = job.variable('SLURM_JOB_ID');
   if ((!isSrun && !jobId) || wrapsRanks(job.words.slice(1))) return undefined;
@@ -68,6 +69,6 @@ export function reachThroughSrun(job: JobCommand, orders: Orders, site: SiteRule
   if (prolog !== undefined && prolog !== HOOKS.srunTaskProlog)
     job.setVariable('SLURM_DINO_TASK_PROLOG', prolog);
   job.setVariable('SLURM_TASK_PROLOG', HOOKS.srunTaskProlog);
-  job.setVariable('SLURM_DINO', `${jobId ?? ''}:${toToken(orders)}:${dirname(process.execPath)}`);
+  job.setVariable('SLURM_DINO', `${jobId ?? ''}:${toToken(options)}:${dirname(process.execPath)}`);
   return undefined;
 }

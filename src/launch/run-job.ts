@@ -1,10 +1,10 @@
 import { loadChecked } from '../config/checked.js';
 import type { GivenFlags } from '../config/layer.js';
-import { UserError } from '../errors.js';
+import { UserError } from '../util/errors.js';
 import { reserveRecording } from '../recording/file.js';
 import { reachThroughSrun } from './reach-srun.js';
-import { say } from '../stderr.js';
-import { labelOf } from '../session/brief.js';
+import { say } from '../util/stderr.js';
+import { labelOf } from '../session/supervisor-config.js';
 import { restoreDispositions } from './early-signals.js';
 import { readInheritance } from './inheritance.js';
 import { JobCommand } from './job-command.js';
@@ -28,13 +28,13 @@ export async function runJob(parseFlags: () => Promise<GivenFlags | undefined>):
   }
   const { settings, policyUrl, site, warnings } = await loadChecked(flags);
   say(...warnings);
-  const orders = { settings, policyUrl, label: labelOf(given.command) };
+  const options = { settings, policyUrl, label: labelOf(given.command) };
 
   const rank = findRank();
-  if (rank) runAsRank(rank, given, orders);
+  if (rank) runAsRank(rank, given, options);
   if (settings.record) reserveRecording(settings.record);
   const job = new JobCommand(given);
-  reachThroughMpirun(job, orders);
-  const whyNotSrun = reachThroughSrun(job, orders, site);
-  await launch(job.inheritance, orders, whyNotSrun);
+  reachThroughMpirun(job, options);
+  const whyNotSrun = reachThroughSrun(job, options, site);
+  await launch(job.inheritance, options, whyNotSrun);
 }

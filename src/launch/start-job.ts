@@ -1,5 +1,5 @@
 import { closeSync, openSync, readSync } from 'node:fs';
-import { codeOf, messageOf } from '../errors.js';
+import { codeOf, messageOf } from '../util/errors.js';
 import { closeOnExec, dropDescriptor, keepAcrossExec, setOpenFileLimit } from '../linux/process.js';
 import { CATCHABLE_SIGNALS, hasSignal, setDisposition, setSignalMask } from '../linux/signals.js';
 import { execProcess, spawnProcess } from '../linux/spawn.js';

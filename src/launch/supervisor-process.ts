@@ -3,8 +3,13 @@ import { fileURLToPath } from 'node:url';
 import { createLedger, restoreFromLedger } from '../linux/ledger.js';
 import { createPipe, openDescriptors, waitFor, waitUntil } from '../linux/process.js';
 import { spawnProcess, type SpawnRequest } from '../linux/spawn.js';
-import { packageFile } from '../paths.js';
-import { BRIEF_VARIABLE, DESCRIPTORS, MOVES_AT_ONCE, type Brief } from '../session/brief.js';
+import { packageFile } from '../util/paths.js';
+import {
+  CONFIG_VARIABLE,
+  DESCRIPTORS,
+  MOVES_AT_ONCE,
+  type SupervisorConfig,
+} from '../session/supervisor-config.js';
 import { SAVED_PREFIX } from './inheritance.js';
 
 const READY_WAIT_MS = 3000;
@@ -23,7 +28,7 @@ export interface SupervisorProcess {
 
 /** It gets the given descriptors and stderr, and none other of the job's. `through` is a command to start it with. */
 function spawnSupervisor(
-  brief: Brief,
+  config: SupervisorConfig,
   given: NonNullable<SpawnRequest['redirect']>,
   through: string[] = [],
 ): number {
@@ -44,7 +49,7 @@ function spawnSupervisor(
       environment: [
         ...variables,
         ['UV_THREADPOOL_SIZE', MOVES_AT_ONCE],
-        [BRIEF_VARIABLE, JSON.stringify(brief)],
+        [CONFIG_VARIABLE, JSON.stringify(config)],
       ].map((entry) => entry.join('=')),
       blocked: 0n,
       redirect: [
@@ -62,10 +67,10 @@ function spawnSupervisor(
 }
 
 /** The supervisor is a process of its own, so that no crash or hang in it can reach the job or its exit status. */
-export function startSupervisor(brief: Brief): SupervisorProcess {
+export function startSupervisor(config: SupervisorConfig): SupervisorProcess {
   const [lifeline, ready, ledger] = [createPipe(), createPipe(), createLedger()];
   try {
-    const pid = spawnSupervisor(brief, [
+    const pid = spawnSupervisor(config, [
       [DESCRIPTORS.lifeline, lifeline.readEnd],
       [DESCRIPTORS.ready, ready.writeEnd],
       [DESCRIPTORS.ledger, ledger],
@@ -83,6 +88,6 @@ export function startSupervisor(brief: Brief): SupervisorProcess {
 }
 
 /** Starts one that is nobody's child: the caller may become a rank, and that must find no child that it did not start. */
-export function startSharedSupervisor(brief: Brief, listener: number): void {
-  waitFor(spawnSupervisor(brief, [[DESCRIPTORS.listener, listener]], ['/bin/sh', '-c', '"$@" &', 'sh']));
+export function startSharedSupervisor(config: SupervisorConfig, listener: number): void {
+  waitFor(spawnSupervisor(config, [[DESCRIPTORS.listener, listener]], ['/bin/sh', '-c', '"$@" &', 'sh']));
 }

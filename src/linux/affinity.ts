@@ -1,4 +1,4 @@
-import { codeOf } from '../errors.js';
+import { codeOf } from '../util/errors.js';
 import type { CpuMask } from '../topology/cpu-set.js';
 import { syscall } from './ffi.js';
 import { numberedEntries } from './files.js';

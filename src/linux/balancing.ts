@@ -1,5 +1,5 @@
 // The kernel's automatic NUMA balancing scans only memory that is under the default policy.
-import { codeOf } from '../errors.js';
+import { codeOf } from '../util/errors.js';
 import { syscall } from './ffi.js';
 import { readText } from './files.js';
 import { blockedCall, type Obstacle } from './remedies.js';

@@ -1,5 +1,5 @@
 import { constants, openSync } from 'node:fs';
-import { sayTo, type Say } from '../stderr.js';
+import { sayTo, type Say } from '../util/stderr.js';
 import { sendSignal } from './signals.js';
 
 const { O_APPEND, O_NOCTTY, O_NONBLOCK, O_WRONLY } = constants;

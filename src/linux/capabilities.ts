@@ -2,7 +2,7 @@
 import type { Settings } from '../config/options.js';
 import { formatList } from '../topology/cpu-set.js';
 import { describeMachine } from '../topology/machine.js';
-import { count, MIB } from '../units.js';
+import { count, MIB } from '../util/units.js';
 import { readAllocation } from './allocation.js';
 import { hasDefaultPolicy, isBalancingOn } from './balancing.js';
 import { addressOf } from './ffi.js';

@@ -1,4 +1,4 @@
-import { sum } from '../collections.js';
+import { sum } from '../util/collections.js';
 
 const TICKS_PER_SECOND = 100;
 

@@ -1,5 +1,5 @@
 import { readdirSync, readFileSync, statfsSync } from 'node:fs';
-import { ascending } from '../collections.js';
+import { ascending } from '../util/collections.js';
 
 // Given a string instead, Node builds this object for every read, which takes longer than a small read does.
 export const AS_TEXT = { encoding: 'utf8' } as const;

@@ -1,7 +1,7 @@
 import { setTimeout } from 'node:timers/promises';
 import type { Settings } from '../config/options.js';
-import { codeOf } from '../errors.js';
-import type { Failure, Host, JobProcess } from '../supervisor/host.js';
+import { codeOf } from '../util/errors.js';
+import type { Failure, Host, JobProcess } from '../host/host.js';
 import type { CpuMask } from '../topology/cpu-set.js';
 import type { Machine } from '../topology/machine.js';
 import { getAffinity, setAffinity } from './affinity.js';

@@ -1,6 +1,6 @@
-import type { JobProcess } from '../supervisor/host.js';
-import { Births } from './births.js';
-import { foreignRootOf, lock } from './claims.js';
+import type { JobProcess } from '../host/host.js';
+import { ForkDetector } from './fork-detector.js';
+import { foreignRootOf, lock } from './process-lock.js';
 import { readStat } from './procfs.js';
 import type { Root, Scope } from './scopes/scope.js';
 import { LinuxProcess, type LinuxThread } from './task.js';
@@ -14,7 +14,7 @@ const FEW_THREADS = 32;
 /** The roots that a scope gives, and their descendants. A member stays one for life, whoever its parent becomes. */
 export class JobTree {
   private readonly members = new Map<number, LinuxProcess>();
-  private readonly births = new Births();
+  private readonly forks = new ForkDetector();
   /** The members that have started something since the last look. Undefined if any may have. */
   private parents: Set<number> | undefined;
   private looks = 0;
@@ -29,7 +29,7 @@ export class JobTree {
   refresh(): LinuxThread[] {
     const threads: LinuxThread[] = [];
     const queue = [...this.members.values()];
-    this.hearOfBirths();
+    this.detectForks();
     const parents = this.threadCount > FEW_THREADS ? this.parents : undefined;
     this.parents = new Set();
     this.looks++;
@@ -59,7 +59,7 @@ export class JobTree {
   }
 
   mayHaveGrown(): boolean {
-    this.hearOfBirths();
+    this.detectForks();
     return this.parents?.size !== 0;
   }
 
@@ -83,8 +83,8 @@ export class JobTree {
     return member?.unlock !== undefined;
   }
 
-  private hearOfBirths(): void {
-    const parents = this.births.findParents(this.threadCount);
+  private detectForks(): void {
+    const parents = this.forks.findParents(this.threadCount);
     if (!parents) this.parents = undefined;
     for (const pid of parents ?? []) if (this.members.has(pid)) this.parents?.add(pid);
   }

@@ -1,8 +1,7 @@
 // A copy of the supervisor's pins in memory that the launcher shares, so that the masks go back even if the
 // supervisor is killed.
 import { readFileSync, writeSync } from 'node:fs';
-import type { JobThread } from '../supervisor/host.js';
-import type { Pin } from '../supervisor/pins.js';
+import type { SetMask } from '../host/host.js';
 import { getAffinity, setAffinity } from './affinity.js';
 import { call } from './ffi.js';
 import { readStat } from './procfs.js';
@@ -13,9 +12,9 @@ const END = '\n\n';
 
 export const createLedger = (): number => call('memfd_create', Buffer.from('dino-pins\0'), CLOSE_ON_EXEC);
 
-export function writeLedger(ledger: number, pins: Iterable<readonly [JobThread, Pin]>): void {
-  const lines = [...pins].map(([thread, pin]) =>
-    [thread.id, (thread as LinuxThread).startTime, pin.mask, pin.original].join(' '),
+export function writeLedger(ledger: number, masks: readonly SetMask[]): void {
+  const lines = masks.map(({ thread, mask, original }) =>
+    [thread.id, (thread as LinuxThread).startTime, mask, original].join(' '),
   );
   try {
     writeSync(ledger, lines.join('\n') + END, 0);

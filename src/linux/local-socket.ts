@@ -2,7 +2,7 @@
 // taking one is atomic, and nothing stale is left however its owner dies. Anyone may connect to such a name or take
 // it, so both ends ask the kernel who the other is before a byte is exchanged.
 import { closeSync } from 'node:fs';
-import { codeOf } from '../errors.js';
+import { codeOf } from '../util/errors.js';
 import { call } from './ffi.js';
 import { readText } from './files.js';
 import { onReadable } from './readiness.js';

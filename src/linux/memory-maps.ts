@@ -1,4 +1,4 @@
-import type { Mapping, Range, Residence } from '../memory/host.js';
+import type { Mapping, Range, Residence } from '../host/memory.js';
 
 const HEADER = /^([\da-f]+)-([\da-f]+) (\S{4}) /gm;
 

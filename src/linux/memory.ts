@@ -1,8 +1,8 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { setImmediate } from 'node:timers/promises';
-import { codeOf } from '../errors.js';
-import type { Mapping, MemoryHost, Residence } from '../memory/host.js';
-import type { Failure, JobProcess } from '../supervisor/host.js';
+import { codeOf } from '../util/errors.js';
+import type { Mapping, MemoryHost, Residence } from '../host/memory.js';
+import type { Failure, JobProcess } from '../host/host.js';
 import { call, syscall, syscallAsync } from './ffi.js';
 import { AS_TEXT, readText } from './files.js';
 import { parseNumaMaps, parseSmaps } from './memory-maps.js';

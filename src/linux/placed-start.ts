@@ -1,4 +1,4 @@
-import { codeOf, UserError } from '../errors.js';
+import { codeOf, UserError } from '../util/errors.js';
 import { toMask } from '../topology/cpu-set.js';
 import { encodeMask, getAffinity, setAffinity } from './affinity.js';
 import { syscall } from './ffi.js';

@@ -1,5 +1,5 @@
 import { closeSync, openSync, readFileSync } from 'node:fs';
-import { codeOf } from '../errors.js';
+import { codeOf } from '../util/errors.js';
 import { call } from './ffi.js';
 import { numberedEntries } from './files.js';
 import { parseCleanFileMappings } from './memory-maps.js';

@@ -1,6 +1,6 @@
 import { closeSync, openSync, readFileSync, readlinkSync, readSync } from 'node:fs';
 import { basename } from 'node:path';
-import { codeOf } from '../errors.js';
+import { codeOf } from '../util/errors.js';
 import { parseList } from '../topology/cpu-set.js';
 import { AS_TEXT, field, numberedEntries, readText } from './files.js';
 

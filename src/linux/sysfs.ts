@@ -1,6 +1,6 @@
 import { join } from 'node:path';
-import { minBy } from '../collections.js';
-import { UserError } from '../errors.js';
+import { minBy } from '../util/collections.js';
+import { UserError } from '../util/errors.js';
 import { parseBitmap, parseList } from '../topology/cpu-set.js';
 import type { Cache, NumaNode, Topology } from '../topology/topology.js';
 import { numberedEntries, readText } from './files.js';

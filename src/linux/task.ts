@@ -1,4 +1,4 @@
-import type { JobProcess, JobThread } from '../supervisor/host.js';
+import type { JobProcess, JobThread } from '../host/host.js';
 import { idsIn, parseStat, ProcFile, programOf, readResidentBytes, threadsOf, type Stat } from './procfs.js';
 import type { Share } from './scopes/share.js';
 

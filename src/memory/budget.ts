@@ -1,4 +1,4 @@
-import type { Host } from '../supervisor/host.js';
+import type { Host } from '../host/host.js';
 
 /** Caps the bytes that all movers together move in a second. Idle time is not saved up. */
 export class MoveBudget {

@@ -1,5 +1,5 @@
-import { median } from '../collections.js';
-import { MIB } from '../units.js';
+import { median } from '../util/collections.js';
+import { MIB } from '../util/units.js';
 
 const agree = (a: number, b: number): boolean =>
   Math.abs(a - b) < MIB || Math.max(a, b) < 1.5 * Math.min(a, b);

@@ -1,6 +1,6 @@
-import { getOrAdd, groupBy, sum } from '../collections.js';
-import type { JobProcess } from '../supervisor/host.js';
-import type { Mapping } from './host.js';
+import { getOrAdd, groupBy, sum } from '../util/collections.js';
+import type { JobProcess } from '../host/host.js';
+import type { Mapping } from '../host/memory.js';
 import { WORTH_MOVING_BYTES, type MoveContext } from './move-context.js';
 import type { MemoryProfile } from './profile.js';
 import type { MemorySurvey } from './survey.js';

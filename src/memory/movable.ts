@@ -1,5 +1,5 @@
-import type { Host, JobProcess } from '../supervisor/host.js';
-import type { Mapping } from './host.js';
+import type { Host, JobProcess } from '../host/host.js';
+import type { Mapping } from '../host/memory.js';
 
 const FRESH_SECONDS = 2;
 // Reading it walks the page tables, which for a large process is slow. This keeps that under 1% of a core.

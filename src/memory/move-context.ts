@@ -1,7 +1,7 @@
 import type { Settings } from '../config/options.js';
-import type { Emit } from '../supervisor/events.js';
-import type { Host, JobProcess, JobThread } from '../supervisor/host.js';
-import { MIB } from '../units.js';
+import type { Emit } from '../host/events.js';
+import type { Host, JobProcess, JobThread } from '../host/host.js';
+import { MIB } from '../util/units.js';
 import { MoveBudget } from './budget.js';
 import { Transfer, type TransferRequest } from './transfer.js';
 

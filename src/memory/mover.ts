@@ -1,6 +1,6 @@
 import type { Settings } from '../config/options.js';
-import type { Emit } from '../supervisor/events.js';
-import type { Host, JobThread } from '../supervisor/host.js';
+import type { Emit } from '../host/events.js';
+import type { Host, JobThread } from '../host/host.js';
 import type { Machine } from '../topology/machine.js';
 import { MappingMover } from './mapping-mover.js';
 import { MoveContext } from './move-context.js';

@@ -3,13 +3,13 @@
 // The job pays for that. Each small page that it touches again costs it a slow page walk, measured at 4 to 5 µs
 // in a virtual machine; huge pages cost nothing visible. So every clear is charged as if all small pages were
 // touched, and a process is probed only as often as a fixed share of its run time pays for.
-import { sum } from '../collections.js';
+import { sum } from '../util/collections.js';
 import type { Settings } from '../config/options.js';
-import type { JobProcess } from '../supervisor/host.js';
+import type { JobProcess } from '../host/host.js';
 import type { Machine } from '../topology/machine.js';
-import { MIB } from '../units.js';
+import { MIB } from '../util/units.js';
 import { FootprintEstimate } from './footprint.js';
-import type { Mapping, MemoryHost } from './host.js';
+import type { Mapping, MemoryHost } from '../host/memory.js';
 import { toProfile, type MemoryProfile } from './profile.js';
 
 export const STALL_PER_PAGE = 4e-6;

@@ -1,5 +1,5 @@
-import { addTo, minBy, sum } from '../collections.js';
-import type { Mapping, Residence } from './host.js';
+import { addTo, minBy, sum } from '../util/collections.js';
+import type { Mapping, Residence } from '../host/memory.js';
 
 /** Where one process's hot memory is. */
 export interface MemoryProfile {

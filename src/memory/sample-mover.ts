@@ -1,14 +1,14 @@
 // The page migration of section 4.2 of the paper: for a sampled access that is remote, move a window of K pages
 // round it to the node of the thread that made it.
-import { getOrAdd, groupBy, minBy, sum } from '../collections.js';
-import { inLanes } from '../lanes.js';
-import { seededRandom } from '../random.js';
-import type { JobProcess, JobThread } from '../supervisor/host.js';
-import type { AddressSample, AddressSampler, Mapping } from './host.js';
+import { getOrAdd, groupBy, minBy, sum } from '../util/collections.js';
+import { forEachConcurrent } from '../util/concurrent.js';
+import { seededRandom } from '../util/random.js';
+import type { JobProcess, JobThread } from '../host/host.js';
+import type { AddressSample, AddressSampler, Mapping } from '../host/memory.js';
 import { MovableMappings } from './movable.js';
 import { WORTH_MOVING_BYTES, type MoveContext } from './move-context.js';
 import { STRATEGIES } from './strategies.js';
-import { Territory } from './territory.js';
+import { BlockOwners } from './block-owners.js';
 
 const BUSY_PAUSE_SECONDS = 0.01;
 const WINDOWS_AT_ONCE = 6;
@@ -20,7 +20,7 @@ const SAMPLES_FOR_HOME = 8;
 const SILENCE_SECONDS = 5;
 
 interface Sampled {
-  readonly territory: Territory;
+  readonly territory: BlockOwners;
   readonly movable: MovableMappings;
   lastSampleAt: number;
 }
@@ -95,7 +95,7 @@ export class SampleMover {
 
   private stateOf(process: JobProcess): Sampled {
     return getOrAdd(this.processes, process, () => ({
-      territory: new Territory((thread) => this.context.nodeOfThread.get(thread)),
+      territory: new BlockOwners((thread) => this.context.nodeOfThread.get(thread)),
       movable: new MovableMappings(this.context.host, process),
       lastSampleAt: 0,
     }));
@@ -113,7 +113,7 @@ export class SampleMover {
     let movedBytes = 0;
     const staleAt = host.now() + ROUND_SECONDS;
     for (const process of processes) moving.add(process);
-    await inLanes(WINDOWS_AT_ONCE, turns.values(), async ({ access }) => {
+    await forEachConcurrent(WINDOWS_AT_ONCE, turns.values(), async ({ access }) => {
       const bytes = host.now() < staleAt ? await this.pull(access, this.stateOf(access.thread.process)) : 0;
       movedBytes += bytes;
     });

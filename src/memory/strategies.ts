@@ -1,5 +1,5 @@
 // Which pages to move along with one that a thread reached remotely (section 4.1 of the paper).
-import type { Range } from './host.js';
+import type { Range } from '../host/memory.js';
 
 export interface Access {
   readonly address: number;

@@ -1,7 +1,7 @@
-import { getOrAdd, sum } from '../collections.js';
+import { getOrAdd, sum } from '../util/collections.js';
 import type { Settings } from '../config/options.js';
-import type { ProcessMemory } from '../supervisor/events.js';
-import type { Host, JobProcess, JobThread } from '../supervisor/host.js';
+import type { ProcessMemory } from '../host/events.js';
+import type { Host, JobProcess, JobThread } from '../host/host.js';
 import type { Machine } from '../topology/machine.js';
 import { ProcessProbe } from './probe.js';
 import { homeNode, type MemoryProfile } from './profile.js';

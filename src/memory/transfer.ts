@@ -1,8 +1,8 @@
-import { inLanes } from '../lanes.js';
-import type { Failure, JobProcess } from '../supervisor/host.js';
-import { MIB } from '../units.js';
+import { forEachConcurrent } from '../util/concurrent.js';
+import type { Failure, JobProcess } from '../host/host.js';
+import { MIB } from '../util/units.js';
 import type { MoveBudget } from './budget.js';
-import type { Mapping, MemoryHost, Range } from './host.js';
+import type { Mapping, MemoryHost, Range } from '../host/memory.js';
 
 // Every call that moves pages waits for all CPUs once, so calls should be few. But a change of plan, and the
 // budget, take effect only between calls.
@@ -52,9 +52,11 @@ export class Transfer {
     const { ranges, mapping } = this.request;
     if (mapping.hugeBytes > 0) {
       const blocks = ranges.map(({ start, end }) => ({ start: this.blockOf(start), end }));
-      await inLanes(LANES, this.batches(blocks, hugePageBytes), (batch) => this.moveHugePages(batch));
+      await forEachConcurrent(LANES, this.batches(blocks, hugePageBytes), (batch) =>
+        this.moveHugePages(batch),
+      );
     }
-    await inLanes(LANES, this.batches(ranges, pageBytes), (batch) => this.moveSmallPages(batch));
+    await forEachConcurrent(LANES, this.batches(ranges, pageBytes), (batch) => this.moveSmallPages(batch));
     return this;
   }
 

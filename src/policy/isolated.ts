@@ -1,7 +1,7 @@
 import { Worker } from 'node:worker_threads';
-import { messageOf, UserError } from '../errors.js';
-import { packageFile } from '../paths.js';
-import type { Say } from '../stderr.js';
+import { messageOf, UserError } from '../util/errors.js';
+import { packageFile } from '../util/paths.js';
+import type { Say } from '../util/stderr.js';
 import type { Plan, PolicyOptions, Snapshot } from './contract.js';
 import { validatePlan } from './validate.js';
 import type { Answer } from './worker.js';

@@ -1,5 +1,5 @@
-import { UserError } from '../errors.js';
-import { didYouMean } from '../suggest.js';
+import { UserError } from '../util/errors.js';
+import { didYouMean } from '../util/suggest.js';
 import type { Plugin, Policy, PolicyOptions } from './contract.js';
 
 function asPlugin(exported: unknown): Plugin {

@@ -1,9 +1,9 @@
 import { statSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
-import { UserError } from '../errors.js';
-import { packageFile } from '../paths.js';
-import { didYouMean } from '../suggest.js';
+import { UserError } from '../util/errors.js';
+import { packageFile } from '../util/paths.js';
+import { didYouMean } from '../util/suggest.js';
 
 export const BUILT_IN_POLICIES = ['dino', 'di-plain', 'di-migrate'];
 export const POLICY_NAMES = [...BUILT_IN_POLICIES, 'none'];

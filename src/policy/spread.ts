@@ -1,4 +1,4 @@
-import { addTo, groupBy, sum } from '../collections.js';
+import { addTo, groupBy, sum } from '../util/collections.js';
 import type { Domain, Placement, Snapshot, Thread } from './contract.js';
 import { shareSeats, type Room } from './seats.js';
 

@@ -1,5 +1,5 @@
-import { packageFile } from '../paths.js';
-import type { Say } from '../stderr.js';
+import { packageFile } from '../util/paths.js';
+import type { Say } from '../util/stderr.js';
 import type { Plan, PolicyOptions, Snapshot } from './contract.js';
 import { IsolatedPolicy } from './isolated.js';
 import { loadPolicy } from './load.js';

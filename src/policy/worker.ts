@@ -1,6 +1,6 @@
 // The thread that a plugin runs in. It answers once when the plugin is loaded, then once for each snapshot.
 import { parentPort, workerData } from 'node:worker_threads';
-import { messageOf, UserError } from '../errors.js';
+import { messageOf, UserError } from '../util/errors.js';
 import type { Plan, PolicyOptions, Snapshot } from './contract.js';
 import { loadPolicy } from './load.js';
 import { validatePlan } from './validate.js';

@@ -2,9 +2,9 @@ import { closeSync, openSync, statfsSync, writeFileSync, writeSync } from 'node:
 import { hostname } from 'node:os';
 import { extname } from 'node:path';
 import { nameOf } from '../config/options.js';
-import { codeOf, messageOf, UserError } from '../errors.js';
-import type { Orders } from '../session/brief.js';
-import { MIB } from '../units.js';
+import { codeOf, messageOf, UserError } from '../util/errors.js';
+import type { JobOptions } from '../config/job-options.js';
+import { MIB } from '../util/units.js';
 import type { Header, Line } from './format.js';
 
 const OUT_OF_SPACE = ['ENOSPC', 'EDQUOT'];
@@ -43,7 +43,7 @@ function openForHost(path: string): { path: string; descriptor: number } {
   }
 }
 
-export function headerOf({ settings, label }: Pick<Orders, 'settings' | 'label'>): Header {
+export function headerOf({ settings, label }: Pick<JobOptions, 'settings' | 'label'>): Header {
   return {
     type: 'header',
     format: 'dino-recording',
@@ -58,9 +58,9 @@ export function headerOf({ settings, label }: Pick<Orders, 'settings' | 'label'>
 }
 
 /** Fills the reserved file for a job that was over before its supervisor could see it. */
-export function recordNothing(orders: Orders): void {
+export function recordNothing(options: JobOptions): void {
   try {
-    writeFileSync(orders.settings.record, toText([headerOf(orders), { type: 'end', t: 0 }]));
+    writeFileSync(options.settings.record, toText([headerOf(options), { type: 'end', t: 0 }]));
   } catch {
     // A full disk must not change how the job ends.
   }
@@ -74,15 +74,15 @@ export class RecordingFile {
 
   /** `isReserved` is for the file that `reserveRecording` made. Otherwise it is one of several, named for its host. */
   constructor(
-    orders: Orders,
+    options: JobOptions,
     isReserved: boolean,
     private readonly onStop: (why: string) => void,
   ) {
-    this.path = orders.settings.record;
+    this.path = options.settings.record;
     try {
       if (isReserved) this.descriptor = openSync(this.path, 'a');
       else ({ path: this.path, descriptor: this.descriptor } = openForHost(this.path));
-      this.write([headerOf(orders)]);
+      this.write([headerOf(options)]);
     } catch (error) {
       this.stop(error);
     }

@@ -1,6 +1,6 @@
 import { createReadStream } from 'node:fs';
 import * as v from 'valibot';
-import { codeOf, UserError } from '../errors.js';
+import { codeOf, UserError } from '../util/errors.js';
 import { FORMAT, HEADER, LINES, VERSION, type Header, type Line } from './format.js';
 
 // A line holds a few bytes for each thread, so anything longer is some other kind of file.
@@ -63,8 +63,8 @@ export interface Reading<T> {
   readonly incomplete: string | undefined;
 }
 
-/** Streams a recording to a listener. `hear` returns false for a line that does not fit those before it. */
-export async function readRecording<T extends { hear(line: Line): boolean }>(
+/** Streams a recording to a listener. `onLine` returns false for a line that does not fit those before it. */
+export async function readRecording<T extends { onLine(line: Line): boolean }>(
   path: string,
   listen: (header: Header) => T,
 ): Promise<Reading<T>> {
@@ -81,7 +81,7 @@ export async function readRecording<T extends { hear(line: Line): boolean }>(
       }
       const line = parseLine(text);
       // Lines hold only changes, so none after a damaged one can be trusted.
-      if (line === undefined || (line && !reading.listener.hear(line)))
+      if (line === undefined || (line && !reading.listener.onLine(line)))
         return { ...reading, incomplete: `line ${number} is damaged, and the rest was not read` };
       hasEnded = line?.type === 'end';
     }

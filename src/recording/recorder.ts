@@ -1,8 +1,8 @@
-import { getOrAdd } from '../collections.js';
-import type { BusyThread, Emit, EventOf, Inspector } from '../supervisor/events.js';
-import type { JobProcess, JobThread } from '../supervisor/host.js';
+import { getOrAdd } from '../util/collections.js';
+import type { BusyThread, Emit, EventOf, Inspector } from '../host/events.js';
+import type { JobProcess, JobThread } from '../host/host.js';
 import { formatList, fromMask } from '../topology/cpu-set.js';
-import { MIB } from '../units.js';
+import { MIB } from '../util/units.js';
 import type { Line, LineOf } from './format.js';
 
 // CPUs and dino's own cost are looked up this rarely, because that is dear for thousands of threads.
@@ -61,7 +61,7 @@ export class Recorder {
     this.began = now();
   }
 
-  readonly hear: Emit = (event) => {
+  readonly onEvent: Emit = (event) => {
     switch (event.type) {
       case 'machine': {
         const { topology, mask, movableNodes, domains, cacheShareBytes } = event.machine;

@@ -1,6 +1,6 @@
 import type { CalibrationResult, Slowdown } from '../experiments/calibrate.js';
 import type { Factor } from '../experiments/placements.js';
-import { formatPercent } from '../units.js';
+import { formatPercent } from '../util/units.js';
 import { signedPercent } from './comparison-view.js';
 import { alignColumns, clip, wrap } from './table.js';
 import { SOURCE_NAMES } from './wording.js';

@@ -1,6 +1,6 @@
 import type { ArmResult, Failure } from '../experiments/compare.js';
 import type { Improvement } from '../experiments/improvement.js';
-import { printable } from '../stderr.js';
+import { printable } from '../util/stderr.js';
 import { alignColumns } from './table.js';
 
 const MEASURES = { mean: 'mean', worstCase: 'worst case', deviation: 'deviation' } as const;

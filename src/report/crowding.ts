@@ -1,4 +1,4 @@
-import { addTo, groupBy } from '../collections.js';
+import { addTo, groupBy } from '../util/collections.js';
 import type { LineOf } from '../recording/format.js';
 import type { Playback } from '../recording/playback.js';
 

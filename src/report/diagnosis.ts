@@ -1,6 +1,6 @@
 import { CAPABILITIES, type Findings } from '../linux/capabilities.js';
 import type { Settings } from '../config/options.js';
-import { messageOf } from '../errors.js';
+import { messageOf } from '../util/errors.js';
 import { alignColumns } from './table.js';
 
 const CHECK_TITLES: Record<keyof Findings, string> = {

@@ -1,7 +1,7 @@
-import { sum } from '../collections.js';
+import { sum } from '../util/collections.js';
 import { formatList } from '../topology/cpu-set.js';
-import { count, formatPercent, listSome } from '../units.js';
-import { classOfSeat, type History } from './history.js';
+import { count, formatPercent, listSome } from '../util/units.js';
+import { classOfSpot, type History } from './history.js';
 
 export interface Finding {
   readonly kind:
@@ -57,10 +57,10 @@ const oversubscribed: Finder = ({ crowding: { oversubscribedSeconds, busySeconds
     ? `Up to ${mostBusy} busy threads took turns on ${count(playback.machine!.cpus.length, 'CPU')}. Start fewer, or ask for more CPUs.`
     : undefined;
 
-const unmeasured: Finder = ({ seats }) => {
-  const totals = seats.totals();
+const unmeasured: Finder = ({ spots }) => {
+  const totals = spots.totals();
   const share =
-    sum(totals, ([seat, seconds]) => (classOfSeat(seat) === 'unmeasured' ? seconds : 0)) /
+    sum(totals, ([spot, seconds]) => (classOfSpot(spot) === 'unmeasured' ? seconds : 0)) /
     sum(totals.values(), Number);
   return share > MOSTLY
     ? `Threads had no reading for ${formatPercent(share)} of their busy time. They were too brief, or need counters: see "dino doctor".`

@@ -1,9 +1,9 @@
 // Reduces a recording, line by line, to what a report shows. Its size does not grow with the job's length.
-import { addTo, getOrAdd, sum } from '../collections.js';
+import { addTo, getOrAdd, sum } from '../util/collections.js';
 import { CLASSES } from '../policy/classes.js';
 import type { Line, LineOf } from '../recording/format.js';
 import { Playback, type PlayedProcess, type PlayedThread } from '../recording/playback.js';
-import { MIB } from '../units.js';
+import { MIB } from '../util/units.js';
 import { Crowding } from './crowding.js';
 import { localShare } from './locality.js';
 import { Clock, Tally } from './tally.js';
@@ -12,11 +12,11 @@ export const SHOWN_CLASSES = [...CLASSES, 'unmeasured'] as const;
 export type ShownClass = (typeof SHOWN_CLASSES)[number];
 
 /** A domain and a class, as one key. */
-export type Seat = number;
-const toSeat = (domain: number, shown: ShownClass): Seat =>
+export type Spot = number;
+const toSpot = (domain: number, shown: ShownClass): Spot =>
   domain * SHOWN_CLASSES.length + SHOWN_CLASSES.indexOf(shown);
-export const domainOfSeat = (seat: Seat): number => Math.floor(seat / SHOWN_CLASSES.length);
-export const classOfSeat = (seat: Seat): ShownClass => SHOWN_CLASSES[seat % SHOWN_CLASSES.length]!;
+export const domainOfSpot = (spot: Spot): number => Math.floor(spot / SHOWN_CLASSES.length);
+export const classOfSpot = (spot: Spot): ShownClass => SHOWN_CLASSES[spot % SHOWN_CLASSES.length]!;
 
 const MAX_PROCESSES = 4096;
 /** Beyond this, threads are drawn as counts and not one by one. */
@@ -26,7 +26,7 @@ const MAX_MOVES = 1000;
 export interface ProcessHistory {
   readonly id: number;
   readonly name: string;
-  readonly seats: Tally<Seat>;
+  readonly spots: Tally<Spot>;
   mostThreads: number;
   busySeconds: number;
   /** Of the time in which its hot memory was known and too large for the cache. */
@@ -47,8 +47,8 @@ export class History {
   /** The briefest processes of a job that has thousands. */
   omittedProcesses = 0;
   /** Undefined once there are too many threads. */
-  lanes: Map<number, { name: string; readonly seats: Tally<Seat> }> | undefined = new Map();
-  readonly seats = new Tally<Seat>(this.clock);
+  lanes: Map<number, { name: string; readonly spots: Tally<Spot> }> | undefined = new Map();
+  readonly spots = new Tally<Spot>(this.clock);
   /** By domain: the sum of its threads' intensities. */
   readonly intensity = new Tally<number>(this.clock);
   readonly hotMiB = new Tally<'local' | 'all'>(this.clock);
@@ -61,7 +61,7 @@ export class History {
   cost: { cpuSeconds: number; residentMiB: number; lostSamples: number } | undefined;
   sampler: LineOf<'sampler'> | undefined;
 
-  hear(line: Line): boolean {
+  onLine(line: Line): boolean {
     if (!this.playback.play(line)) return false;
     if (line.type === 'interval') this.addInterval(line);
     else if (line.type === 'pin' || line.type === 'pages') this.addMove(line);
@@ -83,26 +83,26 @@ export class History {
     const [from, to] = [this.clock.seconds, line.t];
     this.clock.advanceTo(to);
     this.mostBusy = Math.max(this.mostBusy, playback.threads.length);
-    const [seats, intensities] = [new Map<Seat, number>(), new Map<number, number>()];
+    const [spots, intensities] = [new Map<Spot, number>(), new Map<number, number>()];
     for (const process of playback.processes.values()) {
       const history = this.historyOf(process);
-      const own = new Map<Seat, number>();
+      const own = new Map<Spot, number>();
       for (const thread of process.threads) {
         if (thread.domain === null) continue;
-        const seat = toSeat(thread.domain, playback.classOf(thread) ?? 'unmeasured');
-        addTo(own, seat, 1);
+        const spot = toSpot(thread.domain, playback.classOf(thread) ?? 'unmeasured');
+        addTo(own, spot, 1);
         addTo(intensities, thread.domain, thread.intensity ?? 0);
-        this.laneOf(thread)?.addOver(from, to, seat);
+        this.laneOf(thread)?.addOver(from, to, spot);
       }
-      for (const [seat, threads] of own) {
-        history.seats.addOver(from, to, seat, threads);
-        addTo(seats, seat, threads);
+      for (const [spot, threads] of own) {
+        history.spots.addOver(from, to, spot, threads);
+        addTo(spots, spot, threads);
       }
       history.mostThreads = Math.max(history.mostThreads, process.threads.size);
       history.busySeconds += to - from;
       this.addLocality(process, history, from, to);
     }
-    for (const [seat, threads] of seats) this.seats.addOver(from, to, seat, threads);
+    for (const [spot, threads] of spots) this.spots.addOver(from, to, spot, threads);
     for (const [domain, intensity] of intensities) this.intensity.addOver(from, to, domain, intensity);
     this.crowding.add(playback, line, to - from);
   }
@@ -162,7 +162,7 @@ export class History {
         threadMoves: 0,
         movedBytes: 0,
       };
-      return { id, name, seats: new Tally<Seat>(this.clock), lastLocality: undefined, ...counts };
+      return { id, name, spots: new Tally<Spot>(this.clock), lastLocality: undefined, ...counts };
     });
   }
 
@@ -176,12 +176,12 @@ export class History {
     }
   }
 
-  private laneOf({ id, process }: PlayedThread): Tally<Seat> | undefined {
+  private laneOf({ id, process }: PlayedThread): Tally<Spot> | undefined {
     if (this.lanes?.size === MAX_LANES && !this.lanes.has(id)) this.lanes = undefined;
     const lane =
-      this.lanes && getOrAdd(this.lanes, id, () => ({ name: '', seats: new Tally<Seat>(this.clock) }));
+      this.lanes && getOrAdd(this.lanes, id, () => ({ name: '', spots: new Tally<Spot>(this.clock) }));
     // An exec renames it.
     if (lane) lane.name = process.name;
-    return lane?.seats;
+    return lane?.spots;
   }
 }

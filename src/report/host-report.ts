@@ -1,9 +1,9 @@
-import { addTo, ascending, sum } from '../collections.js';
+import { addTo, ascending, sum } from '../util/collections.js';
 import { readRecording } from '../recording/reader.js';
 import { findingsOf, type Finding } from './findings.js';
 import {
-  classOfSeat,
-  domainOfSeat,
+  classOfSpot,
+  domainOfSpot,
   History,
   type Move,
   type ProcessHistory,
@@ -58,11 +58,11 @@ export interface Reported {
 }
 
 function describeProcess(process: ProcessHistory): ProcessReport {
-  const buckets = process.seats.buckets();
+  const buckets = process.spots.buckets();
   const classes: ProcessReport['classes'] = [];
   for (const { from, to, amounts } of buckets) {
     const byClass = new Map<ShownClass, number>();
-    for (const [seat, seconds] of amounts) addTo(byClass, classOfSeat(seat), seconds);
+    for (const [spot, seconds] of amounts) addTo(byClass, classOfSpot(spot), seconds);
     const [last, shown] = [classes.at(-1), largest(byClass)!];
     if (last?.class === shown && last.to === from) last.to = to;
     else classes.push({ from, to, class: shown });
@@ -84,7 +84,7 @@ function describeProcess(process: ProcessHistory): ProcessReport {
     threads: mostThreads,
     busySeconds,
     classes,
-    domains: [...new Set([...(buckets.at(-1)?.amounts.keys() ?? [])].map(domainOfSeat))].sort(ascending),
+    domains: [...new Set([...(buckets.at(-1)?.amounts.keys() ?? [])].map(domainOfSpot))].sort(ascending),
     locality: locatedSeconds > 0 ? localSeconds / locatedSeconds : null,
     finalLocality: lastLocality ?? null,
     threadMoves,

@@ -1,9 +1,9 @@
 import type { Settings } from '../config/options.js';
 import type { Snapshot } from '../policy/contract.js';
-import type { Say } from '../stderr.js';
-import type { Emit } from '../supervisor/events.js';
+import type { Say } from '../util/stderr.js';
+import type { Emit } from '../host/events.js';
 import { formatList } from '../topology/cpu-set.js';
-import { formatBytes } from '../units.js';
+import { formatBytes } from '../util/units.js';
 import { describeIntensity } from './intensity-text.js';
 
 /** What is said while the job runs: faults, the moves of a dry run, and for a user who has attached, what is another's. */

@@ -1,4 +1,4 @@
-import { sum } from '../collections.js';
+import { sum } from '../util/collections.js';
 
 /**
  * The share of a process's hot memory that lies where its threads run. Nothing says which thread uses which page,

@@ -1,5 +1,5 @@
 import { existsSync, readFileSync, statSync, writeFileSync } from 'node:fs';
-import { codeOf, UserError } from '../errors.js';
+import { codeOf, UserError } from '../util/errors.js';
 
 const SIGNATURE = 'content="dino report"';
 const MAX_PAGE_BYTES = 2 ** 29;

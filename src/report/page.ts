@@ -2,10 +2,10 @@
 import { readFileSync } from 'node:fs';
 import * as Plot from '@observablehq/plot';
 import { parseHTML } from 'linkedom';
-import { packageFile } from '../paths.js';
-import { printable } from '../stderr.js';
+import { packageFile } from '../util/paths.js';
+import { printable } from '../util/stderr.js';
 import { formatList } from '../topology/cpu-set.js';
-import { count, formatBytes, formatSeconds } from '../units.js';
+import { count, formatBytes, formatSeconds } from '../util/units.js';
 import { chartsOf, type Chart } from './charts/charts.js';
 import { CLASS_COLOURS } from './charts/threads.js';
 import type { HostReport, Reported } from './host-report.js';

@@ -1,6 +1,6 @@
 import type { Outcome } from '../simulator/simulate.js';
-import { printable } from '../stderr.js';
-import { formatBytes, formatPercent } from '../units.js';
+import { printable } from '../util/stderr.js';
+import { formatBytes, formatPercent } from '../util/units.js';
 import { signedPercent } from './comparison-view.js';
 import { alignColumns, wrap } from './table.js';
 

@@ -1,9 +1,9 @@
 // What a supervisor answers when `dino top` asks.
-import { groupBy, sum } from '../collections.js';
+import { groupBy, sum } from '../util/collections.js';
 import type { ThreadClass } from '../policy/classes.js';
 import { pinLine } from '../recording/recorder.js';
-import type { Orders } from '../session/brief.js';
-import type { Emit, EventOf } from '../supervisor/events.js';
+import type { JobOptions } from '../config/job-options.js';
+import type { Emit, EventOf } from '../host/events.js';
 import type { Machine } from '../topology/machine.js';
 import type { Move } from './history.js';
 import { localShare } from './locality.js';
@@ -48,9 +48,9 @@ export class Status {
   private threadMoves = 0;
   private movedBytes = 0;
 
-  constructor(private readonly orders: Orders) {}
+  constructor(private readonly options: JobOptions) {}
 
-  readonly hear: Emit = (event) => {
+  readonly onEvent: Emit = (event) => {
     if (event.type === 'machine') this.machine = event.machine;
     else if (event.type === 'source') this.source = event.source;
     else if (event.type === 'interval') this.interval = event;
@@ -82,7 +82,7 @@ export class Status {
   };
 
   describe(asleep: boolean): JobStatus {
-    const { label, settings } = this.orders;
+    const { label, settings } = this.options;
     const domains =
       this.machine?.domains.map(({ id, memoryNode, cpus }) => ({ id, node: memoryNode, cpus })) ?? [];
     const processes = [...groupBy(this.interval?.busy ?? [], ({ thread }) => thread.process)].map(

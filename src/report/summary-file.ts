@@ -1,7 +1,7 @@
 import { closeSync, constants, openSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { basename, join } from 'node:path';
-import { sayTo } from '../stderr.js';
+import { sayTo } from '../util/stderr.js';
 
 const { O_CREAT, O_NOFOLLOW, O_NONBLOCK, O_TRUNC, O_WRONLY } = constants;
 const MAX_MESSAGES = 100;

@@ -1,10 +1,10 @@
-import { groupBy } from '../collections.js';
+import { groupBy } from '../util/collections.js';
 import type { Settings } from '../config/options.js';
 import { CLASSES } from '../policy/classes.js';
-import type { BusyThread, EventOf, SupervisorEvent } from '../supervisor/events.js';
-import type { JobThread } from '../supervisor/host.js';
+import type { BusyThread, EventOf, SupervisorEvent } from '../host/events.js';
+import type { JobThread } from '../host/host.js';
 import type { Machine } from '../topology/machine.js';
-import { count, formatBytes, formatSeconds } from '../units.js';
+import { count, formatBytes, formatSeconds } from '../util/units.js';
 import { describeIntensity } from './intensity-text.js';
 
 const MAX_NAMES = 4;

@@ -1,4 +1,4 @@
-import { printable } from '../stderr.js';
+import { printable } from '../util/stderr.js';
 
 /** Rows as lines of aligned columns. */
 export function alignColumns(rows: readonly (readonly string[])[]): string[] {

@@ -1,4 +1,4 @@
-import { addTo, minBy } from '../collections.js';
+import { addTo, minBy } from '../util/collections.js';
 
 const MAX_BUCKETS = 240;
 const FIRST_WIDTH_SECONDS = 0.25;

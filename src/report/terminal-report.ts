@@ -1,7 +1,7 @@
-import { groupBy, minBy, sum } from '../collections.js';
-import { printable } from '../stderr.js';
+import { groupBy, minBy, sum } from '../util/collections.js';
+import { printable } from '../util/stderr.js';
 import { formatList } from '../topology/cpu-set.js';
-import { count, formatBytes, formatSeconds } from '../units.js';
+import { count, formatBytes, formatSeconds } from '../util/units.js';
 import type { ShownClass } from './history.js';
 import type { HostReport, ProcessReport } from './host-report.js';
 import { alignColumns, clip, wrap } from './table.js';

@@ -1,6 +1,6 @@
-import { groupBy, sum } from '../collections.js';
+import { groupBy, sum } from '../util/collections.js';
 import { formatList } from '../topology/cpu-set.js';
-import { count, formatBytes, formatSeconds } from '../units.js';
+import { count, formatBytes, formatSeconds } from '../util/units.js';
 import type { JobStatus, ThreadStatus } from './status.js';
 import { alignColumns, clip } from './table.js';
 import { describeMove, percentOrDash, SOURCE_NAMES } from './wording.js';

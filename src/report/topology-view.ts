@@ -1,8 +1,8 @@
-import { groupBy } from '../collections.js';
+import { groupBy } from '../util/collections.js';
 import { formatList } from '../topology/cpu-set.js';
 import { describeMachine, type Machine, type MachineDomain } from '../topology/machine.js';
 import type { Allocation, NumaNode, Topology } from '../topology/topology.js';
-import { count, formatBytes } from '../units.js';
+import { count, formatBytes } from '../util/units.js';
 
 export function topologyToJson(topology: Topology, allocation: Allocation): object {
   const machine = describeMachine(topology, allocation);

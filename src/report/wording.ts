@@ -1,5 +1,5 @@
 // Sentences that the terminal report, the page and `dino top` share.
-import { count, formatBytes, formatPercent, formatSeconds } from '../units.js';
+import { count, formatBytes, formatPercent, formatSeconds } from '../util/units.js';
 import type { Move } from './history.js';
 import type { HostReport } from './host-report.js';
 

@@ -1,5 +1,5 @@
 import { fileURLToPath } from 'node:url';
-import { packageFile } from '../paths.js';
+import { packageFile } from '../util/paths.js';
 
 const hook = (name: string): string => fileURLToPath(packageFile(`templates/hooks/${name}`));
 

@@ -2,8 +2,8 @@
 import { closeSync } from 'node:fs';
 import { Socket } from 'node:net';
 import { writeLedger } from '../linux/ledger.js';
-import { BRIEF_VARIABLE, DESCRIPTORS, type Brief } from './brief.js';
-import type { Emit } from '../supervisor/events.js';
+import { CONFIG_VARIABLE, DESCRIPTORS, type SupervisorConfig } from './supervisor-config.js';
+import type { Emit } from '../host/events.js';
 import { Session } from './session.js';
 
 /** Writes once, after all the pins of a plan. */
@@ -19,12 +19,19 @@ function keepLedger(write: () => void): Emit {
   };
 }
 
-const brief = JSON.parse(process.env[BRIEF_VARIABLE]!) as Brief;
-const session = new Session(brief);
-if (brief.job.kind !== 'ranks') {
+const config = JSON.parse(process.env[CONFIG_VARIABLE]!) as SupervisorConfig;
+const session = new Session(config);
+if (config.job.kind !== 'ranks') {
   session.whenReady(() => closeSync(DESCRIPTORS.ready));
-  if (!brief.settings.dryRun)
-    session.listen(keepLedger(() => writeLedger(DESCRIPTORS.ledger, session.supervisor!.pins.entries())));
+  if (!config.settings.dryRun)
+    session.listen(
+      keepLedger(() =>
+        writeLedger(
+          DESCRIPTORS.ledger,
+          session.supervisor!.pins.entries().map(([thread, pin]) => ({ thread, ...pin })),
+        ),
+      ),
+    );
   new Socket({ fd: DESCRIPTORS.lifeline, writable: false }).on('close', () => session.finish()).resume();
 }
 session.start();

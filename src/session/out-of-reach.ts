@@ -1,7 +1,7 @@
 import { ancestry, readStrings, variableIn } from '../linux/procfs.js';
 import { HOOKS, wrapsRanks } from './hook-scripts.js';
-import type { Emit } from '../supervisor/events.js';
-import type { JobProcess } from '../supervisor/host.js';
+import type { Emit } from '../host/events.js';
+import type { JobProcess } from '../host/host.js';
 
 const REMOTE_SHELLS = ['ssh', 'rsh', 'dbclient', 'blaunch', 'qrsh', 'oarsh', 'pbs_tmrsh'];
 const MPI_DAEMON = /\b(orted|prted|\w*pmi_proxy|hydra_bstrap_proxy)\b/;

@@ -3,10 +3,10 @@ import { Socket } from 'node:net';
 import { createInterface } from 'node:readline';
 import { acceptOwnUser } from '../linux/local-socket.js';
 import type { Offer } from '../linux/scopes/share.js';
-import type { Orders } from './brief.js';
+import type { JobOptions } from '../config/job-options.js';
 
 /** Answered with a line once the sender is supervised. */
-export interface JoinRequest extends Pick<Orders, 'settings'> {
+export interface JoinRequest extends Pick<JobOptions, 'settings'> {
   readonly type: 'join';
   readonly offer: Offer;
 }

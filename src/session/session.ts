@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import { messageOf } from '../errors.js';
+import { messageOf } from '../util/errors.js';
 import { confineSelf } from '../linux/affinity.js';
 import { exemptFromBalancing } from '../linux/balancing.js';
 import { LinuxHost } from '../linux/host.js';
@@ -13,25 +13,25 @@ import { startPolicy } from '../policy/start.js';
 import { RecordingFile } from '../recording/file.js';
 import { Recorder } from '../recording/recorder.js';
 import { Status } from '../report/status.js';
-import { DESCRIPTORS, STOPPED_BY_FAULT, type Brief } from './brief.js';
-import type { Emit } from '../supervisor/events.js';
+import { DESCRIPTORS, STOPPED_BY_FAULT, type SupervisorConfig } from './supervisor-config.js';
+import type { Emit } from '../host/events.js';
 import { watchForRemoteWork } from './out-of-reach.js';
 import { serveRequests, type JoinRequest } from './requests.js';
 import { serveStatus } from './status-socket.js';
 import { Supervisor } from '../supervisor/supervisor.js';
-import { Voice } from './voice.js';
+import { Reporter } from './reporter.js';
 
-/** A supervisor on this machine, from its brief to the end of its process. */
+/** A supervisor on this machine, from its config to the end of its process. */
 export class Session {
   supervisor: Supervisor | undefined;
-  private readonly voice: Voice;
+  private readonly reporter: Reporter;
   private readonly listeners: Emit[];
   private recorder: Recorder | undefined;
   private isEnding = false;
 
-  constructor(private readonly brief: Brief) {
-    this.voice = new Voice(brief);
-    this.listeners = [this.voice.hear];
+  constructor(private readonly config: SupervisorConfig) {
+    this.reporter = new Reporter(config);
+    this.listeners = [this.reporter.onEvent];
   }
 
   listen(listener: Emit): void {
@@ -54,7 +54,7 @@ export class Session {
     process.on('SIGTERM', () => this.finish());
     process.title = 'dino supervisor';
 
-    const { job } = this.brief;
+    const { job } = this.config;
     const onEnd = (): void => this.onJobEnd();
     if (job.kind === 'launched') return this.supervise(new LaunchedScope(job.launcher));
     if (job.kind === 'found') return this.supervise(new FoundScope(job.search, job.waits ? () => {} : onEnd));
@@ -75,7 +75,9 @@ export class Session {
       faults.push(error);
     }
     if (faults.length > 0)
-      this.voice.say(`supervision stopped: ${messageOf(faults[0])}. The job runs on with its own CPU masks.`);
+      this.reporter.say(
+        `supervision stopped: ${messageOf(faults[0])}. The job runs on with its own CPU masks.`,
+      );
     this.conclude();
     // Out of descriptors, it cannot check whom it would give a mask back to. Its parent then does that.
     endProcess({ code: faults.length > 0 ? STOPPED_BY_FAULT : 0 });
@@ -87,7 +89,7 @@ export class Session {
 
   private admit(scope: JoinedScope, { offer, settings }: JoinRequest, sender: number): void {
     const isAlive = scope.join(sender, offer);
-    if (!isDeepStrictEqual(settings, this.brief.settings))
+    if (!isDeepStrictEqual(settings, this.config.settings))
       this.emit({ type: 'note', text: 'the ranks had different settings, and those of the first applied' });
     if (this.supervisor) return;
     if (isAlive) this.supervise(scope);
@@ -102,28 +104,28 @@ export class Session {
   }
 
   private conclude(): void {
-    this.voice.conclude();
+    this.reporter.conclude();
     this.recorder?.close();
     this.recorder = undefined;
   }
 
   private startRecording(): void {
-    const isReserved = this.brief.job.kind === 'launched' || this.brief.audience?.kind === 'terminal';
-    const file = new RecordingFile(this.brief, isReserved, this.voice.say);
+    const isReserved = this.config.job.kind === 'launched' || this.config.audience?.kind === 'terminal';
+    const file = new RecordingFile(this.config, isReserved, this.reporter.say);
     if (!file.isOpen) return;
     if (!isReserved) this.emit({ type: 'note', text: `recorded to ${file.path}` });
     this.recorder = new Recorder(file.write, () => performance.now() / 1000);
-    this.listen(this.recorder.hear);
+    this.listen(this.recorder.onEvent);
   }
 
   private supervise(scope: Scope): void {
-    const { job, settings, policyUrl } = this.brief;
+    const { job, settings, policyUrl } = this.config;
     // It was started with one rank's mask, or outside the job, and belongs on the job's own CPUs.
     if (job.kind !== 'launched')
       this.listen((event) => event.type === 'machine' && confineSelf(event.machine.mask));
     if (settings.record) this.startRecording();
-    const status = new Status(this.brief);
-    this.listen(status.hear);
+    const status = new Status(this.config);
+    this.listen(status.onEvent);
     serveStatus(() => {
       const wasAsleep = this.supervisor!.isAsleep;
       this.supervisor!.wake();
@@ -131,7 +133,9 @@ export class Session {
     });
     try {
       const policy =
-        policyUrl === undefined ? undefined : startPolicy(policyUrl, settings.policyOptions, this.voice.say);
+        policyUrl === undefined
+          ? undefined
+          : startPolicy(policyUrl, settings.policyOptions, this.reporter.say);
       const onProgram =
         job.kind === 'launched' ? watchForRemoteWork(job.whyNotSrun, this.emit) : (): void => {};
       const host = new LinuxHost(scope, settings, onProgram);
@@ -139,7 +143,7 @@ export class Session {
       exemptFromBalancing();
       this.supervisor = new Supervisor(host, policy, settings, this.emit);
     } catch (error) {
-      this.voice.say(`supervision could not begin: ${messageOf(error)}. The job runs unmanaged.`);
+      this.reporter.say(`supervision could not begin: ${messageOf(error)}. The job runs unmanaged.`);
       endProcess({ code: STOPPED_BY_FAULT });
     }
     this.supervisor.run().catch((error: unknown) => this.finish(error));

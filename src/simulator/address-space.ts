@@ -1,4 +1,4 @@
-import { getOrAdd } from '../collections.js';
+import { getOrAdd } from '../util/collections.js';
 import { TRACE_PAGE_BYTES } from './traces.js';
 import type { Use } from './workload.js';
 

@@ -1,6 +1,6 @@
 // Workloads made of the traces, with one thread for each core of the machine.
-import { UserError } from '../errors.js';
-import { didYouMean } from '../suggest.js';
+import { UserError } from '../util/errors.js';
+import { didYouMean } from '../util/suggest.js';
 import { CURVE_BYTES } from './model.js';
 import {
   MPI_PROGRAMS,

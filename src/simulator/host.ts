@@ -1,5 +1,5 @@
-import type { AddressSample, AddressSampler } from '../memory/host.js';
-import type { Counters, Host } from '../supervisor/host.js';
+import type { AddressSample, AddressSampler } from '../host/memory.js';
+import type { Counters, Host } from '../host/host.js';
 import type { CpuMask } from '../topology/cpu-set.js';
 import type { Machine } from '../topology/machine.js';
 import { drawAddress } from './address-space.js';

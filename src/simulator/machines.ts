@@ -1,8 +1,8 @@
-import { UserError } from '../errors.js';
-import { didYouMean } from '../suggest.js';
+import { UserError } from '../util/errors.js';
+import { didYouMean } from '../util/suggest.js';
 import { describeMachine, type Machine } from '../topology/machine.js';
 import type { Topology } from '../topology/topology.js';
-import { MIB } from '../units.js';
+import { MIB } from '../util/units.js';
 import type { Hardware } from './model.js';
 
 export interface SimulatedMachine {

@@ -1,7 +1,7 @@
-import { sum } from '../collections.js';
-import type { Mapping, MemoryHost, Residence } from '../memory/host.js';
-import type { Failure } from '../supervisor/host.js';
-import { MIB } from '../units.js';
+import { sum } from '../util/collections.js';
+import type { Mapping, MemoryHost, Residence } from '../host/memory.js';
+import type { Failure } from '../host/host.js';
+import { MIB } from '../util/units.js';
 import { BASE_ADDRESS } from './address-space.js';
 import type { VirtualClock } from './clock.js';
 import type { Hardware } from './model.js';

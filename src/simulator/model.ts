@@ -1,6 +1,6 @@
 // What contention costs. docs/simulator.md has the equations, their limits, and how the constants were fitted.
 import type { Machine } from '../topology/machine.js';
-import { MIB } from '../units.js';
+import { MIB } from '../util/units.js';
 
 export interface Hardware {
   /** For an instruction that misses nothing. */

@@ -1,11 +1,11 @@
 // Turns a recording into a workload. Each busy stretch becomes the work that would take as long without contention.
-import { getOrAdd, sum } from '../collections.js';
-import { UserError } from '../errors.js';
+import { getOrAdd, sum } from '../util/collections.js';
+import { UserError } from '../util/errors.js';
 import type { Line, LineOf } from '../recording/format.js';
 import { Playback, type PlayedProcess, type PlayedThread } from '../recording/playback.js';
 import { readRecording } from '../recording/reader.js';
 import { describeMachine } from '../topology/machine.js';
-import { formatSeconds, MIB } from '../units.js';
+import { formatSeconds, MIB } from '../util/units.js';
 import { withCurrentHardware, type SimulatedMachine } from './machines.js';
 import { CURVE_BYTES, type Hardware } from './model.js';
 import type { Phase, ProcessPlan, Workload } from './workload.js';
@@ -42,7 +42,7 @@ class Collector {
   private readings = 0;
   private last = 0;
 
-  hear(line: Line): boolean {
+  onLine(line: Line): boolean {
     if (!this.playback.play(line)) return false;
     if (line.type === 'sampler') this.hasSamples = line.source !== null && line.source !== 'page-faults';
     if (line.type !== 'interval' || this.cutAt !== undefined) return true;

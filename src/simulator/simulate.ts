@@ -1,7 +1,7 @@
-import { groupBy, mean } from '../collections.js';
+import { groupBy, mean } from '../util/collections.js';
 import type { Settings } from '../config/options.js';
 import type { Decider } from '../policy/start.js';
-import { seededRandom } from '../random.js';
+import { seededRandom } from '../util/random.js';
 import { Supervisor } from '../supervisor/supervisor.js';
 import { VirtualClock } from './clock.js';
 import { SimulatedHost } from './host.js';

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
-import { getOrAdd } from '../collections.js';
-import { packageFile } from '../paths.js';
+import { getOrAdd } from '../util/collections.js';
+import { packageFile } from '../util/paths.js';
 
 /** One process under valgrind, from test/traces/make.sh. */
 export interface Trace {

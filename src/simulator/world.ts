@@ -1,8 +1,8 @@
 // The simulated job and the kernel's scheduler. The scheduler knows nothing of contention: it keeps the number of
 // threads even, leaves a thread where it is otherwise, and moves no memory. That alone is the baseline.
-import { minBy } from '../collections.js';
-import { shuffled } from '../random.js';
-import type { JobProcess, JobThread } from '../supervisor/host.js';
+import { minBy } from '../util/collections.js';
+import { shuffled } from '../util/random.js';
+import type { JobProcess, JobThread } from '../host/host.js';
 import type { CpuMask } from '../topology/cpu-set.js';
 import { AddressSpace } from './address-space.js';
 import type { SimulatedMachine } from './machines.js';

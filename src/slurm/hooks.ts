@@ -2,11 +2,12 @@
 import { hostname } from 'node:os';
 import { join, resolve } from 'node:path';
 import { VARIABLES } from '../config/layer.js';
-import { messageOf } from '../errors.js';
+import { messageOf } from '../util/errors.js';
 import { becomeUser } from '../linux/process.js';
 import { SummaryFile } from '../report/summary-file.js';
-import { fromToken, type Brief, type Job, type Orders } from '../session/brief.js';
-import { ordersFromComment, ordersFromVariables } from './opt-in.js';
+import type { JobOptions } from '../config/job-options.js';
+import { fromToken, type SupervisorConfig, type Job } from '../session/supervisor-config.js';
+import { optionsFromComment, optionsFromVariables } from './opt-in.js';
 import { currentStep } from './step.js';
 
 function idIn(name: string): number {
@@ -31,16 +32,16 @@ async function withSummaryFile(
   id: string,
   directory: string,
   job: Job,
-  read: () => Promise<Orders | undefined>,
-): Promise<Brief | undefined> {
+  read: () => Promise<JobOptions | undefined>,
+): Promise<SupervisorConfig | undefined> {
   const file = join(directory, `dino-${id}.${hostname()}.txt`);
   try {
-    const orders = await read();
-    if (!orders) return undefined;
-    const record = orders.settings.record && resolve(directory, orders.settings.record);
+    const options = await read();
+    if (!options) return undefined;
+    const record = options.settings.record && resolve(directory, options.settings.record);
     return {
-      ...orders,
-      settings: { ...orders.settings, record },
+      ...options,
+      settings: { ...options.settings, record },
       job,
       audience: { kind: 'file', path: file },
     };
@@ -51,7 +52,7 @@ async function withSummaryFile(
 }
 
 /** The task prolog of `dino run -- srun`. */
-export function briefForSrunStep(): Brief {
+export function configForSrunStep(): SupervisorConfig {
   return {
     ...fromToken(process.env.SLURM_DINO!.split(':')[1]!),
     job: thisStep().job,
@@ -60,13 +61,13 @@ export function briefForSrunStep(): Brief {
 }
 
 /** The site's TaskProlog, as the job's owner. */
-export function briefForSiteStep(): Promise<Brief | undefined> {
+export function configForSiteStep(): Promise<SupervisorConfig | undefined> {
   const { id, job } = thisStep();
-  return withSummaryFile(id, '.', job, () => ordersFromVariables(`SLURM step ${id}`));
+  return withSummaryFile(id, '.', job, () => optionsFromVariables(`SLURM step ${id}`));
 }
 
 /** The site's Prolog. It gives up root before it reads anything. */
-export function briefForSiteJob(): Promise<Brief | undefined> {
+export function configForSiteJob(): Promise<SupervisorConfig | undefined> {
   becomeUser(idIn('SLURM_JOB_UID'), idIn('SLURM_JOB_GID'));
   const {
     SLURM_JOB_COMMENT: comment = '',
@@ -82,6 +83,6 @@ export function briefForSiteJob(): Promise<Brief | undefined> {
     waits: true,
   } as const;
   return withSummaryFile(slurmJob, directory, job, () =>
-    ordersFromComment(comment, partition, `SLURM job ${slurmJob}`),
+    optionsFromComment(comment, partition, `SLURM job ${slurmJob}`),
   );
 }

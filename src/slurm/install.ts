@@ -11,10 +11,10 @@ import { dirname, join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { VARIABLES } from '../config/layer.js';
 import { loadConfiguration, SITE_DIRECTORY } from '../config/load.js';
-import { codeOf, UserError } from '../errors.js';
-import { packageFile } from '../paths.js';
+import { codeOf, UserError } from '../util/errors.js';
+import { packageFile } from '../util/paths.js';
 import { resolvePolicy } from '../policy/resolve.js';
-import { quote } from '../shell-quote.js';
+import { quote } from '../util/shell-quote.js';
 
 const HOOKS = { Prolog: 'prolog', Epilog: 'epilog', TaskProlog: 'task-prolog' };
 const SIGNATURE = 'Written by "dino slurm install"';

@@ -3,8 +3,8 @@ import { loadConfiguration, SITE_DIRECTORY, usualPlaces } from '../config/load.j
 import { parsePlainFlags } from '../config/plain-flags.js';
 import type { Places } from '../config/search.js';
 import type { SiteRules } from '../config/site.js';
-import { UserError } from '../errors.js';
-import type { Orders } from '../session/brief.js';
+import { UserError } from '../util/errors.js';
+import type { JobOptions } from '../config/job-options.js';
 
 type Flags = Readonly<Record<string, string | boolean>>;
 
@@ -32,7 +32,7 @@ async function configure(
   places: Places,
   partition: string | undefined,
   label: string,
-): Promise<Orders> {
+): Promise<JobOptions> {
   // The policy is judged before it is looked for, so that a name from the user never becomes a path.
   const choose = (policy: string, isUsers: boolean, site: SiteRules): string => {
     if (isUsers) checkAllowed(policy, site, partition);
@@ -43,12 +43,12 @@ async function configure(
 }
 
 /** Reads the site's file and nothing else. Undefined if neither the comment nor the partition asks for dino. */
-export async function ordersFromComment(
+export async function optionsFromComment(
   comment: string,
   partition: string | undefined,
   label: string,
   siteDirectory = SITE_DIRECTORY,
-): Promise<Orders | undefined> {
+): Promise<JobOptions | undefined> {
   const places = { workingDirectory: undefined, environment: {}, siteDirectory };
   const flags = parseComment(comment);
   if (!flags && !(await loadConfiguration({}, places)).site.partitions.has(partition ?? '')) return undefined;
@@ -56,5 +56,5 @@ export async function ordersFromComment(
 }
 
 /** Inside the job, where the user's variables and files apply as they do to `dino run`. */
-export const ordersFromVariables = (label: string): Promise<Orders> =>
+export const optionsFromVariables = (label: string): Promise<JobOptions> =>
   configure({}, usualPlaces(), process.env.SLURM_JOB_PARTITION, label);

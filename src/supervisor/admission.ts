@@ -1,5 +1,5 @@
 import type { Snapshot } from '../policy/contract.js';
-import type { Spell } from './roster.js';
+import type { BusyPeriod } from './busy-threads.js';
 
 const BUSY_INTERVALS = 3;
 // A footprint estimate already rests on two windows.
@@ -11,17 +11,17 @@ const PATIENCE_INTERVALS = 10;
  * made for half of a job would have to be undone, memory and all.
  */
 export function admit(
-  spells: readonly Spell[],
+  periods: readonly BusyPeriod[],
   source: Snapshot['source'],
   now: number,
   interval: number,
 ): void {
-  const newcomers = spells.filter((spell) => !spell.admitted);
-  const isReady = (spell: Spell): boolean =>
-    spell.intervals >= BUSY_INTERVALS && spell.readings >= FIRST_READINGS[source];
-  const isOverdue = (spell: Spell): boolean => now - spell.since > PATIENCE_INTERVALS * interval;
+  const newcomers = periods.filter((period) => !period.admitted);
+  const isReady = (period: BusyPeriod): boolean =>
+    period.intervals >= BUSY_INTERVALS && period.readings >= FIRST_READINGS[source];
+  const isOverdue = (period: BusyPeriod): boolean => now - period.since > PATIENCE_INTERVALS * interval;
 
-  const awaiting = newcomers.some((spell) => !isReady(spell) && !isOverdue(spell));
+  const awaiting = newcomers.some((period) => !isReady(period) && !isOverdue(period));
   const ready = newcomers.filter(isReady);
-  if (!awaiting || ready.some(isOverdue)) for (const spell of ready) spell.admitted = true;
+  if (!awaiting || ready.some(isOverdue)) for (const period of ready) period.admitted = true;
 }

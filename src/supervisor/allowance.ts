@@ -1,4 +1,4 @@
-import type { Host } from './host.js';
+import type { Host } from '../host/host.js';
 
 // Of one core, for up to so many threads, and in proportion beyond. With the launcher's checks that stays under 1%.
 const SHARE = 0.008;

@@ -1,12 +1,12 @@
-import { groupBy } from '../collections.js';
+import { groupBy } from '../util/collections.js';
 import { classOf } from '../policy/classes.js';
 import type { Plan, Snapshot } from '../policy/contract.js';
 import { fromMask, toMask, type CpuMask } from '../topology/cpu-set.js';
 import type { Machine, MachineDomain } from '../topology/machine.js';
 import { chooseCpus } from './core-choice.js';
-import type { Emit } from './events.js';
+import type { Emit } from '../host/events.js';
 import type { Holds } from './hold.js';
-import type { Host } from './host.js';
+import type { Host } from '../host/host.js';
 import type { OtherLoad } from './other-load.js';
 import type { Pins } from './pins.js';
 import type { Placeable } from './snapshot.js';

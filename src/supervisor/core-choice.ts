@@ -1,4 +1,4 @@
-import { addTo, minBy, sum } from '../collections.js';
+import { addTo, minBy, sum } from '../util/collections.js';
 import { fromMask, type CpuMask } from '../topology/cpu-set.js';
 import type { MachineDomain } from '../topology/machine.js';
 

@@ -1,11 +1,11 @@
 // Under the kernel's balancing, a thread that wanders to another node drags its memory after it. A good start
 // would be lost in the time that a first measurement takes, so for that time a thread is held where its memory is.
-import { addTo, groupBy, minBy, sum } from '../collections.js';
+import { addTo, groupBy, minBy, sum } from '../util/collections.js';
 import type { Machine } from '../topology/machine.js';
-import type { Emit } from './events.js';
-import type { Host, JobThread } from './host.js';
+import type { Emit } from '../host/events.js';
+import type { Host, JobThread } from '../host/host.js';
 import type { Pins } from './pins.js';
-import type { Spell } from './roster.js';
+import type { BusyPeriod } from './busy-threads.js';
 
 // The least memory that is worth guarding, in cache shares.
 const WORTH_HOLDING = 8;
@@ -32,8 +32,8 @@ export class Holds {
     return this.held.has(thread);
   }
 
-  async update(spells: readonly Spell[], machine: Machine): Promise<void> {
-    for (const { thread, admitted } of spells) {
+  async update(periods: readonly BusyPeriod[], machine: Machine): Promise<void> {
+    for (const { thread, admitted } of periods) {
       if (!this.seen.has(thread)) this.newcomers.set(thread, { intervals: 0 });
       this.seen.add(thread);
       if (admitted) this.newcomers.delete(thread);
@@ -42,7 +42,7 @@ export class Holds {
       if (++newcomer.intervals > HOLD_INTERVALS) this.newcomers.delete(thread);
 
     this.held = new Set();
-    if (spells.length < 2) return;
+    if (periods.length < 2) return;
     const roaming: [JobThread, Newcomer][] = [];
     for (const [process, threads] of groupBy(this.newcomers, ([thread]) => thread.process)) {
       if ((this.host.memory.residentBytes(process) ?? 0) < WORTH_HOLDING * machine.cacheShareBytes) continue;

@@ -1,9 +1,9 @@
 import type { Settings } from '../config/options.js';
 import type { MemorySurvey } from '../memory/survey.js';
 import type { Snapshot } from '../policy/contract.js';
-import type { Emit } from './events.js';
-import type { Counters, JobThread } from './host.js';
-import type { Spell } from './roster.js';
+import type { Emit } from '../host/events.js';
+import type { Counters, JobThread } from '../host/host.js';
+import type { BusyPeriod } from './busy-threads.js';
 import { classRules } from './snapshot.js';
 
 /** Gives busy threads their readings, from the counters while those work and else from the footprint. */
@@ -26,15 +26,17 @@ export class IntensityMeter {
       });
   }
 
-  measure(spells: readonly Spell[]): void {
-    this.fallBackIfNeeded(spells);
-    for (const spell of spells) {
+  measure(periods: readonly BusyPeriod[]): void {
+    this.fallBackIfNeeded(periods);
+    for (const period of periods) {
       const intensity =
-        this.source === 'counters' ? this.counters.read(spell.thread) : this.survey.footprintOf(spell.thread);
+        this.source === 'counters'
+          ? this.counters.read(period.thread)
+          : this.survey.footprintOf(period.thread);
       // A thread that hardly ran says nothing about what it does when it runs.
-      if (intensity === undefined || spell.idleIntervals > 0) continue;
-      spell.history = [...spell.history, intensity].slice(-this.settings.classWindow);
-      spell.readings++;
+      if (intensity === undefined || period.idleIntervals > 0) continue;
+      period.history = [...period.history, intensity].slice(-this.settings.classWindow);
+      period.readings++;
     }
   }
 
@@ -48,11 +50,11 @@ export class IntensityMeter {
     for (const thread of threads) this.counters.release(thread);
   }
 
-  private fallBackIfNeeded(spells: readonly Spell[]): void {
+  private fallBackIfNeeded(periods: readonly BusyPeriod[]): void {
     const why = this.settings.counters ? this.counters.unusable : 'they are turned off';
     if (this.source === 'footprint' || why === undefined) return;
     this.source = 'footprint';
-    this.release(spells.map((spell) => spell.thread));
+    this.release(periods.map((period) => period.thread));
     this.emit({
       type: 'source',
       source: 'footprint',

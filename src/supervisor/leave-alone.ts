@@ -1,5 +1,5 @@
 import { basename } from 'node:path';
-import type { JobProcess } from './host.js';
+import type { JobProcess } from '../host/host.js';
 
 // The kernel cuts a process's name to this length, and a script has no other.
 const NAME_LENGTH = 15;

@@ -3,14 +3,14 @@
 // Two jobs that each made way for the other at once would chase each other for ever. So the load that a policy sees
 // changes only when the change has lasted, and rises only when a thread would gain by moving. How long it must last is
 // drawn at random and doubles with each change in quick succession, so one job gives way first and the other then stays.
-import { addTo, sum } from '../collections.js';
+import { addTo, sum } from '../util/collections.js';
 import type { Settings } from '../config/options.js';
 import { fullness } from '../policy/seats.js';
-import { seededRandom } from '../random.js';
+import { seededRandom } from '../util/random.js';
 import type { Machine } from '../topology/machine.js';
-import type { Host } from './host.js';
+import type { Host } from '../host/host.js';
 import type { Pins } from './pins.js';
-import type { Spell } from './roster.js';
+import type { BusyPeriod } from './busy-threads.js';
 
 // In intervals. The wait is from one to three times the patience.
 const FIRST_PATIENCE = 4;
@@ -69,11 +69,11 @@ export class OtherLoad {
     return later.some((sample) => sample.some((load, place) => load !== first![place]));
   }
 
-  /** Once an interval. `cpusUsed` is the use of the whole job, of which the spells are the busy part. */
-  update(spells: readonly Spell[], cpusUsed: number): void {
+  /** Once an interval. `cpusUsed` is the use of the whole job, of which the periods are the busy part. */
+  update(periods: readonly BusyPeriod[], cpusUsed: number): void {
     const placed = new Map<number, number>();
     const own = this.places.map(() => ({ demand: 0, run: 0 }));
-    for (const { thread, demand, run } of spells) {
+    for (const { thread, demand, run } of periods) {
       const pin = this.pins.get(thread);
       const isPlaced = pin?.domain !== undefined;
       const place = this.placeOfCpu.get((isPlaced ? pin.firstCpu : this.host.lastCpu(thread)) ?? -1);
@@ -85,10 +85,10 @@ export class OtherLoad {
     const sample = this.sample(own, cpusUsed);
     if (!sample) return;
 
-    this.samples = [...(spells.length > 0 ? this.samples : []), sample].slice(-3 * MOST_PATIENCE);
+    this.samples = [...(periods.length > 0 ? this.samples : []), sample].slice(-3 * MOST_PATIENCE);
     // A first placement makes way for all that was there before the job, and has stayed.
     if (placed.size === 0) this.counted = this.lasting(3 * FIRST_PATIENCE, () => 0);
-    else this.reconsider(placed, spells[0]!.thread.id);
+    else this.reconsider(placed, periods[0]!.thread.id);
   }
 
   private sample(own: readonly { demand: number; run: number }[], cpusUsed: number): number[] | undefined {

@@ -1,7 +1,7 @@
 // How long the loop waits between turns. Every other wait may be a rest: the short ones between them keep the
 // footprint's windows as they were. It rests from a job that is calm, and from a large one until its turns are paid for.
 import type { Allowance } from './allowance.js';
-import type { Emit, EventOf, Reading } from './events.js';
+import type { Emit, EventOf, Reading } from '../host/events.js';
 
 // Until the first placement, a few intervals run at this fraction of their length.
 const WARM_UP_PACE = 0.25;
@@ -45,7 +45,7 @@ export class Pace {
     );
   }
 
-  readonly hear: Emit = (event) => {
+  readonly onEvent: Emit = (event) => {
     // Moving memory takes far more time than turns do, and is what dino is there for.
     if (event.type === 'pages') this.allowance.forgive();
     if (

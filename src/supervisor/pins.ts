@@ -1,8 +1,8 @@
-import { getOrAdd } from '../collections.js';
+import { getOrAdd } from '../util/collections.js';
 import { fromMask, type CpuMask } from '../topology/cpu-set.js';
 import type { Machine } from '../topology/machine.js';
-import type { Emit } from './events.js';
-import type { Failure, Host, JobThread } from './host.js';
+import type { Emit } from '../host/events.js';
+import type { Failure, Host, JobThread } from '../host/host.js';
 
 const MAX_OVERRIDES = 3;
 // Of more pins than this, each is checked for an override in its turn.

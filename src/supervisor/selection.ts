@@ -1,23 +1,23 @@
-import type { Emit } from './events.js';
-import type { Host, JobProcess } from './host.js';
+import type { Emit } from '../host/events.js';
+import type { Host, JobProcess } from '../host/host.js';
 import { ALWAYS_LEFT_ALONE, programMatcher } from './leave-alone.js';
-import type { Spell } from './roster.js';
+import type { BusyPeriod } from './busy-threads.js';
 
 // Beyond this many, dino's own cost would no longer be negligible.
 const MOST_THREADS = 4096;
 
-function limitFor(spells: readonly Spell[], { threads, processes }: Host['capacity']): number {
+function limitFor(periods: readonly BusyPeriod[], { threads, processes }: Host['capacity']): number {
   const hasTooManyProcesses =
-    spells.length > processes && new Set(spells.map(({ process }) => process)).size > processes;
+    periods.length > processes && new Set(periods.map(({ process }) => process)).size > processes;
   return Math.min(MOST_THREADS, threads, hasTooManyProcesses ? processes : Infinity);
 }
 
 /** Which of the busy threads this supervisor manages. */
 export class Selection {
   /** Those that are measured and placed. */
-  managed: ReadonlySet<Spell> = new Set();
+  managed: ReadonlySet<BusyPeriod> = new Set();
   /** Those too that it leaves alone, but not those of another supervisor. */
-  own: readonly Spell[] = [];
+  own: readonly BusyPeriod[] = [];
   private readonly isLeftAlone: (process: JobProcess) => boolean;
 
   constructor(
@@ -29,29 +29,29 @@ export class Selection {
   }
 
   /** Returns those that are managed no more. */
-  update(busy: readonly Spell[]): Spell[] {
-    const within = this.busiest(busy.filter((spell) => !this.isLeftAlone(spell.process)));
-    const others = new Set(within.filter((spell) => !this.host.claim(spell.process)));
+  update(busy: readonly BusyPeriod[]): BusyPeriod[] {
+    const within = this.busiest(busy.filter((period) => !this.isLeftAlone(period.process)));
+    const others = new Set(within.filter((period) => !this.host.claim(period.process)));
     if (others.size > 0)
       this.emit({
         type: 'delegated',
         text: 'some processes had a supervisor of their own, and were left to it',
       });
     const before = this.managed;
-    this.own = others.size > 0 ? busy.filter((spell) => !others.has(spell)) : busy;
-    this.managed = new Set(within.filter((spell) => !others.has(spell)));
-    return [...before].filter((spell) => !this.managed.has(spell));
+    this.own = others.size > 0 ? busy.filter((period) => !others.has(period)) : busy;
+    this.managed = new Set(within.filter((period) => !others.has(period)));
+    return [...before].filter((period) => !this.managed.has(period));
   }
 
   /** One that is managed gives way only to one twice as busy, or each would be measured anew for ever. */
-  private busiest(spells: Spell[]): Spell[] {
-    const limit = limitFor(spells, this.host.capacity);
-    if (spells.length <= limit) return spells;
+  private busiest(periods: BusyPeriod[]): BusyPeriod[] {
+    const limit = limitFor(periods, this.host.capacity);
+    if (periods.length <= limit) return periods;
     const remedy = limit < MOST_THREADS ? '; raise the hard limit of ulimit -n for more' : '';
     this.emit({ type: 'note', text: `only the ${limit} busiest threads were managed${remedy}` });
-    const worth = (spell: Spell): number =>
-      ((spell.thread.runSeconds - spell.runSecondsBefore) / spell.intervals) *
-      (this.managed.has(spell) ? 2 : 1);
-    return spells.sort((a, b) => worth(b) - worth(a)).slice(0, limit);
+    const worth = (period: BusyPeriod): number =>
+      ((period.thread.runSeconds - period.runSecondsBefore) / period.intervals) *
+      (this.managed.has(period) ? 2 : 1);
+    return periods.sort((a, b) => worth(b) - worth(a)).slice(0, limit);
   }
 }

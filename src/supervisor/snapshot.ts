@@ -1,14 +1,14 @@
-import { addTo } from '../collections.js';
+import { addTo } from '../util/collections.js';
 import type { Settings } from '../config/options.js';
 import type { PageMover } from '../memory/mover.js';
 import type { MemorySurvey } from '../memory/survey.js';
 import type { ClassRules, Domain, Snapshot, Thread } from '../policy/contract.js';
 import type { CpuMask } from '../topology/cpu-set.js';
 import type { Machine, MachineDomain } from '../topology/machine.js';
-import type { Host, JobThread } from './host.js';
+import type { Host, JobThread } from '../host/host.js';
 import type { OtherLoad } from './other-load.js';
 import type { Pins } from './pins.js';
-import type { Spell } from './roster.js';
+import type { BusyPeriod } from './busy-threads.js';
 
 export function classRules(settings: Settings, source: Snapshot['source']): ClassRules {
   const window = settings.classWindow;
@@ -40,7 +40,7 @@ const domainsIn = (machine: Machine, mask: CpuMask): MachineDomain[] =>
   machine.domains.filter((domain) => (domain.mask & mask) !== 0n);
 
 export function toPlaceable(
-  { thread, history }: Spell,
+  { thread, history }: BusyPeriod,
   { host, machine, settings, pins, survey, mover }: Context,
 ): Placeable | undefined {
   const placedIn = pins.get(thread)?.domain;

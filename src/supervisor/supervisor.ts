@@ -1,6 +1,6 @@
-import { groupBy, sum } from '../collections.js';
+import { groupBy, sum } from '../util/collections.js';
 import type { Settings } from '../config/options.js';
-import { messageOf } from '../errors.js';
+import { messageOf } from '../util/errors.js';
 import { PageMover } from '../memory/mover.js';
 import { MemorySurvey } from '../memory/survey.js';
 import { classOf } from '../policy/classes.js';
@@ -10,14 +10,14 @@ import type { Machine } from '../topology/machine.js';
 import { admit } from './admission.js';
 import { Allowance } from './allowance.js';
 import { applyPlan } from './apply.js';
-import type { Emit, Inspector } from './events.js';
+import type { Emit, Inspector } from '../host/events.js';
 import { Holds } from './hold.js';
-import type { Host, JobThread } from './host.js';
+import type { Host, JobThread } from '../host/host.js';
 import { IntensityMeter } from './intensity.js';
 import { OtherLoad } from './other-load.js';
 import { Pace, type Wait } from './pace.js';
 import { Pins } from './pins.js';
-import { Roster, type Spell } from './roster.js';
+import { BusyThreads, type BusyPeriod } from './busy-threads.js';
 import { Selection } from './selection.js';
 import { classRules, describeDomains, toPlaceable } from './snapshot.js';
 
@@ -28,7 +28,7 @@ const WATCHED_SECONDS = 30;
 /** The loop: observe, decide, act. */
 export class Supervisor {
   readonly pins: Pins;
-  private readonly roster = new Roster();
+  private readonly busyThreads = new BusyThreads();
   private readonly holds: Holds;
   private readonly survey: MemorySurvey;
   private readonly meter: IntensityMeter;
@@ -64,7 +64,7 @@ export class Supervisor {
   ) {
     this.pace = new Pace(new Allowance(host, settings.interval));
     const emit: Emit = (event) => {
-      this.pace.hear(event);
+      this.pace.onEvent(event);
       listener(event);
     };
     this.emit = emit;
@@ -94,13 +94,13 @@ export class Supervisor {
     const { signal } = this.stopping;
     while (!signal.aborted) {
       const began = this.host.now();
-      const spells = await this.observe();
+      const periods = await this.observe();
       if (this.isAsleep) {
         this.alarm = new AbortController();
         await this.host.sleep(SLEEP_SECONDS, this.alarm.signal);
         continue;
       }
-      if (!signal.aborted) await this.decideAndAct(spells);
+      if (!signal.aborted) await this.decideAndAct(periods);
       await this.wait(this.pace.next(), began);
     }
   }
@@ -144,11 +144,11 @@ export class Supervisor {
   }
 
   private takeRoll(threads: readonly JobThread[]): void {
-    const { born, died } = this.roster.update(threads, this.host.now());
+    const { born, died } = this.busyThreads.update(threads, this.host.now());
     this.pins.review(born, died);
   }
 
-  private async observe(): Promise<Spell[]> {
+  private async observe(): Promise<BusyPeriod[]> {
     // Threads first: those that have just joined may widen the allocation.
     const threads = this.host.threads();
     const machine = this.host.machine();
@@ -159,41 +159,41 @@ export class Supervisor {
       this.emit({ type: 'machine', machine });
     }
     this.takeRoll(threads);
-    const dropped = this.selection.update(this.isAsleep ? [] : [...this.roster.busy.values()]);
+    const dropped = this.selection.update(this.isAsleep ? [] : [...this.busyThreads.busy.values()]);
     this.meter.release(dropped.map(({ thread }) => thread));
-    const spells = [...this.selection.managed];
+    const periods = [...this.selection.managed];
     if (this.policy && machine.domains.length > 1) {
       const usedByOthers =
-        sum(this.roster.busy.values(), ({ run }) => run) - sum(this.selection.own, ({ run }) => run);
-      this.otherLoad.update(this.selection.own, this.roster.cpusUsed - usedByOthers);
+        sum(this.busyThreads.busy.values(), ({ run }) => run) - sum(this.selection.own, ({ run }) => run);
+      this.otherLoad.update(this.selection.own, this.busyThreads.cpusUsed - usedByOthers);
       if (this.otherLoad.isChanging) this.pace.endCalm();
     }
 
     const movesMemory = this.policy !== undefined && machine.movableNodes.size > 1;
     const isHolding =
       movesMemory && this.planMovesMemory && this.host.kernelBalances && !this.settings.dryRun;
-    await this.holds.update(isHolding ? spells : [], machine);
+    await this.holds.update(isHolding ? periods : [], machine);
     const surveyed =
-      movesMemory || this.meter.source === 'footprint' || this.settings.record !== '' ? spells : [];
+      movesMemory || this.meter.source === 'footprint' || this.settings.record !== '' ? periods : [];
     await this.survey.step(
       groupBy(surveyed, ({ thread }) => thread.process),
       machine,
       !this.pace.isRestDue,
     );
     if (this.survey.expectsEstimate) this.pace.endCalm();
-    this.meter.measure(spells);
-    this.report(threads, spells);
-    return spells;
+    this.meter.measure(periods);
+    this.report(threads, periods);
+    return periods;
   }
 
-  private report(threads: readonly JobThread[], spells: readonly Spell[]): void {
+  private report(threads: readonly JobThread[], periods: readonly BusyPeriod[]): void {
     const rules = classRules(this.settings, this.meter.source);
     this.emit({
       type: 'interval',
       seconds: this.inspector.seconds(),
       threads: threads.length,
       processes: new Set(threads.map((thread) => thread.process)).size,
-      busy: spells.map(({ thread, history, admitted, demand, run }) => {
+      busy: periods.map(({ thread, history, admitted, demand, run }) => {
         const intensity = history.at(-1);
         const reading = intensity === undefined ? undefined : { intensity, class: classOf(intensity, rules) };
         return {
@@ -208,18 +208,18 @@ export class Supervisor {
     });
   }
 
-  private async decideAndAct(spells: readonly Spell[]): Promise<void> {
+  private async decideAndAct(periods: readonly BusyPeriod[]): Promise<void> {
     const { host, machine, settings, pins, holds, survey, mover, otherLoad, emit } = this;
     const context = { host, machine, settings, pins, holds, survey, mover, otherLoad, emit };
     const { source } = this.meter;
-    admit(spells, source, host.now(), settings.interval);
-    if (spells.some((spell) => spell.admitted)) this.pace.endWarmUp();
+    admit(periods, source, host.now(), settings.interval);
+    if (periods.some((period) => period.admitted)) this.pace.endWarmUp();
     if (!this.policy) return;
 
     // A job's only busy thread keeps its mask: programs size their thread pools from it.
-    const placeables = (spells.length < 2 ? [] : spells)
-      .filter((spell) => spell.admitted && !pins.isOffLimits(spell.thread))
-      .flatMap((spell) => toPlaceable(spell, context) ?? [])
+    const placeables = (periods.length < 2 ? [] : periods)
+      .filter((period) => period.admitted && !pins.isOffLimits(period.thread))
+      .flatMap((period) => toPlaceable(period, context) ?? [])
       .sort((a, b) => a.thread.id - b.thread.id);
     const included = new Set(placeables.map(({ thread }) => thread));
     const snapshot: Snapshot = {
@@ -250,13 +250,13 @@ export class Supervisor {
     this.planMovesMemory = plan.moveMemory === true;
     const blocked = applyPlan(plan, snapshot, placeables, context);
     if (blocked) return this.giveUp(`threads cannot be placed: ${blocked}`);
-    this.mover.follow(plan.moveMemory ? this.nodesOfThreads(spells) : new Map(), machine);
+    this.mover.follow(plan.moveMemory ? this.nodesOfThreads(periods) : new Map(), machine);
   }
 
   /** The node of each busy thread, or undefined for one that is free to roam. */
-  private nodesOfThreads(spells: readonly Spell[]): Map<JobThread, number | undefined> {
+  private nodesOfThreads(periods: readonly BusyPeriod[]): Map<JobThread, number | undefined> {
     return new Map(
-      spells.map(({ thread }) => [
+      periods.map(({ thread }) => [
         thread,
         this.machine.domains[this.pins.get(thread)?.domain ?? -1]?.memoryNode,
       ]),

@@ -1,4 +1,4 @@
-import { ascending } from '../collections.js';
+import { ascending } from '../util/collections.js';
 
 /** A set of CPUs of any size, one bit each. Equal sets are `===`. */
 export type CpuMask = bigint;

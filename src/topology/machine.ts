@@ -1,4 +1,4 @@
-import { groupBy, minBy, sum } from '../collections.js';
+import { groupBy, minBy, sum } from '../util/collections.js';
 import { toMask, type CpuMask } from './cpu-set.js';
 import type { Allocation, Cache, NumaNode, Topology } from './topology.js';
 

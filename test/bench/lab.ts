@@ -1,6 +1,6 @@
 // Runs each scenario under each contender in the lab, and prints a Markdown table for each scenario.
 import { parseArgs } from 'node:util';
-import { ascending, median } from '../../src/collections.js';
+import { ascending, median } from '../../src/util/collections.js';
 import type { LabOptions } from '../lab/guest.js';
 import { unpackedDir } from '../lab/image.js';
 import { runSteps } from '../lab/steps.js';

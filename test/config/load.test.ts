@@ -3,7 +3,7 @@ import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { loadConfiguration } from '../../src/config/load.js';
 import { DEFAULTS, nameOf, OPTION_KEYS } from '../../src/config/options.js';
-import { UserError } from '../../src/errors.js';
+import { UserError } from '../../src/util/errors.js';
 import { root } from '../support/project.js';
 import { scratch } from '../support/shell.js';
 

@@ -2,7 +2,7 @@ import { expect, test } from 'vitest';
 import { loadConfiguration } from '../../src/config/load.js';
 import { Calibration } from '../../src/experiments/calibrate.js';
 import { chooseGround, PLACEMENTS, type Factor } from '../../src/experiments/placements.js';
-import { seededRandom } from '../../src/random.js';
+import { seededRandom } from '../../src/util/random.js';
 import { drawCalibration } from '../../src/report/calibration-view.js';
 import { machineOf } from '../support/machines.js';
 import { scratch } from '../support/shell.js';

@@ -2,7 +2,7 @@ import { describe, expect, test } from 'vitest';
 import { armsOf, Comparison } from '../../src/experiments/compare.js';
 import { improvementsOver } from '../../src/experiments/improvement.js';
 import { ratioOfMeans, tQuantile } from '../../src/experiments/statistics.js';
-import { seededRandom } from '../../src/random.js';
+import { seededRandom } from '../../src/util/random.js';
 import { range } from '../support/machines.js';
 
 test.each([

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
-import { sum } from '../../src/collections.js';
+import { sum } from '../../src/util/collections.js';
 import { describeMachine } from '../../src/topology/machine.js';
-import { MIB } from '../../src/units.js';
+import { MIB } from '../../src/util/units.js';
 import { FakeHost, supervise } from '../support/fake-host.js';
 import { mapping, mebibytesOn, type FakeMapping } from '../support/fake-memory.js';
 import { topologyOf } from '../support/machines.js';

@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
-import { sum } from '../../src/collections.js';
+import { sum } from '../../src/util/collections.js';
 import type { Settings } from '../../src/config/options.js';
-import { MIB } from '../../src/units.js';
+import { MIB } from '../../src/util/units.js';
 import { FakeHost, supervise, type FakeThread } from '../support/fake-host.js';
 import { mapping, mebibytesOn, type FakeMapping } from '../support/fake-memory.js';
 import { machineOf, range } from '../support/machines.js';

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { sum } from '../../src/collections.js';
+import { sum } from '../../src/util/collections.js';
 import { STRATEGIES, type Access } from '../../src/memory/strategies.js';
 
 /** In units of one page, with K = 4. */

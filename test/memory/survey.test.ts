@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { FootprintEstimate } from '../../src/memory/footprint.js';
-import { MIB } from '../../src/units.js';
+import { MIB } from '../../src/util/units.js';
 import { FakeHost, supervise } from '../support/fake-host.js';
 import { mapping, type FakeMapping } from '../support/fake-memory.js';
 import { range } from '../support/machines.js';

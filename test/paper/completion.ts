@@ -1,6 +1,6 @@
 // Table 1 and sections 3.2, 5.2 and 5.3: whole runs on the paper's machine.
 import * as Plot from '@observablehq/plot';
-import { mean } from '../../src/collections.js';
+import { mean } from '../../src/util/collections.js';
 import { DEFAULTS, type Settings } from '../../src/config/options.js';
 import { variance } from '../../src/experiments/statistics.js';
 import { signedPercent } from '../../src/report/comparison-view.js';

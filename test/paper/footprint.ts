@@ -1,5 +1,5 @@
 // How often the footprint estimate and the traced miss rate put a second of a program in the same class.
-import { mean } from '../../src/collections.js';
+import { mean } from '../../src/util/collections.js';
 import { DEFAULTS } from '../../src/config/options.js';
 import { MACHINES, type SimulatedMachine } from '../../src/simulator/machines.js';
 import { missesAt } from '../../src/simulator/model.js';
@@ -11,7 +11,7 @@ import {
   TRACE_PAGE_BYTES,
   tracesOf,
 } from '../../src/simulator/traces.js';
-import { formatPercent } from '../../src/units.js';
+import { formatPercent } from '../../src/util/units.js';
 import { writeTable } from './output.js';
 
 const WINDOWS_IN_SECOND = 92;

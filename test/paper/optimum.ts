@@ -1,7 +1,7 @@
 // How far a policy's placement is from the best, on cases small enough to try every one.
-import { mean } from '../../src/collections.js';
+import { mean } from '../../src/util/collections.js';
 import { DEFAULTS } from '../../src/config/options.js';
-import { seededRandom, shuffled } from '../../src/random.js';
+import { seededRandom, shuffled } from '../../src/util/random.js';
 import { evenTopology, OPTERON } from '../../src/simulator/machines.js';
 import { ContentionModel, missesAt } from '../../src/simulator/model.js';
 import { MPI_PROGRAMS, PROGRAMS, tracesOf } from '../../src/simulator/traces.js';

@@ -1,8 +1,8 @@
 // Section 4.1: after a move all of a program's pages are remote. How many of its later misses does a strategy save?
 import * as Plot from '@observablehq/plot';
-import { mean, sum } from '../../src/collections.js';
+import { mean, sum } from '../../src/util/collections.js';
 import { STRATEGIES } from '../../src/memory/strategies.js';
-import { seededRandom } from '../../src/random.js';
+import { seededRandom } from '../../src/util/random.js';
 import { OPTERON } from '../../src/simulator/machines.js';
 import {
   MPI_PROGRAMS,

@@ -2,7 +2,7 @@ import { describe, expect, test } from 'vitest';
 import { classify } from '../../plugins/dino/classify.js';
 import dino from '../../plugins/dino/index.js';
 import { classOf, type Snapshot, type Thread } from '../../src/index.js';
-import { MIB } from '../../src/units.js';
+import { MIB } from '../../src/util/units.js';
 import { FOUR_BY_TWO, machineOf, range } from '../support/machines.js';
 import { domainsByThread, INTENSITY, snapshotOf, threadOf } from '../support/snapshots.js';
 

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { groupBy, sum } from '../../src/collections.js';
+import { groupBy, sum } from '../../src/util/collections.js';
 import { classOf, type Plan, type Snapshot } from '../../src/index.js';
 import { validatePlan } from '../../src/policy/validate.js';
 import { machineOf, range } from '../support/machines.js';

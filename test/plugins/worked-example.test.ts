@@ -28,7 +28,7 @@ const bins = snapshot.domains.map((domain) => ({
 const candidates = toCandidates(threads, classify(snapshot, new Map()), bins);
 
 const letters = (mixes: (readonly number[])[]) =>
-  mixes.map((mix) => mix.map((rank) => 'Ddt'[rank]).join(' ')).join(' | ');
+  mixes.map((mix) => mix.map((classIndex) => 'Ddt'[classIndex]).join(' ')).join(' | ');
 const show = (slots: Slot[][], field: 'id' | 'process') =>
   slots
     .flat()
@@ -37,9 +37,9 @@ const show = (slots: Slot[][], field: 'id' | 'process') =>
 const kept = () => keep(matchMixes(layOut(candidates, bins, 1), bins, candidates), candidates);
 
 test('the classes are two super-devils, three devils and three turtles', () => {
-  const ofRank = (rank: number) =>
-    candidates.filter((candidate) => candidate.rank === rank).map(({ thread }) => thread.id);
-  expect([0, 1, 2].map(ofRank)).toEqual([
+  const ofClass = (classIndex: number) =>
+    candidates.filter((candidate) => candidate.classIndex === classIndex).map(({ thread }) => thread.id);
+  expect([0, 1, 2].map(ofClass)).toEqual([
     [0, 7],
     [2, 4, 6],
     [1, 3, 5],

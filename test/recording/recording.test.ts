@@ -1,8 +1,8 @@
 import { readFileSync } from 'node:fs';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { UserError } from '../../src/errors.js';
-import { seededRandom } from '../../src/random.js';
+import { UserError } from '../../src/util/errors.js';
+import { seededRandom } from '../../src/util/random.js';
 import type { Line } from '../../src/recording/format.js';
 import { Playback } from '../../src/recording/playback.js';
 import { readRecording } from '../../src/recording/reader.js';
@@ -50,13 +50,13 @@ test('playing the changes back gives every reading of every interval, as threads
         }
       });
       const [playback, played] = [new Playback(), [] as unknown[]];
-      const hear = (line: Line) => {
+      const onLine = (line: Line) => {
         const fits = playback.play(line);
         if (line.type === 'interval')
           played.push(playback.threads.map(({ id, intensity }) => [id, intensity]));
         return fits;
       };
-      expect((await readRecording(file, () => ({ hear }))).incomplete).toBeUndefined();
+      expect((await readRecording(file, () => ({ onLine }))).incomplete).toBeUndefined();
       // The last state lasts until the end.
       const intervals = [
         ...of('interval'),

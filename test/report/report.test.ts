@@ -120,7 +120,7 @@ test('512 processes fit a screen of 80 columns, and their names cannot control i
   for (const cpu of range(512)) host.spawn({ cpu, misses: cpu % 3 ? 1 : 30, name: NASTY });
   const status = new Status({ settings: DEFAULTS, policyUrl: undefined, label: NASTY.repeat(20) });
   const { file, events } = await record(host, () => host.advance(20), {}, NASTY);
-  events.forEach(status.hear);
+  events.forEach(status.onEvent);
   const [report, top] = [
     drawReport((await reportOn(file)).report, 80),
     drawTop([status.describe(false), status.describe(false)], [7], 80, 23),
@@ -135,7 +135,7 @@ test('top shows domains, classes, locality and the latest moves', async () => {
   for (const [cpu, misses, node] of PACKED)
     host.spawn({ cpu, misses, mappings: node === undefined ? [] : [mapping(16, node)] });
   const status = new Status({ settings: DEFAULTS, policyUrl: undefined, label: './app' });
-  supervise(host, {}, undefined, status.hear);
+  supervise(host, {}, undefined, status.onEvent);
   await host.advance(20);
   expect(drawTop([status.describe(false)], [], 80, Infinity).join('\n')).toMatch(
     /8 busy threads, 100% local, 4 thread moves, 32 MiB moved[^]*^3 +3 +6-7 +0 +1 +1 +0 +31$[^]*devil +30 +100%$[^]*ago: 16 MiB of app/m,

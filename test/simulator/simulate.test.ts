@@ -1,6 +1,6 @@
 import { readdirSync, statSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { sum } from '../../src/collections.js';
+import { sum } from '../../src/util/collections.js';
 import { DEFAULTS } from '../../src/config/options.js';
 import type { Plugin } from '../../src/index.js';
 import { MACHINES } from '../../src/simulator/machines.js';

@@ -1,14 +1,14 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { loadConfiguration } from '../../src/config/load.js';
-import { UserError } from '../../src/errors.js';
-import { ordersFromComment, parseComment } from '../../src/slurm/opt-in.js';
+import { UserError } from '../../src/util/errors.js';
+import { optionsFromComment, parseComment } from '../../src/slurm/opt-in.js';
 import { scratch } from '../support/shell.js';
 
 const SITE =
   'interval: 2\nslurm:\n  allowed-policies: [dino]\n  partitions: { long: di-migrate }\nprofiles: { gpu: { respect-bindings: true } }';
 const ask = (comment: string, partition = 'short', site = SITE) =>
-  ordersFromComment(comment, partition, 'job', scratch({ 'config.yaml': site }));
+  optionsFromComment(comment, partition, 'job', scratch({ 'config.yaml': site }));
 
 test.each([
   ['', 'short', undefined],

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { MIB } from '../../src/units.js';
+import { MIB } from '../../src/util/units.js';
 import { FakeHost, supervise } from '../support/fake-host.js';
 import { mapping } from '../support/fake-memory.js';
 import { machineOf, range } from '../support/machines.js';

@@ -1,10 +1,10 @@
 import { setImmediate } from 'node:timers/promises';
-import { addTo, sum } from '../../src/collections.js';
+import { addTo, sum } from '../../src/util/collections.js';
 import { DEFAULTS, type Settings } from '../../src/config/options.js';
 import type { Plugin } from '../../src/index.js';
-import type { AddressSampler } from '../../src/memory/host.js';
-import type { Emit, SupervisorEvent } from '../../src/supervisor/events.js';
-import type { Failure, Host } from '../../src/supervisor/host.js';
+import type { AddressSampler } from '../../src/host/memory.js';
+import type { Emit, SupervisorEvent } from '../../src/host/events.js';
+import type { Failure, Host } from '../../src/host/host.js';
 import { Supervisor } from '../../src/supervisor/supervisor.js';
 import { fromMask } from '../../src/topology/cpu-set.js';
 import { FakeMemory, type FakeMapping } from './fake-memory.js';

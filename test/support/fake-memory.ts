@@ -1,5 +1,5 @@
-import type { Mapping, MemoryHost } from '../../src/memory/host.js';
-import { MIB } from '../../src/units.js';
+import type { Mapping, MemoryHost } from '../../src/host/memory.js';
+import { MIB } from '../../src/util/units.js';
 import type { FakeProcess } from './fake-host.js';
 
 const PAGE = 4096;

@@ -11,4 +11,4 @@ export function workload(name: string) {
   return join(root, 'test/workloads/build', name);
 }
 
-export { quote } from '../../src/shell-quote.js';
+export { quote } from '../../src/util/shell-quote.js';

@@ -17,7 +17,7 @@ export async function record(
   const lines: object[] = [];
   const recorder = new Recorder((some) => lines.push(...some), host.now);
   const plugin = given.policy === 'none' ? null : PLUGINS.dino;
-  const run = supervise(host, { record: 'run.jsonl', ...given }, plugin, recorder.hear);
+  const run = supervise(host, { record: 'run.jsonl', ...given }, plugin, recorder.onEvent);
   await play();
   recorder.close();
   const text = [headerOf({ settings: run.settings, label }), ...lines]

@@ -1,4 +1,4 @@
-import { codeOf } from '../../errors.js';
+import { codeOf } from '../../util/errors.js';
 import { fromMask } from '../../topology/cpu-set.js';
 import { getAffinity } from '../affinity.js';
 import { perfFailure, type Obstacle } from '../remedies.js';

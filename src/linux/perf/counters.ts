@@ -1,5 +1,5 @@
-import { codeOf } from '../../errors.js';
-import type { Counters, JobThread } from '../../supervisor/host.js';
+import { codeOf } from '../../util/errors.js';
+import type { Counters, JobThread } from '../../host/host.js';
 import { softLimit } from '../procfs.js';
 import { explain, perfFailure, type Obstacle } from '../remedies.js';
 import { CounterSet } from './counter-set.js';

@@ -1,4 +1,4 @@
-import { ascending, getOrAdd, groupBy } from '../../collections.js';
+import { ascending, getOrAdd, groupBy } from '../../util/collections.js';
 import { fromMask, type CpuMask } from '../../topology/cpu-set.js';
 import type { Allocation } from '../../topology/topology.js';
 import { readStat, readStrings, variableIn } from '../procfs.js';

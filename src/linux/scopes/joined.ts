@@ -1,6 +1,6 @@
 import { closeSync } from 'node:fs';
 import type { Allocation } from '../../topology/topology.js';
-import { mark } from '../claims.js';
+import { mark } from '../process-lock.js';
 import { readStat } from '../procfs.js';
 import { ExitWatch } from './exit-watch.js';
 import type { Root, Scope } from './scope.js';

@@ -1,7 +1,7 @@
 // The page's charts, drawn with Observable Plot into SVG when the report is made. The page itself runs no script.
 import * as Plot from '@observablehq/plot';
-import { groupBy, sum } from '../../collections.js';
-import { MIB } from '../../units.js';
+import { groupBy, sum } from '../../util/collections.js';
+import { MIB } from '../../util/units.js';
 import type { History } from '../history.js';
 import { localityOf, type Reported } from '../host-report.js';
 import { SOURCE_NAMES } from '../wording.js';

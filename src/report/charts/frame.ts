@@ -1,6 +1,6 @@
 // What the charts have in common.
 import type * as Plot from '@observablehq/plot';
-import { groupBy } from '../../collections.js';
+import { groupBy } from '../../util/collections.js';
 import type { History } from '../history.js';
 
 export type Options = Plot.PlotOptions;

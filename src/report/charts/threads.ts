@@ -1,6 +1,6 @@
 import * as Plot from '@observablehq/plot';
-import { addTo } from '../../collections.js';
-import { classOfSeat, domainOfSeat, SHOWN_CLASSES, type History, type Seat } from '../history.js';
+import { addTo } from '../../util/collections.js';
+import { classOfSpot, domainOfSpot, SHOWN_CLASSES, type History, type Spot } from '../history.js';
 import { clip } from '../table.js';
 import { largest, type Bucket } from '../tally.js';
 import { domainLabel, joined, mergeFor, type Options } from './frame.js';
@@ -17,10 +17,10 @@ const LANE_HEIGHT = 17;
 
 /** A bar for each stay of a thread in a domain, in the first lane of that domain that is free. */
 export function threadLanes(history: History): Options {
-  const cells = [...history.lanes!].flatMap(([id, { name, seats }]) =>
-    seats.buckets().map(({ from, to, amounts }) => {
-      const seat = largest(amounts)!;
-      return { from, to, id, name, domain: domainOfSeat(seat), class: classOfSeat(seat) };
+  const cells = [...history.lanes!].flatMap(([id, { name, spots }]) =>
+    spots.buckets().map(({ from, to, amounts }) => {
+      const spot = largest(amounts)!;
+      return { from, to, id, name, domain: domainOfSpot(spot), class: classOfSpot(spot) };
     }),
   );
   const domains = history.playback.machine!.domains.map(({ id }) => id);
@@ -103,20 +103,20 @@ export function threadCounts(history: History): Options {
     from,
     to,
     amounts,
-  }: Bucket<Seat>): { from: number; to: number; seat: Seat; low: number; high: number }[] => {
+  }: Bucket<Spot>): { from: number; to: number; spot: Spot; low: number; high: number }[] => {
     const heights = new Map<number, number>();
     return [...amounts]
       .sort(([a], [b]) => a - b)
-      .map(([seat, seconds]) => {
-        const low = heights.get(domainOfSeat(seat)) ?? 0;
-        addTo(heights, domainOfSeat(seat), Math.round((10 * seconds) / (to - from)) / 10 || 0);
-        return { from, to, seat, low, high: heights.get(domainOfSeat(seat))! };
+      .map(([spot, seconds]) => {
+        const low = heights.get(domainOfSpot(spot)) ?? 0;
+        addTo(heights, domainOfSpot(spot), Math.round((10 * seconds) / (to - from)) / 10 || 0);
+        return { from, to, spot, low, high: heights.get(domainOfSpot(spot))! };
       });
   };
-  const cells = history.seats.buckets(mergeFor(2 * domains.length, history)).flatMap(stack);
+  const cells = history.spots.buckets(mergeFor(2 * domains.length, history)).flatMap(stack);
   const bars = joined(
     cells,
-    ({ seat }) => seat,
+    ({ spot }) => spot,
     ({ low, high }) => `${low} ${high}`,
   );
   const most = Math.round(bars.reduce((highest, { high }) => Math.max(highest, high), 1));
@@ -138,10 +138,10 @@ export function threadCounts(history: History): Options {
         x2: 'to',
         y1: 'low',
         y2: 'high',
-        fy: ({ seat }: { seat: Seat }) => domainOfSeat(seat),
-        fill: ({ seat }: { seat: Seat }) => classOfSeat(seat),
-        title: ({ seat, low, high }: (typeof bars)[number]) =>
-          `${classOfSeat(seat)}: ${Number((high - low).toFixed(1))}`,
+        fy: ({ spot }: { spot: Spot }) => domainOfSpot(spot),
+        fill: ({ spot }: { spot: Spot }) => classOfSpot(spot),
+        title: ({ spot, low, high }: (typeof bars)[number]) =>
+          `${classOfSpot(spot)}: ${Number((high - low).toFixed(1))}`,
         shapeRendering: 'crispEdges',
       }),
     ],

@@ -1,9 +1,9 @@
 import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
-import { median } from '../../../src/collections.js';
+import { median } from '../../../src/util/collections.js';
 import type { Plugin } from '../../../src/index.js';
-import { seededRandom } from '../../../src/random.js';
+import { seededRandom } from '../../../src/util/random.js';
 import { machineOf, range } from '../../support/machines.js';
 import { root } from '../../support/project.js';
 import { after, snapshotOf, threadOf } from '../../support/snapshots.js';

@@ -2,11 +2,11 @@
 // beside its twin, and scales what they cost to dino's own rate.
 import { once } from 'node:events';
 import { setTimeout } from 'node:timers/promises';
-import { mean } from '../../../src/collections.js';
+import { mean } from '../../../src/util/collections.js';
 import { LinuxMemory } from '../../../src/linux/memory.js';
 import { readResidentBytes } from '../../../src/linux/procfs.js';
 import { STALL_PER_PAGE, STALL_SHARE } from '../../../src/memory/probe.js';
-import { MIB } from '../../../src/units.js';
+import { MIB } from '../../../src/util/units.js';
 import { inRounds, interval, linesOf, onCpu, percent } from './rounds.js';
 import { start } from './tools.js';
 

@@ -1,8 +1,8 @@
 import type { ChildProcess } from 'node:child_process';
 import { once } from 'node:events';
-import { mean } from '../../../src/collections.js';
+import { mean } from '../../../src/util/collections.js';
 import { tQuantile, variance } from '../../../src/experiments/statistics.js';
-import { inLanes } from '../../../src/lanes.js';
+import { forEachConcurrent } from '../../../src/util/concurrent.js';
 import { readAllowed } from '../../../src/linux/procfs.js';
 
 const ROUNDS = Number(process.env.ROUNDS ?? 6);
@@ -12,7 +12,7 @@ const CPUS = readAllowed(process.pid, 'Cpus')!.slice(0, 2);
 export async function inRounds<Result>(round: (cpu: number) => Promise<Result>) {
   const results: Result[] = [];
   const free = [...CPUS];
-  await inLanes(CPUS.length, Array(ROUNDS).keys(), async () => {
+  await forEachConcurrent(CPUS.length, Array(ROUNDS).keys(), async () => {
     const cpu = free.pop()!;
     results.push(await round(cpu));
     free.push(cpu);

@@ -3,7 +3,7 @@
 import { once } from 'node:events';
 import { mkdtempSync, readFileSync, writeFileSync } from 'node:fs';
 import { setTimeout } from 'node:timers/promises';
-import { mean, minBy, sum } from '../../../src/collections.js';
+import { mean, minBy, sum } from '../../../src/util/collections.js';
 import { inRounds, interval, linesOf, onCpu, percent } from './rounds.js';
 import { cwd, start, underDino, usageOf } from './tools.js';
 

@@ -1,4 +1,4 @@
-import { median } from '../../../src/collections.js';
+import { median } from '../../../src/util/collections.js';
 import { run, secondsOf, UNDER_PERF, underDino } from './tools.js';
 
 const ROUNDS = 40;

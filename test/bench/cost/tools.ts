@@ -2,7 +2,7 @@ import { execFileSync, spawn } from 'node:child_process';
 import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
-import { sum } from '../../../src/collections.js';
+import { sum } from '../../../src/util/collections.js';
 import { childrenOf, threadsOf } from '../../../src/linux/procfs.js';
 import { root } from '../../support/project.js';
 

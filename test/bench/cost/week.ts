@@ -1,8 +1,8 @@
 import { setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
-import { sum } from '../../../src/collections.js';
+import { sum } from '../../../src/util/collections.js';
 import { DEFAULTS } from '../../../src/config/options.js';
-import { seededRandom } from '../../../src/random.js';
+import { seededRandom } from '../../../src/util/random.js';
 import { Recorder } from '../../../src/recording/recorder.js';
 import { Status } from '../../../src/report/status.js';
 import { Summary } from '../../../src/report/summary.js';
@@ -36,8 +36,8 @@ async function heapByDay(machine: keyof typeof MACHINES, threads: number, interv
   const host = new SimulatedHost(world, clock, simulated, workload, random);
   void new Supervisor(host, deciderOf(PLUGINS.dino), settings, (event) => {
     summary.add(event);
-    status.hear(event);
-    recorder.hear(event);
+    status.onEvent(event);
+    recorder.onEvent(event);
   }).run();
 
   const heaps = [];

@@ -7,7 +7,7 @@ const THREADS_PER_ID = 8;
 const FEW_IDS = 8;
 
 /** Tells cheaply who has started a thread or a process, from the ids that the kernel has given out. */
-export class Births {
+export class ForkDetector {
   private readonly file = new ProcFile('/proc/loadavg');
   private lastId = NaN;
 

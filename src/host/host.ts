@@ -1,4 +1,4 @@
-import type { AddressSampler, MemoryHost } from '../memory/host.js';
+import type { AddressSampler, MemoryHost } from './memory.js';
 import type { CpuMask } from '../topology/cpu-set.js';
 import type { Machine } from '../topology/machine.js';
 
@@ -25,6 +25,13 @@ export interface JobThread {
 /** How an action ended. `refused` is about this thread or process; `blocked` holds for the whole job. */
 export type Failure =
   { readonly failed: 'gone' | 'refused' } | { readonly failed: 'blocked'; readonly why: string };
+
+/** A mask that dino has given a thread, and the one that the thread would have without dino. */
+export interface SetMask {
+  readonly thread: JobThread;
+  readonly mask: CpuMask;
+  readonly original: CpuMask;
+}
 
 export interface Counters {
   /** What is counted, for the user. */

@@ -1,15 +1,6 @@
-import type { Settings } from '../config/options.js';
+import type { JobOptions } from '../config/job-options.js';
 import type { Search } from '../linux/scopes/search.js';
 import type { Offer } from '../linux/scopes/share.js';
-
-/** What the user asked for. It may be sent to other hosts. */
-export interface Orders {
-  readonly settings: Settings;
-  /** Undefined for the policy `none`. */
-  readonly policyUrl: string | undefined;
-  /** The job, in the user's words. */
-  readonly label: string;
-}
 
 /** How a supervisor finds its job. */
 export type Job =
@@ -26,7 +17,7 @@ export type Job =
   | { readonly kind: 'found'; readonly search: Search; readonly waits: boolean };
 
 /** What a supervisor is told as it starts. */
-export interface Brief extends Orders {
+export interface SupervisorConfig extends JobOptions {
   readonly job: Job;
   /** Who is told what it did: by default, whoever reads the job's stderr. */
   readonly audience?:
@@ -35,7 +26,7 @@ export interface Brief extends Orders {
     | { readonly kind: 'terminal' };
 }
 
-export const BRIEF_VARIABLE = '__dino_brief';
+export const CONFIG_VARIABLE = '__dino_config';
 
 export const DESCRIPTORS = {
   /** A pipe that closes when the job has ended or the supervisor's parent has died. */
@@ -62,6 +53,7 @@ export const labelOf = (words: readonly (string | Buffer)[]): string =>
   words.join(' ').slice(0, MAX_LABEL_LENGTH);
 
 /** One word that any shell leaves as it is. */
-export const toToken = (orders: Orders): string => Buffer.from(JSON.stringify(orders)).toString('base64url');
-export const fromToken = (token: string): Orders =>
-  JSON.parse(Buffer.from(token, 'base64url').toString()) as Orders;
+export const toToken = (options: JobOptions): string =>
+  Buffer.from(JSON.stringify(options)).toString('base64url');
+export const fromToken = (token: string): JobOptions =>
+  JSON.parse(Buffer.from(token, 'base64url').toString()) as JobOptions;

@@ -3,10 +3,10 @@
 // A sample claims its region for its thread. A region belongs to the nearest claim, so a window stops half-way
 // to a thread on another node, and a region that two nodes have claimed is not moved at all. Sharing that the
 // samples miss shows as ping-pong instead: a region that is pulled back twice rests, for longer each time.
-import { getOrAdd } from '../collections.js';
-import type { JobThread } from '../supervisor/host.js';
-import { MIB } from '../units.js';
-import type { Range } from './host.js';
+import { getOrAdd } from '../util/collections.js';
+import type { JobThread } from '../host/host.js';
+import { MIB } from '../util/units.js';
+import type { Range } from '../host/memory.js';
 
 const REGION_BYTES = 2 * MIB;
 const CLAIM_SECONDS = 10;
@@ -44,7 +44,7 @@ function regionsIn(ranges: readonly Range[]): Set<number> {
   return regions;
 }
 
-export class Territory {
+export class BlockOwners {
   private readonly claims = new Map<number, Claim[]>();
   private readonly histories = new Map<number, History>();
   private readonly inFlight = new Set<number>();

@@ -1,4 +1,4 @@
-import type { JobProcess, JobThread } from './host.js';
+import type { JobProcess, JobThread } from '../host/host.js';
 
 // Shares of an interval spent running or waiting for a CPU. The gap between them, and the patience,
 // keep a thread in its place through a checkpoint or a barrier.
@@ -7,9 +7,9 @@ const IDLE_BELOW = 0.1;
 const IDLE_INTERVALS = 5;
 
 /** A thread's present stretch of being busy. */
-export interface Spell {
+export interface BusyPeriod {
   readonly thread: JobThread;
-  /** An exec ends the spell: the new program is measured afresh, with its own mask. */
+  /** An exec ends the period: the new program is measured afresh, with its own mask. */
   readonly process: JobProcess;
   readonly since: number;
   /** The thread's run time one interval before that. */
@@ -33,20 +33,20 @@ interface Sighting {
   at: number;
 }
 
-export interface RosterChanges {
+export interface ThreadChanges {
   readonly born: JobThread[];
   readonly died: JobThread[];
 }
 
 /** Which of the job's threads are busy. */
-export class Roster {
-  readonly busy = new Map<JobThread, Spell>();
+export class BusyThreads {
+  readonly busy = new Map<JobThread, BusyPeriod>();
   /** The CPUs that all threads together, busy or not, used in the last interval. */
   cpusUsed = 0;
   private readonly seen = new Map<JobThread, Sighting>();
 
-  update(threads: readonly JobThread[], now: number): RosterChanges {
-    const changes: RosterChanges = { born: [], died: [] };
+  update(threads: readonly JobThread[], now: number): ThreadChanges {
+    const changes: ThreadChanges = { born: [], died: [] };
     this.cpusUsed = 0;
     for (const thread of threads) {
       const last = this.seen.get(thread);
@@ -81,8 +81,8 @@ export class Roster {
   }
 
   private follow(thread: JobThread, last: Sighting, demand: number, run: number, now: number): void {
-    const spell = this.busy.get(thread);
-    if (!spell) {
+    const period = this.busy.get(thread);
+    if (!period) {
       if (demand >= BUSY_FROM)
         this.busy.set(thread, {
           thread,
@@ -99,14 +99,14 @@ export class Roster {
         });
       return;
     }
-    if (spell.process !== thread.process) return void this.busy.delete(thread);
-    spell.intervals++;
-    spell.demand = demand;
-    spell.run = run;
-    spell.idleIntervals = demand < IDLE_BELOW ? spell.idleIntervals + 1 : 0;
+    if (period.process !== thread.process) return void this.busy.delete(thread);
+    period.intervals++;
+    period.demand = demand;
+    period.run = run;
+    period.idleIntervals = demand < IDLE_BELOW ? period.idleIntervals + 1 : 0;
     // One burst of work, as a launcher makes while it starts its ranks, earns no patience.
     const patience =
-      spell.history.length > 0 && spell.intervals - spell.idleIntervals > 2 ? IDLE_INTERVALS : 1;
-    if (spell.idleIntervals >= patience) this.busy.delete(thread);
+      period.history.length > 0 && period.intervals - period.idleIntervals > 2 ? IDLE_INTERVALS : 1;
+    if (period.idleIntervals >= patience) this.busy.delete(thread);
   }
 }

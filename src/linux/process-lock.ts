@@ -6,7 +6,7 @@
 // A supervisor locks each process before it measures it, which settles the matter. Marks decide who should win: a
 // supervisor marks the roots of its job, and a process belongs to the nearest mark among its ancestors.
 import { closeSync, openSync } from 'node:fs';
-import { codeOf } from '../errors.js';
+import { codeOf } from '../util/errors.js';
 import { call } from './ffi.js';
 import { ancestry } from './procfs.js';
 

@@ -3,16 +3,16 @@ import { sayThroughTask } from '../linux/borrowed-stderr.js';
 import { liveMessages } from '../report/live.js';
 import { SummaryFile } from '../report/summary-file.js';
 import { Summary } from '../report/summary.js';
-import { sayTo, type Say } from '../stderr.js';
-import { DESCRIPTORS, type Brief } from './brief.js';
-import type { Emit } from '../supervisor/events.js';
+import { sayTo, type Say } from '../util/stderr.js';
+import { DESCRIPTORS, type SupervisorConfig } from './supervisor-config.js';
+import type { Emit } from '../host/events.js';
 
 // A file is rewritten as the job runs, because SLURM may kill the supervisor with it: when the run has grown by a
 // tenth, within these bounds.
 const REWRITE_SECONDS = { least: 2, most: 600 };
 
 /** All that a supervisor tells the user, on the job's stderr or in a file. */
-export class Voice {
+export class Reporter {
   readonly say: Say;
   private readonly file: SummaryFile | undefined;
   private readonly summary: Summary;
@@ -20,8 +20,8 @@ export class Voice {
   private rewriteAt = 0;
   private hasConcluded = false;
 
-  constructor(private readonly brief: Brief) {
-    const { job, settings, audience } = brief;
+  constructor(private readonly config: SupervisorConfig) {
+    const { job, settings, audience } = config;
     this.file = audience?.kind === 'file' ? new SummaryFile(audience.path) : undefined;
     this.say =
       this.file?.say ??
@@ -31,10 +31,10 @@ export class Voice {
     this.live = liveMessages(settings, this.say, audience?.kind === 'terminal');
   }
 
-  readonly hear: Emit = (event) => {
+  readonly onEvent: Emit = (event) => {
     this.summary.add(event);
     this.live(event);
-    if (this.brief.audience?.kind === 'task' && event.type === 'interval') this.say();
+    if (this.config.audience?.kind === 'task' && event.type === 'interval') this.say();
     if (!this.file || event.type !== 'interval' || event.seconds < this.rewriteAt) return;
     this.rewriteAt =
       event.seconds + Math.min(Math.max(event.seconds / 10, REWRITE_SECONDS.least), REWRITE_SECONDS.most);
@@ -48,7 +48,7 @@ export class Voice {
   }
 
   private tell(): void {
-    if (this.brief.settings.quiet) return;
+    if (this.config.settings.quiet) return;
     if (this.file) this.file.write(this.summary.lines());
     else this.say(...this.summary.lines());
   }

@@ -1,0 +1,10 @@
+import type { Settings } from './options.js';
+
+/** What the user asked for. It may be sent to other hosts. */
+export interface JobOptions {
+  readonly settings: Settings;
+  /** Undefined for the policy `none`. */
+  readonly policyUrl: string | undefined;
+  /** The job, in the user's words. */
+  readonly label: string;
+}

@@ -1,0 +1,5 @@
+// The source of this module is in src/util/, and every bundle of it directly in dist/.
+const ROOT = new URL(import.meta.url.endsWith('.ts') ? '../../' : '../', import.meta.url);
+
+/** A file of the package. */
+export const packageFile = (path: string): URL => new URL(path, ROOT);
