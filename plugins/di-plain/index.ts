@@ -14,6 +14,7 @@ export default {
         ),
       ),
       moveMemory: false,
+      ignoreMemory: true,
     }),
   }),
 } satisfies Plugin;

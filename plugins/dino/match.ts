@@ -29,13 +29,16 @@ export function matchMixes(
   mixes: readonly Mix[],
   bins: readonly Bin[],
   candidates: readonly Candidate[],
+  residents: readonly Mix[] = [],
 ): Mix[] {
+  // Turtles are as well off beside any resident.
+  const hasHungry = candidates.some(({ classIndex }) => CLASSES[classIndex] !== 'turtle');
   const holdings = bins.map((bin, index): Holding => {
     const mix = mixes[index]!;
     const counts = CLASSES.map(() => 0);
     for (const classIndex of mix) counts[classIndex]!++;
     return {
-      shape: [bin.cores, bin.cpus, bin.otherLoad].join(),
+      shape: [bin.cores, bin.cpus, bin.otherLoad, hasHungry && residents[index]?.toSorted()].join(),
       costs: CLASSES.map(() => [0]),
       offer: { mix, counts },
     };

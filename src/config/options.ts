@@ -38,6 +38,11 @@ export const OPTIONS = {
   ),
   policyOptions: option(pairs, {}, "The plugin's own options"),
   quiet: option(onOrOff, false, 'Print no summary, only faults'),
+  verbose: option(
+    onOrOff,
+    false,
+    'Print each decision as it is made, and each error that dino carries on from',
+  ),
   dryRun: option(onOrOff, false, 'Print each move with the measurement behind it, and make none'),
   record: option(
     word('FILE', 'a path'),

@@ -9,6 +9,31 @@ export interface Reading {
   readonly class: ThreadClass;
 }
 
+/** Why hot pages cannot follow a thread. */
+export type MemoryObstacle =
+  'memory-policy' | 'hugetlb' | 'shared-pages' | 'sparse' | 'stuck' | 'full' | 'threads-share';
+
+/** Why a thread is left where it is. */
+export type StayReason =
+  | MemoryObstacle
+  | 'slow'
+  | 'pages-stay'
+  | 'gpu'
+  | 'binding'
+  | 'own-mask'
+  | 'unmeasured'
+  | 'crowded'
+  | 'well-placed'
+  | 'left-out'
+  | 'alone';
+
+/** The share of hot memory that lies where its threads run. */
+export interface Locality {
+  /** Before dino did anything to each process. */
+  readonly first: number;
+  readonly latest: number;
+}
+
 export interface BusyThread {
   readonly thread: JobThread;
   readonly reading: Reading | undefined;
@@ -18,9 +43,11 @@ export interface BusyThread {
   readonly isAdmitted: boolean;
   /** The share of the interval that it spent waiting for a CPU. */
   readonly wait: number;
+  /** As of the last decision. Undefined if dino has moved it, or has nothing to decide. */
+  readonly stay: StayReason | undefined;
 }
 
-export interface ProcessMemory {
+export interface MemoryFacts {
   readonly residentBytes: number;
   /** Undefined until it has been measured. */
   readonly hotBytes: number | undefined;
@@ -30,16 +57,16 @@ export interface ProcessMemory {
 
 /** What is looked up only for a listener that wants it. */
 export interface Inspector {
-  /** Since supervision began. After a rest or a sleep, the last interval was long ago. */
+  /** Since supervision began. After a sleep, the last interval was long ago. */
   seconds(): number;
   cpuOf(thread: JobThread): number | undefined;
   /** Where it is pinned, or else where it last ran. */
   domainOf(thread: JobThread): number | undefined;
-  memoryOf(process: JobProcess): ProcessMemory | undefined;
+  memoryOf(process: JobProcess): MemoryFacts | undefined;
   cost(): { readonly cpuSeconds: number; readonly lostSamples: number };
 }
 
-/** Everything that the supervisor sees and does. All output is made from these. */
+/** Everything that the supervisor sees and does. All output is made from these, and nothing else is. */
 export type SupervisorEvent =
   | { readonly type: 'machine'; readonly machine: Machine }
   | {
@@ -61,6 +88,7 @@ export type SupervisorEvent =
       readonly threads: number;
       readonly processes: number;
       readonly busy: readonly BusyThread[];
+      readonly locality: Locality | undefined;
       readonly inspector: Inspector;
     }
   | {
@@ -69,11 +97,22 @@ export type SupervisorEvent =
       readonly from: number;
       readonly to: number;
       readonly cpus: readonly number[];
+      /** Whether those are fewer than its own mask has. */
+      readonly isNarrower: boolean;
       readonly reading: Reading;
       readonly reason: string | undefined;
     }
   /** Kept on its node until it has been measured. */
-  | { readonly type: 'hold'; readonly thread: JobThread }
+  | { readonly type: 'hold'; readonly thread: JobThread; readonly node: number; readonly isNarrower: boolean }
+  /** It has its own mask again. */
+  | { readonly type: 'release'; readonly thread: JobThread }
+  /** The policy put it in this domain, and dino did not. */
+  | {
+      readonly type: 'decline';
+      readonly thread: JobThread;
+      readonly domain: number;
+      readonly why: StayReason;
+    }
   | {
       readonly type: 'pages';
       readonly process: JobProcess;

@@ -61,10 +61,8 @@ export interface Host {
   machine(): Machine;
   /** Every live thread of the job, parents' before children's. */
   threads(): readonly JobThread[];
-  /** A cheap look between calls of `threads`. False only if the job has surely started no thread or process. */
-  mayHaveGrown(): boolean;
-  /** Makes this supervisor the only one of a process. False if it has another. */
-  claim(process: JobProcess): boolean;
+  /** Makes this supervisor the only one of a process, unless another has `taken` it. */
+  lock(process: JobProcess): 'held' | 'taken' | 'gone';
   /** Where a process has a narrower allocation than the job, as one SLURM step among several has. */
   allowedCpus(process: JobProcess): CpuMask | undefined;
   /** By CPU, the seconds that anyone has kept it busy, from any origin. */
@@ -74,4 +72,6 @@ export interface Host {
   lastCpu(thread: JobThread): number | undefined;
   affinity(thread: JobThread): CpuMask | undefined;
   setAffinity(thread: JobThread, mask: CpuMask): Failure | undefined;
+  /** Keeps a copy from which the masks can be given back if the supervisor is killed. */
+  saveMasks?(masks: readonly SetMask[]): void;
 }

@@ -12,6 +12,8 @@ export interface Mapping extends Range {
   readonly referencedBytes: number;
   /** The part of `residentBytes` that is in transparent huge pages. */
   readonly hugeBytes: number;
+  /** The part that other processes map too, which only root may move. */
+  readonly sharedBytes: number;
 }
 
 export interface Residence {
@@ -27,6 +29,8 @@ export interface MemoryHost {
   readonly pageBytes: number;
   readonly hugePageBytes: number;
   residentBytes(process: JobProcess): number | undefined;
+  /** The node of each GPU that it has open, or undefined for one whose node is not known. */
+  gpuNodes(process: JobProcess): readonly (number | undefined)[];
   clearReferenced(process: JobProcess): Promise<boolean>;
   /** Those with resident pages, by address. */
   mappings(process: JobProcess): Promise<Mapping[] | undefined>;
@@ -47,6 +51,8 @@ export interface AddressSample {
 
 export interface AddressSampler {
   readonly source: string;
+  /** Whether the samples are a fair draw from the misses. Page faults come only when the kernel's scanner passes by. */
+  readonly isPrecise: boolean;
   /** Samples that were dropped before they could be read. */
   readonly lost: number;
   /** Watched threads, or CPUs, for which there was no locked memory or descriptor left. */

@@ -22,9 +22,8 @@ async function run([name, token, pid]: readonly string[]): Promise<void> {
   };
   const config = await configs[name as keyof typeof configs]();
   if (!config) endProcess({ code: 0 });
-  const session = new Session(config);
-  session.whenReady(() => dropDescriptor(1));
-  session.start();
+  new Session(config).start();
+  dropDescriptor(1);
 }
 
 useInertStdio();

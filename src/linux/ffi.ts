@@ -88,6 +88,17 @@ export function syscall(name: SyscallName, ...args: Argument[]): number {
   return checked(name, declare('syscall', 'long', all)(...all) as number);
 }
 
+/** For a call of three arguments that is made for each thread in every interval. It is looked up only once. */
+export function prepareSyscall(name: SyscallName): (a: Argument, b: Argument, c: Argument) => number {
+  let func: ReturnType<typeof declare> | undefined;
+  let number: Argument | undefined;
+  return (a, b, c) => {
+    number ??= withNumber(name, [])[0]!;
+    func ??= declare('syscall', 'long', [number, a, b, c]);
+    return checked(name, func(number, a, b, c) as number);
+  };
+}
+
 /** Runs on Node's thread pool. The buffers must be left alone until it settles. */
 export function syscallAsync(name: SyscallName, ...args: Argument[]): Promise<number> {
   const all = withNumber(name, args);

@@ -1,5 +1,5 @@
 import { readdirSync, readFileSync, statfsSync } from 'node:fs';
-import { ascending } from '../util/collections.js';
+import { ascending, getOrAdd } from '../util/collections.js';
 
 // Given a string instead, Node builds this object for every read, which takes longer than a small read does.
 export const AS_TEXT = { encoding: 'utf8' } as const;
@@ -44,6 +44,8 @@ export function isOnSharedFileSystem(path: string): boolean {
   }
 }
 
+const fieldPatterns = new Map<string, RegExp>();
+
 /** The value on a `Name: value` line. */
 export const field = (text: string | undefined, name: string): string | undefined =>
-  new RegExp(`^${name}[ \\t]*:[ \\t]*(.*)$`, 'm').exec(text ?? '')?.[1];
+  getOrAdd(fieldPatterns, name, () => new RegExp(`^${name}[ \\t]*:[ \\t]*(.*)$`, 'm')).exec(text ?? '')?.[1];

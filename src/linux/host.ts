@@ -1,10 +1,10 @@
 import { setTimeout } from 'node:timers/promises';
 import type { Settings } from '../config/options.js';
-import { codeOf } from '../util/errors.js';
+import { codeOf, tolerate } from '../util/errors.js';
 import type { Failure, Host, JobProcess } from '../host/host.js';
 import type { CpuMask } from '../topology/cpu-set.js';
 import type { Machine } from '../topology/machine.js';
-import { getAffinity, setAffinity } from './affinity.js';
+import { confineSelf, getAffinity, setAffinity } from './affinity.js';
 import { watchMachine } from './allocation.js';
 import { hasDefaultPolicy, isBalancingOn } from './balancing.js';
 import { parseBusySeconds } from './cpu-times.js';
@@ -28,6 +28,14 @@ export function whyThreadsCannotMove(): Obstacle | undefined {
   }
 }
 
+interface Duties {
+  /** Hears of each program that the job starts. */
+  readonly onProgram: (process: JobProcess) => void;
+  readonly saveMasks: Host['saveMasks'];
+  /** For a supervisor that was started with one rank's mask, or outside the job. */
+  readonly joinsJobCpus: boolean;
+}
+
 export class LinuxHost implements Host {
   readonly counters: PerfCounters;
   readonly memory: LinuxMemory;
@@ -36,10 +44,12 @@ export class LinuxHost implements Host {
   readonly kernelBalances: boolean;
   readonly capacity: Host['capacity'];
   readonly machine: () => Machine;
+  readonly saveMasks: Host['saveMasks'];
   private readonly tree: JobTree;
   private readonly cpuTimes = new ProcFile('/proc/stat');
 
-  constructor(scope: Scope, settings: Settings, onProgram: (process: JobProcess) => void) {
+  constructor(scope: Scope, settings: Settings, { onProgram, saveMasks, joinsJobCpus }: Duties) {
+    this.saveMasks = saveMasks;
     this.tree = new JobTree(scope, onProgram);
     this.counters = new PerfCounters(settings);
     this.capacity = {
@@ -51,7 +61,10 @@ export class LinuxHost implements Host {
       (process) => this.tree.isAlive(process),
       (process) => this.tree.memberOf(process)?.residentBytes(),
     );
-    this.machine = watchMachine(() => scope.allocation());
+    this.machine = watchMachine(
+      () => scope.allocation(),
+      ({ mask }) => joinsJobCpus && confineSelf(mask),
+    );
     // This process has the memory policy that the job has.
     this.kernelBalances = isBalancingOn() && hasDefaultPolicy();
     const { source, obstacle } = chooseSampler(settings.addressSource, this.kernelBalances);
@@ -71,12 +84,8 @@ export class LinuxHost implements Host {
     return this.tree.refresh();
   }
 
-  mayHaveGrown(): boolean {
-    return this.tree.mayHaveGrown();
-  }
-
-  claim(process: JobProcess): boolean {
-    return this.tree.claim(process);
+  lock(process: JobProcess): ReturnType<Host['lock']> {
+    return this.tree.lock(process);
   }
 
   allowedCpus(process: JobProcess): CpuMask | undefined {
@@ -98,9 +107,9 @@ export class LinuxHost implements Host {
 
   affinity(thread: LinuxThread): CpuMask | undefined {
     try {
-      return getAffinity(thread.id);
-    } catch {
-      return undefined;
+      return thread.affinity.read();
+    } catch (error) {
+      return tolerate(`read the CPU mask of thread ${thread.id}`, error);
     }
   }
 
@@ -111,6 +120,7 @@ export class LinuxHost implements Host {
       setAffinity(thread.id, mask);
       return undefined;
     } catch (error) {
+      tolerate(`set the CPU mask of thread ${thread.id}`, error);
       if (codeOf(error) === 'ESRCH') return { failed: 'gone' };
       const why = explain(whyThreadsCannotMove());
       return why ? { failed: 'blocked', why } : { failed: 'refused' };

@@ -1,11 +1,11 @@
-import type { JobProcess } from '../host/host.js';
+import type { Host, JobProcess } from '../host/host.js';
 import { ForkDetector } from './fork-detector.js';
 import { foreignRootOf, lock } from './process-lock.js';
 import { readStat } from './procfs.js';
 import type { Root, Scope } from './scopes/scope.js';
 import { LinuxProcess, type LinuxThread } from './task.js';
 
-const RECLAIM_AFTER_MS = 10_000;
+const RETRY_LOCK_MS = 10_000;
 // Each member gets a close look this often whatever else is known, in turns. It catches a fork that was under way.
 const LOOKS_PER_CLOSE_LOOK = 16;
 // Up to this size, every look is a close one.
@@ -15,8 +15,6 @@ const FEW_THREADS = 32;
 export class JobTree {
   private readonly members = new Map<number, LinuxProcess>();
   private readonly forks = new ForkDetector();
-  /** The members that have started something since the last look. Undefined if any may have. */
-  private parents: Set<number> | undefined;
   private looks = 0;
   private threadCount = 0;
 
@@ -29,9 +27,9 @@ export class JobTree {
   refresh(): LinuxThread[] {
     const threads: LinuxThread[] = [];
     const queue = [...this.members.values()];
-    this.detectForks();
-    const parents = this.threadCount > FEW_THREADS ? this.parents : undefined;
-    this.parents = new Set();
+    const forked = this.forks.findParents(this.threadCount);
+    // Undefined if any member may have started something since the last look.
+    const parents = forked && this.threadCount > FEW_THREADS ? new Set(forked) : undefined;
     this.looks++;
     const visitQueued = (): void => {
       // The iteration also visits what it adds.
@@ -43,7 +41,8 @@ export class JobTree {
         if (!this.visit(member, isClose)) continue;
         for (const thread of member.threads.values()) {
           threads.push(thread);
-          for (const pid of isClose ? thread.children() : [])
+          if (!isClose) continue;
+          for (const pid of thread.children())
             queue.push(...this.add({ pid, parentId: member.id, share: member.share }, member.id));
         }
       }
@@ -58,11 +57,6 @@ export class JobTree {
     return threads;
   }
 
-  mayHaveGrown(): boolean {
-    this.detectForks();
-    return this.parents?.size !== 0;
-  }
-
   memberOf(process: JobProcess): LinuxProcess | undefined {
     const member = this.members.get(process.id);
     return member?.identity === process ? member : undefined;
@@ -73,20 +67,17 @@ export class JobTree {
     return this.memberOf(process)?.stat() !== undefined;
   }
 
-  claim(process: JobProcess): boolean {
+  lock(process: JobProcess): ReturnType<Host['lock']> {
     const member = this.memberOf(process);
-    if (member && !member.unlock && performance.now() - member.refusedAt > RECLAIM_AFTER_MS) {
-      if (foreignRootOf(member.id, (pid) => this.scope.hasMarked(pid)) === undefined)
-        member.unlock = lock(member.id);
-      if (!member.unlock) member.refusedAt = performance.now();
+    if (!member) return 'gone';
+    if (!member.unlock && performance.now() - member.refusedAt > RETRY_LOCK_MS) {
+      const isForeign = foreignRootOf(member.id, (pid) => this.scope.hasMarked(pid)) !== undefined;
+      const outcome = isForeign ? 'taken' : lock(member.id);
+      if (outcome === 'gone') return outcome;
+      if (outcome === 'taken') member.refusedAt = performance.now();
+      else member.unlock = outcome;
     }
-    return member?.unlock !== undefined;
-  }
-
-  private detectForks(): void {
-    const parents = this.forks.findParents(this.threadCount);
-    if (!parents) this.parents = undefined;
-    for (const pid of parents ?? []) if (this.members.has(pid)) this.parents?.add(pid);
+    return member.unlock ? 'held' : 'taken';
   }
 
   /** Returns whether it is still there. */

@@ -2,6 +2,7 @@
 // supervisor is killed.
 import { readFileSync, writeSync } from 'node:fs';
 import type { SetMask } from '../host/host.js';
+import { tolerate } from '../util/errors.js';
 import { getAffinity, setAffinity } from './affinity.js';
 import { call } from './ffi.js';
 import { readStat } from './procfs.js';
@@ -18,8 +19,9 @@ export function writeLedger(ledger: number, masks: readonly SetMask[]): void {
   );
   try {
     writeSync(ledger, lines.join('\n') + END, 0);
-  } catch {
+  } catch (error) {
     // A file size limit costs only this second line of defence.
+    tolerate('keep a copy of the masks', error);
   }
 }
 

@@ -28,6 +28,7 @@ export function parseSmaps(text: string): Mapping[] {
       end,
       kind: kindOf(header[3]!, hugetlbBytes),
       residentBytes,
+      sharedBytes: bytesOf(block, 'Shared_Clean') + bytesOf(block, 'Shared_Dirty'),
       referencedBytes: bytesOf(block, 'Referenced'),
       hugeBytes:
         bytesOf(block, 'AnonHugePages') + bytesOf(block, 'ShmemPmdMapped') + bytesOf(block, 'FilePmdMapped'),

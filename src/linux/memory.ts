@@ -1,10 +1,11 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { setImmediate } from 'node:timers/promises';
-import { codeOf } from '../util/errors.js';
+import { codeOf, tolerate } from '../util/errors.js';
 import type { Mapping, MemoryHost, Residence } from '../host/memory.js';
 import type { Failure, JobProcess } from '../host/host.js';
 import { call, syscall, syscallAsync } from './ffi.js';
 import { AS_TEXT, readText } from './files.js';
+import { gpuNodesOf } from './gpus.js';
 import { parseNumaMaps, parseSmaps } from './memory-maps.js';
 import { blockedCall, explain, type Obstacle } from './remedies.js';
 import { readNodeMemory } from './sysfs.js';
@@ -23,7 +24,8 @@ export function whyPagesCannotMove(): Obstacle | undefined {
   }
 }
 
-function toFailure(error: unknown): Failure {
+function toFailure({ id }: JobProcess, error: unknown): Failure {
+  tolerate(`find or move pages of process ${id}`, error);
   return { failed: ['ESRCH', 'EINVAL'].includes(codeOf(error) ?? '') ? 'gone' : 'refused' };
 }
 
@@ -41,12 +43,12 @@ function toPointers(addresses: readonly number[]): Uint32Array {
  * Lets other events go first, then does the I/O in one piece. These files come 4 KiB at a time, and on a machine
  * that the job fills, each trip to Node's thread pool would wait for a time slice.
  */
-async function inTurn<T>(access: () => T): Promise<T | undefined> {
+async function inTurn<T>(action: string, access: () => T): Promise<T | undefined> {
   await setImmediate();
   try {
     return access();
-  } catch {
-    return undefined;
+  } catch (error) {
+    return tolerate(action, error);
   }
 }
 
@@ -63,18 +65,26 @@ export class LinuxMemory implements MemoryHost {
     readonly residentBytes: MemoryHost['residentBytes'],
   ) {}
 
+  gpuNodes({ id }: JobProcess): (number | undefined)[] {
+    return gpuNodesOf(id);
+  }
+
   async clearReferenced(process: JobProcess): Promise<boolean> {
     const clear = (): boolean =>
       this.isAlive(process) && (writeFileSync(`/proc/${process.id}/clear_refs`, '1', AS_TEXT), true);
-    return (await inTurn(clear)) ?? false;
+    return (await inTurn(`clear the referenced bits of process ${process.id}`, clear)) ?? false;
   }
 
   mappings({ id }: JobProcess): Promise<Mapping[] | undefined> {
-    return inTurn(() => parseSmaps(readFileSync(`/proc/${id}/smaps`, AS_TEXT)));
+    return inTurn(`read the memory maps of process ${id}`, () =>
+      parseSmaps(readFileSync(`/proc/${id}/smaps`, AS_TEXT)),
+    );
   }
 
   residences({ id }: JobProcess): Promise<Map<number, Residence> | undefined> {
-    return inTurn(() => parseNumaMaps(readFileSync(`/proc/${id}/numa_maps`, AS_TEXT)));
+    return inTurn(`locate the memory of process ${id}`, () =>
+      parseNumaMaps(readFileSync(`/proc/${id}/numa_maps`, AS_TEXT)),
+    );
   }
 
   locate(process: JobProcess, addresses: readonly number[]): Int32Array | Failure {
@@ -83,7 +93,7 @@ export class LinuxMemory implements MemoryHost {
       syscall('move_pages', process.id, addresses.length, toPointers(addresses), null, nodes, 0);
       return nodes;
     } catch (error) {
-      return toFailure(error);
+      return toFailure(process, error);
     }
   }
 
@@ -98,7 +108,10 @@ export class LinuxMemory implements MemoryHost {
       targets,
       status,
       MPOL_MF_MOVE,
-    ).then(() => undefined, toFailure);
+    ).then(
+      () => undefined,
+      (error) => toFailure(process, error),
+    );
   }
 
   spareBytes(node: number): number {

@@ -6,7 +6,7 @@
 // A supervisor locks each process before it measures it, which settles the matter. Marks decide who should win: a
 // supervisor marks the roots of its job, and a process belongs to the nearest mark among its ancestors.
 import { closeSync, openSync } from 'node:fs';
-import { codeOf } from '../util/errors.js';
+import { codeOf, tolerate } from '../util/errors.js';
 import { call } from './ffi.js';
 import { ancestry } from './procfs.js';
 
@@ -21,8 +21,8 @@ const wholeFile = (type: number): BigInt64Array => BigInt64Array.of(BigInt(type)
 function open(pid: number, file = 'personality'): number | undefined {
   try {
     return openSync(`/proc/${pid}/${file}`, 'r');
-  } catch {
-    return undefined;
+  } catch (error) {
+    return tolerate(`open /proc/${pid}/${file}`, error);
   }
 }
 
@@ -31,8 +31,9 @@ export function mark(pid: number): number | undefined {
   const descriptor = open(pid);
   try {
     if (descriptor !== undefined) call('fcntl', descriptor, F_OFD_SETLK, wholeFile(LOCK_TYPES.read));
-  } catch {
+  } catch (error) {
     // A sandbox's /proc may have no locks. The job must start all the same.
+    tolerate(`mark process ${pid}`, error);
   }
   return descriptor;
 }
@@ -44,8 +45,8 @@ function isMarked(pid: number): boolean {
     const range = wholeFile(LOCK_TYPES.write);
     call('fcntl', descriptor, F_OFD_GETLK, range);
     return Number(range[0]! & 0xffffn) !== LOCK_TYPES.none;
-  } catch {
-    return false;
+  } catch (error) {
+    return tolerate(`look for a mark on process ${pid}`, error) ?? false;
   } finally {
     closeSync(descriptor);
   }
@@ -60,21 +61,25 @@ export function foreignRootOf(pid: number, isOwnRoot: (pid: number) => boolean):
   return undefined;
 }
 
-/** Returns a function that unlocks it, or undefined if another supervisor has it. */
-export function lock(pid: number): (() => void) | undefined {
+/** Returns a function that unlocks it, unless another supervisor has `taken` it. */
+export function lock(pid: number): (() => void) | 'taken' | 'gone' {
   // A process that has made itself undumpable has only its public files.
   const descriptor = open(pid) ?? open(pid, 'stat');
-  if (descriptor === undefined) return undefined;
+  if (descriptor === undefined) return 'gone';
   try {
     call('flock', descriptor, EXCLUSIVE_WITHOUT_WAITING);
   } catch (error) {
-    if (codeOf(error) === 'EAGAIN') return void closeSync(descriptor);
+    if (codeOf(error) === 'EAGAIN') {
+      closeSync(descriptor);
+      return 'taken';
+    }
+    tolerate(`lock process ${pid}`, error);
   }
   return () => closeSync(descriptor);
 }
 
 export function isLocked(pid: number): boolean {
-  const unlock = lock(pid);
-  unlock?.();
-  return !unlock;
+  const outcome = lock(pid);
+  if (typeof outcome === 'function') outcome();
+  return outcome === 'taken';
 }

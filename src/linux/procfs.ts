@@ -9,6 +9,7 @@ export interface Stat {
   readonly state: string;
   readonly parent: number;
   readonly threads: number;
+  readonly faults: number;
   /** True from the start of its exit, which for a large process is long before its parent hears. */
   readonly isExiting: boolean;
   /** In clock ticks since boot. With the id, it names one thread for ever. */
@@ -31,6 +32,7 @@ export function parseStat(text: string | undefined): Stat | undefined {
     state: fields[0]!,
     parent: Number(fields[1]),
     threads: Number(fields[17]),
+    faults: Number(fields[7]),
     isExiting: (Number(fields[6]) & PF_EXITING) !== 0,
     startTime: Number(fields[19]),
     image: fields.slice(23, 26).join(),
@@ -97,7 +99,9 @@ export function softLimit(name: 'open files' | 'locked memory'): number {
   return limit === 'unlimited' ? Infinity : Number(limit ?? 0);
 }
 
-const buffer = Buffer.allocUnsafe(4096);
+const ZERO = '0'.charCodeAt(0);
+const BUFFER_BYTES = 4096;
+const buffer = Buffer.allocUnsafe(BUFFER_BYTES);
 let spareDescriptors: number | undefined;
 
 /**
@@ -111,22 +115,29 @@ export class ProcFile {
 
   /** Undefined once the task is gone. Throws if it cannot be read for another reason. */
   read(): string | undefined {
-    let descriptor = this.descriptor;
-    try {
-      descriptor ??= this.open();
-      let text = '';
-      // procfs fills the buffer to within one record unless the file has ended.
-      for (let position = 0, bytes = buffer.length; bytes > buffer.length - 32; position += bytes) {
-        bytes = readSync(descriptor, buffer, 0, buffer.length, position);
-        text += buffer.toString('utf8', 0, bytes);
-      }
-      return text;
-    } catch (error) {
-      if (['ENOENT', 'ESRCH', 'EACCES', 'EPERM'].includes(codeOf(error) ?? '')) return undefined;
-      throw error;
-    } finally {
-      if (descriptor !== undefined && descriptor !== this.descriptor) closeSync(descriptor);
+    let text = '';
+    // procfs fills the buffer to within one record unless the file has ended.
+    for (let position = 0, bytes = BUFFER_BYTES; bytes > BUFFER_BYTES - 32; position += bytes) {
+      bytes = this.fill(position);
+      if (bytes < 0) return undefined;
+      text += buffer.toString('utf8', 0, bytes);
     }
+    return text;
+  }
+
+  /** For a line of whole numbers: fills `numbers` with the first ones, without making a string. False once the task is gone. */
+  readNumbers(numbers: Float64Array): boolean {
+    const bytes = this.fill(0);
+    let count = 0;
+    for (let at = 0, value = 0; at < bytes && count < numbers.length; at++) {
+      const digit = buffer[at]! - ZERO;
+      if (digit >= 0) value = 10 * value + digit;
+      else {
+        numbers[count++] = value;
+        value = 0;
+      }
+    }
+    return count === numbers.length;
   }
 
   close(): void {
@@ -134,6 +145,19 @@ export class ProcFile {
     closeSync(this.descriptor);
     this.descriptor = undefined;
     spareDescriptors!++;
+  }
+
+  private fill(position: number): number {
+    let descriptor = this.descriptor;
+    try {
+      descriptor ??= this.open();
+      return readSync(descriptor, buffer, 0, BUFFER_BYTES, position);
+    } catch (error) {
+      if (['ENOENT', 'ESRCH', 'EACCES', 'EPERM'].includes(codeOf(error) ?? '')) return -1;
+      throw error;
+    } finally {
+      if (descriptor !== undefined && descriptor !== this.descriptor) closeSync(descriptor);
+    }
   }
 
   private open(): number {

@@ -1,11 +1,15 @@
 import type { JobProcess, JobThread } from '../host/host.js';
+import { AffinityReader } from './affinity.js';
 import { idsIn, parseStat, ProcFile, programOf, readResidentBytes, threadsOf, type Stat } from './procfs.js';
 import type { Share } from './scopes/share.js';
+
+const pair = new Float64Array(2);
 
 export class LinuxThread implements JobThread {
   demandSeconds = 0;
   runSeconds = 0;
   startTime: number | undefined;
+  readonly affinity: AffinityReader;
   private readonly files: Record<'stat' | 'schedstat' | 'children', ProcFile>;
 
   constructor(
@@ -13,6 +17,7 @@ export class LinuxThread implements JobThread {
     private readonly owner: LinuxProcess,
   ) {
     const file = (name: string): ProcFile => new ProcFile(`/proc/${owner.id}/task/${id}/${name}`);
+    this.affinity = new AffinityReader(id);
     this.files = { stat: file('stat'), schedstat: file('schedstat'), children: file('children') };
   }
 
@@ -29,11 +34,11 @@ export class LinuxThread implements JobThread {
 
   /** Returns whether it is still there. */
   refresh(): boolean {
-    const text = this.files.schedstat.read() ?? '';
-    const running = parseInt(text);
-    const seconds = (running + parseInt(text.slice(text.indexOf(' ')))) / 1e9;
+    if (!this.files.schedstat.readNumbers(pair)) return false;
+    const running = pair[0]!;
+    const seconds = (running + pair[1]!) / 1e9;
     // Time that runs backwards belongs to a new thread with the same id.
-    if (!(seconds >= this.demandSeconds)) return false;
+    if (seconds < this.demandSeconds) return false;
     this.demandSeconds = seconds;
     this.runSeconds = running / 1e9;
     return true;
@@ -57,7 +62,8 @@ export class LinuxProcess {
   refusedAt = -Infinity;
   private readonly statFile: ProcFile;
   private readonly sizesFile: ProcFile;
-  private sizes: string | undefined;
+  private mappedPages = -1;
+  private residentPages = -1;
   private resident: number | undefined;
 
   constructor(
@@ -77,7 +83,7 @@ export class LinuxProcess {
     return stat?.startTime === this.lastStat.startTime ? stat : undefined;
   }
 
-  /** Its resident bytes, read again only when its sizes have changed or a close look has been taken. */
+  /** Its resident bytes, read again only when it has changed. hugetlb pages show only as faults. */
   residentBytes(): number | undefined {
     return (this.resident ??= readResidentBytes(this.id));
   }
@@ -87,18 +93,20 @@ export class LinuxProcess {
    * sizes are as they were is taken to run the same program, with no new thread.
    */
   refresh(isClose: boolean): boolean {
-    for (const [id, thread] of this.threads) {
+    for (const thread of this.threads.values()) {
       if (thread.refresh()) continue;
       thread.close();
-      this.threads.delete(id);
+      this.threads.delete(thread.id);
     }
-    const sizes = this.sizesFile.read();
-    if (!isClose && sizes === this.sizes && this.threads.size > 0) return true;
-    this.sizes = sizes;
-    this.resident = undefined;
+    const isSameSize =
+      this.sizesFile.readNumbers(pair) && pair[0] === this.mappedPages && pair[1] === this.residentPages;
+    if (!isClose && isSameSize && this.threads.size > 0) return true;
+    this.mappedPages = pair[0]!;
+    this.residentPages = pair[1]!;
 
     const stat = this.stat();
     if (!stat) return false;
+    if (!isSameSize || stat.faults !== this.lastStat.faults) this.resident = undefined;
     const replaced = stat.image !== this.lastStat.image;
     this.lastStat = stat;
     if (replaced) {

@@ -1,23 +1,21 @@
-// Who uses which part of one process's memory, in regions of 2 MiB, and which parts must rest.
+// Who uses which part of one process's memory, in blocks of 2 MiB, and which parts must not move.
 //
-// A sample claims its region for its thread. A region belongs to the nearest claim, so a window stops half-way
-// to a thread on another node, and a region that two nodes have claimed is not moved at all. Sharing that the
-// samples miss shows as ping-pong instead: a region that is pulled back twice rests, for longer each time.
+// A sample claims its block for its thread. A block belongs to the nearest claim, so a window stops half-way
+// to a thread on another node, and a block that two nodes have claimed is not moved at all. Sharing that the
+// samples miss shows as ping-pong instead: a block that is pulled back twice is frozen, for longer each time.
 import { getOrAdd } from '../util/collections.js';
 import type { JobThread } from '../host/host.js';
 import { MIB } from '../util/units.js';
 import type { Range } from '../host/memory.js';
 
-const REGION_BYTES = 2 * MIB;
-const CLAIM_SECONDS = 10;
-/** How many regions away a claim still counts. */
-const CLAIM_REACH = 16;
-const REVERSALS_BEFORE_REST = 2;
-const FIRST_REST_SECONDS = 30;
-const REST_GROWTH = 4;
-// A refusal often passes, as when a short-lived child shares the pages.
-const FIRST_RETRY_SECONDS = 1;
-// A region that has stayed put for this long, beyond any rest, starts afresh.
+const BLOCK_BYTES = 2 * MIB;
+export const CLAIM_SECONDS = 10;
+/** How many blocks away a claim still counts. */
+const CLAIM_REACH_BLOCKS = 16;
+const REVERSALS_BEFORE_FREEZE = 2;
+const FIRST_FREEZE_SECONDS = 30;
+const FREEZE_GROWTH = 4;
+// A block that has stayed put for this long, beyond any freeze, starts afresh.
 const FORGIVE_SECONDS = 600;
 
 interface Claim {
@@ -31,17 +29,16 @@ interface History {
   pulledBy: JobThread | undefined;
   node: number | undefined;
   reversals: number;
-  refusals: number;
-  restsUntil: number;
+  frozenUntil: number;
 }
 
-const regionOf = (address: number): number => Math.floor(address / REGION_BYTES);
+const blockOf = (address: number): number => Math.floor(address / BLOCK_BYTES);
 
-function regionsIn(ranges: readonly Range[]): Set<number> {
-  const regions = new Set<number>();
+function blocksIn(ranges: readonly Range[]): Set<number> {
+  const blocks = new Set<number>();
   for (const { start, end } of ranges)
-    for (let region = regionOf(start); region * REGION_BYTES < end; region++) regions.add(region);
-  return regions;
+    for (let block = blockOf(start); block * BLOCK_BYTES < end; block++) blocks.add(block);
+  return blocks;
 }
 
 export class BlockOwners {
@@ -55,23 +52,23 @@ export class BlockOwners {
 
   claim(thread: JobThread, address: number, now: number): void {
     this.tidy(now);
-    const claims = this.claims.get(regionOf(address)) ?? NO_CLAIMS;
+    const claims = this.claims.get(blockOf(address)) ?? NO_CLAIMS;
     // Nearly every sample only renews a claim.
     if (claims.length === 1 && claims[0]!.thread === thread) return void (claims[0]!.at = now);
     const node = this.nodeOf(thread);
     const isReplaced = (claim: Claim): boolean =>
       claim.thread === thread || (node !== undefined && this.nodeOf(claim.thread) === node);
     const others = claims.filter((claim) => !isReplaced(claim));
-    this.claims.set(regionOf(address), [...others, { thread, at: now }]);
+    this.claims.set(blockOf(address), [...others, { thread, at: now }]);
   }
 
   mayTake(address: number, node: number, now: number): boolean {
-    const region = regionOf(address);
-    if (this.inFlight.has(region) || now < (this.histories.get(region)?.restsUntil ?? now)) return false;
-    for (let distance = 0; distance <= CLAIM_REACH; distance++) {
+    const block = blockOf(address);
+    if (this.inFlight.has(block) || now < (this.histories.get(block)?.frozenUntil ?? now)) return false;
+    for (let distance = 0; distance <= CLAIM_REACH_BLOCKS; distance++) {
       const [below, above] = [
-        this.verdictOn(region - distance, node, now),
-        this.verdictOn(region + distance, node, now),
+        this.verdictOn(block - distance, node, now),
+        this.verdictOn(block + distance, node, now),
       ];
       if (below !== undefined || above !== undefined) return below !== false && above !== false;
     }
@@ -84,8 +81,8 @@ export class BlockOwners {
     const pieces: Range[] = [];
     for (const range of ranges) {
       for (let start = range.start, end; start < range.end; start = end) {
-        end = Math.min((regionOf(start) + 1) * REGION_BYTES, range.end);
-        if (getOrAdd(verdicts, regionOf(start), () => this.mayTake(start, node, now)))
+        end = Math.min((blockOf(start) + 1) * BLOCK_BYTES, range.end);
+        if (getOrAdd(verdicts, blockOf(start), () => this.mayTake(start, node, now)))
           pieces.push({ start, end });
       }
     }
@@ -94,62 +91,54 @@ export class BlockOwners {
 
   /** Keeps other windows out until the returned function is called. */
   reserve(ranges: readonly Range[]): () => void {
-    const regions = regionsIn(ranges);
-    for (const region of regions) this.inFlight.add(region);
-    return () => regions.forEach((region) => this.inFlight.delete(region));
+    const blocks = blocksIn(ranges);
+    for (const block of blocks) this.inFlight.add(block);
+    return () => blocks.forEach((block) => this.inFlight.delete(block));
   }
 
-  /** Returns whether that has put a region to rest. */
+  /** Returns whether that has frozen a block. */
   recordMove(moved: readonly Range[], thread: JobThread, node: number, now: number): boolean {
     let isPingPong = false;
-    for (const region of regionsIn(moved)) {
-      const history = this.historyOf(region);
+    for (const block of blocksIn(moved)) {
+      const history = this.historyOf(block);
       // Memory that follows its own thread to a new node is not being fought over.
       const isReversal =
         history.pulledBy !== undefined && history.pulledBy !== thread && history.node !== node;
-      Object.assign(history, { pulledBy: thread, node, refusals: 0, restsUntil: now });
-      if (isReversal && ++history.reversals >= REVERSALS_BEFORE_REST) {
-        history.restsUntil =
-          now + FIRST_REST_SECONDS * REST_GROWTH ** (history.reversals - REVERSALS_BEFORE_REST);
+      Object.assign(history, { pulledBy: thread, node, frozenUntil: now });
+      if (isReversal && ++history.reversals >= REVERSALS_BEFORE_FREEZE) {
+        history.frozenUntil =
+          now + FIRST_FREEZE_SECONDS * FREEZE_GROWTH ** (history.reversals - REVERSALS_BEFORE_FREEZE);
         isPingPong = true;
       }
     }
     return isPingPong;
   }
 
-  recordRefusal(ranges: readonly Range[], now: number): void {
-    for (const region of regionsIn(ranges)) {
-      const history = this.historyOf(region);
-      history.restsUntil = Math.max(history.restsUntil, now + FIRST_RETRY_SECONDS * 2 ** history.refusals++);
-    }
-  }
-
-  /** Whether all of a region's live claims are from this node. Undefined if it has none. */
-  private verdictOn(region: number, node: number, now: number): boolean | undefined {
+  /** Whether all of a block's live claims are from this node. Undefined if it has none. */
+  private verdictOn(block: number, node: number, now: number): boolean | undefined {
     let verdict: boolean | undefined;
-    for (const { thread, at } of this.claims.get(region) ?? NO_CLAIMS) {
+    for (const { thread, at } of this.claims.get(block) ?? NO_CLAIMS) {
       const claimant = now - at < CLAIM_SECONDS ? this.nodeOf(thread) : undefined;
       if (claimant !== undefined) verdict = claimant === node && verdict !== false;
     }
     return verdict;
   }
 
-  private historyOf(region: number): History {
-    return getOrAdd(this.histories, region, () => ({
+  private historyOf(block: number): History {
+    return getOrAdd(this.histories, block, () => ({
       pulledBy: undefined,
       node: undefined,
       reversals: 0,
-      refusals: 0,
-      restsUntil: 0,
+      frozenUntil: 0,
     }));
   }
 
   private tidy(now: number): void {
     if (now - this.tidiedAt < CLAIM_SECONDS) return;
     this.tidiedAt = now;
-    for (const [region, claims] of this.claims)
-      if (now - claims.at(-1)!.at >= CLAIM_SECONDS) this.claims.delete(region);
-    for (const [region, { restsUntil }] of this.histories)
-      if (now - restsUntil > FORGIVE_SECONDS) this.histories.delete(region);
+    for (const [block, claims] of this.claims)
+      if (now - claims.at(-1)!.at >= CLAIM_SECONDS) this.claims.delete(block);
+    for (const [block, { frozenUntil }] of this.histories)
+      if (now - frozenUntil > FORGIVE_SECONDS) this.histories.delete(block);
   }
 }

@@ -1,29 +1,23 @@
-// Watches one process through its referenced bits: clear them, wait an interval, read smaps.
-//
-// The job pays for that. Each small page that it touches again costs it a slow page walk, measured at 4 to 5 µs
-// in a virtual machine; huge pages cost nothing visible. So every clear is charged as if all small pages were
-// touched, and a process is probed only as often as a fixed share of its run time pays for.
-import { sum } from '../util/collections.js';
+// Feeds the model of one process from its size, its memory maps and its referenced bits. A window is made by clearing
+// the bits, waiting an interval, and reading the maps.
 import type { Settings } from '../config/options.js';
-import type { JobProcess } from '../host/host.js';
+import type { Host } from '../host/host.js';
+import type { Mapping } from '../host/memory.js';
 import type { Machine } from '../topology/machine.js';
+import { sum } from '../util/collections.js';
 import { MIB } from '../util/units.js';
+import { scanSecondsOf, STALL_SECONDS_PER_PAGE, type Budget, type Estimate } from './budget.js';
 import { FootprintEstimate } from './footprint.js';
-import type { Mapping, MemoryHost } from '../host/memory.js';
-import { toProfile, type MemoryProfile } from './profile.js';
+import type { ProcessMemory } from './process-memory.js';
+import { NEGLIGIBLE_BYTES } from './region.js';
 
-export const STALL_PER_PAGE = 4e-6;
-// Nothing can be placed without a first estimate, so that gets more of the job's 1%.
-export const STALL_SHARE = { first: 0.006, later: 0.004 };
-// Seconds lent for the first estimate, and paid back before any later probe.
-const FIRST_ESTIMATE_CREDIT = 1;
-// The most that may be saved up, in probes: enough to confirm a change at once.
-const SAVED_PROBES = 3;
-const INTERVALS_BETWEEN_STEADY_PROBES = 3;
-// dino's own time for one window, measured on the same machine.
-const READ_SECONDS = 400e-6;
-const READ_SECONDS_PER_MAPPING = 20e-6;
-const READ_SECONDS_PER_PAGE = 80e-9;
+/** A process that grows by more than this share from one look to the next is allocating. */
+const ALLOCATING_SHARE = 0.02;
+const INTERVALS_BETWEEN_STEADY_WINDOWS = 3;
+/** A little hugetlb memory, such as a network library's buffers, does not spoil an estimate. */
+const MINOR_HUGETLB_BYTES = 64 * MIB;
+/** How long the maps are trusted for a move: at least so long, and so many times what reading them takes. */
+const FRESH = { seconds: 2, scans: 100 };
 
 const OBSTACLES = {
   young: 'they were not busy for long enough',
@@ -33,157 +27,165 @@ const OBSTACLES = {
   hugetlb: 'their memory is in hugetlb pages, which show no references',
 };
 
-export class ProcessProbe {
-  readonly footprint = new FootprintEstimate();
-  profile: MemoryProfile | undefined;
-  residentBytes: number | undefined;
-  /** Moved since the profile was made. Once that is a tenth of it, the profile is put right without a new window. */
-  movedBytes = 0;
+export class Probe {
+  /** Why there is no estimate, while there is none. */
   obstacle = OBSTACLES.young;
   busyThreads = 1;
-  /** The share of the time in which each of them has a CPU. */
-  runShare = 1;
-  /** Since it last doubled in size. */
-  windows = 0;
-  /** Intervals since its last window. */
-  waited = 0;
+  /** Since its last window. */
+  intervalsWaited = 0;
+  private isAllocating = false;
   private isWindowOpen = false;
-  private mayProbe = false;
-  private lastRead: { mappings: number; hugeBytes: number; residentBytes: number } | undefined;
-  private lastWindow: Mapping[] | undefined;
+  /** Towards the present estimate. */
+  private windows = 0;
   private residentAtLastWindow = Infinity;
-  /** The windows that the profile was made from. */
-  private located: [Mapping[], Mapping[] | undefined] | undefined;
-  private savedSeconds = 0;
+  private lastScan = { mappings: 0, hugeBytes: 0, seconds: 0 };
 
   constructor(
-    private readonly memory: MemoryHost,
-    private readonly process: JobProcess,
-    private readonly settings: Pick<Settings, 'interval' | 'classWindow'>,
+    readonly memory: ProcessMemory,
+    private readonly host: Host,
+    private readonly budget: Budget,
+    private readonly settings: Pick<Settings, 'classWindow' | 'footprintThreshold'>,
   ) {}
 
-  get readSeconds(): number {
-    return (
-      READ_SECONDS +
-      (this.lastRead?.mappings ?? 0) * READ_SECONDS_PER_MAPPING +
-      this.smallPages * READ_SECONDS_PER_PAGE
-    );
-  }
-
+  /** Whether an estimate is only a few looks away. */
   get expectsEstimate(): boolean {
-    return (
-      this.footprint.bytes === undefined && [OBSTACLES.young, OBSTACLES.allocating].includes(this.obstacle)
-    );
+    const isComing = this.obstacle === OBSTACLES.young || this.obstacle === OBSTACLES.allocating;
+    return isComing && this.memory.footprint.bytes === undefined;
   }
 
-  /** Once an interval. Ends the open window, if there is one. */
-  async collect(elapsed: number, machine: Machine): Promise<void> {
-    const wasOpen = this.isWindowOpen;
-    this.isWindowOpen = false;
-    this.waited = wasOpen ? 0 : this.waited + Math.max(1, Math.round(elapsed / this.settings.interval));
-    this.mayProbe = this.checkSize(machine);
-
-    if (this.mayProbe && wasOpen) await this.readWindow(machine);
-    else if (this.mayProbe && !this.isAffordable) await this.lookForHugePages(machine);
-    if (this.located && this.movedBytes > sum(this.profile?.hotBytesByNode.values() ?? [], Number) / 10)
-      await this.locate(...this.located, machine);
-    const share = STALL_SHARE[this.needsFirstEstimate ? 'first' : 'later'];
-    const earned = elapsed * this.runShare * share - (wasOpen ? this.stallSeconds : 0);
-    this.savedSeconds = Math.min(this.savedSeconds + earned, SAVED_PROBES * this.stallSeconds);
-    if (this.mayProbe && !this.isAffordable && this.obstacle !== OBSTACLES.hugetlb)
-      this.obstacle = OBSTACLES.costly;
+  get isFresh(): boolean {
+    const age = this.host.now() - this.memory.locatedAt;
+    return this.memory.fitsInCache || age < Math.max(FRESH.seconds, FRESH.scans * this.lastScan.seconds);
   }
 
-  wantsWindow(): boolean {
-    const isResting =
-      this.footprint.confirmations >= this.settings.classWindow &&
-      this.waited < INTERVALS_BETWEEN_STEADY_PROBES;
-    return this.mayProbe && this.isAffordable && !isResting;
-  }
-
-  async openWindow(): Promise<void> {
-    this.isWindowOpen = await this.memory.clearReferenced(this.process);
-    if (!this.isWindowOpen) this.obstacle = OBSTACLES.closed;
-  }
-
-  /** A window in which the process slept would make it look quiet. */
-  abandonWindow(): void {
-    if (this.isWindowOpen) this.savedSeconds -= this.stallSeconds;
-    this.isWindowOpen = false;
-  }
-
-  /** Returns whether a window would tell more than the size does. */
-  private checkSize({ cacheShareBytes }: Machine): boolean {
-    const bytes = this.memory.residentBytes(this.process);
-    if (bytes === undefined) return false;
-    const growth = bytes - (this.residentBytes ?? bytes);
-    this.residentBytes = bytes;
-    // A rank that was measured while MPI started up is another program once it has its data.
-    if (bytes > 2 * this.residentAtLastWindow) this.windows = 0;
+  /** Once an interval, before `scan`. Returns whether there is anything to scan. */
+  look(runSeconds: number, machine: Machine): boolean {
+    const { memory, budget } = this;
+    this.intervalsWaited = this.isWindowOpen ? 0 : this.intervalsWaited + 1;
+    this.checkSize(machine);
+    if (!memory.fitsInCache) budget.earnStalls(memory.process, runSeconds, this.estimate, this.stallSeconds);
     // A page is referenced once when it is first touched, which says nothing about later use.
-    if (growth > Math.max(4 * MIB, 0.02 * bytes)) {
-      this.obstacle = OBSTACLES.allocating;
-      return false;
-    }
-    if (bytes > cacheShareBytes / 2) return true;
-    this.footprint.add(bytes);
-    this.profile = this.lastWindow = this.located = undefined;
-    return false;
+    if (!this.isSteady) this.abandonWindow();
+    return this.isSteady && (this.isWindowOpen || memory.hasOutgrownScan);
   }
 
-  private async readMappings(): Promise<Mapping[] | undefined> {
-    const mappings = await this.memory.mappings(this.process);
-    if (!mappings) this.obstacle = OBSTACLES.closed;
-    const hugeBytes = sum(mappings ?? [], (mapping) =>
-      mapping.kind === 'hugetlb' ? mapping.residentBytes : mapping.hugeBytes,
-    );
-    this.lastRead = { mappings: mappings?.length ?? 0, hugeBytes, residentBytes: this.residentBytes! };
-    return mappings;
-  }
+  /** Ends the open window, if there is one. */
+  async scan(machine: Machine): Promise<void> {
+    const endsWindow = this.isWindowOpen;
+    this.isWindowOpen = false;
+    // The first window comes just after a scan, and just before another.
+    const locates = this.memory.hasOutgrownScan || this.windows > 0;
+    const mappings = await this.readMaps(machine, endsWindow, locates);
+    if (!mappings || !endsWindow) return;
 
-  private async readWindow(machine: Machine): Promise<void> {
-    const mappings = await this.readMappings();
-    if (!mappings) return;
     const referenced = sum(mappings, (mapping) => (mapping.kind === 'code' ? 0 : mapping.referencedBytes));
     const unseen = sum(mappings, (mapping) => (mapping.kind === 'hugetlb' ? mapping.residentBytes : 0));
-    if (unseen > Math.max(referenced, 64 * MIB)) this.obstacle = OBSTACLES.hugetlb;
-    else this.footprint.add(referenced);
-
-    if (this.lastWindow) await this.locate(mappings, this.lastWindow, machine);
-    this.lastWindow = mappings;
-    this.residentAtLastWindow = this.residentBytes!;
+    if (unseen > Math.max(referenced, MINOR_HUGETLB_BYTES)) this.obstacle = OBSTACLES.hugetlb;
+    else this.memory.footprint.add(referenced);
+    this.residentAtLastWindow = this.memory.residentBytes!;
     this.windows++;
   }
 
-  /** A probe may be cheaper than the size suggests. And if not, resident memory still shows a home. */
-  private async lookForHugePages(machine: Machine): Promise<void> {
-    if (this.lastRead && this.residentBytes! < 1.1 * this.lastRead.residentBytes) return;
-    const mappings = await this.readMappings();
-    if (mappings && !this.lastWindow && !this.isAffordable) await this.locate(mappings, undefined, machine);
+  /** Brings the regions up to date, and leaves an open window open. */
+  async refresh(machine: Machine): Promise<void> {
+    await this.readMaps(machine, false, true);
   }
 
-  private async locate(latest: Mapping[], previous: Mapping[] | undefined, machine: Machine): Promise<void> {
-    this.movedBytes = 0;
-    this.located = [latest, previous];
-    const residences = machine.movableNodes.size > 1 ? await this.memory.residences(this.process) : undefined;
-    if (residences) this.profile = toProfile(latest, previous, residences);
+  /** Returns whether a window is wanted, and both the job and dino can afford it. dino's part is then spent. */
+  reserveWindow(): boolean {
+    const { memory, budget, windows } = this;
+    const isConfirmed = memory.footprint.confirmations >= this.settings.classWindow;
+    if (!this.isSteady || (isConfirmed && this.intervalsWaited < INTERVALS_BETWEEN_STEADY_WINDOWS))
+      return false;
+    if (!this.affordsWindow) {
+      if (this.expectsEstimate) this.obstacle = OBSTACLES.costly;
+      return false;
+    }
+    // An estimate takes at most three windows, and the first does not wait for its turn.
+    return (memory.footprint.bytes === undefined && windows < 3) || budget.spendOnScan(this.scanSeconds);
   }
 
-  private get smallPages(): number {
-    return Math.max(0, (this.residentBytes ?? 0) - (this.lastRead?.hugeBytes ?? 0)) / this.memory.pageBytes;
+  async openWindow(): Promise<void> {
+    this.budget.spendOnStall(this.memory.process, this.stallSeconds);
+    this.isWindowOpen = await this.host.memory.clearReferenced(this.memory.process);
+    if (!this.isWindowOpen) this.obstacle = OBSTACLES.closed;
   }
 
-  private get stallSeconds(): number {
-    return (this.smallPages * STALL_PER_PAGE) / this.busyThreads;
+  abandonWindow(): void {
+    this.isWindowOpen = false;
   }
 
-  private get needsFirstEstimate(): boolean {
-    return this.footprint.bytes === undefined || this.windows < 2;
+  private checkSize({ cacheShareBytes }: Machine): void {
+    const { memory } = this;
+    const bytes = this.host.memory.residentBytes(memory.process);
+    if (bytes === undefined) return;
+    const muchGrowth = Math.max(NEGLIGIBLE_BYTES, ALLOCATING_SHARE * bytes);
+    this.isAllocating = bytes - (memory.residentBytes ?? bytes) > muchGrowth;
+    memory.residentBytes = bytes;
+    // It is then a turtle that can run anywhere, whatever it touches. The margin is for the rounding of readings.
+    const turtleBytes = (this.settings.footprintThreshold - 0.25) * cacheShareBytes;
+    memory.fitsInCache = bytes <= Math.min(turtleBytes, NEGLIGIBLE_BYTES);
+    if (this.isAllocating) this.obstacle = OBSTACLES.allocating;
+
+    // If what it has gained is hot, the estimate is wrong by half or more. Every MPI rank starts so.
+    if (bytes - this.residentAtLastWindow > Math.max(muchGrowth, memory.footprint.bytes ?? 0)) {
+      memory.footprint = new FootprintEstimate();
+      this.windows = 0;
+      this.residentAtLastWindow = Infinity;
+    }
+    if (!memory.fitsInCache) return;
+    if (bytes !== this.residentAtLastWindow || memory.footprint.bytes !== bytes) memory.footprint.add(bytes);
+    this.residentAtLastWindow = bytes;
+  }
+
+  private async readMaps(
+    { movableNodes }: Machine,
+    endsWindow: boolean,
+    locates: boolean,
+  ): Promise<Mapping[] | undefined> {
+    const { host, memory } = this;
+    const began = host.now();
+    const mappings = await host.memory.mappings(memory.process);
+    const residences =
+      mappings && locates && movableNodes.size > 1 ? await host.memory.residences(memory.process) : undefined;
+    if (!mappings) {
+      this.obstacle = OBSTACLES.closed;
+      return undefined;
+    }
+    memory.recordScan({ at: host.now(), mappings, residences, movableNodes, endsWindow });
+    const hugeBytes = sum(mappings, ({ kind, residentBytes, hugeBytes }) =>
+      kind === 'hugetlb' ? residentBytes : hugeBytes,
+    );
+    this.lastScan = { mappings: mappings.length, hugeBytes, seconds: host.now() - began };
+    return mappings;
+  }
+
+  private get isSteady(): boolean {
+    return this.memory.residentBytes !== undefined && !this.isAllocating && !this.memory.fitsInCache;
   }
 
   /** A first window is of no use without a second, so it waits until both can be paid for. */
-  private get isAffordable(): boolean {
-    const credit = this.needsFirstEstimate ? FIRST_ESTIMATE_CREDIT : 0;
-    return this.stallSeconds * (this.windows === 0 ? 2 : 1) <= this.savedSeconds + credit;
+  private get affordsWindow(): boolean {
+    const seconds = this.stallSeconds * (this.windows === 0 ? 2 : 1);
+    return this.budget.affordsStall(this.memory.process, seconds, this.estimate);
+  }
+
+  private get estimate(): Estimate {
+    return this.memory.footprint.bytes === undefined || this.windows < 2 ? 'first' : 'later';
+  }
+
+  private get smallPages(): number {
+    return (
+      Math.max(0, (this.memory.residentBytes ?? 0) - this.lastScan.hugeBytes) / this.host.memory.pageBytes
+    );
+  }
+
+  /** As if every small page were touched again. */
+  private get stallSeconds(): number {
+    return (this.smallPages * STALL_SECONDS_PER_PAGE) / this.busyThreads;
+  }
+
+  private get scanSeconds(): number {
+    return scanSecondsOf(this.lastScan.mappings, this.smallPages);
   }
 }

@@ -1,11 +1,12 @@
 import { forEachConcurrent } from '../util/concurrent.js';
 import type { Failure, JobProcess } from '../host/host.js';
+import { addTo, sum } from '../util/collections.js';
 import { MIB } from '../util/units.js';
-import type { MoveBudget } from './budget.js';
+import type { RateLimit } from './rate-limit.js';
 import type { Mapping, MemoryHost, Range } from '../host/memory.js';
 
 // Every call that moves pages waits for all CPUs once, so calls should be few. But a change of plan, and the
-// budget, take effect only between calls.
+// rate limit, take effect only between calls.
 const BATCH_PAGES = 4096;
 const BATCH_BYTES = 40 * MIB;
 const BATCH_SECONDS = 0.25;
@@ -13,7 +14,7 @@ const BATCH_SECONDS = 0.25;
 const LOOK_COST = 1 / 8;
 
 // A move spends much of its time waiting for other CPUs to flush their TLBs, so two at once are nearly twice as fast.
-const LANES = 2;
+const BATCHES_AT_ONCE = 2;
 
 export interface TransferRequest {
   readonly process: JobProcess;
@@ -27,6 +28,9 @@ export interface TransferRequest {
   readonly remoteBytes?: number;
   /** Asked before each batch. */
   isStillWanted(): boolean;
+  hasRoomFor(bytes: number): boolean;
+  /** Called after each batch, with what the kernel has confirmed. */
+  onMoved(from: number, bytes: number): void;
 }
 
 /** Moves pages of one mapping to a node, in batches, and counts what the kernel confirms. */
@@ -43,7 +47,7 @@ export class Transfer {
 
   constructor(
     private readonly memory: MemoryHost,
-    private readonly budget: MoveBudget,
+    private readonly rate: RateLimit,
     private readonly request: TransferRequest,
   ) {}
 
@@ -52,11 +56,13 @@ export class Transfer {
     const { ranges, mapping } = this.request;
     if (mapping.hugeBytes > 0) {
       const blocks = ranges.map(({ start, end }) => ({ start: this.blockOf(start), end }));
-      await forEachConcurrent(LANES, this.batches(blocks, hugePageBytes), (batch) =>
+      await forEachConcurrent(BATCHES_AT_ONCE, this.batches(blocks, hugePageBytes), (batch) =>
         this.moveHugePages(batch),
       );
     }
-    await forEachConcurrent(LANES, this.batches(ranges, pageBytes), (batch) => this.moveSmallPages(batch));
+    await forEachConcurrent(BATCHES_AT_ONCE, this.batches(ranges, pageBytes), (batch) =>
+      this.moveSmallPages(batch),
+    );
     return this;
   }
 
@@ -67,7 +73,7 @@ export class Transfer {
   private *batches(ranges: readonly Range[], step: number): Generator<number[]> {
     const size = Math.min(
       BATCH_PAGES,
-      Math.min(BATCH_BYTES, this.budget.bytesPerSecond * BATCH_SECONDS) / step,
+      Math.min(BATCH_BYTES, this.rate.bytesPerSecond * BATCH_SECONDS) / step,
     );
     let batch: number[] = [];
     for (const { start, end } of ranges) {
@@ -103,10 +109,11 @@ export class Transfer {
     const inside = blocks.filter(
       (block) => block >= mapping.start && last(block) < mapping.end && isNew(block),
     );
-    const remote = this.select(this.select(inside, isRemote), isRemote, last);
+    const sources = new Map<number, number>();
+    const remote = this.select(this.select(inside, this.noting(sources)), isRemote, last);
     const arrived = await this.move(remote, hugePageBytes);
     const whole = this.select(arrived, (found) => found === node, last);
-    this.movedBytes += whole.length * hugePageBytes + (arrived.length - whole.length) * pageBytes;
+    this.count(whole.length * hugePageBytes + (arrived.length - whole.length) * pageBytes, sources);
 
     const isAllHuge = mapping.hugeBytes >= mapping.residentBytes;
     if (isAllHuge && !this.stoppedBy) this.stuckBytes += (remote.length - arrived.length) * hugePageBytes;
@@ -117,16 +124,29 @@ export class Transfer {
 
   private async moveSmallPages(pages: number[]): Promise<void> {
     const { pageBytes } = this.memory;
-    const remote = this.select(pages, (found) => this.isRemote(found));
+    const sources = new Map<number, number>();
+    const remote = this.select(pages, this.noting(sources));
     // Looking is not free either, and a long stretch with nothing to move must not hold up the loop.
-    if (remote.length === 0) return this.budget.spend(pages.length * pageBytes * LOOK_COST);
+    if (remote.length === 0) return this.rate.spend(pages.length * pageBytes * LOOK_COST);
     const arrived = await this.move(remote, pageBytes);
-    this.movedBytes += arrived.length * pageBytes;
+    this.count(arrived.length * pageBytes, sources);
     if (!this.stoppedBy) this.stuckBytes += (remote.length - arrived.length) * pageBytes;
   }
 
   private isRemote(node: number): boolean {
     return node !== this.request.node && this.request.sources.has(node);
+  }
+
+  /** A test for remote pages that counts them by node. */
+  private noting(sources: Map<number, number>): (node: number) => boolean {
+    return (node) => this.isRemote(node) && (addTo(sources, node, 1), true);
+  }
+
+  private count(bytes: number, sources: ReadonlyMap<number, number>): void {
+    if (bytes === 0) return;
+    this.movedBytes += bytes;
+    const total = sum(sources.values(), Number);
+    for (const [from, pages] of sources) this.request.onMoved(from, (bytes * pages) / total);
   }
 
   private select(
@@ -145,8 +165,8 @@ export class Transfer {
   private async move(addresses: number[], bytesEach: number): Promise<number[]> {
     const { process, node } = this.request;
     if (addresses.length === 0) return [];
-    await this.budget.spend(addresses.length * bytesEach);
-    if (this.memory.spareBytes(node) < addresses.length * bytesEach) this.stoppedBy = 'full';
+    await this.rate.spend(addresses.length * bytesEach);
+    if (!this.request.hasRoomFor(addresses.length * bytesEach)) this.stoppedBy = 'full';
     if (this.isOver()) return [];
 
     const failure = await this.memory.move(process, addresses, node);

@@ -58,8 +58,10 @@ export interface Thread {
   /** The node that holds its hot memory, or null if it has too little to matter. */
   readonly home: number | null;
   readonly hotBytes: number;
-  /** The only domains that it may be placed in, or null for all. */
+  /** The domains that its binding and its memory leave open to it, or null for all. Any other placement is declined. */
   readonly allowedDomains: readonly number[] | null;
+  /** More domains that are open to it, if all threads of its process go to the same node. */
+  readonly togetherDomains?: readonly number[];
 }
 
 export interface Plan {
@@ -67,6 +69,8 @@ export interface Plan {
   readonly placements: readonly Placement[];
   /** Whether hot pages follow their threads. */
   readonly moveMemory?: boolean;
+  /** Lets threads leave their memory behind, which can slow a job down. It is meant for baselines. */
+  readonly ignoreMemory?: boolean;
 }
 
 export interface Placement {

@@ -10,11 +10,13 @@ export function validatePlan(result: unknown, snapshot: Snapshot): Plan {
   if (!Array.isArray(plan?.placements)) {
     throw new Error(`decide() must return { placements: [...] }, not ${show(result)}`);
   }
-  if (plan.moveMemory !== undefined && typeof plan.moveMemory !== 'boolean') {
-    throw new Error(`moveMemory must be true or false, not ${show(plan.moveMemory)}`);
-  }
+  const flag = (name: 'moveMemory' | 'ignoreMemory'): boolean => {
+    const value = plan[name] === undefined ? false : plan[name];
+    if (typeof value !== 'boolean') throw new Error(`${name} must be true or false, not ${show(value)}`);
+    return value;
+  };
 
-  const threads = new Map(snapshot.threads.map((thread) => [thread.id, thread]));
+  const threads = new Set(snapshot.threads.map((thread) => thread.id));
   const domains = new Set(snapshot.domains.map((domain) => domain.id));
   const placed = new Set<number>();
   const placements = Array.from(
@@ -27,9 +29,6 @@ export function validatePlan(result: unknown, snapshot: Snapshot): Plan {
       if (placed.has(thread)) throw new Error(`thread ${thread} is placed twice`);
       if (!domains.has(domain))
         throw new Error(`thread ${thread} is placed in domain ${show(domain)}, which does not exist`);
-      if (threads.get(thread)!.allowedDomains?.includes(domain) === false) {
-        throw new Error(`thread ${thread} is placed in domain ${domain}, outside its allowedDomains`);
-      }
       placed.add(thread);
       return {
         thread,
@@ -38,5 +37,5 @@ export function validatePlan(result: unknown, snapshot: Snapshot): Plan {
       };
     },
   );
-  return { placements, moveMemory: plan.moveMemory ?? false };
+  return { placements, moveMemory: flag('moveMemory'), ignoreMemory: flag('ignoreMemory') };
 }

@@ -86,6 +86,8 @@ export const LINES = {
     reason: v.nullable(v.string()),
   }),
   hold: line('hold', { thread: id }),
+  stay: line('stay', { process: id, reason: v.nullable(v.string()) }),
+  locality: line('locality', { first: amount, latest: amount }),
   pages: line('pages', { process: id, node: id, bytes: amount, reason: v.string() }),
   cost: line('cost', { cpuSeconds: amount, residentMiB: amount, lostSamples: amount }),
   note: line('note', { text: v.string() }),

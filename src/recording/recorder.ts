@@ -1,5 +1,14 @@
 import { getOrAdd } from '../util/collections.js';
-import type { BusyThread, Emit, EventOf, Inspector } from '../host/events.js';
+import type {
+  BusyThread,
+  Emit,
+  EventOf,
+  Inspector,
+  Locality,
+  MemoryFacts,
+  StayReason,
+} from '../host/events.js';
+import { staysOf } from '../host/stays.js';
 import type { JobProcess, JobThread } from '../host/host.js';
 import { formatList, fromMask } from '../topology/cpu-set.js';
 import { MIB } from '../util/units.js';
@@ -49,7 +58,9 @@ export class Recorder {
   private counts: { threads?: number; processes?: number } = {};
   private busy = new Map<JobThread, JobProcess>();
   private columns: Partial<Record<Column, (number | null)[]>> = {};
-  private readonly memories = new WeakMap<JobProcess, string>();
+  private readonly memories = new WeakMap<JobProcess, MemoryFacts & { text: string }>();
+  private readonly stays = new WeakMap<JobProcess, StayReason | undefined>();
+  private locality: readonly number[] = [];
   private readonly pages = new Map<string, LineOf<'pages'>>();
   private readonly remarks = new Set<string>();
   private inspector: Inspector | undefined;
@@ -94,6 +105,9 @@ export class Recorder {
         return this.add({ type: 'hold', thread: event.thread.id });
       case 'pages':
         return this.addPages(event);
+      case 'release':
+      case 'decline':
+        return;
       default:
         if (this.remarks.has(event.text) || this.remarks.size >= MAX_REMARKS) return;
         this.remarks.add(event.text);
@@ -102,7 +116,7 @@ export class Recorder {
   };
 
   close(): void {
-    // The job may have ended in a long rest, which would otherwise count as a time with no busy thread.
+    // The job ends between two looks, and that time would otherwise count as one with no busy thread.
     if (this.busy.size > 0) this.add({ type: 'interval' });
     this.addCost();
     this.add({ type: 'end' });
@@ -127,11 +141,23 @@ export class Recorder {
     }).bytes += bytes;
   }
 
-  private addInterval({ threads, processes, busy: unsorted, inspector }: EventOf<'interval'>): void {
+  private addInterval({
+    threads,
+    processes,
+    busy: unsorted,
+    locality,
+    inspector,
+  }: EventOf<'interval'>): void {
     this.inspector = inspector;
     const busy = unsorted.toSorted((a, b) => a.thread.id - b.thread.id);
     this.addRoll(busy);
-    for (const process of new Set(this.busy.values())) this.addMemory(process, inspector);
+    for (const [process, reason] of staysOf(busy)) {
+      this.addMemory(process, inspector);
+      if (reason !== this.stays.get(process))
+        this.add({ type: 'stay', process: process.id, reason: reason ?? null });
+      this.stays.set(process, reason);
+    }
+    if (locality) this.addLocality(locality);
 
     const line: Omit<LineOf<'interval'>, 't'> = { type: 'interval' };
     if (threads !== this.counts.threads || processes !== this.counts.processes)
@@ -175,6 +201,13 @@ export class Recorder {
     const memory = inspector.memoryOf(process);
     if (!memory) return;
     const { residentBytes, hotBytes, hotBytesByNode } = memory;
+    const known = this.memories.get(process);
+    if (
+      known?.residentBytes === residentBytes &&
+      known.hotBytes === hotBytes &&
+      known.hotBytesByNode === hotBytesByNode
+    )
+      return;
     const line = {
       type: 'memory',
       process: process.id,
@@ -187,8 +220,17 @@ export class Recorder {
         : null,
     } as const;
     const text = JSON.stringify(line);
-    if (text !== this.memories.get(process)) this.add(line);
-    this.memories.set(process, text);
+    if (text !== known?.text) this.add(line);
+    this.memories.set(process, { ...memory, text });
+  }
+
+  private addLocality(locality: Locality): void {
+    const [first, latest] = [locality.first, locality.latest].map((share) => Number(share.toFixed(2))) as [
+      number,
+      number,
+    ];
+    if (!isSame([first, latest], this.locality)) this.add({ type: 'locality', first, latest });
+    this.locality = [first, latest];
   }
 
   private addCost(): void {

@@ -2,10 +2,18 @@ import { sum } from '../util/collections.js';
 import { formatList } from '../topology/cpu-set.js';
 import { count, formatPercent, listSome } from '../util/units.js';
 import { classOfSpot, type History } from './history.js';
+import { describeFall } from './reasons.js';
 
 export interface Finding {
   readonly kind:
-    'shared-core' | 'remote-memory' | 'idle-domain' | 'lopsided' | 'oversubscribed' | 'unmeasured' | 'fault';
+    | 'shared-core'
+    | 'remote-memory'
+    | 'locality-fell'
+    | 'idle-domain'
+    | 'lopsided'
+    | 'oversubscribed'
+    | 'unmeasured'
+    | 'fault';
   readonly text: string;
 }
 
@@ -36,6 +44,11 @@ const remoteMemory: Finder = ({ processes }, policy) => {
     sum(far, ({ localSeconds }) => localSeconds) / sum(far, ({ locatedSeconds }) => locatedSeconds);
   const remedy = tryDino(policy, 'It may be bound, shared, or used from several nodes: see "dino doctor".');
   return `The hot memory of ${listSome(far.map(({ name, id }) => `${name} (${id})`))} was far from the threads: ${formatPercent(local)} local. ${remedy}`;
+};
+
+const localityFell: Finder = ({ locality }, policy) => {
+  const fall = describeFall(locality);
+  return fall && `The ${fall}. ${tryDino(policy, 'The job may have ended while its pages were moving.')}`;
 };
 
 const idleDomain: Finder = ({ crowding: { idleSeconds, busySeconds } }, policy) => {
@@ -70,6 +83,7 @@ const unmeasured: Finder = ({ spots }) => {
 const FINDERS = {
   'shared-core': sharedCore,
   'remote-memory': remoteMemory,
+  'locality-fell': localityFell,
   'idle-domain': idleDomain,
   lopsided,
   oversubscribed,

@@ -5,7 +5,7 @@ import type { Line, LineOf } from '../recording/format.js';
 import { Playback, type PlayedProcess, type PlayedThread } from '../recording/playback.js';
 import { MIB } from '../util/units.js';
 import { Crowding } from './crowding.js';
-import { localShare } from './locality.js';
+import { localShare } from '../topology/locality.js';
 import { Clock, Tally } from './tally.js';
 
 export const SHOWN_CLASSES = [...CLASSES, 'unmeasured'] as const;
@@ -35,6 +35,8 @@ export interface ProcessHistory {
   lastLocality: number | undefined;
   threadMoves: number;
   movedBytes: number;
+  /** Why dino last left it where it was. */
+  stay: string | null;
 }
 
 export type Move = (LineOf<'pin'> | LineOf<'pages'>) & { readonly name: string };
@@ -60,6 +62,7 @@ export class History {
   mostBusy = 0;
   cost: { cpuSeconds: number; residentMiB: number; lostSamples: number } | undefined;
   sampler: LineOf<'sampler'> | undefined;
+  locality: LineOf<'locality'> | undefined;
 
   onLine(line: Line): boolean {
     if (!this.playback.play(line)) return false;
@@ -67,7 +70,11 @@ export class History {
     else if (line.type === 'pin' || line.type === 'pages') this.addMove(line);
     else if (line.type === 'note' || line.type === 'fault') this.remarks.push(line);
     else if (line.type === 'sampler') this.sampler = line;
-    else if (line.type === 'cost') {
+    else if (line.type === 'locality') this.locality = line;
+    else if (line.type === 'stay') {
+      const process = this.playback.processes.get(line.process);
+      if (process) this.historyOf(process).stay = line.reason;
+    } else if (line.type === 'cost') {
       const { cpuSeconds, lostSamples } = line;
       this.cost = {
         cpuSeconds,
@@ -162,7 +169,7 @@ export class History {
         threadMoves: 0,
         movedBytes: 0,
       };
-      return { id, name, spots: new Tally<Spot>(this.clock), lastLocality: undefined, ...counts };
+      return { id, name, spots: new Tally<Spot>(this.clock), lastLocality: undefined, stay: null, ...counts };
     });
   }
 

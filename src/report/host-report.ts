@@ -24,6 +24,8 @@ export interface ProcessReport {
   readonly finalLocality: number | null;
   readonly threadMoves: number;
   readonly movedBytes: number;
+  /** Why dino left it where it was. */
+  readonly stay: string | null;
 }
 
 /** What `dino report --json` prints for one recording. */
@@ -89,6 +91,7 @@ function describeProcess(process: ProcessHistory): ProcessReport {
     finalLocality: lastLocality ?? null,
     threadMoves,
     movedBytes,
+    stay: process.stay,
   };
 }
 

@@ -1,34 +1,82 @@
 import type { Settings } from '../config/options.js';
-import type { Snapshot } from '../policy/contract.js';
-import type { Say } from '../util/stderr.js';
-import type { Emit } from '../host/events.js';
+import type { Emit, EventOf, StayReason, SupervisorEvent } from '../host/events.js';
+import type { JobProcess, JobThread } from '../host/host.js';
+import { staysOf } from '../host/stays.js';
 import { formatList } from '../topology/cpu-set.js';
+import { messageOf } from '../util/errors.js';
+import type { Say } from '../util/stderr.js';
 import { formatBytes } from '../util/units.js';
 import { describeIntensity } from './intensity-text.js';
+import type { JobState } from './job-state.js';
+import { describeStay } from './reasons.js';
 
-/** What is said while the job runs: faults, the moves of a dry run, and for a user who has attached, what is another's. */
-export function liveMessages({ dryRun }: Settings, say: Say, isAttached: boolean): Emit {
-  let owesDelegation = isAttached;
-  let source: Snapshot['source'] = 'counters';
-  return (event) => {
-    if (event.type === 'source') source = event.source;
-    if (event.type === 'fault') say(event.text);
-    if (event.type === 'delegated' && owesDelegation) {
-      owesDelegation = false;
-      say(event.text);
-    }
-    if (dryRun && event.type === 'pin') {
-      const { thread, from, to, cpus, reading, reason } = event;
-      const action = from === to ? 'in' : `from domain ${from} to`;
-      const measured = `${reading.class}, ${describeIntensity(source, reading.intensity)}`;
-      say(
-        `would ${from === to ? 'pin' : 'move'} ${thread.process.name} (thread ${thread.id}) ${action} domain ${to} (CPUs ${formatList(cpus)}): ${measured}${reason ? `; ${reason}` : ''}`,
-      );
-    }
-    if (dryRun && event.type === 'pages') {
-      say(
-        `would move ${formatBytes(event.bytes)} of ${event.process.name} (process ${event.process.id}) to node ${event.node}: hot, and on other nodes`,
-      );
-    }
+/** The same error comes again in every interval, and a job of a week must not fill its log with it. */
+const MOST_REMEMBERED_LINES = 1000;
+
+const nameOf = ({ id, process }: JobThread): string => `${process.name} (thread ${id})`;
+
+/** What is said while the job runs: faults, the moves of a dry run, all decisions if verbose, and what is another's. */
+export class LiveMessages {
+  private readonly said = new Set<string>();
+  private readonly stays = new WeakMap<JobProcess, StayReason | undefined>();
+
+  constructor(
+    private readonly settings: Settings,
+    private readonly state: JobState,
+    private readonly say: Say,
+    private readonly isAttached: boolean,
+  ) {}
+
+  readonly onEvent: Emit = (event) => {
+    const { dryRun, verbose } = this.settings;
+    if (event.type === 'fault') this.say(event.text);
+    else if (event.type === 'delegated' && this.isAttached) this.sayOnce(event.text);
+    else if (event.type === 'pin' && (dryRun || verbose)) this.log(this.describePin(event));
+    else if (event.type === 'pages' && (dryRun || verbose)) this.log(this.describePages(event));
+    else if (verbose) this.logDetail(event);
   };
+
+  readonly onError = (action: string, error: unknown): void =>
+    this.sayOnce(`could not ${action}: ${messageOf(error)}`);
+
+  private logDetail(event: SupervisorEvent): void {
+    if (event.type === 'note' || event.type === 'delegated') this.sayOnce(event.text);
+    if (event.type === 'hold')
+      this.log(`held ${nameOf(event.thread)} on node ${event.node} until it is measured`);
+    if (event.type === 'release' && !this.settings.dryRun)
+      this.log(`gave ${nameOf(event.thread)} its own mask back`);
+    if (event.type === 'decline')
+      this.log(
+        `declined to put ${nameOf(event.thread)} in domain ${event.domain}: ${describeStay(event.why)}`,
+      );
+    if (event.type !== 'interval') return;
+    for (const [process, stay] of staysOf(event.busy)) {
+      if (stay && stay !== this.stays.get(process))
+        this.log(`left ${process.name} (process ${process.id}) in place: ${describeStay(stay)}`);
+      this.stays.set(process, stay);
+    }
+  }
+
+  private describePin({ thread, from, to, cpus, reading, reason }: EventOf<'pin'>): string {
+    const [would, did] = from === to ? ['pin', 'pinned'] : ['move', 'moved'];
+    const where = `${from === to ? 'in' : `from domain ${from} to`} domain ${to} (CPUs ${formatList(cpus)})`;
+    const measured = `${reading.class}, ${describeIntensity(this.state.source!.source, reading.intensity)}`;
+    return `${this.settings.dryRun ? `would ${would}` : did} ${nameOf(thread)} ${where}: ${measured}${reason ? `; ${reason}` : ''}`;
+  }
+
+  private describePages({ bytes, process, node, reason }: EventOf<'pages'>): string {
+    const what = `${formatBytes(bytes)} of ${process.name} (process ${process.id}) to node ${node}`;
+    return this.settings.dryRun ? `would move ${what}: hot, and on other nodes` : `moved ${what}: ${reason}`;
+  }
+
+  private log(line: string): void {
+    this.say(this.settings.verbose ? `${this.state.seconds.toFixed(1)} s: ${line}` : line);
+  }
+
+  private sayOnce(line: string): void {
+    if (this.said.has(line)) return;
+    if (this.said.size >= MOST_REMEMBERED_LINES) this.said.clear();
+    this.said.add(line);
+    this.log(line);
+  }
 }

@@ -9,7 +9,7 @@ import { count, formatBytes, formatSeconds } from '../util/units.js';
 import { chartsOf, type Chart } from './charts/charts.js';
 import { CLASS_COLOURS } from './charts/threads.js';
 import type { HostReport, Reported } from './host-report.js';
-import { describeMove, factsOf, percentOrDash } from './wording.js';
+import { describeMove, factsOf, percentOrDash, staysIn } from './wording.js';
 
 type Child = Node | string | false;
 
@@ -74,7 +74,7 @@ class Page {
         findings.map(({ text }) => text),
         'findings',
       ),
-      list(notes, 'notes'),
+      list([...staysIn(report).map((line) => `Left in place: ${line}`), ...notes], 'notes'),
       ...chartsOf(reported).map((chart) => this.figure(chart)),
       processes.length > 0 &&
         this.folded(count(processes.length, 'process', 'processes'), [

@@ -4,6 +4,7 @@ import { basename, join } from 'node:path';
 import { sayTo } from '../util/stderr.js';
 
 const { O_CREAT, O_NOFOLLOW, O_NONBLOCK, O_TRUNC, O_WRONLY } = constants;
+// The latest are kept.
 const MAX_MESSAGES = 100;
 
 /** dino's words in a file of the job's owner, in the home directory if the given one cannot take it. */
@@ -14,8 +15,7 @@ export class SummaryFile {
   constructor(private readonly path: string) {}
 
   readonly say = (...lines: string[]): void => {
-    if (this.messages.length >= MAX_MESSAGES) return;
-    this.messages.push(...lines);
+    this.messages.splice(0, this.messages.push(...lines) - MAX_MESSAGES);
     this.write(this.summary);
   };
 

@@ -1,8 +1,10 @@
 import { groupBy, sum } from '../util/collections.js';
 import { formatList } from '../topology/cpu-set.js';
-import { count, formatBytes, formatSeconds } from '../util/units.js';
+import { printable } from '../util/stderr.js';
+import { count, formatBytes, formatSeconds, listSome } from '../util/units.js';
 import type { JobStatus, ThreadStatus } from './status.js';
-import { alignColumns, clip } from './table.js';
+import { describeFall, describeStay } from './reasons.js';
+import { alignColumns, clip, wrap } from './table.js';
 import { describeMove, percentOrDash, SOURCE_NAMES } from './wording.js';
 
 const MAX_MOVES = 5;
@@ -48,6 +50,19 @@ function threadTable(threads: readonly ThreadStatus[]): string[] {
   ]);
 }
 
+/** A supervisor of an earlier release gives no reasons, first locality or notes. */
+function remarks({ threads, locality, firstLocality, notes = [] }: JobStatus): string[] {
+  const fall = describeFall(
+    firstLocality && locality !== null ? { first: firstLocality, latest: locality } : undefined,
+  );
+  const stays = [...groupBy(threads, ({ stay }) => stay)].flatMap(([stay, some]) =>
+    stay
+      ? `${count(some.length, 'thread')} of ${listSome([...new Set(some.map(({ name }) => name))])} in place: ${describeStay(stay)}`
+      : [],
+  );
+  return [...(fall ? [fall] : []), ...stays, ...notes];
+}
+
 /** Keeps the heading and as many rows as fit, and counts the rest. */
 const fit = (table: readonly string[], lines: number, what: string): string[] =>
   table.length <= lines
@@ -56,7 +71,7 @@ const fit = (table: readonly string[], lines: number, what: string): string[] =>
       ? []
       : [...table.slice(0, lines - 1), `and ${table.length - lines + 1} more ${what}`];
 
-function drawJob(job: JobStatus, height: number): string[] {
+function drawJob(job: JobStatus, width: number, height: number): string[] {
   const { threads, recentMoves, seconds } = job;
   const head = [
     job.job,
@@ -76,6 +91,13 @@ function drawJob(job: JobStatus, height: number): string[] {
     return ['', ...lines];
   };
   const moveLines = take(moves);
+  const remarkLines = take(
+    fit(
+      remarks(job).flatMap((remark) => wrap('- ', printable(remark), width)),
+      Math.floor(room / 3),
+      'lines',
+    ),
+  );
   const domainLines = take(
     fit(
       domainTable(job),
@@ -84,7 +106,7 @@ function drawJob(job: JobStatus, height: number): string[] {
     ),
   );
   const threadLines = threads.length > 0 ? take(fit(threadTable(threads), room - 1, 'threads')) : [];
-  return [...head, ...domainLines, ...threadLines, ...moveLines];
+  return [...head, ...domainLines, ...threadLines, ...remarkLines, ...moveLines];
 }
 
 /** The jobs share the height equally. */
@@ -98,7 +120,7 @@ export function drawTop(
   const lines = [
     ...jobs.flatMap((job, index) => [
       ...(index > 0 ? ['─'.repeat(Math.min(width, 80))] : []),
-      ...drawJob(job, each),
+      ...drawJob(job, width, each),
     ]),
     ...silent.map((pid) => `Supervisor ${pid} does not answer. Its job may be suspended.`),
   ];

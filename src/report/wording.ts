@@ -1,7 +1,9 @@
 // Sentences that the terminal report, the page and `dino top` share.
-import { count, formatBytes, formatPercent, formatSeconds } from '../util/units.js';
+import { groupBy } from '../util/collections.js';
+import { count, listSome, formatBytes, formatPercent, formatSeconds } from '../util/units.js';
 import type { Move } from './history.js';
 import type { HostReport } from './host-report.js';
+import { describeStay } from './reasons.js';
 
 export const percentOrDash = (share: number | null): string => (share === null ? '-' : formatPercent(share));
 
@@ -58,3 +60,9 @@ export function worthShowing<T extends { report: HostReport }>(all: readonly T[]
   const shown = all.filter(({ report }) => report.busyThreads > 0 || report.findings.length > 0);
   return shown.length > 0 ? shown : all;
 }
+
+/** One line for each reason that processes were left where they were. */
+export const staysIn = ({ processes }: HostReport): string[] =>
+  [...groupBy(processes, ({ stay }) => stay)].flatMap(([stay, some]) =>
+    stay ? `${listSome(some.map(({ name, id }) => `${name} (${id})`))}: ${describeStay(stay)}` : [],
+  );

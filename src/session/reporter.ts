@@ -1,8 +1,10 @@
 import { hostname } from 'node:os';
 import { sayThroughTask } from '../linux/borrowed-stderr.js';
-import { liveMessages } from '../report/live.js';
+import type { JobState } from '../report/job-state.js';
+import { onToleratedError } from '../util/errors.js';
+import { LiveMessages } from '../report/live.js';
 import { SummaryFile } from '../report/summary-file.js';
-import { Summary } from '../report/summary.js';
+import { summaryOf } from '../report/summary.js';
 import { sayTo, type Say } from '../util/stderr.js';
 import { DESCRIPTORS, type SupervisorConfig } from './supervisor-config.js';
 import type { Emit } from '../host/events.js';
@@ -15,25 +17,28 @@ const REWRITE_SECONDS = { least: 2, most: 600 };
 export class Reporter {
   readonly say: Say;
   private readonly file: SummaryFile | undefined;
-  private readonly summary: Summary;
-  private readonly live: Emit;
+  private readonly host: string | undefined;
+  private readonly live: LiveMessages;
   private rewriteAt = 0;
   private hasConcluded = false;
 
-  constructor(private readonly config: SupervisorConfig) {
+  constructor(
+    private readonly config: SupervisorConfig,
+    private readonly state: JobState,
+  ) {
     const { job, settings, audience } = config;
     this.file = audience?.kind === 'file' ? new SummaryFile(audience.path) : undefined;
     this.say =
       this.file?.say ??
       (audience?.kind === 'task' ? sayThroughTask(audience.pid) : sayTo(DESCRIPTORS.messages));
     const isOneOfSeveral = job.kind !== 'launched' && audience?.kind !== 'terminal';
-    this.summary = new Summary(settings, isOneOfSeveral ? hostname() : undefined);
-    this.live = liveMessages(settings, this.say, audience?.kind === 'terminal');
+    this.host = isOneOfSeveral ? hostname() : undefined;
+    this.live = new LiveMessages(settings, state, this.say, audience?.kind === 'terminal');
+    if (settings.verbose) onToleratedError(this.live.onError);
   }
 
   readonly onEvent: Emit = (event) => {
-    this.summary.add(event);
-    this.live(event);
+    this.live.onEvent(event);
     if (this.config.audience?.kind === 'task' && event.type === 'interval') this.say();
     if (!this.file || event.type !== 'interval' || event.seconds < this.rewriteAt) return;
     this.rewriteAt =
@@ -49,7 +54,8 @@ export class Reporter {
 
   private tell(): void {
     if (this.config.settings.quiet) return;
-    if (this.file) this.file.write(this.summary.lines());
-    else this.say(...this.summary.lines());
+    const lines = summaryOf(this.state, this.config.settings, this.host);
+    if (this.file) this.file.write(lines);
+    else this.say(...lines);
   }
 }

@@ -1,6 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
 import { messageOf } from '../util/errors.js';
-import { confineSelf } from '../linux/affinity.js';
 import { exemptFromBalancing } from '../linux/balancing.js';
 import { LinuxHost } from '../linux/host.js';
 import { endProcess } from '../linux/process.js';
@@ -12,7 +11,9 @@ import { CATCHABLE_SIGNALS, setDisposition, SIGNALS } from '../linux/signals.js'
 import { startPolicy } from '../policy/start.js';
 import { RecordingFile } from '../recording/file.js';
 import { Recorder } from '../recording/recorder.js';
-import { Status } from '../report/status.js';
+import { JobState } from '../report/job-state.js';
+import type { Host } from '../host/host.js';
+import { statusOf } from '../report/status.js';
 import { DESCRIPTORS, STOPPED_BY_FAULT, type SupervisorConfig } from './supervisor-config.js';
 import type { Emit } from '../host/events.js';
 import { watchForRemoteWork } from './out-of-reach.js';
@@ -23,30 +24,22 @@ import { Reporter } from './reporter.js';
 
 /** A supervisor on this machine, from its config to the end of its process. */
 export class Session {
-  supervisor: Supervisor | undefined;
+  private supervisor: Supervisor | undefined;
+  private readonly state = new JobState();
   private readonly reporter: Reporter;
   private readonly listeners: Emit[];
   private recorder: Recorder | undefined;
   private isEnding = false;
 
-  constructor(private readonly config: SupervisorConfig) {
-    this.reporter = new Reporter(config);
-    this.listeners = [this.reporter.onEvent];
+  constructor(
+    private readonly config: SupervisorConfig,
+    private readonly saveMasks?: Host['saveMasks'],
+  ) {
+    this.reporter = new Reporter(config, this.state);
+    this.listeners = [this.state.onEvent, this.reporter.onEvent];
   }
 
-  listen(listener: Emit): void {
-    this.listeners.push(listener);
-  }
-
-  /** Calls `listener` once it is watching. */
-  whenReady(listener: () => void): void {
-    let isReady = false;
-    this.listen(({ type }) => {
-      if (type === 'interval' && !isReady) listener();
-      isReady ||= type === 'interval';
-    });
-  }
-
+  /** Unless it is to wait for ranks, it is watching the job when this returns. */
   start(): void {
     // A batch system signals every process of a job, and those signals are meant for the job.
     for (const signal of CATCHABLE_SIGNALS) if (signal !== SIGNALS.SIGCHLD) setDisposition(signal, 'ignore');
@@ -115,21 +108,16 @@ export class Session {
     if (!file.isOpen) return;
     if (!isReserved) this.emit({ type: 'note', text: `recorded to ${file.path}` });
     this.recorder = new Recorder(file.write, () => performance.now() / 1000);
-    this.listen(this.recorder.onEvent);
+    this.listeners.push(this.recorder.onEvent);
   }
 
   private supervise(scope: Scope): void {
     const { job, settings, policyUrl } = this.config;
-    // It was started with one rank's mask, or outside the job, and belongs on the job's own CPUs.
-    if (job.kind !== 'launched')
-      this.listen((event) => event.type === 'machine' && confineSelf(event.machine.mask));
     if (settings.record) this.startRecording();
-    const status = new Status(this.config);
-    this.listen(status.onEvent);
     serveStatus(() => {
       const wasAsleep = this.supervisor!.isAsleep;
       this.supervisor!.wake();
-      return status.describe(wasAsleep);
+      return statusOf(this.state, this.config, wasAsleep);
     });
     try {
       const policy =
@@ -138,7 +126,11 @@ export class Session {
           : startPolicy(policyUrl, settings.policyOptions, this.reporter.say);
       const onProgram =
         job.kind === 'launched' ? watchForRemoteWork(job.whyNotSrun, this.emit) : (): void => {};
-      const host = new LinuxHost(scope, settings, onProgram);
+      const host = new LinuxHost(scope, settings, {
+        onProgram,
+        saveMasks: this.saveMasks,
+        joinsJobCpus: job.kind !== 'launched',
+      });
       // The kernel would spend faults and migrations on dino's own pages too.
       exemptFromBalancing();
       this.supervisor = new Supervisor(host, policy, settings, this.emit);

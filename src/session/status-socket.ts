@@ -3,6 +3,7 @@ import { Socket } from 'node:net';
 import { text } from 'node:stream/consumers';
 import { acceptOwnUser, connectTo, listenAs, listSockets } from '../linux/local-socket.js';
 import type { JobStatus } from '../report/status.js';
+import { tolerate } from '../util/errors.js';
 
 const PREFIX = 'status-';
 const ANSWER_WAIT_MS = 3000;
@@ -16,8 +17,8 @@ export function serveStatus(describe: () => JobStatus): void {
       socket.on('error', () => {}).setTimeout(ANSWER_WAIT_MS, () => socket.destroy());
       socket.end(JSON.stringify(describe()), () => socket.destroy());
     });
-  } catch {
-    // Where sockets are forbidden, only `dino top` goes without.
+  } catch (error) {
+    tolerate('listen for dino top', error);
   }
 }
 

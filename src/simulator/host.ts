@@ -43,6 +43,7 @@ class SimulatedCounters implements Counters {
 
 class SimulatedSampler implements AddressSampler {
   readonly source = 'modelled';
+  readonly isPrecise = true;
   readonly lost = 0;
   readonly unsampled = 0;
   private watched = new Map<SimulatedThread, { misses: number; at: number }>();
@@ -85,7 +86,6 @@ export class SimulatedHost implements Host {
   readonly sampler: AddressSampler | undefined;
   readonly whyNoSampler = undefined;
   readonly kernelBalances = false;
-  private newest: SimulatedThread | undefined;
   readonly capacity = { threads: Infinity, processes: Infinity };
 
   constructor(
@@ -113,16 +113,11 @@ export class SimulatedHost implements Host {
   }
 
   threads(): SimulatedThread[] {
-    this.newest = this.world.threads.at(-1);
     return [...this.world.threads];
   }
 
-  mayHaveGrown(): boolean {
-    return this.world.threads.at(-1) !== this.newest;
-  }
-
-  claim(): boolean {
-    return true;
+  lock(): 'held' {
+    return 'held';
   }
 
   allowedCpus(): undefined {

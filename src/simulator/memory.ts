@@ -27,6 +27,10 @@ export class SimulatedMemory implements MemoryHost {
     return sum(space.unitsOnNode, Number) * space.unitBytes;
   }
 
+  gpuNodes(): number[] {
+    return [];
+  }
+
   clearReferenced(): Promise<boolean> {
     return Promise.resolve(true);
   }
@@ -40,6 +44,7 @@ export class SimulatedMemory implements MemoryHost {
         end: BASE_ADDRESS + process.space.bytes,
         kind: 'private',
         residentBytes,
+        sharedBytes: 0,
         referencedBytes: Math.min(touched, residentBytes),
         hugeBytes: this.hardware.unitBytes > this.pageBytes ? residentBytes : 0,
       },

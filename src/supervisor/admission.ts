@@ -15,13 +15,15 @@ export function admit(
   source: Snapshot['source'],
   now: number,
   interval: number,
+  awaitsMemory: (period: BusyPeriod) => boolean,
 ): void {
   const newcomers = periods.filter((period) => !period.admitted);
   const isReady = (period: BusyPeriod): boolean =>
     period.intervals >= BUSY_INTERVALS && period.readings >= FIRST_READINGS[source];
+  const isKnown = (period: BusyPeriod): boolean => isReady(period) && !awaitsMemory(period);
   const isOverdue = (period: BusyPeriod): boolean => now - period.since > PATIENCE_INTERVALS * interval;
 
-  const awaiting = newcomers.some((period) => !isReady(period) && !isOverdue(period));
+  const awaiting = newcomers.some((period) => !isKnown(period) && !isOverdue(period));
   const ready = newcomers.filter(isReady);
   if (!awaiting || ready.some(isOverdue)) for (const period of ready) period.admitted = true;
 }

@@ -1,4 +1,7 @@
+import type { StayReason } from '../host/events.js';
 import type { JobProcess, JobThread } from '../host/host.js';
+import type { CpuMask } from '../topology/cpu-set.js';
+import type { MachineDomain } from '../topology/machine.js';
 
 // Shares of an interval spent running or waiting for a CPU. The gap between them, and the patience,
 // keep a thread in its place through a checkpoint or a barrier.
@@ -11,8 +14,9 @@ export interface BusyPeriod {
   readonly thread: JobThread;
   /** An exec ends the period: the new program is measured afresh, with its own mask. */
   readonly process: JobProcess;
-  readonly since: number;
-  /** The thread's run time one interval before that. */
+  /** Since when it has waited to be admitted. */
+  since: number;
+  /** The thread's run time one interval before it became busy. */
   readonly runSecondsBefore: number;
   intervals: number;
   /** The shares of the last interval in which it wanted a CPU, and had one. */
@@ -25,6 +29,26 @@ export interface BusyPeriod {
   readings: number;
   /** Whether the policy has been shown it. */
   admitted: boolean;
+  /** The CPU that it last ran on, or one that stands for the domain that its mask lies in. */
+  cpu: number | undefined;
+  /** The mask that it would have without dino. */
+  ownMask: CpuMask | undefined;
+  place: Place;
+}
+
+/** Where dino keeps a thread. A change of the allocation starts it afresh. */
+export interface Place {
+  /** Where the last plan put it. */
+  domain?: number;
+  /** The node of that domain, or the one that it is kept on until it is measured. */
+  node?: number;
+  /** Its domain before any plan. */
+  firstDomain?: MachineDomain;
+  /** Its node when its process was last on one node, or had no memory to speak of. */
+  origin?: number;
+  stay?: StayReason;
+  /** The domain that the policy last wanted for it in vain. */
+  declined?: number;
 }
 
 interface Sighting {
@@ -96,6 +120,9 @@ export class BusyThreads {
           history: [],
           readings: 0,
           admitted: false,
+          cpu: undefined,
+          ownMask: undefined,
+          place: {},
         });
       return;
     }
@@ -104,9 +131,9 @@ export class BusyThreads {
     period.demand = demand;
     period.run = run;
     period.idleIntervals = demand < IDLE_BELOW ? period.idleIntervals + 1 : 0;
+    const isKnown = period.history.length > 0 || period.place.domain !== undefined;
     // One burst of work, as a launcher makes while it starts its ranks, earns no patience.
-    const patience =
-      period.history.length > 0 && period.intervals - period.idleIntervals > 2 ? IDLE_INTERVALS : 1;
+    const patience = isKnown && period.intervals - period.idleIntervals > 2 ? IDLE_INTERVALS : 1;
     if (period.idleIntervals >= patience) this.busy.delete(thread);
   }
 }

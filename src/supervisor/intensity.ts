@@ -1,5 +1,5 @@
 import type { Settings } from '../config/options.js';
-import type { MemorySurvey } from '../memory/survey.js';
+import type { MemoryScanner } from '../memory/scanner.js';
 import type { Snapshot } from '../policy/contract.js';
 import type { Emit } from '../host/events.js';
 import type { Counters, JobThread } from '../host/host.js';
@@ -12,7 +12,7 @@ export class IntensityMeter {
 
   constructor(
     private readonly counters: Counters,
-    private readonly survey: MemorySurvey,
+    private readonly scanner: MemoryScanner,
     private readonly settings: Settings,
     private readonly emit: Emit,
   ) {
@@ -26,16 +26,21 @@ export class IntensityMeter {
       });
   }
 
-  measure(periods: readonly BusyPeriod[]): void {
+  measure(periods: readonly BusyPeriod[], now: number): void {
     this.fallBackIfNeeded(periods);
     for (const period of periods) {
       const intensity =
         this.source === 'counters'
           ? this.counters.read(period.thread)
-          : this.survey.footprintOf(period.thread);
+          : this.scanner.footprintOf(period.thread);
+      // An estimate that was withdrawn takes its readings with it.
+      if (intensity === undefined && this.source === 'footprint' && period.readings > 0)
+        Object.assign(period, { history: [], readings: 0, admitted: false, since: now });
       // A thread that hardly ran says nothing about what it does when it runs.
       if (intensity === undefined || period.idleIntervals > 0) continue;
-      period.history = [...period.history, intensity].slice(-this.settings.classWindow);
+      const history = period.history.slice(Number(period.history.length >= this.settings.classWindow));
+      history.push(intensity);
+      period.history = history;
       period.readings++;
     }
   }
@@ -43,7 +48,7 @@ export class IntensityMeter {
   whyUnmeasured(thread: JobThread): string {
     return this.source === 'counters'
       ? 'their counters gave no reading'
-      : this.survey.whyUnmeasured(thread.process);
+      : this.scanner.whyUnmeasured(thread.process);
   }
 
   release(threads: readonly JobThread[]): void {

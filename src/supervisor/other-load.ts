@@ -9,18 +9,17 @@ import { fullness } from '../policy/seats.js';
 import { seededRandom } from '../util/random.js';
 import type { Machine } from '../topology/machine.js';
 import type { Host } from '../host/host.js';
-import type { Pins } from './pins.js';
 import type { BusyPeriod } from './busy-threads.js';
 
-// In intervals. The wait is from one to three times the patience.
-const FIRST_PATIENCE = 4;
-const MOST_PATIENCE = 64;
+// The wait is from one to three times the patience.
+const FIRST_PATIENCE_INTERVALS = 4;
+const MOST_PATIENCE_INTERVALS = 64;
 const CALM_AFTER_PATIENCES = 10;
 // Less than this share of a CPU is the noise of the kernel's accounting.
-const NOISE = 0.25;
+const NOISE_CPUS = 0.25;
 
 /** What a thread is pinned to: a domain, or one CPU. */
-interface Place {
+interface Target {
   readonly cpuIds: readonly number[];
   readonly cpus: number;
   readonly cores: number;
@@ -33,61 +32,55 @@ interface Totals {
 }
 
 export class OtherLoad {
-  private readonly places: readonly Place[];
-  private readonly placeOfCpu: ReadonlyMap<number, number>;
-  /** Busy threads of others, by place. */
+  private readonly targets: readonly Target[];
+  private readonly targetOfCpu: ReadonlyMap<number, number>;
+  /** Busy threads of others, by target. */
   private counted: readonly number[];
   private samples: number[][] = [];
   private last: Totals | undefined;
-  private patience = FIRST_PATIENCE;
+  private patience = FIRST_PATIENCE_INTERVALS;
   private wait: number | undefined;
   private intervalsSinceChange = Infinity;
 
   constructor(
     private readonly host: Host,
     machine: Machine,
-    private readonly pins: Pins,
     pin: Settings['pin'],
   ) {
-    this.places = machine.domains.flatMap(({ cpus, cores }) =>
+    this.targets = machine.domains.flatMap(({ cpus, cores }) =>
       pin === 'core'
         ? cpus.map((cpu) => ({ cpuIds: [cpu], cpus: 1, cores: 1 }))
         : { cpuIds: cpus, cpus: cpus.length, cores: cores.length },
     );
-    this.placeOfCpu = new Map(this.places.flatMap(({ cpuIds }, place) => cpuIds.map((cpu) => [cpu, place])));
-    this.counted = this.places.map(() => 0);
+    this.targetOfCpu = new Map(
+      this.targets.flatMap(({ cpuIds }, target) => cpuIds.map((cpu) => [cpu, target])),
+    );
+    this.counted = this.targets.map(() => 0);
   }
 
   /** Others' busy threads on these CPUs, which are a domain's or, under `--pin core`, any. */
   on(cpus: readonly number[]): number {
-    return sum(new Set(cpus.map((cpu) => this.placeOfCpu.get(cpu)!)), (place) => this.counted[place]!);
-  }
-
-  /** Whether the load has changed, but not yet for long enough to be acted on. */
-  get isChanging(): boolean {
-    const [first, ...later] = [this.counted, ...this.samples].slice(-(this.wait ?? FIRST_PATIENCE));
-    return later.some((sample) => sample.some((load, place) => load !== first![place]));
+    return sum(new Set(cpus.map((cpu) => this.targetOfCpu.get(cpu)!)), (target) => this.counted[target]!);
   }
 
   /** Once an interval. `cpusUsed` is the use of the whole job, of which the periods are the busy part. */
   update(periods: readonly BusyPeriod[], cpusUsed: number): void {
     const placed = new Map<number, number>();
-    const own = this.places.map(() => ({ demand: 0, run: 0 }));
-    for (const { thread, demand, run } of periods) {
-      const pin = this.pins.get(thread);
-      const isPlaced = pin?.domain !== undefined;
-      const place = this.placeOfCpu.get((isPlaced ? pin.firstCpu : this.host.lastCpu(thread)) ?? -1);
-      if (place === undefined) continue;
-      if (isPlaced) addTo(placed, place, 1);
-      own[place]!.demand += demand;
-      own[place]!.run += run;
+    const own = this.targets.map(() => ({ demand: 0, run: 0 }));
+    for (const period of periods) {
+      const { cpu = -1, demand, run } = period;
+      const target = this.targetOfCpu.get(cpu);
+      if (target === undefined) continue;
+      if (period.place.domain !== undefined) addTo(placed, target, 1);
+      own[target]!.demand += demand;
+      own[target]!.run += run;
     }
     const sample = this.sample(own, cpusUsed);
     if (!sample) return;
 
-    this.samples = [...(periods.length > 0 ? this.samples : []), sample].slice(-3 * MOST_PATIENCE);
+    this.samples = [...(periods.length > 0 ? this.samples : []), sample].slice(-3 * MOST_PATIENCE_INTERVALS);
     // A first placement makes way for all that was there before the job, and has stayed.
-    if (placed.size === 0) this.counted = this.lasting(3 * FIRST_PATIENCE, () => 0);
+    if (placed.size === 0) this.counted = this.lasting(3 * FIRST_PATIENCE_INTERVALS, () => 0);
     else this.reconsider(placed, periods[0]!.thread.id);
   }
 
@@ -97,47 +90,48 @@ export class OtherLoad {
     this.last = now;
     if (!last) return undefined;
     const seconds = now.at - last.at;
-    const busy = this.places.map(
+    const busy = this.targets.map(
       ({ cpuIds }) =>
         sum(cpuIds, (cpu) => (now.busySeconds.get(cpu) ?? 0) - (last.busySeconds.get(cpu) ?? 0)) / seconds,
     );
-    const unexplained = busy.map((cpus, place) => Math.max(0, cpus - own[place]!.run));
-    // The total is exact, while a thread that roams has run in more places than the one it is credited to.
+    const unexplained = busy.map((cpus, target) => Math.max(0, cpus - own[target]!.run));
+    // The total is exact, while a thread that roams has run in more targets than the one it is credited to.
     const total = sum(busy, Number) - cpusUsed - (now.ownSeconds - last.ownSeconds) / seconds;
     const scale = Math.min(1, Math.max(0, total) / sum(unexplained, Number) || 0);
-    return unexplained.map((cpus, place) => {
-      const { demand, run } = own[place]!;
+    return unexplained.map((cpus, target) => {
+      const { demand, run } = own[target]!;
       // Where CPUs are short, others' threads wait as the job's do.
-      return cpus * scale < NOISE ? 0 : Math.round(cpus * scale * (run > 0 ? demand / run : 1));
+      return cpus * scale < NOISE_CPUS ? 0 : Math.round(cpus * scale * (run > 0 ? demand / run : 1));
     });
   }
 
-  /** For each place, the load nearest to `usual` that the latest samples allow. */
-  private lasting(intervals: number, usual: (place: number) => number): number[] {
+  /** For each target, the load nearest to `usual` that the latest samples allow. */
+  private lasting(intervals: number, usual: (target: number) => number): number[] {
     const window = this.samples.slice(-intervals);
-    return this.places.map((_, place) => {
-      const loads = window.map((sample) => sample[place]!);
-      return Math.min(Math.max(usual(place), Math.min(...loads)), Math.max(...loads));
+    return this.targets.map((_, target) => {
+      const loads = window.map((sample) => sample[target]!);
+      return Math.min(Math.max(usual(target), Math.min(...loads)), Math.max(...loads));
     });
   }
 
   private reconsider(placed: ReadonlyMap<number, number>, seed: number): void {
-    if (++this.intervalsSinceChange > CALM_AFTER_PATIENCES * this.patience) this.patience = FIRST_PATIENCE;
+    if (++this.intervalsSinceChange > CALM_AFTER_PATIENCES * this.patience)
+      this.patience = FIRST_PATIENCE_INTERVALS;
     this.wait ??= Math.round(this.patience * (1 + 2 * seededRandom(seed + this.host.now())()));
     if (this.samples.length < this.wait) return;
 
-    const loads = this.lasting(this.wait, (place) => this.counted[place]!);
-    if (loads.every((load, place) => load === this.counted[place])) return;
-    const fullnessOf = (place: number, change: number): number =>
-      fullness(this.places[place]!, loads[place]! + (placed.get(place) ?? 0) + change);
-    const worst = Math.max(...[...placed.keys()].map((place) => fullnessOf(place, -1)));
-    const hasRisen = loads.some((load, place) => load > this.counted[place]!);
-    if (hasRisen && this.places.every((_, place) => fullnessOf(place, 0) >= worst)) return;
+    const loads = this.lasting(this.wait, (target) => this.counted[target]!);
+    if (loads.every((load, target) => load === this.counted[target])) return;
+    const fullnessOf = (target: number, change: number): number =>
+      fullness(this.targets[target]!, loads[target]! + (placed.get(target) ?? 0) + change);
+    const worst = Math.max(...[...placed.keys()].map((target) => fullnessOf(target, -1)));
+    const hasRisen = loads.some((load, target) => load > this.counted[target]!);
+    if (hasRisen && this.targets.every((_, target) => fullnessOf(target, 0) >= worst)) return;
 
     this.counted = loads;
     this.samples = [];
     this.wait = undefined;
     this.intervalsSinceChange = 0;
-    this.patience = Math.min(2 * this.patience, MOST_PATIENCE);
+    this.patience = Math.min(2 * this.patience, MOST_PATIENCE_INTERVALS);
   }
 }

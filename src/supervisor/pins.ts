@@ -1,38 +1,33 @@
-import { getOrAdd } from '../util/collections.js';
-import { fromMask, type CpuMask } from '../topology/cpu-set.js';
-import type { Machine } from '../topology/machine.js';
 import type { Emit } from '../host/events.js';
-import type { Failure, Host, JobThread } from '../host/host.js';
+import type { Failure, Host, JobThread, SetMask } from '../host/host.js';
+import type { CpuMask } from '../topology/cpu-set.js';
+import type { Machine } from '../topology/machine.js';
+import { getOrAdd } from '../util/collections.js';
 
-const MAX_OVERRIDES = 3;
-// Of more pins than this, each is checked for an override in its turn.
-const CHECKS_PER_REVIEW = 32;
-const MOST_TURNS = 16;
+const MOST_OVERRIDES = 3;
 
-export interface Pin {
-  /** Undefined while the thread is only held on its node. */
-  readonly domain: number | undefined;
+export interface Pin extends SetMask {
+  /** `mask` is what the kernel made of this: a narrower cpuset of the thread's own trims a mask. */
   readonly asked: CpuMask;
-  /** What the kernel made of it: a narrower cpuset of the thread's own trims a mask. */
-  readonly mask: CpuMask;
-  readonly firstCpu: number;
-  /** The mask that the thread gets back. */
-  readonly original: CpuMask;
 }
 
-type Bequest = readonly [JobThread, Pick<Pin, 'mask' | 'original'>];
-
-/** By process id: the original behind each mask that dino has set there. */
-type Heritage = Map<number, Map<CpuMask, CpuMask>>;
+/** What dino remembers of a thread whose mask it has ever set. */
+interface Past {
+  /** The original behind each of dino's masks. The thread may have saved one, and may put it back at any time. */
+  readonly originals: Map<CpuMask, CpuMask>;
+  overrides: number;
+  /** The CPUs of dino's masks that it chose to leave. */
+  shunned: CpuMask;
+}
 
 /** The masks that dino has set, and the duty to give each original back. A pin is recorded only once it holds. */
 export class Pins {
   private readonly pins = new Map<JobThread, Pin>();
-  private isClosed = false;
-  private reviews = 0;
-  private readonly overrides = new WeakMap<JobThread, number>();
+  private readonly pasts = new Map<JobThread, Past>();
   /** Pins that have ended since the last review. A thread born meanwhile may still have inherited one. */
-  private readonly ended: Bequest[] = [];
+  private readonly ended: SetMask[] = [];
+  private isClosed = false;
+  private isSaved = true;
 
   constructor(
     private readonly host: Host,
@@ -40,12 +35,12 @@ export class Pins {
     private readonly dryRun: boolean,
   ) {}
 
-  get(thread: JobThread): Pin | undefined {
-    return this.pins.get(thread);
+  get size(): number {
+    return this.pins.size;
   }
 
-  entries(): [JobThread, Pin][] {
-    return [...this.pins];
+  get(thread: JobThread): Pin | undefined {
+    return this.pins.get(thread);
   }
 
   /** The mask that a thread would have without dino. */
@@ -55,19 +50,27 @@ export class Pins {
 
   /** Whether it insists on its own mask, or is not dino's to move. */
   isOffLimits(thread: JobThread): boolean {
-    return (this.overrides.get(thread) ?? 0) >= MAX_OVERRIDES;
+    return (this.pasts.get(thread)?.overrides ?? 0) >= MOST_OVERRIDES;
   }
 
-  pin(thread: JobThread, domain: number | undefined, mask: CpuMask): Failure | undefined {
+  /**
+   * The CPUs that it must not be given again. If it got the same mask as before, nothing would tell that from its
+   * putting back the one that it saved, and the two have different originals.
+   */
+  shunnedBy(thread: JobThread): CpuMask {
+    return this.pasts.get(thread)?.shunned ?? 0n;
+  }
+
+  pin(thread: JobThread, mask: CpuMask): Failure | undefined {
     if (this.isClosed) return { failed: 'gone' };
-    this.checkOverride(thread);
+    // The mask was chosen before it set its own.
+    if (this.check(thread) || this.isOffLimits(thread)) return { failed: 'refused' };
     const original = this.ownMask(thread);
     if (original === undefined) return { failed: 'gone' };
-    if (this.isOffLimits(thread)) return { failed: 'refused' };
 
     const failure = this.dryRun ? undefined : this.host.setAffinity(thread, mask);
     if (failure?.failed === 'refused') {
-      this.overrides.set(thread, MAX_OVERRIDES);
+      this.pastOf(thread).overrides = MOST_OVERRIDES;
       this.emit({
         type: 'note',
         text: `the kernel refused to move ${thread.process.name}, so it was left alone`,
@@ -76,20 +79,40 @@ export class Pins {
     if (failure) return failure;
     this.forget(thread);
     const actual = this.dryRun ? mask : (this.host.affinity(thread) ?? mask);
-    this.pins.set(thread, { domain, original, asked: mask, mask: actual, firstCpu: fromMask(actual)[0]! });
+    this.pins.set(thread, { thread, original, asked: mask, mask: actual });
+    if (!this.dryRun) this.pastOf(thread).originals.set(actual, original);
+    this.isSaved = this.dryRun;
     return undefined;
   }
 
   release(thread: JobThread): void {
-    this.checkOverride(thread);
+    if (!this.pins.has(thread)) return;
+    this.check(thread);
     const pin = this.forget(thread);
-    if (pin && !this.dryRun) this.host.setAffinity(thread, pin.original);
+    if (!pin) return;
+    if (!this.dryRun) this.host.setAffinity(thread, pin.original);
+    this.emit({ type: 'release', thread });
+  }
+
+  releaseAllBut(isKept: (thread: JobThread) => boolean): void {
+    for (const thread of this.pins.keys()) if (!isKept(thread)) this.release(thread);
   }
 
   /** Releases all, and refuses a pin from a step that was already under way. */
   close(): void {
     this.isClosed = true;
-    for (const thread of this.pins.keys()) this.release(thread);
+    this.releaseAllBut(() => false);
+  }
+
+  /** After a batch of pins. */
+  save(): void {
+    if (this.isSaved) return;
+    this.isSaved = true;
+    this.host.saveMasks?.(
+      [...this.pasts].flatMap(([thread, { originals }]) =>
+        [...originals].map(([mask, original]) => ({ thread, mask, original })),
+      ),
+    );
   }
 
   /** The kernel has just rewritten the masks to fit a new cpuset, so a changed one is no override. */
@@ -100,60 +123,83 @@ export class Pins {
       const mask = original === before.mask ? allowed : original & allowed || allowed;
       if (!this.dryRun) this.host.setAffinity(thread, mask);
     }
+    for (const { originals } of this.pasts.values()) originals.clear();
+    this.isSaved = this.dryRun;
   }
 
   /** Once an interval: frees the heirs of dino's masks, and notices the threads that have set their own. */
   review(born: readonly JobThread[], died: readonly JobThread[]): void {
-    for (const thread of died) this.forget(thread);
+    for (const thread of died) {
+      this.forget(thread);
+      this.pasts.delete(thread);
+    }
     const ended = this.ended.splice(0);
-    if (born.length > 0 && !this.dryRun) this.freeHeirs(born, [...ended, ...this.pins]);
-    const turns = Math.min(Math.ceil(this.pins.size / CHECKS_PER_REVIEW), MOST_TURNS);
-    let turn = this.reviews++;
-    for (const thread of this.pins.keys()) if (turn++ % turns === 0) this.checkOverride(thread);
+    if (born.length > 0 && !this.dryRun) this.freeHeirs(born, [...ended, ...this.pins.values()]);
+    for (const thread of this.pasts.keys()) this.check(thread);
   }
 
-  private freeHeirs(born: readonly JobThread[], pins: readonly Bequest[]): void {
-    const heritage: Heritage = new Map();
-    const anywhere = new Map<CpuMask, CpuMask>();
-    const bequeath = (process: number, mask: CpuMask, original: CpuMask): void =>
-      void getOrAdd(heritage, process, () => new Map<CpuMask, CpuMask>()).set(mask, original);
-    for (const [thread, { mask, original }] of pins) {
-      bequeath(thread.process.id, mask, original);
-      anywhere.set(mask, original);
+  private freeHeirs(born: readonly JobThread[], masks: readonly SetMask[]): void {
+    if (masks.length === 0) return;
+    const byProcess = new Map<number | undefined, Map<CpuMask, CpuMask>>();
+    const enter = (process: number | undefined, mask: CpuMask, original: CpuMask): void =>
+      void getOrAdd(byProcess, process, () => new Map<CpuMask, CpuMask>()).set(mask, original);
+    for (const { thread, mask, original } of masks) {
+      enter(thread.process.id, mask, original);
+      // An orphan could be anyone's child.
+      enter(undefined, mask, original);
     }
-    if (anywhere.size === 0) return;
 
     for (const thread of born) {
       const { id, parentId } = thread.process;
       const mask = this.host.affinity(thread) ?? 0n;
-      // An orphan could be anyone's child.
-      const original =
-        heritage.get(id)?.get(mask) ??
-        (parentId === undefined ? anywhere : heritage.get(parentId))?.get(mask);
+      const original = byProcess.get(id)?.get(mask) ?? byProcess.get(parentId)?.get(mask);
       if (original === undefined || original === mask) continue;
-      bequeath(id, mask, original);
-      this.host.setAffinity(thread, original);
-      // It may have passed the mask on just before it lost it.
-      this.ended.push([thread, { mask, original }]);
+      enter(id, mask, original);
+      this.pastOf(thread).originals.set(mask, original);
+      this.giveBack({ thread, mask, original });
     }
   }
 
-  private checkOverride(thread: JobThread): void {
+  /** Returns whether the thread has changed its mask from a pin, or to one of dino's. */
+  private check(thread: JobThread): boolean {
+    const past = this.pasts.get(thread);
+    const mask = past && !this.dryRun ? this.host.affinity(thread) : undefined;
     const pin = this.pins.get(thread);
-    if (!pin || this.dryRun || (this.host.affinity(thread) ?? pin.mask) === pin.mask) return;
+    if (!past || mask === undefined || mask === pin?.mask) return false;
+
+    const original = past.originals.get(mask);
+    const isRestored = original !== undefined && original !== mask;
     this.forget(thread);
-    this.overrides.set(thread, (this.overrides.get(thread) ?? 0) + 1);
-    if (this.isOffLimits(thread)) {
-      this.emit({
-        type: 'note',
-        text: `${thread.process.name} kept setting its own CPU mask, so it was left alone`,
-      });
+    if (isRestored) {
+      // Only once: a thread that sets it again means it.
+      past.originals.delete(mask);
+      past.shunned &= ~mask;
+      this.giveBack({ thread, mask, original });
+    } else if (pin) {
+      past.shunned |= pin.mask & ~mask;
+      if (++past.overrides === MOST_OVERRIDES)
+        this.emit({
+          type: 'note',
+          text: `${thread.process.name} kept setting its own CPU mask, so it was left alone`,
+        });
     }
+    return isRestored || pin !== undefined;
+  }
+
+  private giveBack(stray: SetMask): void {
+    this.host.setAffinity(stray.thread, stray.original);
+    this.emit({ type: 'release', thread: stray.thread });
+    // It may have passed the mask on just before it lost it.
+    this.ended.push(stray);
+  }
+
+  private pastOf(thread: JobThread): Past {
+    return getOrAdd(this.pasts, thread, () => ({ originals: new Map(), overrides: 0, shunned: 0n }));
   }
 
   private forget(thread: JobThread): Pin | undefined {
     const pin = this.pins.get(thread);
-    if (pin) this.ended.push([thread, pin]);
+    if (pin) this.ended.push(pin);
     this.pins.delete(thread);
     return pin;
   }

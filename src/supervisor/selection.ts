@@ -1,5 +1,6 @@
 import type { Emit } from '../host/events.js';
 import type { Host, JobProcess } from '../host/host.js';
+import { groupBy } from '../util/collections.js';
 import { ALWAYS_LEFT_ALONE, programMatcher } from './leave-alone.js';
 import type { BusyPeriod } from './busy-threads.js';
 
@@ -19,6 +20,7 @@ export class Selection {
   /** Those too that it leaves alone, but not those of another supervisor. */
   own: readonly BusyPeriod[] = [];
   private readonly isLeftAlone: (process: JobProcess) => boolean;
+  private readonly isNamedByUser: (process: JobProcess) => boolean;
 
   constructor(
     private readonly host: Host,
@@ -26,12 +28,18 @@ export class Selection {
     private readonly emit: Emit,
   ) {
     this.isLeftAlone = programMatcher([...ALWAYS_LEFT_ALONE, ...leaveAlone]);
+    this.isNamedByUser = leaveAlone.length > 0 ? programMatcher(leaveAlone) : () => false;
   }
 
   /** Returns those that are managed no more. */
   update(busy: readonly BusyPeriod[]): BusyPeriod[] {
-    const within = this.busiest(busy.filter((period) => !this.isLeftAlone(period.process)));
-    const others = new Set(within.filter((period) => !this.host.claim(period.process)));
+    const wanted = busy.filter(({ process }) => {
+      if (this.isNamedByUser(process))
+        this.emit({ type: 'note', text: `${process.name} was left where it was, as --leave-alone asks` });
+      return !this.isLeftAlone(process);
+    });
+    const byLock = groupBy(this.busiest(wanted), ({ process }) => this.host.lock(process));
+    const others = new Set(byLock.get('taken'));
     if (others.size > 0)
       this.emit({
         type: 'delegated',
@@ -39,7 +47,7 @@ export class Selection {
       });
     const before = this.managed;
     this.own = others.size > 0 ? busy.filter((period) => !others.has(period)) : busy;
-    this.managed = new Set(within.filter((period) => !others.has(period)));
+    this.managed = new Set(byLock.get('held'));
     return [...before].filter((period) => !this.managed.has(period));
   }
 

@@ -1,58 +1,73 @@
-import { groupBy, sum } from '../util/collections.js';
 import type { Settings } from '../config/options.js';
-import { messageOf } from '../util/errors.js';
+import type { BusyThread, Emit, Inspector } from '../host/events.js';
+import type { Host, JobProcess, JobThread } from '../host/host.js';
 import { PageMover } from '../memory/mover.js';
-import { MemorySurvey } from '../memory/survey.js';
+import { MemoryScanner } from '../memory/scanner.js';
 import { classOf } from '../policy/classes.js';
-import type { Plan, Snapshot } from '../policy/contract.js';
+import type { Plan } from '../policy/contract.js';
 import type { Decider } from '../policy/start.js';
-import type { Machine } from '../topology/machine.js';
+import { fromMask } from '../topology/cpu-set.js';
+import { domainsIn, type Machine } from '../topology/machine.js';
+import { groupBy, sum } from '../util/collections.js';
+import { messageOf } from '../util/errors.js';
 import { admit } from './admission.js';
-import { Allowance } from './allowance.js';
-import { applyPlan } from './apply.js';
-import type { Emit, Inspector } from '../host/events.js';
-import { Holds } from './hold.js';
-import type { Host, JobThread } from '../host/host.js';
-import { IntensityMeter } from './intensity.js';
-import { OtherLoad } from './other-load.js';
-import { Pace, type Wait } from './pace.js';
-import { Pins } from './pins.js';
 import { BusyThreads, type BusyPeriod } from './busy-threads.js';
+import { IntensityMeter } from './intensity.js';
+import { LocalityWatch } from './locality.js';
+import { OtherLoad } from './other-load.js';
+import { Pins } from './pins.js';
+import { Placer } from './placer.js';
 import { Selection } from './selection.js';
-import { classRules, describeDomains, toPlaceable } from './snapshot.js';
+import { classRules } from './snapshot.js';
 
-// Asleep, it looks only this often, for a wider allocation and for the end of the job.
+/** Until the first threads are measured, so many looks come after this share of an interval. */
+const QUICK_START = { looks: 60, share: 0.25 };
+/** Asleep, it looks only this often, for a wider allocation and for the end of the job. */
 const SLEEP_SECONDS = 10;
 const WATCHED_SECONDS = 30;
 
-/** The loop: observe, decide, act. */
+type ByProcess = ReadonlyMap<JobProcess, readonly BusyPeriod[]>;
+
+/** The loop: once an interval it looks at the job, brings the models of its memory up to date, decides and acts. */
 export class Supervisor {
-  readonly pins: Pins;
   private readonly busyThreads = new BusyThreads();
-  private readonly holds: Holds;
-  private readonly survey: MemorySurvey;
-  private readonly meter: IntensityMeter;
-  private readonly mover: PageMover;
   private readonly selection: Selection;
+  private readonly scanner: MemoryScanner;
+  private readonly meter: IntensityMeter;
+  private readonly locality: LocalityWatch;
+  private readonly pins: Pins;
+  private readonly placer: Placer;
+  private readonly mover: PageMover;
   private readonly began: number;
   private readonly stopping = new AbortController();
   private machine: Machine;
   private otherLoad: OtherLoad;
+  private quickLooksLeft = QUICK_START.looks;
   private watchedUntil = -Infinity;
   private alarm: AbortController | undefined;
-  private planMovesMemory = false;
-  private readonly pace: Pace;
-  private readonly emit: Emit;
 
   private readonly inspector: Inspector = {
     seconds: () => this.host.now() - this.began,
     cpuOf: (thread) => this.host.lastCpu(thread),
     domainOf: (thread) => {
       if (this.machine.domains.length === 1) return 0;
-      const pinnedTo = this.settings.dryRun ? undefined : this.pins.get(thread)?.domain;
-      return pinnedTo ?? this.machine.domainOfCpu.get(this.host.lastCpu(thread) ?? -1)?.id;
+      const period = this.busyThreads.busy.get(thread);
+      const isPretended = this.settings.dryRun && this.pins.get(thread);
+      const placedIn = this.settings.dryRun ? undefined : period?.place.domain;
+      return (
+        placedIn ??
+        this.machine.domainOfCpu.get((isPretended ? this.host.lastCpu(thread) : period?.cpu) ?? -1)?.id
+      );
     },
-    memoryOf: (process) => this.survey.memoryOf(process),
+    memoryOf: (process) => {
+      const { residentBytes, footprint, hot, fitsInCache } = this.scanner.memoryOf(process);
+      if (residentBytes === undefined) return undefined;
+      return {
+        residentBytes,
+        hotBytes: footprint.bytes,
+        hotBytesByNode: fitsInCache ? undefined : hot?.bytesByNode,
+      };
+    },
     cost: () => ({ cpuSeconds: this.host.ownSeconds(), lostSamples: this.host.sampler?.lost ?? 0 }),
   };
 
@@ -60,60 +75,63 @@ export class Supervisor {
     private readonly host: Host,
     private policy: Decider | undefined,
     private readonly settings: Settings,
-    listener: Emit,
+    private readonly emit: Emit,
   ) {
-    this.pace = new Pace(new Allowance(host, settings.interval));
-    const emit: Emit = (event) => {
-      this.pace.onEvent(event);
-      listener(event);
-    };
-    this.emit = emit;
     this.began = host.now();
     this.machine = host.machine();
     emit({ type: 'machine', machine: this.machine });
     if (host.memory.blocked && this.machine.movableNodes.size < 2) {
       emit({ type: 'note', text: `on several nodes, pages could not be moved: ${host.memory.blocked}` });
     }
+    this.selection = new Selection(host, settings.leaveAlone, emit);
+    this.scanner = new MemoryScanner(host, settings);
+    this.meter = new IntensityMeter(host.counters, this.scanner, settings, emit);
+    this.locality = new LocalityWatch(
+      (process) => this.scanner.memoryOf(process),
+      ({ thread }) => this.machine.domains[this.inspector.domainOf(thread) ?? -1]?.memoryNode,
+    );
+    this.otherLoad = new OtherLoad(host, this.machine, settings.pin);
     this.pins = new Pins(host, emit, settings.dryRun);
-    this.otherLoad = new OtherLoad(host, this.machine, this.pins, settings.pin);
-    this.holds = new Holds(host, this.pins, emit);
-    this.survey = new MemorySurvey(host, settings);
-    this.meter = new IntensityMeter(host.counters, this.survey, settings, emit);
-    this.mover = new PageMover(host, this.survey, settings, emit, this.stopping.signal);
+    this.placer = new Placer(host, settings, this.pins, this.scanner, emit);
+    this.mover = new PageMover(host, this.scanner, settings, emit, this.stopping.signal);
     emit({
       type: 'sampler',
       source: host.sampler?.source,
       whyNone: host.whyNoSampler,
       kernelBalances: host.kernelBalances,
     });
-    this.selection = new Selection(host, settings.leaveAlone, emit);
   }
 
-  /** Resolves after `stop`. */
+  /** It has had its first look when this returns, and the promise resolves after `stop`. */
   async run(): Promise<void> {
+    const { host, settings } = this;
     const { signal } = this.stopping;
     while (!signal.aborted) {
-      const began = this.host.now();
-      const periods = await this.observe();
+      const began = host.now();
+      const { threads, periods } = this.look();
+      const byProcess = groupBy(periods, ({ process }) => process);
+      if (this.needsMemory) await this.scanner.scan(byProcess, this.machine);
+      this.meter.measure(periods, host.now());
+      this.report(threads, periods);
       if (this.isAsleep) {
         this.alarm = new AbortController();
-        await this.host.sleep(SLEEP_SECONDS, this.alarm.signal);
+        await host.sleep(SLEEP_SECONDS, this.alarm.signal);
         continue;
       }
-      if (!signal.aborted) await this.decideAndAct(periods);
-      await this.wait(this.pace.next(), began);
+      if (!signal.aborted) await this.decideAndAct(periods, byProcess);
+
+      const seconds = settings.interval * (this.quickLooksLeft-- > 0 ? QUICK_START.share : 1);
+      // However slow a turn was, the windows that it opened get time to fill.
+      await host.sleep(Math.max(seconds - (host.now() - began), seconds / 2), signal);
     }
   }
 
   /** With one domain there is nothing to decide, so it measures only for someone who will see that, or for their plugin. */
   get isAsleep(): boolean {
-    const { quiet, record } = this.settings;
-    const hasAudience = !quiet || record !== '' || this.policy?.isBuiltIn === false || this.isWatched;
+    const { quiet, verbose, record } = this.settings;
+    const isWatched = this.host.now() <= this.watchedUntil;
+    const hasAudience = !quiet || verbose || record !== '' || this.policy?.isBuiltIn === false || isWatched;
     return this.machine.domains.length < 2 && !hasAudience;
-  }
-
-  private get isWatched(): boolean {
-    return this.host.now() <= this.watchedUntil;
   }
 
   /** Someone is watching, for the next while. */
@@ -128,139 +146,114 @@ export class Supervisor {
     this.stopping.abort();
     this.alarm?.abort();
     this.standDown();
-    this.takeRoll(this.host.threads());
+    this.mover.follow(new Map(), this.machine);
+    this.trackThreads(this.host.threads());
   }
 
-  private async wait({ intervals, owed }: Wait, turnBegan: number): Promise<void> {
-    const { signal } = this.stopping;
-    const length = this.settings.interval * Math.min(intervals, 1);
-    // However slow a turn was, the windows that it opened get time to fill.
-    await this.host.sleep(Math.max(length - (this.host.now() - turnBegan), length / 2), signal);
-    for (let rested = 1; rested < intervals && !this.isWatched; rested++) {
-      // A new thread may have inherited a mask, and must not wait for the rest to end.
-      if (rested >= owed && this.host.mayHaveGrown()) return;
-      await this.host.sleep(length, signal);
-    }
+  private get needsMemory(): boolean {
+    const mayPlace = this.settings.policy !== 'none' && this.machine.movableNodes.size > 1;
+    return mayPlace || this.meter.source === 'footprint' || this.settings.record !== '';
   }
 
-  private takeRoll(threads: readonly JobThread[]): void {
+  private trackThreads(threads: readonly JobThread[]): void {
     const { born, died } = this.busyThreads.update(threads, this.host.now());
     this.pins.review(born, died);
   }
 
-  private async observe(): Promise<BusyPeriod[]> {
+  /** Returns all threads, and the busy ones that it manages. */
+  private look(): { threads: readonly JobThread[]; periods: BusyPeriod[] } {
+    const { host, selection, busyThreads } = this;
     // Threads first: those that have just joined may widen the allocation.
-    const threads = this.host.threads();
-    const machine = this.host.machine();
-    if (machine !== this.machine) {
-      this.pins.releaseInto(this.machine, machine);
-      this.machine = machine;
-      this.otherLoad = new OtherLoad(this.host, machine, this.pins, this.settings.pin);
-      this.emit({ type: 'machine', machine });
-    }
-    this.takeRoll(threads);
-    const dropped = this.selection.update(this.isAsleep ? [] : [...this.busyThreads.busy.values()]);
+    const threads = host.threads();
+    this.followAllocation();
+    this.trackThreads(threads);
+    const dropped = selection.update(this.isAsleep ? [] : [...busyThreads.busy.values()]);
     this.meter.release(dropped.map(({ thread }) => thread));
-    const periods = [...this.selection.managed];
-    if (this.policy && machine.domains.length > 1) {
-      const usedByOthers =
-        sum(this.busyThreads.busy.values(), ({ run }) => run) - sum(this.selection.own, ({ run }) => run);
-      this.otherLoad.update(this.selection.own, this.busyThreads.cpusUsed - usedByOthers);
-      if (this.otherLoad.isChanging) this.pace.endCalm();
-    }
+    for (const { process } of dropped) this.scanner.release(process);
 
-    const movesMemory = this.policy !== undefined && machine.movableNodes.size > 1;
-    const isHolding =
-      movesMemory && this.planMovesMemory && this.host.kernelBalances && !this.settings.dryRun;
-    await this.holds.update(isHolding ? periods : [], machine);
-    const surveyed =
-      movesMemory || this.meter.source === 'footprint' || this.settings.record !== '' ? periods : [];
-    await this.survey.step(
-      groupBy(surveyed, ({ thread }) => thread.process),
-      machine,
-      !this.pace.isRestDue,
-    );
-    if (this.survey.expectsEstimate) this.pace.endCalm();
-    this.meter.measure(periods);
-    this.report(threads, periods);
-    return periods;
+    const periods = [...selection.managed];
+    for (const period of selection.own) this.locate(period);
+    if (this.policy && this.machine.domains.length > 1) {
+      const usedByOthers =
+        sum(busyThreads.busy.values(), ({ run }) => run) - sum(selection.own, ({ run }) => run);
+      this.otherLoad.update(selection.own, busyThreads.cpusUsed - usedByOthers);
+    }
+    return { threads, periods };
+  }
+
+  private followAllocation(): void {
+    const machine = this.host.machine();
+    if (machine === this.machine) return;
+    this.pins.releaseInto(this.machine, machine);
+    for (const period of this.busyThreads.busy.values()) period.place = {};
+    this.machine = machine;
+    this.otherLoad = new OtherLoad(this.host, machine, this.settings.pin);
+    this.emit({ type: 'machine', machine });
+  }
+
+  private locate(period: BusyPeriod): void {
+    const { host, machine, pins } = this;
+    const { thread, place } = period;
+    period.ownMask = pins.ownMask(thread);
+    const mask = pins.get(thread)?.mask ?? period.ownMask ?? 0n;
+    const domains = domainsIn(machine, mask);
+    // Where the mask tells enough, the kernel need not be asked.
+    if (this.settings.pin === 'core')
+      period.cpu = pins.get(thread) && place.domain !== undefined ? fromMask(mask)[0] : host.lastCpu(thread);
+    else period.cpu = domains.length === 1 ? domains[0]!.cpus[0] : host.lastCpu(thread);
+    // One that was left free and has wandered off is placed afresh.
+    if (machine.domainOfCpu.get(period.cpu ?? -1)?.id !== place.domain) place.domain = undefined;
   }
 
   private report(threads: readonly JobThread[], periods: readonly BusyPeriod[]): void {
     const rules = classRules(this.settings, this.meter.source);
+    const describe = ({ thread, history, admitted, demand, run, place }: BusyPeriod): BusyThread => {
+      const intensity = history.at(-1);
+      const reading = intensity === undefined ? undefined : { intensity, class: classOf(intensity, rules) };
+      const unmeasured = reading ? undefined : this.meter.whyUnmeasured(thread);
+      return { thread, reading, unmeasured, isAdmitted: admitted, wait: demand - run, stay: place.stay };
+    };
     this.emit({
       type: 'interval',
       seconds: this.inspector.seconds(),
       threads: threads.length,
       processes: new Set(threads.map((thread) => thread.process)).size,
-      busy: periods.map(({ thread, history, admitted, demand, run }) => {
-        const intensity = history.at(-1);
-        const reading = intensity === undefined ? undefined : { intensity, class: classOf(intensity, rules) };
-        return {
-          thread,
-          reading,
-          unmeasured: reading ? undefined : this.meter.whyUnmeasured(thread),
-          isAdmitted: admitted,
-          wait: demand - run,
-        };
-      }),
+      busy: periods.map(describe),
+      locality: this.locality.measure(periods),
       inspector: this.inspector,
     });
   }
 
-  private async decideAndAct(periods: readonly BusyPeriod[]): Promise<void> {
-    const { host, machine, settings, pins, holds, survey, mover, otherLoad, emit } = this;
-    const context = { host, machine, settings, pins, holds, survey, mover, otherLoad, emit };
-    const { source } = this.meter;
-    admit(periods, source, host.now(), settings.interval);
-    if (periods.some((period) => period.admitted)) this.pace.endWarmUp();
-    if (!this.policy) return;
+  private async decideAndAct(periods: readonly BusyPeriod[], byProcess: ByProcess): Promise<void> {
+    const { host, machine, scanner, placer } = this;
+    const awaitsMemory = ({ process }: BusyPeriod): boolean =>
+      this.needsMemory && machine.movableNodes.size > 1 && scanner.expectsEstimate(process);
+    admit(periods, this.meter.source, host.now(), this.settings.interval, awaitsMemory);
+    if (periods.some(({ admitted }) => admitted)) this.quickLooksLeft = 0;
+    const plan = this.policy && (await this.place(this.policy, byProcess));
+    if (this.stopping.signal.aborted || machine.movableNodes.size < 2) return;
+    this.mover.follow(placer.targetsOfPages(periods, machine, plan?.moveMemory === true), machine);
+  }
 
-    // A job's only busy thread keeps its mask: programs size their thread pools from it.
-    const placeables = (periods.length < 2 ? [] : periods)
-      .filter((period) => period.admitted && !pins.isOffLimits(period.thread))
-      .flatMap((period) => toPlaceable(period, context) ?? [])
-      .sort((a, b) => a.thread.id - b.thread.id);
-    const included = new Set(placeables.map(({ thread }) => thread));
-    const snapshot: Snapshot = {
-      seconds: this.inspector.seconds(),
-      domains: describeDomains(
-        this.selection.own.map(({ thread }) => thread).filter((thread) => !included.has(thread)),
-        context,
-      ),
-      threads: placeables.map(({ view }) => view),
-      source,
-      classes: classRules(settings, source),
-      pin: settings.pin,
-    };
-
+  /** Returns the plan, if it was carried out. */
+  private async place(policy: Decider, byProcess: ByProcess): Promise<Plan | void> {
+    const { host, machine, otherLoad, placer, selection } = this;
+    const leftAlone = selection.own.filter((period) => !selection.managed.has(period));
+    const assessment = placer.assess({ machine, otherLoad, byProcess, leftAlone });
+    const snapshot = placer.snapshot(assessment, this.meter.source, this.inspector.seconds());
     let plan: Plan;
     try {
-      plan = await this.policy.decide(snapshot);
+      plan = await policy.decide(snapshot);
     } catch (error) {
-      return this.giveUp(`dropped the policy ${settings.policy}: ${messageOf(error)}`);
+      return this.giveUp(`dropped the policy ${this.settings.policy}: ${messageOf(error)}`);
     }
     if (this.stopping.signal.aborted || machine.domains.length < 2) return;
 
     // Taking threads away from memory that cannot follow them is worse than doing nothing.
-    if (plan.moveMemory && machine.movableNodes.size > 1 && host.memory.blocked) {
+    if (plan.moveMemory && machine.movableNodes.size > 1 && host.memory.blocked)
       return this.giveUp(`pages cannot be moved, so threads are not either: ${host.memory.blocked}`);
-    }
-
-    this.planMovesMemory = plan.moveMemory === true;
-    const blocked = applyPlan(plan, snapshot, placeables, context);
-    if (blocked) return this.giveUp(`threads cannot be placed: ${blocked}`);
-    this.mover.follow(plan.moveMemory ? this.nodesOfThreads(periods) : new Map(), machine);
-  }
-
-  /** The node of each busy thread, or undefined for one that is free to roam. */
-  private nodesOfThreads(periods: readonly BusyPeriod[]): Map<JobThread, number | undefined> {
-    return new Map(
-      periods.map(({ thread }) => [
-        thread,
-        this.machine.domains[this.pins.get(thread)?.domain ?? -1]?.memoryNode,
-      ]),
-    );
+    const blocked = await placer.carryOut(plan, snapshot, assessment);
+    return blocked ? this.giveUp(`threads cannot be placed: ${blocked}`) : plan;
   }
 
   private giveUp(why: string): void {
@@ -272,7 +265,7 @@ export class Supervisor {
   private standDown(): void {
     this.policy?.close();
     this.policy = undefined;
-    this.mover.follow(new Map(), this.machine);
     this.pins.close();
+    for (const period of this.busyThreads.busy.values()) period.place = {};
   }
 }

@@ -48,3 +48,5 @@ export function formatList(ids: Iterable<number>): string {
   }
   return ranges.map(([first, last]) => (first === last ? `${first}` : `${first}-${last}`)).join(',');
 }
+
+export const liesWithin = (mask: CpuMask, outer: CpuMask): boolean => (mask & outer) === mask;

@@ -90,3 +90,21 @@ export function describeMachine(topology: Topology, allocation: Allocation = {})
       TYPICAL_CACHE_SHARE,
   };
 }
+
+const domainsOfMasks = new WeakMap<Machine, Map<CpuMask, readonly MachineDomain[]>>();
+
+/** The domains that a mask reaches into. A job has few masks, and asks about each in every interval. */
+export function domainsIn(machine: Machine, mask: CpuMask): readonly MachineDomain[] {
+  if (mask === machine.mask) return machine.domains;
+  let known = domainsOfMasks.get(machine);
+  if (!known) domainsOfMasks.set(machine, (known = new Map()));
+  let domains = known.get(mask);
+  if (!domains) known.set(mask, (domains = machine.domains.filter((domain) => (domain.mask & mask) !== 0n)));
+  return domains;
+}
+
+/** The one memory node of these domains, if they have only one. */
+export const soleNodeOf = (domains: readonly MachineDomain[]): number | undefined =>
+  domains.every(({ memoryNode }) => memoryNode === domains[0]!.memoryNode)
+    ? domains[0]?.memoryNode
+    : undefined;

@@ -7,3 +7,16 @@ export function messageOf(error: unknown): string {
 
 export const codeOf = (error: unknown): string | undefined =>
   (error as NodeJS.ErrnoException | undefined)?.code;
+
+type Listener = (action: string, error: unknown) => void;
+let listener: Listener | undefined;
+
+/** For an error that dino carries on from. `action` completes "could not". Only `--verbose` shows these. */
+export function tolerate(action: string, error: unknown): undefined {
+  listener?.(action, error);
+  return undefined;
+}
+
+export function onToleratedError(next: Listener): void {
+  listener = next;
+}

@@ -16,6 +16,7 @@ test('a name with spaces, brackets or line ends does not shift the fields of sta
         state: 'S',
         parent: 4,
         threads: 20,
+        faults: 10,
         isExiting: false,
         startTime: 22,
         image: '26,27,28',

@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
 import { sum } from '../../src/util/collections.js';
+import { toMask } from '../../src/topology/cpu-set.js';
 import { describeMachine } from '../../src/topology/machine.js';
 import { MIB } from '../../src/util/units.js';
 import { FakeHost, supervise } from '../support/fake-host.js';
@@ -39,14 +40,30 @@ test.each([true, false])(
 );
 
 test.each([
-  ['shared mappings', () => mapping(40, 0, { kind: 'shared' })],
-  ["ranges with the user's own policy", () => mapping(40, 0, { hasUserPolicy: true })],
+  ['pages that another process maps', () => mapping(3, 0, { kind: 'shared', isShared: true, huge: false })],
+  ["ranges with the user's own policy", () => mapping(3, 0, { hasUserPolicy: true, huge: false })],
   ['pages on a node without CPUs', () => mapping(40, 9)],
 ])('%s never move', async (_, build) => {
   const [kept, hot] = [build(), mapping(20, 0)];
   const { host, movedMiB } = evict([kept, hot]);
   await host.advance(20);
   expect([mebibytesOn(kept, 1), movedMiB()]).toEqual([0, 20]);
+});
+
+test('a shared mapping that no other process maps follows its thread', async () => {
+  const area = mapping(40, 0, { kind: 'shared' });
+  await evict([area]).host.advance(20);
+  expect(mebibytesOn(area, 1)).toBe(40);
+});
+
+test('memory that is too large to probe follows whole', async () => {
+  const host = new FakeHost();
+  const areas = [0, 1].map(() => mapping(600, 0, { huge: false }));
+  const threads = areas.map((area, cpu) => host.spawn({ cpu, misses: 30, mappings: [area] }));
+  supervise(host);
+  await host.advance(6);
+  expect(host.memory.clears).toBe(0);
+  expect([threads.map(host.domainOf), mebibytesOn(areas[1]!, 1)]).toEqual([[0, 1], 600]);
 });
 
 test('di-plain moves no memory', async () => {
@@ -61,16 +78,24 @@ test('a dry run reports the memory once and moves none', async () => {
   expect([movedMiB(), host.memory.moveCalls.length]).toEqual([40, 0]);
 });
 
+/** Threads that are bound to these CPUs and stay there, beside a turtle. */
+function bound(cpus: number[], area: FakeMapping) {
+  const host = new FakeHost(describeMachine(withGpu));
+  const process = { id: 1, name: 'app', program: 'app', parentId: undefined, mappings: [area] };
+  for (const cpu of cpus) host.spawn({ process, cpu, mask: toMask([cpu]), misses: 30 });
+  host.spawn({ cpu: 1 });
+  const run = supervise(host, { respectBindings: true });
+  return { host, ...run, movedMiB: () => sum(run.of('pages'), ({ bytes }) => bytes) / MIB };
+}
+
 test('the mappings of a process that spans nodes stay', async () => {
-  const { host, thread } = evict([mapping(40, 0)]);
-  host.spawn({ process: thread.process, misses: 30 });
-  host.spawn({ process: thread.process, misses: 30 });
+  const { host } = bound([0, 2, 3], mapping(40, 0));
   await host.advance(20);
   expect(host.memory.moveCalls).toEqual([]);
 });
 
 test('pages that will not move are not counted, and are tried ever more rarely', async () => {
-  const { host, movedMiB } = evict([mapping(8, 0, { pinned: true, huge: false })]);
+  const { host, movedMiB } = bound([2], mapping(8, 0, { pinned: true, huge: false }));
   await host.advance(300);
   expect(movedMiB()).toBe(0);
   expect(host.memory.moveCalls.length).toBeGreaterThan(1);
@@ -78,7 +103,7 @@ test('pages that will not move are not counted, and are tried ever more rarely',
 });
 
 test('a node that is short of memory gets none until it has room', async () => {
-  const { host, movedMiB, of } = evict([mapping(40, 0)]);
+  const { host, movedMiB, of } = bound([2], mapping(40, 0));
   host.memory.spare = 10 * MIB;
   await host.advance(10);
   expect([movedMiB(), of('note')[0]?.text]).toEqual([0, 'node 1 was too full to take more pages']);

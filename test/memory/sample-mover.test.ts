@@ -22,6 +22,7 @@ function sampled(
   let watched: readonly FakeThread[] = [];
   host.sampler = {
     source: 'pebs',
+    isPrecise: true,
     lost: 0,
     unsampled: 0,
     watch: (some) => void (watched = some as FakeThread[]),
@@ -96,7 +97,7 @@ test('a region that is pulled back and forth rests, for longer each time', async
 });
 
 test.each([
-  ['a shared mapping', { kind: 'shared' as const }],
+  ['a mapping that another process shares', { kind: 'shared' as const, isShared: true }],
   ["a range with the user's own policy", { hasUserPolicy: true }],
 ])('%s is never moved', async (_, traits) => {
   const { host } = sampled(mapping(64, 0, traits), (node) => (node === 1 ? [30] : []));

@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { classify } from '../../plugins/dino/classify.js';
 import dino from '../../plugins/dino/index.js';
-import { classOf, type Snapshot, type Thread } from '../../src/index.js';
+import { classOf, type Snapshot, type Thread, type ThreadClass } from '../../src/index.js';
 import { MIB } from '../../src/util/units.js';
 import { FOUR_BY_TWO, machineOf, range } from '../support/machines.js';
 import { domainsByThread, INTENSITY, snapshotOf, threadOf } from '../support/snapshots.js';
@@ -15,7 +15,7 @@ function place(threads: Thread[], on = machine, rest: Partial<Snapshot> = {}) {
 }
 
 describe('classes', () => {
-  const classAfter = (history: number[], before?: 'turtle' | 'devil') =>
+  const classAfter = (history: number[], before?: ThreadClass) =>
     classify(
       snapshotOf(machine, [threadOf(1, history.at(-1)!, { history })]),
       new Map(before && [[1, before]]),
@@ -35,8 +35,10 @@ describe('classes', () => {
     expect(classAfter([d, t, d, d, t, d, d, d, d, t], 'turtle')).toBe('devil');
   });
 
-  test('votes for different classes do not add up', () => {
-    expect(classAfter([D, D, D, D, D, d, d, d, d, d], 'turtle')).toBe('turtle');
+  test('votes on one side of a class add up against it, and those on both sides do not', () => {
+    expect(classAfter([95, 105, 95, 105, 95, 105, 95, 105, 95, 105], 'turtle')).toBe('devil');
+    expect(classAfter([t, d, t, d, t, d, d, d, t, d], 'super-devil')).toBe('devil');
+    expect(classAfter([D, t, D, t, D, t, D, t, D, t], 'devil')).toBe('devil');
   });
 
   test('a first class comes from the first few intervals, and no single one decides it', () => {
@@ -64,6 +66,25 @@ describe('placement', () => {
 
   test('with fewer threads than nodes, takes whichever nodes they are on', () => {
     expect(place([hungry(1, 3, 3), hungry(2, 1, 1)])).toEqual([3, 1]);
+  });
+
+  test('places the others round a thread that must stay, by its class', () => {
+    const fixed = threadOf(9, d, { domain: 0, allowedDomains: [0] });
+    const free = [d, d, d, t, t, t, t].map((intensity, index) =>
+      threadOf(index + 1, intensity, { domain: (index + 1) >> 1 }),
+    );
+    expect(
+      place([...free, fixed])
+        .slice(0, 3)
+        .sort(),
+    ).toEqual([1, 2, 3]);
+  });
+
+  test('gives the last seat beside a turtle that must stay, not beside a devil', () => {
+    const fixed = [d, t].map((intensity, domain) =>
+      threadOf(domain + 2, intensity, { domain, allowedDomains: [domain] }),
+    );
+    expect(place([threadOf(1, d), ...fixed], machineOf([[2], [2]]))).toEqual([1, 0, 1]);
   });
 
   test('spreads over nodes before caches', () => {

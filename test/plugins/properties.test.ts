@@ -22,6 +22,9 @@ describe.each(Object.values(PLUGINS))('$name', (plugin) => {
       expect(plan.placements.map(({ thread }) => thread).sort((a, b) => a - b)).toEqual(
         snapshot.threads.map(({ id }) => id),
       );
+      const placed = domainsByThread(plan);
+      for (const { id, allowedDomains } of snapshot.threads)
+        if (allowedDomains) expect(allowedDomains).toContain(placed.get(id));
     });
   });
 

@@ -26,7 +26,7 @@ test.each([
     },
     /placed twice/,
   ],
-  [{ placements: [{ thread: 2, domain: 3 }] }, /outside its allowedDomains/],
+  [{ placements: [], ignoreMemory: 1 }, /ignoreMemory must be true or false/],
   [{ placements: [], moveMemory: 'yes' }, /moveMemory must be true or false/],
 ])('rejects %j', (plan, message) => {
   expect(() => validatePlan(plan, snapshot)).toThrow(message);
@@ -36,6 +36,7 @@ test('a plan may leave threads out, and moves no memory unless it says so', () =
   expect(validatePlan({ placements: [{ thread: 2, domain: 1 }] }, snapshot)).toEqual({
     placements: [{ thread: 2, domain: 1 }],
     moveMemory: false,
+    ignoreMemory: false,
   });
 });
 

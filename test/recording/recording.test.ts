@@ -145,8 +145,6 @@ test.each([
 ])('with 64 threads, when %s, a thread-hour is within the stated size', async (_, isNoisy, limit) => {
   const [host, random] = [new FakeHost(machineOf(range(8).map(() => [8]))), seededRandom(1)];
   const threads = range(64).map((cpu) => host.spawn({ cpu, misses: 30 }));
-  // As if a thread had just been born, so that dino never rests.
-  host.mayHaveGrown = () => true;
   const { text } = await record(host, async () => {
     for (let second = 0; second < 600; second++) {
       if (isNoisy) for (const thread of threads) thread.misses = 10 + 80 * random();

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { reportOn } from '../../src/report/host-report.js';
-import { localShare } from '../../src/report/locality.js';
-import { Status } from '../../src/report/status.js';
+import { localShare } from '../../src/topology/locality.js';
+import { statusOf } from '../../src/report/status.js';
 import { Clock, Tally } from '../../src/report/tally.js';
 import { drawReport } from '../../src/report/terminal-report.js';
 import { drawTop } from '../../src/report/top-view.js';
@@ -107,7 +107,7 @@ test("a process's class is shown through time", async () => {
   const { file } = await record(host, async () => {
     for (const traits of [{ misses: 150 }, { misses: 20 }, { misses: 1 }]) {
       Object.assign(thread, traits);
-      await host.advance(400);
+      await host.advance(40);
     }
   });
   expect(drawReport((await reportOn(file)).report, 80).join('\n')).toMatch(/^solver 100 +D{8}d{8}t{8} /m);
@@ -118,12 +118,15 @@ const NASTY = '\x1b]0;x\x07\x1b[2J\n';
 test('512 processes fit a screen of 80 columns, and their names cannot control it', async () => {
   const host = new FakeHost(machineOf(range(8).map(() => range(4).map(() => 16))));
   for (const cpu of range(512)) host.spawn({ cpu, misses: cpu % 3 ? 1 : 30, name: NASTY });
-  const status = new Status({ settings: DEFAULTS, policyUrl: undefined, label: NASTY.repeat(20) });
-  const { file, events } = await record(host, () => host.advance(20), {}, NASTY);
-  events.forEach(status.onEvent);
+  const { file, state } = await record(host, () => host.advance(20), {}, NASTY);
+  const status = statusOf(
+    state,
+    { settings: DEFAULTS, policyUrl: undefined, label: NASTY.repeat(20) },
+    false,
+  );
   const [report, top] = [
     drawReport((await reportOn(file)).report, 80),
-    drawTop([status.describe(false), status.describe(false)], [7], 80, 23),
+    drawTop([status, status], [7], 80, 23),
   ];
   expect([report.length < 50, top.length <= 23]).toEqual([true, true]);
   for (const line of [...report, ...top]) expect(line).toMatch(/^\P{Cc}{0,80}$/u);
@@ -134,10 +137,10 @@ test('top shows domains, classes, locality and the latest moves', async () => {
   const host = new FakeHost();
   for (const [cpu, misses, node] of PACKED)
     host.spawn({ cpu, misses, mappings: node === undefined ? [] : [mapping(16, node)] });
-  const status = new Status({ settings: DEFAULTS, policyUrl: undefined, label: './app' });
-  supervise(host, {}, undefined, status.onEvent);
+  const { state } = supervise(host);
   await host.advance(20);
-  expect(drawTop([status.describe(false)], [], 80, Infinity).join('\n')).toMatch(
+  const status = statusOf(state, { settings: DEFAULTS, policyUrl: undefined, label: './app' }, false);
+  expect(drawTop([status], [], 80, Infinity).join('\n')).toMatch(
     /8 busy threads, 100% local, 4 thread moves, 32 MiB moved[^]*^3 +3 +6-7 +0 +1 +1 +0 +31$[^]*devil +30 +100%$[^]*ago: 16 MiB of app/m,
   );
 });

@@ -1,6 +1,5 @@
 import { expect, test } from 'vitest';
 import type { Plugin } from '../../src/index.js';
-import { Summary } from '../../src/report/summary.js';
 import { FakeHost, supervise } from '../support/fake-host.js';
 
 const IDLE: Plugin = { apiVersion: 1, name: 'idle', create: () => ({ decide: () => ({ placements: [] }) }) };
@@ -12,19 +11,15 @@ test.each([
 ])('a job that ends after %d s is told why nothing was changed', async (seconds, why) => {
   const host = new FakeHost();
   for (const cpu of [0, 1]) host.spawn({ cpu });
-  const { events, settings } = supervise(host, {}, IDLE);
+  const { summary } = supervise(host, {}, IDLE);
   await host.advance(seconds);
-  const summary = new Summary(settings);
-  for (const event of events) summary.add(event);
-  expect(summary.lines().at(-1)).toBe(`nothing was changed: ${why}`);
+  expect(summary().split('\n').at(-1)).toBe(`nothing was changed: ${why}`);
 });
 
 test('its time runs to the end of the job, not to the last look', async () => {
   const host = new FakeHost();
   host.spawn();
-  const { events, settings } = supervise(host, { interval: 60 });
+  const { summary } = supervise(host, { interval: 60 });
   await host.advance(42);
-  const summary = new Summary(settings);
-  for (const event of events) summary.add(event);
-  expect(summary.lines()[0]).toContain(', 42.0 s;');
+  expect(summary().split('\n')[0]).toContain(', 42.0 s;');
 });

@@ -41,6 +41,11 @@ test('past its limit it manages the busiest threads, keeps to them, and says so'
   await host.advance(20);
   for (const thread of threads) thread.load = 1.6 - thread.load;
   await host.advance(60);
-  expect(threads.map(({ mask }) => mask !== host.current.mask)).toEqual(range(8).map((cpu) => cpu % 2 === 1));
+  expect(
+    of('interval')
+      .at(-1)!
+      .busy.map(({ thread }) => thread.id)
+      .sort(),
+  ).toEqual([101, 103, 105, 107]);
   expect(of('note')[0]!.text).toMatch(/only the 4 busiest threads were managed; raise .* ulimit -n/);
 });

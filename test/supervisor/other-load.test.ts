@@ -104,16 +104,25 @@ test('under --pin core, two jobs in the same domains end up on different CPUs', 
 
 test('a process that has another supervisor is neither measured nor pinned', async () => {
   const { host, threads, of } = job([0, 0, 0]);
-  host.claim = (process) => process !== threads[0]!.process;
+  host.lock = (process) => (process === threads[0]!.process ? 'taken' : 'held');
   await host.advance(10);
-  expect(threads.map(({ mask }) => mask === host.current.mask)).toEqual([true, false, false]);
+  expect(threads[0]!.mask).toBe(host.current.mask);
+  expect(threads[1]!.cpu >> 1).not.toBe(threads[2]!.cpu >> 1);
   expect(of('interval').at(-1)!.busy).toHaveLength(2);
   expect(of('delegated')).not.toEqual([]);
+});
+
+test('a process that has just exited is not taken for one with another supervisor', async () => {
+  const { host, of } = job([0, 2]);
+  host.lock = () => 'gone';
+  await host.advance(5);
+  expect(of('delegated')).toEqual([]);
 });
 
 test("each step's threads stay inside the step's own CPUs", async () => {
   const { host, threads } = job([0, 0, 0, 4]);
   host.allowedCpus = (process) => toMask(process === threads[3]!.process ? [4, 5, 6, 7] : [0, 1, 2]);
   await host.advance(10);
-  expect(threads.map(({ mask }) => fromMask(mask).join()).sort()).toEqual(['0,1', '0,1', '2', '4,5']);
+  expect(threads.map(({ cpu }) => cpu).sort()).toEqual([0, 1, 2, 4]);
+  expect(threads.map(({ mask }) => mask)).toContain(toMask([2]));
 });

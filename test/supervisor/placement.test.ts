@@ -7,7 +7,9 @@ import { mapping } from '../support/fake-memory.js';
 import { FOUR_BY_TWO, machineOf, range, topologyOf } from '../support/machines.js';
 
 const ALL = toMask(range(8));
-const cpusOf = (threads: FakeThread[]) => threads.map(({ mask }) => fromMask(mask).join()).sort();
+const FREE = range(8).join();
+const masksOf = (threads: FakeThread[]) => threads.map(({ mask }) => fromMask(mask).join());
+const cpusOf = (threads: FakeThread[]) => masksOf(threads).sort();
 
 /** Four devils on the first four CPUs. */
 function packed(host = new FakeHost(), traits = {}) {
@@ -18,17 +20,20 @@ async function placed(settings = {}) {
   const { host, devils } = packed();
   const run = supervise(host, settings);
   await host.advance(5);
+  // The pinned ones come first.
+  devils.sort((a, b) => Number(a.mask === ALL) - Number(b.mask === ALL));
+  expect(run.of('pin')).not.toEqual([]);
   return { host, devils, ...run };
 }
 
-test('busy threads are pinned to domains, idle ones keep their masks, and only differences are applied', async () => {
+test('the threads that must move are pinned to domains, the others keep their masks, and only differences are applied', async () => {
   const { host, devils } = packed();
   const shell = host.spawn({ load: 0.02 });
   supervise(host);
   await host.advance(60);
-  expect(cpusOf(devils)).toEqual(['0,1', '2,3', '4,5', '6,7']);
-  expect(shell.mask).toBe(ALL);
-  expect(host.affinityCalls).toBe(4);
+  expect(devils.map(host.domainOf)).toEqual([0, 2, 1, 3]);
+  expect(masksOf([...devils, shell])).toEqual([FREE, '4,5', FREE, '6,7', FREE]);
+  expect(host.affinityCalls).toBe(2);
 });
 
 test("a job's only busy thread keeps its mask, and gets it back when it is left as the only one", async () => {
@@ -52,7 +57,7 @@ test('stopping gives back the masks that the launcher had bound the ranks with',
   const ranks = range(4).map((cpu) => host.spawn({ cpu, mask: toMask([cpu]), misses: 30 }));
   const { supervisor } = supervise(host);
   await host.advance(5);
-  expect(cpusOf(ranks)).toEqual(['0,1', '2,3', '4,5', '6,7']);
+  expect(cpusOf(ranks)).toEqual(['0', '2', '4,5', '6,7']);
   supervisor.stop();
   await host.advance(5);
   expect(cpusOf(ranks)).toEqual(['0', '1', '2', '3']);
@@ -64,7 +69,7 @@ test('--respect-bindings keeps each thread inside the mask that it was found wit
   const free = range(2).map(() => host.spawn({ misses: 30 }));
   supervise(host, { respectBindings: true });
   await host.advance(10);
-  expect(cpusOf(bound)).toEqual(['0,1', '2']);
+  expect(cpusOf(bound)).toEqual(['0,1,2', '2']);
   expect(cpusOf(free)).toEqual(['4,5', '6,7']);
 });
 
@@ -118,9 +123,9 @@ describe('an inherited mask', () => {
 
 test('a thread that overrides dino three times is left alone with its own mask', async () => {
   const { host, devils, supervisor, of } = await placed();
-  const own = toMask([0, 7]);
+  const own = toMask([0, 4, 5]);
   for (const isPinnedAgain of [true, true, false]) {
-    devils[0]!.mask = own;
+    Object.assign(devils[0]!, { mask: own, cpu: 0 });
     await host.advance(3);
     expect(devils[0]!.mask !== own).toBe(isPinnedAgain);
   }
@@ -129,15 +134,43 @@ test('a thread that overrides dino three times is left alone with its own mask',
   expect(of('note')).toHaveLength(1);
 });
 
+test.each([
+  ['while it is busy', 2.5, 1],
+  ['long after it has become idle', 30, 0],
+])("a mask of dino's that a thread saved and restores %s is given back", async (_, seconds, load) => {
+  const { host, devils, supervisor } = await placed();
+  const saved = devils[0]!.mask;
+  Object.assign(devils[0]!, { mask: toMask([0]), cpu: 0, load });
+  await host.advance(seconds);
+  Object.assign(devils[0]!, { mask: saved, cpu: fromMask(saved)[0] });
+  await host.advance(2);
+  supervisor.stop();
+  expect(devils[0]!.mask).toBe(ALL);
+});
+
+test('a thread that has wandered from its memory is brought back, and the others stay free', async () => {
+  const host = new FakeHost();
+  const threads = range(3).map((node) =>
+    host.spawn({ cpu: 2 * node, misses: 30, mappings: [mapping(64, node)] }),
+  );
+  const { of } = supervise(host);
+  await host.advance(10);
+  expect(host.affinityCalls).toBe(0);
+  threads[0]!.cpu = 7;
+  await host.advance(1);
+  expect([masksOf(threads), of('pages')]).toEqual([['0,1', FREE, FREE], []]);
+});
+
 test('a cpuset that shrinks and grows is followed, and is no override', async () => {
   const { host, devils, supervisor } = await placed();
   for (const cpus of [range(4), range(8), range(4, 4), range(8)]) {
     host.current = describeMachine(topologyOf(FOUR_BY_TWO), { cpus });
-    for (const thread of devils) thread.mask = thread.mask & host.current.mask || host.current.mask;
+    for (const thread of devils) {
+      thread.mask = thread.mask & host.current.mask || host.current.mask;
+      if (!cpus.includes(thread.cpu)) thread.cpu = fromMask(thread.mask)[0]!;
+    }
     await host.advance(3);
-    expect(new Set(cpusOf(devils))).toEqual(
-      new Set(host.current.domains.map((domain) => domain.cpus.join())),
-    );
+    expect(new Set(devils.map(host.domainOf)).size).toBe(host.current.domains.length);
   }
   supervisor.stop();
   expect(devils.map(({ mask }) => mask)).toEqual([ALL, ALL, ALL, ALL]);
@@ -177,7 +210,7 @@ describe('changes nothing', () => {
 test('a dry run reports each move once', async () => {
   const { host, of } = await placed({ dryRun: true });
   await host.advance(30);
-  expect(of('pin').map(({ to }) => to)).toEqual([0, 1, 2, 3]);
+  expect(of('pin').map(({ to }) => to)).toEqual([2, 3]);
 });
 
 test('a policy that throws is dropped with one message, and the masks go back', async () => {
@@ -218,7 +251,7 @@ test('threads that start a moment apart are placed together, with no move to und
     await host.advance(0.5);
   }
   await host.advance(30);
-  expect(of('pin')).toHaveLength(4);
+  expect(of('pin')).toHaveLength(2);
 });
 
 test('dino follows a change of roles, but not a spike of three seconds', async () => {
@@ -233,7 +266,7 @@ test('dino follows a change of roles, but not a spike of three seconds', async (
   await host.advance(3);
   setHungry((cpu) => cpu % 2 === 0);
   await host.advance(20);
-  expect(host.affinityCalls).toBe(8);
+  expect(host.affinityCalls).toBe(0);
 
   setHungry((cpu) => cpu < 4);
   await host.advance(8);
@@ -252,15 +285,16 @@ describe("under the kernel's balancing, until they are measured,", () => {
     return { host, threads, masks: () => threads.map(({ mask }) => fromMask(mask).join()) };
   }
 
-  test('threads are held where their memory is, and let go if no measurement comes', async () => {
+  test('threads are held where their memory is, until they are no longer busy', async () => {
     const { host, threads, masks } = await held([0, 1, 2, 3], [6, 6, 0, 0]);
     expect(masks()).toEqual(['0,1', '2,3', '4,5', '6,7']);
-    await host.advance(10);
+    for (const thread of threads) thread.load = 0;
+    await host.advance(2);
     expect(threads.map(({ mask }) => mask)).toEqual([ALL, ALL, ALL, ALL]);
   });
 
-  test('threads that would crowd one node are held apart', async () => {
-    expect((await held([0, 0, 0, 0], [6, 6, 2, 0])).masks().sort()).toEqual(['0,1', '2,3', '4,5', '6,7']);
+  test('no more are held on a node than it has CPUs', async () => {
+    expect((await held([0, 0, 0, 0], [6, 6, 2, 4])).masks()).toEqual(['0,1', '0,1', FREE, FREE]);
   });
 
   test('and without it they are not held', async () => {

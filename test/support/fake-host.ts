@@ -5,6 +5,8 @@ import type { Plugin } from '../../src/index.js';
 import type { AddressSampler } from '../../src/host/memory.js';
 import type { Emit, SupervisorEvent } from '../../src/host/events.js';
 import type { Failure, Host } from '../../src/host/host.js';
+import { JobState } from '../../src/report/job-state.js';
+import { summaryOf } from '../../src/report/summary.js';
 import { Supervisor } from '../../src/supervisor/supervisor.js';
 import { fromMask } from '../../src/topology/cpu-set.js';
 import { FakeMemory, type FakeMapping } from './fake-memory.js';
@@ -17,6 +19,8 @@ export interface FakeProcess {
   program: string;
   parentId: number | undefined;
   mappings: FakeMapping[];
+  /** The nodes of the GPUs that it has open. */
+  gpus?: (number | undefined)[];
 }
 
 export interface FakeThread {
@@ -48,9 +52,10 @@ export class FakeHost implements Host {
   /** Busy threads that are not the job's. */
   others: () => readonly { mask: bigint }[] = () => [];
   private readonly busy = new Map<number, number>();
+  /** Whether the scheduler takes a thread that shares a CPU to a free one in another domain, as well as in its own. */
+  balancesDomains = false;
   affinityCalls = 0;
   affinityFailure: Failure | undefined;
-  private listed: FakeThread[] = [];
   private time = 0;
   nextId = 100;
   private timers: { at: number; wake: () => void }[] = [];
@@ -59,8 +64,8 @@ export class FakeHost implements Host {
 
   spawn(traits: Partial<FakeThread> & Partial<FakeProcess> = {}) {
     const id = traits.id ?? this.nextId++;
-    const { name = 'app', parentId, mappings = [] } = traits;
-    const process = traits.process ?? { id, name, program: name, parentId, mappings };
+    const { name = 'app', parentId, mappings = [], gpus } = traits;
+    const process = traits.process ?? { id, name, program: name, parentId, mappings, gpus };
     const thread: FakeThread = {
       id,
       demandSeconds: 0,
@@ -76,6 +81,9 @@ export class FakeHost implements Host {
     return thread;
   }
 
+  /** The domain that it runs in. */
+  domainOf = (thread: FakeThread) => this.current.domainOfCpu.get(thread.cpu)!.id;
+
   kill(thread: FakeThread) {
     this.alive = this.alive.filter((other) => other !== thread);
   }
@@ -84,12 +92,29 @@ export class FakeHost implements Host {
     for (const end = this.time + seconds; ;) {
       await setImmediate();
       const at = Math.min(end, ...this.timers.map((timer) => timer.at));
+      this.balance();
       this.work(at - this.time);
       this.time = at;
       const due = this.timers.filter((timer) => timer.at <= at);
       if (due.length === 0) return;
       this.timers = this.timers.filter((timer) => timer.at > at);
       for (const timer of due) timer.wake();
+    }
+  }
+
+  private balance() {
+    const busy = this.alive.filter(({ load }) => load > 0);
+    const counts = new Map<number, number>();
+    for (const { cpu } of busy) addTo(counts, cpu, 1);
+    for (const thread of counts.size < this.current.domainOfCpu.size ? busy : []) {
+      if (counts.get(thread.cpu)! < 2) continue;
+      const near = this.current.domainOfCpu.get(thread.cpu)?.cpus ?? [];
+      const free = [...near, ...(this.balancesDomains ? this.current.domainOfCpu.keys() : [])].find(
+        (cpu) => !counts.get(cpu) && (thread.mask >> BigInt(cpu)) & 1n,
+      );
+      if (free === undefined) continue;
+      addTo(counts, thread.cpu, -1);
+      addTo(counts, (thread.cpu = free), 1);
     }
   }
 
@@ -111,14 +136,13 @@ export class FakeHost implements Host {
     }
   }
 
-  claim: Host['claim'] = () => true;
+  lock: Host['lock'] = () => 'held';
   allowedCpus: Host['allowedCpus'] = () => undefined;
   busySeconds = () => new Map(this.busy);
   ownSeconds = () => 0;
   now = () => this.time;
   machine = () => this.current;
-  threads = () => [...(this.listed = [...this.alive])];
-  mayHaveGrown = () => this.alive.at(-1) !== this.listed.at(-1);
+  threads = () => [...this.alive];
   lastCpu = (thread: FakeThread) => thread.cpu;
   affinity = (thread: FakeThread) => (this.alive.includes(thread) ? thread.mask : undefined);
   sleep = (seconds: number) =>
@@ -141,14 +165,16 @@ export function supervise(
   listener: Emit = () => {},
 ) {
   const events: SupervisorEvent[] = [];
+  const state = new JobState();
   const decider = plugin ? deciderOf(plugin) : undefined;
   const settings = { ...DEFAULTS, ...given };
   const supervisor = new Supervisor(host, decider, settings, (event) => {
     events.push(event);
+    state.onEvent(event);
     listener(event);
   });
   void supervisor.run();
   const of = <T extends SupervisorEvent['type']>(type: T) =>
     events.filter((event) => event.type === type) as Extract<SupervisorEvent, { type: T }>[];
-  return { supervisor, settings, events, of };
+  return { supervisor, settings, events, of, state, summary: () => summaryOf(state, settings).join('\n') };
 }

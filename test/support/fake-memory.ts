@@ -14,6 +14,8 @@ export interface FakeMapping {
   huge: boolean;
   kind: Mapping['kind'];
   hasUserPolicy: boolean;
+  /** Whether another process maps its pages too. */
+  isShared: boolean;
   /** Like pages that a network card has registered. */
   pinned: boolean;
 }
@@ -29,14 +31,17 @@ export function mapping(mebibytes: number, node: number, traits: Partial<FakeMap
     huge: true,
     kind: 'private',
     hasUserPolicy: false,
+    isShared: false,
     pinned: false,
     ...traits,
   };
 }
 
-function bytesByNode({ pages }: FakeMapping) {
+function bytesByNode({ pages, huge }: FakeMapping) {
   const counts = new Int32Array(128);
-  for (let page = 0; page < pages.length; page++) if (pages[page]! >= 0) counts[pages[page]!]!++;
+  const step = huge ? PAGES_PER_BLOCK : 1;
+  for (let page = 0; page < pages.length; page += step)
+    if (pages[page]! >= 0) counts[pages[page]!]! += Math.min(step, pages.length - page);
   return new Map(
     [...counts.entries()].filter(([, count]) => count > 0).map(([node, count]) => [node, count * PAGE]),
   );
@@ -60,7 +65,8 @@ export class FakeMemory implements MemoryHost {
   blocked: string | undefined;
   spare = Infinity;
 
-  spareBytes = () => this.spare;
+  spareBytes: MemoryHost['spareBytes'] = () => this.spare;
+  gpuNodes = (process: FakeProcess) => process.gpus ?? [];
   residentBytes = (process: FakeProcess) =>
     process.mappings.reduce((total, area) => total + residentBytes(area), 0);
   clearReferenced = async () => ++this.clears > 0;
@@ -74,7 +80,8 @@ export class FakeMemory implements MemoryHost {
         end: start + area.pages.length * PAGE,
         kind,
         residentBytes: bytes,
-        referencedBytes: use * bytes,
+        referencedBytes: kind === 'hugetlb' ? 0 : use * bytes,
+        sharedBytes: area.isShared ? bytes : 0,
         hugeBytes: huge ? bytes : 0,
       };
     });
@@ -100,7 +107,7 @@ export class FakeMemory implements MemoryHost {
     this.moveCalls.push(addresses);
     for (const address of addresses) {
       const { area, page } = find(process, address) ?? {};
-      if (!area || area.pinned || area.pages[page!]! < 0) continue;
+      if (!area || area.pinned || area.isShared || area.pages[page!]! < 0) continue;
       const first = area.huge ? page! - (page! % PAGES_PER_BLOCK) : page!;
       area.pages.fill(node, first, first + (area.huge ? PAGES_PER_BLOCK : 1));
     }

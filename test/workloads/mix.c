@@ -10,12 +10,19 @@
 //   far       one hungry per node, all memory on node 4
 //
 //   one-mapping  hot and cold data share a mapping
+//   bound        all keep the CPU that they start on, as under a launcher
+//   membind      each binds its memory to its node, as numactl --membind does
+//   shared       the data is in shared mappings, which no other process maps
+//   large        each hungry one keeps reading 800 MiB of small pages, and holds no more
+//   gpu          the hungry hold /dev/nvidia0 open
 //   refault      the hungry write, and fault on each page in each pass, so that every use has an address sample
 //   swap         after 12 s, the hungry on nodes 0 and 1 trade roles with the quiet on nodes 2 and 3
 //   spike        the same for 3 s only
 //   until-spread, until-settled
 //                end once the hungry have been apart, or also local, for 5 s
-//   until-placed end 5 s after dino has pinned a hungry process
+//
+// SIGTERM ends it with success.
+#include <fcntl.h>
 #include <signal.h>
 #include <sys/prctl.h>
 
@@ -23,7 +30,6 @@
 
 #define PROCESSES 8
 #define HUNGRY 4
-#define BYTES (160 * MIB)
 #define CHANGE_AT 12
 
 struct process {
@@ -33,7 +39,19 @@ struct process {
   volatile int hungry, node, node_changes;
 };
 
-static int one_mapping, refault;
+static int one_mapping, refault, bound, membind, shared, large, gpu;
+static long data_bytes = 160 * MIB;
+static volatile sig_atomic_t is_told;
+
+static void tell(int signal) { is_told = signal; }
+
+static char *map_data(long bytes) {
+  char *start = map_guarded(bytes);
+  int flags = MAP_SHARED | MAP_ANONYMOUS | MAP_FIXED;
+  if (shared && mmap(start, bytes, PROT_READ | PROT_WRITE, flags, -1, 0) == MAP_FAILED) err(1, "mmap");
+  if (large) madvise(start, bytes, MADV_NOHUGEPAGE);
+  return start;
+}
 
 static void work(struct process *self, int needs_memory, int ready, int go) {
   cpu_set_t found;
@@ -42,21 +60,24 @@ static void work(struct process *self, int needs_memory, int ready, int go) {
   prctl(PR_SET_NAME, self->hungry ? "hungry" : "quiet");
   sched_getaffinity(0, sizeof found, &found);
   run_on_cpu(self->cpu);
+  unsigned long own_node = 1UL << self->memory_node;
+  if (membind && syscall(SYS_set_mempolicy, MPOL_BIND, &own_node, 64)) err(1, "set_mempolicy");
+  if (gpu && self->hungry && open("/dev/nvidia0", O_RDONLY) < 0) err(1, "/dev/nvidia0");
   if (needs_memory) {
-    self->cold = map_guarded(one_mapping ? 2 * BYTES : BYTES);
-    self->hot = one_mapping ? self->cold + BYTES : map_guarded(BYTES);
-    touch_on_node(self->cold, BYTES, self->memory_node);
-    touch_on_node(self->hot, BYTES, self->memory_node);
+    self->cold = map_data(one_mapping ? 2 * data_bytes : data_bytes);
+    self->hot = large ? self->cold : one_mapping ? self->cold + data_bytes : map_data(data_bytes);
+    touch_on_node(self->cold, data_bytes, self->memory_node);
+    touch_on_node(self->hot, data_bytes, self->memory_node);
   }
   self->node = current_node();
   if (write(ready, &byte, 1) != 1 || read(go, &byte, 1) != 1) err(1, "barrier");
-  sched_setaffinity(0, sizeof found, &found);
+  if (!bound) sched_setaffinity(0, sizeof found, &found);
 
   for (long turn = 0;; turn++) {
-    char *part = self->hot + turn % 10 * (BYTES / 10);
+    char *part = self->hot + turn % 10 * (data_bytes / 10);
     if (self->hungry && refault && turn % 10 == 0) write_protect();
-    if (self->hungry && refault) touch(part, BYTES / 10);
-    if (self->hungry) sweep(part, BYTES / 10);
+    if (self->hungry && refault) touch(part, data_bytes / 10);
+    if (self->hungry) sweep(part, data_bytes / 10);
     else for (volatile int i = 0; i < 200000; i++) continue;
     int node = current_node();
     self->node_changes += node != self->node;
@@ -72,12 +93,12 @@ static int report(struct process *all, double seconds, double moved_mib, int swa
   for (int i = 0; i < HUNGRY; i++) {
     struct process *p = &all[swapped && i < 2 ? i + 6 : i];
     printf("%s{\"node\":%d,\"hotOn\":[", i ? "," : "", p->node);
-    struct shares hot = shares_of(p->pid, p->hot, BYTES);
+    struct shares hot = shares_of(p->pid, p->hot, data_bytes);
     for (int node = 0; node < NODES; node++) printf("%s%.3f", node ? "," : "", hot.on[node]);
     printf("]}");
     nodes |= 1 << p->node;
     all_local &= hot.on[p->node] >= local;
-    cold_moved += (1 - shares_of(p->pid, p->cold, BYTES).on[p->memory_node]) / HUNGRY;
+    cold_moved += (1 - shares_of(p->pid, p->cold, data_bytes).on[p->memory_node]) / HUNGRY;
   }
   for (int i = 0; i < PROCESSES; i++) changes += all[i].node_changes;
   printf("],\"coldMoved\":%.3f,\"movedMiB\":%.1f,\"threadMoves\":%d}\n", cold_moved, moved_mib, changes);
@@ -92,6 +113,12 @@ int main(int argc, char **argv) {
   int until_settled = has_word(argv, "until-settled");
   one_mapping = has_word(argv, "one-mapping");
   refault = has_word(argv, "refault");
+  bound = has_word(argv, "bound");
+  membind = has_word(argv, "membind");
+  shared = has_word(argv, "shared");
+  large = has_word(argv, "large");
+  gpu = has_word(argv, "gpu");
+  if (large) data_bytes = 800 * MIB;
   struct process *all = mmap(NULL, PAGE, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
   int ready[2], go[2];
   char bytes[PROCESSES] = {0};
@@ -108,10 +135,11 @@ int main(int argc, char **argv) {
   }
   for (int i = 0; i < PROCESSES; i++) if (read(ready[0], bytes, 1) != 1) err(1, "barrier");
 
+  signal(SIGTERM, tell);
   double began = now(), moved_before = migrated_mib();
   report(all, 0, 0, 0, 0);
   if (write(go[1], bytes, PROCESSES) != PROCESSES) err(1, "barrier");
-  while (now() - began < atof(argv[2])) {
+  while (now() - began < atof(argv[2]) && !is_told) {
     usleep(500000);
     double seconds = now() - began;
     int changed = seconds >= CHANGE_AT && (swap || (spike && seconds < CHANGE_AT + 3));
@@ -119,7 +147,6 @@ int main(int argc, char **argv) {
     all[6].hungry = all[7].hungry = changed;
     int reached = report(all, seconds, migrated_mib() - moved_before, swap && changed, until_settled ? 0.95 : 0);
     if ((until_settled || has_word(argv, "until-spread")) && has_held(reached && changed == swap)) break;
-    if (has_word(argv, "until-placed") && has_held(is_placed(all[0].pid))) break;
   }
   for (int i = 0; i < PROCESSES; i++) kill(all[i].pid, SIGKILL);
   while (wait(NULL) > 0) continue;

@@ -93,12 +93,6 @@ static inline int has_held(int condition) {
   return since && now() - since >= 5;
 }
 
-// Whether a thread has as many CPUs as one node, as under one of dino's pins.
-static inline int is_placed(pid_t thread) {
-  cpu_set_t set;
-  return sched_getaffinity(thread, sizeof set, &set) == 0 && CPU_COUNT(&set) == 2;
-}
-
 static inline int has_word(char **words, const char *word) {
   while (*words && strcmp(*words, word)) words++;
   return *words != NULL;

@@ -1,4 +1,4 @@
-// omp serial|parallel|table SECONDS [unbound] [refault] [until-settled|until-placed]
+// omp serial|parallel|table SECONDS [unbound] [refault] [until-settled]
 //
 // Eight OpenMP threads keep reading an array of 320 MiB, and a line of JSON is printed every second.
 //
@@ -8,7 +8,6 @@
 //   unbound   after a parallel first touch too, the threads are free to roam
 //   refault   they also write, and fault on each page in each pass, so that every use has an address sample
 //   until-settled  end once nine tenths of every part have been local for 5 s
-//   until-placed   end 5 s after dino has pinned a thread
 #include <omp.h>
 #include <pthread.h>
 
@@ -19,25 +18,24 @@
 #define TABLE (64 * MIB)
 
 static char *array;
-static int table, until_settled, until_placed;
-static volatile int nodes[THREADS], node_changes[THREADS], ids[THREADS];
+static int table, until_settled;
+static volatile int nodes[THREADS], node_changes[THREADS];
 
 static char *start_of(int thread) { return table ? array : array + thread * PART; }
 
 static void *report(void *seconds) {
   for (double began = now(), moved_before = migrated_mib(); now() - began < atof(seconds); sleep(1)) {
-    int changes = 0, all_local = 1, placed = 0;
+    int changes = 0, all_local = 1;
     printf("{\"seconds\":%.1f,\"local\":[", now() - began);
     for (int i = 0; i < THREADS; i++) {
       double local = shares_of(0, start_of(i), table ? TABLE : PART).on[nodes[i]];
       printf("%s%.3f", i ? "," : "", local);
       all_local &= local >= 0.9;
-      placed |= is_placed(ids[i]);
       changes += node_changes[i];
     }
     printf("],\"movedMiB\":%.1f,\"threadMoves\":%d}\n", migrated_mib() - moved_before, changes);
     fflush(stdout);
-    if (has_held(until_settled ? all_local : until_placed && placed)) break;
+    if (has_held(until_settled && all_local)) break;
   }
   _exit(0);
 }
@@ -46,7 +44,6 @@ int main(int argc, char **argv) {
   if (argc < 3) errx(2, "usage: omp serial|parallel|table SECONDS [VARIANT...]");
   int parallel = has_word(argv, "parallel"), refault = has_word(argv, "refault");
   until_settled = has_word(argv, "until-settled");
-  until_placed = has_word(argv, "until-placed");
   table = has_word(argv, "table");
   long bytes = table ? TABLE : PART;
   pthread_t reporter;
@@ -59,7 +56,6 @@ int main(int argc, char **argv) {
   {
     // A parallel first touch is of use only to threads that stay put, so that variant keeps its binding.
     int me = omp_get_thread_num();
-    ids[me] = gettid();
     run_on_cpu(me);
     if (parallel) touch(start_of(me), PART);
     nodes[me] = current_node();

@@ -3,7 +3,8 @@ import type { EventGroup } from './miss-events.js';
 import { openEvent } from './open.js';
 
 const FORMAT_GROUP = 8;
-const values = new BigUint64Array(32);
+const BUFFER_BYTES = 256;
+const halves = new Uint32Array(BUFFER_BYTES / 4);
 
 export interface Counts {
   readonly instructions: number;
@@ -14,8 +15,8 @@ export interface Counts {
 export class CounterSet {
   private readonly descriptors: number[] = [];
   private readonly leaders: number[] = [];
-  // A week's instructions pass what a double holds exactly.
-  private totals = { instructions: 0n, misses: 0n };
+  // The halves of each count. A week's instructions pass what a double holds exactly.
+  private readonly last: number[] = [];
 
   constructor(groups: readonly EventGroup[], thread: number) {
     try {
@@ -33,20 +34,21 @@ export class CounterSet {
 
   /** The counts since the last call. They are not scaled: a group's members run for the same time. */
   read(): Counts {
-    const before = this.totals;
-    const totals = { instructions: 0n, misses: 0n };
-    for (const leader of this.leaders) {
+    const { last } = this;
+    let instructions = 0;
+    let misses = 0;
+    for (let group = 0, known = 0; group < this.leaders.length; group++) {
       // The number of events, the leader's count, then the members'.
-      const words = readSync(leader, values, 0, values.byteLength, null) / 8;
-      if (words < 2) return { instructions: 0, misses: 0 };
-      totals.instructions += values[1]!;
-      for (let word = 2; word < words; word++) totals.misses += values[word]!;
+      const length = readSync(this.leaders[group]!, halves, 0, BUFFER_BYTES, null) / 4;
+      if (length < 4) return { instructions: 0, misses: 0 };
+      for (let half = 2; half < length; half++, known++) {
+        const change = (halves[half]! - (last[known] ?? 0)) * (half % 2 === 0 ? 1 : 2 ** 32);
+        last[known] = halves[half]!;
+        if (half < 4) instructions += change;
+        else misses += change;
+      }
     }
-    this.totals = totals;
-    return {
-      instructions: Number(totals.instructions - before.instructions),
-      misses: Number(totals.misses - before.misses),
-    };
+    return { instructions, misses };
   }
 
   close(): void {

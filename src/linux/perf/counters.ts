@@ -1,4 +1,4 @@
-import { codeOf } from '../../util/errors.js';
+import { codeOf, tolerate } from '../../util/errors.js';
 import type { Counters, JobThread } from '../../host/host.js';
 import { softLimit } from '../procfs.js';
 import { explain, perfFailure, type Obstacle } from '../remedies.js';
@@ -67,11 +67,12 @@ export class PerfCounters implements Counters {
   }
 
   read(thread: JobThread): number | undefined {
-    if (!this.sets.has(thread)) {
+    const set = this.sets.get(thread);
+    if (set === undefined) {
       this.open(thread);
       return undefined;
     }
-    const counts = this.sets.get(thread)?.read();
+    const counts = set?.read();
     if (!counts) return undefined;
     if (counts.misses > 0) this.unproven = undefined;
     if (this.unproven) {
@@ -98,8 +99,9 @@ export class PerfCounters implements Counters {
     if (!this.choice) return;
     try {
       this.sets.set(thread, new CounterSet(this.choice.groups, thread.id));
-    } catch {
+    } catch (error) {
       // It has ended, or it runs a setuid program.
+      tolerate(`open the counters of thread ${thread.id}`, error);
       this.sets.set(thread, null);
     }
   }

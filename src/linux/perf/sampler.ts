@@ -1,5 +1,5 @@
 import { sum } from '../../util/collections.js';
-import { codeOf } from '../../util/errors.js';
+import { codeOf, tolerate } from '../../util/errors.js';
 import type { AddressSample, AddressSampler } from '../../host/memory.js';
 import type { JobThread } from '../../host/host.js';
 import { parseList } from '../../topology/cpu-set.js';
@@ -38,6 +38,7 @@ export function ringPages(
 /** Address samples from one ring for each thread, or for each CPU where the hardware cannot follow a thread. */
 export class PerfSampler implements AddressSampler {
   readonly source: SampleSource['name'];
+  readonly isPrecise: boolean;
   lost = 0;
   unsampled = 0;
   private threads = new Map<number, JobThread>();
@@ -50,6 +51,7 @@ export class PerfSampler implements AddressSampler {
 
   constructor(private readonly chosen: SampleSource) {
     this.source = chosen.name;
+    this.isPrecise = chosen.name !== 'page-faults';
     this.maxTargets = softLimit('open files') / 8 / sum(chosen.events, (event) => (event.leader ? 2 : 1));
   }
 
@@ -99,6 +101,7 @@ export class PerfSampler implements AddressSampler {
         try {
           return new SampleStream(event, target, size);
         } catch (error) {
+          tolerate(`open a ring of ${size} pages for address samples`, error);
           // The user's other processes share the locked memory, so there may be less than was reckoned.
           if (codeOf(error) !== 'EPERM') break;
         }

@@ -1,7 +1,7 @@
 import type { Allocation } from '../../topology/topology.js';
-import { readAllocation } from '../allocation.js';
+import { allocationIn } from '../allocation.js';
 import { readText } from '../files.js';
-import { childrenOf, readStat } from '../procfs.js';
+import { idsIn, ProcFile, readStat } from '../procfs.js';
 import type { Root, Scope } from './scope.js';
 
 /** The whole environment of the launcher's own helper processes, which are not part of the job. */
@@ -13,11 +13,17 @@ export class LaunchedScope implements Scope {
   // The launcher starts this process just before the job.
   private readonly jobStartTime = readStat(process.pid)?.startTime ?? 0;
 
-  constructor(private readonly launcher: number) {}
+  private readonly children: ProcFile;
+  private readonly status: ProcFile;
+
+  constructor(private readonly launcher: number) {
+    // Its first thread starts all of its children, and is the one that the kernel gives orphans to.
+    this.children = new ProcFile(`/proc/${launcher}/task/${launcher}/children`);
+    this.status = new ProcFile(`/proc/${launcher}/status`);
+  }
 
   findRoots(isMember: (pid: number) => boolean): Root[] {
-    // Its first thread starts all of its children, and is the one that the kernel gives orphans to.
-    const candidates = childrenOf(this.launcher, [this.launcher]).filter((pid) => !isMember(pid));
+    const candidates = idsIn(this.children.read()).filter((pid) => !isMember(pid));
     this.strangers = new Set(candidates.filter((pid) => this.strangers.has(pid) || this.isStranger(pid)));
     return candidates
       .filter((pid) => !this.strangers.has(pid))
@@ -26,7 +32,7 @@ export class LaunchedScope implements Scope {
 
   /** The launcher is never pinned, so it shows each change of the cpuset. */
   allocation(): Allocation {
-    return readAllocation(this.launcher);
+    return allocationIn(this.status.read());
   }
 
   hasMarked(pid: number): boolean {

@@ -5,7 +5,7 @@ import { setTimeout } from 'node:timers/promises';
 import { mean } from '../../../src/util/collections.js';
 import { LinuxMemory } from '../../../src/linux/memory.js';
 import { readResidentBytes } from '../../../src/linux/procfs.js';
-import { STALL_PER_PAGE, STALL_SHARE } from '../../../src/memory/probe.js';
+import { STALL_SECONDS_PER_PAGE, STALL_SHARE } from '../../../src/memory/budget.js';
 import { MIB } from '../../../src/util/units.js';
 import { inRounds, interval, linesOf, onCpu, percent } from './rounds.js';
 import { start } from './tools.js';
@@ -45,7 +45,7 @@ async function round(cpu: number) {
 
 export async function probes() {
   const rounds = await inRounds(round);
-  const secondsApart = (((MEBIBYTES * MIB) / memory.pageBytes) * STALL_PER_PAGE) / STALL_SHARE.later;
+  const secondsApart = (((MEBIBYTES * MIB) / memory.pageBytes) * STALL_SECONDS_PER_PAGE) / STALL_SHARE.later;
   const shares = rounds.map(({ inJob, inDino }) => (inJob + inDino) / secondsApart);
   return [
     ['', 'rounds', 'a probe in the job, s', 'in dino, s', 'one in every, s', 'slowdown', '95% interval'],

@@ -1,60 +1,111 @@
 import { once } from 'node:events';
+import { closeSync, openSync, readFileSync, readSync } from 'node:fs';
 import { setTimeout } from 'node:timers/promises';
 import { childrenOf, readStat } from '../../../src/linux/procfs.js';
-import { onTwoNodes, start, UNDER_PERF, underDino, usageOf } from './tools.js';
+import { median } from '../../../src/util/collections.js';
+import { cwd, onTwoNodes, start, UNDER_PERF, underDino, usageOf } from './tools.js';
 
-const SETTLE_SECONDS = 60;
-// Several rests, however long they are.
-const SECONDS = 64;
+const FROM_SECOND = 5;
+// The look is measured over the second half, when the job has been placed.
+const HALF_SECONDS = 30;
+const MOST_SECONDS_TO_ACT = 30;
 
 // Software events go through the same calls as hardware counters.
-const WITH_COUNTERS = ['--miss-events=page-faults', '--instruction-event=task-clock'];
+const WITH_COUNTERS = [
+  '--miss-events=page-faults',
+  '--instruction-event=task-clock',
+  '--devil-threshold=0.01',
+];
+
+/** The least that a look could cost: three files of each process, read once a second from open descriptors. */
+async function floorMilliseconds(pids: number[], seconds: number) {
+  const files = pids.flatMap((pid) =>
+    ['schedstat', 'statm', 'stat'].map((name) => openSync(`/proc/${pid}/${name}`, 'r')),
+  );
+  const [buffer, times] = [Buffer.alloc(1024), [] as number[]];
+  for (const end = performance.now() + 1000 * seconds; performance.now() < end; await setTimeout(1000)) {
+    const before = process.cpuUsage();
+    for (const file of files) readSync(file, buffer, 0, buffer.length, 0);
+    const { user, system } = process.cpuUsage(before);
+    times.push((user + system) / 1000);
+  }
+  files.forEach((file) => closeSync(file));
+  return median(times);
+}
+
+/** From the change to the first move of a thread that it has made a devil. */
+async function secondsToAct(job: number, recording: string) {
+  const known = readFileSync(recording, 'utf8').length;
+  const began = performance.now();
+  const seconds = () => (performance.now() - began) / 1000;
+  process.kill(job, 'SIGUSR1');
+  for (; seconds() < MOST_SECONDS_TO_ACT; await setTimeout(100))
+    if (/"type":"pin".*"class":"devil"/.test(readFileSync(recording, 'utf8').slice(known)))
+      return seconds().toFixed(1);
+  return 'never';
+}
 
 async function measure(
   name: string,
   wrapper: string[],
   processes: number,
   threads: number,
-  { settleSeconds = SETTLE_SECONDS, seconds = SECONDS, variant = '' } = {},
+  ...variants: string[]
 ) {
-  const child = start([...wrapper, 'crowd', String(processes), String(threads), variant]);
-  await setTimeout(1000 * settleSeconds);
-  const before = usageOf(child.pid!, 'crowd');
-  await setTimeout(1000 * seconds);
-  const { cpuSeconds, mainSeconds, resident, proportional, descriptors } = usageOf(child.pid!, 'crowd');
-  process.kill(childrenOf(child.pid!).find((pid) => readStat(pid)?.name === 'crowd')!);
+  const child = start([...wrapper, 'crowd', String(processes), String(threads), ...variants]);
+  const findJob = () => childrenOf(child.pid!).find((pid) => readStat(pid)?.name === 'crowd');
+  while (!findJob()) await setTimeout(20);
+  const job = findJob()!;
+  await setTimeout(1000 * FROM_SECOND);
+  const usage = () => ({ ...usageOf(child.pid!, 'crowd'), at: performance.now() / 1000 });
+  const first = usage();
+  await setTimeout(1000 * HALF_SECONDS);
+  const middle = usage();
+  const floor = await floorMilliseconds(childrenOf(job).slice(0, processes), HALF_SECONDS);
+  const last = usage();
+  const recording = wrapper.find((word) => word.startsWith('--record='))?.replace('--record=', `${cwd}/`);
+  const reaction = wrapper.includes(WITH_COUNTERS[0]!) ? await secondsToAct(job, recording!) : '-';
+  process.kill(job);
   await once(child, 'exit');
-  const percents = [cpuSeconds - before.cpuSeconds, mainSeconds - before.mainSeconds].map((used) =>
-    ((100 * used) / seconds).toFixed(2),
-  );
   return [
     name,
     `${processes} x ${threads}`,
-    ...percents,
-    resident.toFixed(0),
-    proportional.toFixed(0),
-    String(descriptors),
+    ((100 * (last.cpuSeconds - first.cpuSeconds)) / (last.at - first.at)).toFixed(2),
+    ((1000 * (last.mainSeconds - middle.mainSeconds)) / (last.at - middle.at)).toFixed(1),
+    floor.toFixed(1),
+    reaction,
+    last.resident.toFixed(0),
+    last.proportional.toFixed(0),
+    String(last.descriptors),
   ];
 }
 
 export async function supervision() {
+  const withCounters = () => [...onTwoNodes(), ...underDino(...WITH_COUNTERS)];
+  const withFootprints = () => [...onTwoNodes(), ...underDino('--no-counters')];
   const rows = [
-    ['', 'processes x threads', '% of a core', 'main threads', 'RSS MiB', 'PSS MiB', 'descriptors'],
+    () => measure('dino, counters', withCounters(), 256, 1),
+    () => measure('dino, counters, restless', withCounters(), 256, 1, 'restless'),
+    () => measure('dino, footprint', withFootprints(), 256, 1),
+    () => measure('dino, footprint, 16 MiB each', withFootprints(), 256, 1, 'large'),
+    () => measure('dino, counters', withCounters(), 256, 10),
+    () => measure('dino, footprint', withFootprints(), 256, 10),
+    () => measure('perf stat -I 1000', UNDER_PERF, 256, 10),
+    () => measure('dino asleep', ['dino', 'run', '--quiet', '--'], 256, 1),
   ];
-  for (const threads of [1, 10]) {
-    const withCounters = () => [...onTwoNodes(), ...underDino(...WITH_COUNTERS)];
-    rows.push(
-      await measure('dino, footprint', [...onTwoNodes(), ...underDino('--no-counters')], 256, threads),
-      await measure('dino, counters', withCounters(), 256, threads),
-      await measure('dino, counters, never calm', withCounters(), 256, threads, { variant: 'restless' }),
-    );
-  }
-  rows.push(await measure('perf stat -I 1000', UNDER_PERF, 256, 10, { settleSeconds: 8, seconds: 20 }));
-  rows.push(
-    await measure('dino asleep', ['dino', 'run', '--quiet', '--'], 256, 1, {
-      settleSeconds: 20,
-      seconds: 30,
-    }),
-  );
-  return rows;
+  const table = [
+    [
+      '',
+      'processes x threads',
+      '% of a core',
+      'look, ms',
+      'floor, ms',
+      'acts after, s',
+      'RSS MiB',
+      'PSS MiB',
+      'descriptors',
+    ],
+  ];
+  for (const row of process.env.ROWS?.split(',').map(Number) ?? rows.keys()) table.push(await rows[row]!());
+  return table;
 }

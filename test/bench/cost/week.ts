@@ -4,8 +4,7 @@ import { sum } from '../../../src/util/collections.js';
 import { DEFAULTS } from '../../../src/config/options.js';
 import { seededRandom } from '../../../src/util/random.js';
 import { Recorder } from '../../../src/recording/recorder.js';
-import { Status } from '../../../src/report/status.js';
-import { Summary } from '../../../src/report/summary.js';
+import { JobState } from '../../../src/report/job-state.js';
 import { bundledWorkload } from '../../../src/simulator/bundled.js';
 import { VirtualClock } from '../../../src/simulator/clock.js';
 import { SimulatedHost } from '../../../src/simulator/host.js';
@@ -25,9 +24,8 @@ async function heapByDay(machine: keyof typeof MACHINES, threads: number, interv
   const workload = { ...bundledWorkload('mix', threads), hasSamples: false };
   const world = new World(workload, simulated, random, interval);
   const settings = { ...DEFAULTS, interval, record: 'week.jsonl' };
-  const [summary, status, recorder] = [
-    new Summary(settings),
-    new Status({ settings, policyUrl: undefined, label: '' }),
+  const [state, recorder] = [
+    new JobState(),
     new Recorder(
       () => {},
       () => clock.now,
@@ -35,8 +33,7 @@ async function heapByDay(machine: keyof typeof MACHINES, threads: number, interv
   ];
   const host = new SimulatedHost(world, clock, simulated, workload, random);
   void new Supervisor(host, deciderOf(PLUGINS.dino), settings, (event) => {
-    summary.add(event);
-    status.onEvent(event);
+    state.onEvent(event);
     recorder.onEvent(event);
   }).run();
 

@@ -60,6 +60,32 @@ test('an estimate from before a process allocated its data is replaced as quickl
   expect(latest().reading?.class).toBe('devil');
 });
 
+test('a process that has grown too large to probe has no reading, not its old one', async () => {
+  const { host, process, latest } = watch([mapping(8, 0, { huge: false, use: 0.01 })]);
+  await host.advance(5);
+  expect(latest().reading?.class).toBe('turtle');
+  process.mappings.push(mapping(1024, 0, { huge: false }));
+  await host.advance(2);
+  expect(latest()).toMatchObject({
+    reading: undefined,
+    isAdmitted: false,
+    unmeasured: expect.stringContaining('1%'),
+  });
+});
+
+test.each(range(4))(
+  'a change of footprint %d s into a cycle of windows is seen within 6 s',
+  async (offset) => {
+    const data = mapping(64, 0);
+    const { host, latest } = watch([data]);
+    await host.advance(90 + offset);
+    expect(latest().reading?.class).toBe('devil');
+    data.use = 0.01;
+    await host.advance(6);
+    expect(latest().reading?.class).toBe('turtle');
+  },
+);
+
 test('hugetlb memory gives no reading, not a low one', async () => {
   const { host, latest } = watch([mapping(256, 0, { kind: 'hugetlb', use: 0 })]);
   await host.advance(5);

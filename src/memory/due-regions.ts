@@ -1,0 +1,50 @@
+import type { Settings } from '../config/options.js';
+import type { Host } from '../host/host.js';
+import { sum } from '../util/collections.js';
+import type { ProcessMemory } from './process-memory.js';
+import { NEGLIGIBLE_BYTES, type Region } from './region.js';
+
+/** From this hot share there is little to gain by picking a region's pages one by one. */
+const ALL_HOT_SHARE = 0.75;
+/** How long the kernel's balancing gets to pick them, and how long samples may pause. */
+const PICKING_SECONDS = 10;
+/** Memory that turns hot under a thread that has stayed put may be a spike. */
+const LASTING_SECONDS = 7;
+
+/** The one node of all of a process's busy threads. */
+export interface Destination {
+  readonly node: number;
+  readonly since: number;
+}
+
+/** The regions that are to move whole, those with the most to move first. */
+export function dueRegions(
+  memory: ProcessMemory,
+  { node, since }: Destination,
+  host: Pick<Host, 'now' | 'sampler' | 'kernelBalances'>,
+  { migrationStrategy, dryRun }: Pick<Settings, 'migrationStrategy' | 'dryRun'>,
+): Region[] {
+  const now = host.now();
+  const isSampled = !dryRun && now - memory.lastSampleAt < PICKING_SECONDS;
+
+  function isPickedByOthers(region: Region): boolean {
+    if (isSampled && host.sampler!.isPrecise) return true;
+    if ((region.hotShare ?? 1) >= ALL_HOT_SHARE) return false;
+    const mayHaveArrived = (region.bytesByNode.get(node) ?? 0) > region.hotBytes - NEGLIGIBLE_BYTES;
+    const isPicked = isSampled || (host.kernelBalances && now - since < PICKING_SECONDS);
+    return isPicked || (mayHaveArrived && (host.kernelBalances || host.sampler !== undefined));
+  }
+
+  const isLasting = ({ hotSince, lastHotAt }: Region): boolean =>
+    hotSince <= since || lastHotAt - hotSince >= LASTING_SECONDS;
+  const isWanted = (region: Region): boolean =>
+    migrationStrategy === 'resident' || (region.isHot && isLasting(region) && !isPickedByOthers(region));
+  const movableBytes = (region: Region): number => region.bytesAwayFrom(node) - region.mapping.sharedBytes;
+
+  const due = memory.regions.filter(
+    (region) => region.mayMove && now >= region.retryAt && isWanted(region) && movableBytes(region) > 0,
+  );
+  return sum(due, movableBytes) < NEGLIGIBLE_BYTES
+    ? []
+    : due.sort((a, b) => movableBytes(b) - movableBytes(a));
+}

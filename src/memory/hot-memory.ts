@@ -1,0 +1,87 @@
+import type { MemoryObstacle } from '../host/events.js';
+import { addTo, getOrAdd, minBy, sum } from '../util/collections.js';
+import { NEGLIGIBLE_BYTES } from './region.js';
+
+/** Nearly every MPI rank has a little hot memory that it shares with its neighbours. */
+const NEGLIGIBLE_SHARE = 0.05;
+
+export const negligibleOf = (bytes: number): number => Math.max(NEGLIGIBLE_BYTES, NEGLIGIBLE_SHARE * bytes);
+
+/** A region, or a thread's part of one. Which of its bytes are the hot ones is not known. */
+export interface Part {
+  readonly hotBytes: number;
+  readonly bytesByNode: ReadonlyMap<number, number>;
+  readonly fixed?: { readonly bytesByNode: ReadonlyMap<number, number>; readonly why: MemoryObstacle };
+  /** The share of it that moves when it follows a thread. */
+  readonly movedShare: number;
+}
+
+/** What a change of node does to the hot bytes that are local, at worst. */
+export interface Effect {
+  readonly lostBytes: number;
+  readonly gainedBytes: number;
+  /** What holds most of the loss back. Undefined if that could move. */
+  readonly why: MemoryObstacle | undefined;
+}
+
+/** The hot memory of a process or of one thread, at one time. */
+export class HotMemory {
+  readonly bytesByNode = new Map<number, number>();
+  readonly bytes: number;
+  readonly negligibleBytes: number;
+  private readonly effects = new Map<string, Effect>();
+  private readonly moves = new Map<number, number>();
+
+  constructor(private readonly parts: readonly Part[]) {
+    for (const { hotBytes, bytesByNode } of parts) {
+      const total = sum(bytesByNode.values(), Number);
+      for (const [node, bytes] of bytesByNode) addTo(this.bytesByNode, node, (hotBytes * bytes) / total || 0);
+    }
+    this.bytes = sum(this.bytesByNode.values(), Number);
+    this.negligibleBytes = negligibleOf(this.bytes);
+  }
+
+  get isNegligible(): boolean {
+    return this.bytes < NEGLIGIBLE_BYTES;
+  }
+
+  /** The node with the most. */
+  get home(): number | undefined {
+    return minBy(this.bytesByNode, ([, bytes]) => -bytes)?.[0];
+  }
+
+  /** Whether enough of it may lie on a node to be what some thread works on. */
+  mayLieOn(node: number): boolean {
+    const most = sum(this.parts, ({ hotBytes, bytesByNode }) =>
+      Math.min(hotBytes, bytesByNode.get(node) ?? 0),
+    );
+    return most >= NEGLIGIBLE_BYTES;
+  }
+
+  /** What has to move for all that can follow to lie on a node. */
+  bytesToMove(node: number): number {
+    const movable = ({ bytesByNode, fixed, movedShare }: Part): number =>
+      movedShare *
+      sum(bytesByNode, ([from, bytes]) => (from === node ? 0 : bytes - (fixed?.bytesByNode.get(from) ?? 0)));
+    return getOrAdd(this.moves, node, () => sum(this.parts, movable));
+  }
+
+  /** Gains are not set against losses, because a part that was never measured may be cold. */
+  effectOfMove(from: number, to: number, pagesFollow: boolean): Effect {
+    return getOrAdd(this.effects, `${from} ${to} ${pagesFollow}`, () => {
+      const lost = new Map<MemoryObstacle | undefined, number>();
+      let gainedBytes = 0;
+      for (const part of this.parts) {
+        const staying = pagesFollow ? part.fixed?.bytesByNode : part.bytesByNode;
+        if (!staying) continue;
+        const total = sum(staying.values(), Number);
+        const mostBefore = Math.min(part.hotBytes, staying.get(from) ?? 0);
+        const leastAfter = Math.max(0, Math.min(part.hotBytes, total) - (total - (staying.get(to) ?? 0)));
+        if (leastAfter >= mostBefore) gainedBytes += leastAfter - mostBefore;
+        else addTo(lost, pagesFollow ? part.fixed?.why : undefined, mostBefore - leastAfter);
+      }
+      const why = minBy(lost, ([, bytes]) => -bytes)?.[0];
+      return { lostBytes: sum(lost.values(), Number), gainedBytes, why };
+    });
+  }
+}

@@ -1,0 +1,112 @@
+// A region is one mapping of a process, with all that dino has learnt about it. A window is the time from a clear of
+// the referenced bits to their reading.
+import type { MemoryObstacle } from '../host/events.js';
+import type { Mapping, Residence } from '../host/memory.js';
+import { sum } from '../util/collections.js';
+import { MIB } from '../util/units.js';
+
+/** Less than this stays in the cache, wherever its pages are. */
+export const NEGLIGIBLE_BYTES = 4 * MIB;
+/** The hot share from which a region is worth moving whole. */
+export const HOT_SHARE = 0.1;
+/** Programs work on their arrays in turn, so a region counts as hot for this long after it was seen to be. */
+const PEAK_SECONDS = 30;
+/** One refusal often passes, as when a short-lived child shares the pages. */
+const REFUSALS_UNTIL_STUCK = 2;
+const RETRY_SECONDS = { first: 1, longest: 600 };
+
+export interface Refusal {
+  /** Where the pages were to go, and how much stayed behind. */
+  readonly node: number;
+  readonly bytes: number;
+  readonly why: 'stuck' | 'full';
+}
+
+export class Region {
+  /** Empty until it has been located. */
+  bytesByNode = new Map<number, number>();
+  /** The most of it that was lately referenced in one window. Undefined until there has been a window. */
+  hotShare: number | undefined;
+  /** When it turned hot. */
+  hotSince = -Infinity;
+  /** The latest window in which it was hot. */
+  lastHotAt = -Infinity;
+  retryAt = -Infinity;
+  private peakAt = -Infinity;
+  private hasUserPolicy = false;
+  private refusal: Refusal | undefined;
+  private refusals = 0;
+
+  constructor(public mapping: Mapping) {}
+
+  /** What has not been measured counts as hot. */
+  get hotBytes(): number {
+    return (this.hotShare ?? 1) * this.mapping.residentBytes;
+  }
+
+  /** Stacks, locks and libraries' data are small, and a sample says nothing about whose they are. */
+  get isLarge(): boolean {
+    return this.mapping.residentBytes >= NEGLIGIBLE_BYTES;
+  }
+
+  get isHot(): boolean {
+    return (this.hotShare ?? 1) >= HOT_SHARE;
+  }
+
+  /** By node, the most that may be unable to move, and why. */
+  get fixed():
+    { readonly bytesByNode: ReadonlyMap<number, number>; readonly why: MemoryObstacle } | undefined {
+    const { mapping, bytesByNode, refusal } = this;
+    if (this.hasUserPolicy) return { bytesByNode, why: 'memory-policy' };
+    if (mapping.kind === 'hugetlb') return { bytesByNode, why: 'hugetlb' };
+    const stuck = this.refusals >= REFUSALS_UNTIL_STUCK ? refusal : undefined;
+    if (!stuck && mapping.sharedBytes === 0) return undefined;
+    const mostOn = (node: number): number =>
+      Math.max(mapping.sharedBytes, stuck && node !== stuck.node ? stuck.bytes : 0);
+    return {
+      bytesByNode: new Map([...bytesByNode].map(([node, bytes]) => [node, Math.min(bytes, mostOn(node))])),
+      why: stuck && stuck.bytes > mapping.sharedBytes ? stuck.why : 'shared-pages',
+    };
+  }
+
+  /** Whether dino may ask the kernel to move it. */
+  get mayMove(): boolean {
+    const { kind, sharedBytes, residentBytes } = this.mapping;
+    return !this.hasUserPolicy && kind !== 'hugetlb' && sharedBytes < residentBytes;
+  }
+
+  bytesAwayFrom(node: number): number {
+    return sum(this.bytesByNode, ([other, bytes]) => (other === node ? 0 : bytes));
+  }
+
+  /** Pages on other nodes than `movableNodes` were put there on purpose, and are left out. */
+  locate({ hasUserPolicy, bytesByNode }: Residence, movableNodes: ReadonlySet<number>): void {
+    this.hasUserPolicy = hasUserPolicy;
+    this.bytesByNode = new Map([...bytesByNode].filter(([node]) => movableNodes.has(node)));
+  }
+
+  /** Between windows, the bits show all use since the last clear. That can only add to what is hot. */
+  measure(now: number, endsWindow: boolean): void {
+    if (this.mapping.kind === 'hugetlb' || (!endsWindow && this.hotShare === undefined)) return;
+    const share = this.mapping.referencedBytes / this.mapping.residentBytes;
+    if (share >= HOT_SHARE && (this.hotShare ?? 0) < HOT_SHARE) this.hotSince = now;
+    if (share >= HOT_SHARE && endsWindow) this.lastHotAt = now;
+    if (share >= (this.hotShare ?? 0) || (endsWindow && now - this.peakAt > PEAK_SECONDS))
+      [this.hotShare, this.peakAt] = [share, now];
+  }
+
+  recordMove(from: number, to: number, bytes: number): void {
+    const { bytesByNode } = this;
+    bytesByNode.set(from, Math.max(0, (bytesByNode.get(from) ?? 0) - bytes));
+    bytesByNode.set(to, (bytesByNode.get(to) ?? 0) + bytes);
+    // Pages that go back say nothing about those that would not leave.
+    if (to === this.refusal?.node) [this.refusal, this.refusals] = [undefined, 0];
+  }
+
+  /** Moves that were under way together count as one refusal. */
+  recordRefusal(refusal: Refusal, now: number): void {
+    if (now < this.retryAt) return;
+    this.refusal = refusal;
+    this.retryAt = now + Math.min(RETRY_SECONDS.first * 2 ** this.refusals++, RETRY_SECONDS.longest);
+  }
+}

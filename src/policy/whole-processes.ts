@@ -1,0 +1,62 @@
+// Chooses a node for each process whose threads may change node only together. A process leaves its node only for
+// one that has CPUs for it and that stays less hungry than its own is now, so the choice settles.
+import { groupBy, minBy, sum } from '../util/collections.js';
+import type { Snapshot, Thread } from './contract.js';
+
+interface NodeLoad {
+  readonly domains: readonly number[];
+  readonly cores: number;
+  freeCpus: number;
+  hungry: number;
+}
+
+/** Returns the new `allowedDomains` of the threads that are to leave their node. */
+export function moveWholeProcesses(
+  { threads, domains }: Snapshot,
+  isHungry: (thread: Thread) => boolean,
+): Map<Thread, readonly number[]> {
+  const moved = new Map<Thread, readonly number[]>();
+  const movable = threads.filter(({ togetherDomains }) => togetherDomains);
+  if (movable.length === 0) return moved;
+
+  const loadOfDomain = new Map<number, NodeLoad>();
+  for (const members of groupBy(domains, ({ node }) => node).values()) {
+    const load = {
+      domains: members.map(({ id }) => id),
+      cores: sum(members, ({ cores }) => cores),
+      freeCpus: sum(members, ({ cpus, otherLoad }) => cpus.length - otherLoad),
+      hungry: 0,
+    };
+    for (const { id } of members) loadOfDomain.set(id, load);
+  }
+  const add = (load: NodeLoad, some: readonly Thread[], sign: number): void => {
+    load.freeCpus -= sign * some.length;
+    load.hungry += sign * some.filter(isHungry).length;
+  };
+  const nodeOf = ({ allowedDomains }: Thread): NodeLoad | undefined => {
+    const [load, ...others] = new Set(allowedDomains?.map((id) => loadOfDomain.get(id)));
+    return others.length === 0 ? load : undefined;
+  };
+  // Threads that are free to change node will make way.
+  for (const [load, held] of groupBy(threads, nodeOf)) if (load) add(load, held, 1);
+
+  const cheapestFirst = [...groupBy(movable, ({ process }) => process).values()].sort(
+    (a, b) => sum(a, ({ hotBytes }) => hotBytes) - sum(b, ({ hotBytes }) => hotBytes),
+  );
+  for (const members of cheapestFirst) {
+    const open = members[0]!.togetherDomains!;
+    const from = nodeOf(members[0]!);
+    const hungry = members.filter(isHungry).length;
+    const hungerAfter = (load: NodeLoad): number => (load.hungry + hungry) / load.cores;
+    const to = minBy(
+      open.map((id) => loadOfDomain.get(id)!).filter(({ freeCpus }) => freeCpus >= members.length),
+      hungerAfter,
+    );
+    if (!from || !to || hungry === 0 || hungerAfter(to) >= from.hungry / from.cores) continue;
+    add(from, members, -1);
+    add(to, members, 1);
+    const allowed = to.domains.filter((id) => open.includes(id));
+    for (const thread of members) moved.set(thread, allowed);
+  }
+  return moved;
+}

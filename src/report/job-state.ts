@@ -1,0 +1,102 @@
+// The one fold of a supervisor's events, which the summary and `dino top` read. Its size does not grow with the job's length.
+import type { Emit, EventOf } from '../host/events.js';
+import type { JobThread } from '../host/host.js';
+import { pinLine } from '../recording/recorder.js';
+import type { Machine } from '../topology/machine.js';
+import type { Move } from './history.js';
+
+const MOST_MOVES = 20;
+const MOST_NOTES = 5;
+const MOST_PROGRAMS = 20;
+
+type Interval = EventOf<'interval'>;
+
+const scoreOf = ({ busy, threads }: Interval): number[] => [
+  busy.filter(({ reading }) => reading).length,
+  busy.length,
+  threads,
+];
+
+export class JobState {
+  machine: Machine | undefined;
+  source: EventOf<'source'> | undefined;
+  sampler: EventOf<'sampler'> | undefined;
+  latest: Interval | undefined;
+  /** The last interval with the most measured threads, or else the most busy ones, or else the most. */
+  busiest: Interval | undefined;
+  pinnedThreads = 0;
+  threadMoves = 0;
+  movedBytes = 0;
+  hadFault = false;
+  readonly recentMoves: Move[] = [];
+  /** Those with a thread that was given fewer CPUs than it had. */
+  readonly narrowedPrograms = new Set<string>();
+  readonly notes = new Set<string>();
+  readonly delegations = new Set<string>();
+  private readonly everPinned = new WeakSet<JobThread>();
+  private bestScore: number[] = [];
+
+  get seconds(): number {
+    return this.latest?.inspector.seconds() ?? 0;
+  }
+
+  readonly onEvent: Emit = (event) => {
+    switch (event.type) {
+      case 'machine':
+        return void (this.machine = event.machine);
+      case 'source':
+        return void (this.source = event);
+      case 'sampler':
+        return void (this.sampler = event);
+      case 'interval':
+        return this.addInterval(event);
+      case 'pin':
+      case 'hold':
+        return this.addPin(event);
+      case 'pages':
+        return this.addPages(event);
+      case 'note':
+        return void (this.notes.size < MOST_NOTES && this.notes.add(event.text));
+      case 'delegated':
+        return void this.delegations.add(event.text);
+      case 'fault':
+        return void (this.hadFault = true);
+    }
+  };
+
+  private addInterval(interval: Interval): void {
+    this.latest = interval;
+    const score = scoreOf(interval);
+    const lead = score.map((value, index) => value - (this.bestScore[index] ?? 0)).find(Boolean) ?? 0;
+    if (lead >= 0) [this.busiest, this.bestScore] = [interval, score];
+  }
+
+  private addPin(event: EventOf<'pin' | 'hold'>): void {
+    const { name } = event.thread.process;
+    this.pinnedThreads += Number(!this.everPinned.has(event.thread));
+    this.everPinned.add(event.thread);
+    if (event.isNarrower && this.narrowedPrograms.size < MOST_PROGRAMS) this.narrowedPrograms.add(name);
+    if (event.type === 'hold' || event.from === event.to) return;
+    this.threadMoves++;
+    this.remember({ ...pinLine(event), t: this.seconds, name });
+  }
+
+  /** One interval's moves to one node are shown as one. */
+  private addPages({ type, process, node, bytes, reason }: EventOf<'pages'>): void {
+    this.movedBytes += bytes;
+    const same = this.recentMoves.find(
+      (move) =>
+        move.t >= (this.latest?.seconds ?? 0) &&
+        move.type === type &&
+        move.process === process.id &&
+        move.node === node,
+    );
+    if (same?.type === 'pages') same.bytes += bytes;
+    else
+      this.remember({ type, t: this.seconds, process: process.id, node, bytes, reason, name: process.name });
+  }
+
+  private remember(move: Move): void {
+    if (this.recentMoves.push(move) > MOST_MOVES) this.recentMoves.shift();
+  }
+}

@@ -1,0 +1,35 @@
+// Why dino left a process where it was, in the words that the summary, `dino top` and `dino report` share.
+import type { Locality, StayReason } from '../host/events.js';
+import { formatPercent } from '../util/units.js';
+
+const REASONS: Record<StayReason, string> = {
+  'well-placed': 'already well placed',
+  alone: 'the only busy thread of the job',
+  unmeasured: 'not measured',
+  'left-out': 'the policy gave no place',
+  'memory-policy': 'hot memory is under a policy such as --membind, which dino never overrides',
+  hugetlb: 'hot memory is in hugetlb pages, which dino does not move',
+  'shared-pages': 'hot memory is shared with other processes',
+  'threads-share': "the threads' pages cannot be told apart, so they change node only together",
+  sparse: 'the hot pages are a small part of a large mapping, and there are no samples to find them',
+  full: 'other nodes have no room for the hot memory',
+  stuck: 'the kernel would not move the hot pages, as when a network card has pinned them',
+  slow: 'moving the hot memory would take over a minute; raise --migration-rate',
+  'pages-stay': 'the policy does not move memory; have its plan set moveMemory',
+  gpu: 'holds a GPU',
+  binding: 'kept inside its own binding',
+  'own-mask': 'keeps its own CPU mask',
+  crowded: 'a thread that had to stay kept the CPU that was meant for it',
+};
+
+/** A recording of a later dino may have reasons that this one does not know. */
+export const describeStay = (reason: string): string =>
+  Object.hasOwn(REASONS, reason) ? REASONS[reason as StayReason] : reason;
+
+/** Less than this is the noise of the estimate. */
+const FALL = 0.05;
+
+export const describeFall = (locality: Locality | undefined): string | undefined =>
+  locality && locality.first - locality.latest > FALL
+    ? `locality fell from ${formatPercent(locality.first)} to ${formatPercent(locality.latest)} of hot memory`
+    : undefined;

@@ -1,0 +1,39 @@
+import type { Locality } from '../host/events.js';
+import type { JobProcess } from '../host/host.js';
+import type { ProcessMemory } from '../memory/process-memory.js';
+import { localShare } from '../topology/locality.js';
+import { getOrAdd, groupBy } from '../util/collections.js';
+import type { BusyPeriod } from './busy-threads.js';
+
+/** Compares how local the busy processes' hot memory is with how local it was before dino did anything to them. */
+export class LocalityWatch {
+  private readonly firsts = new WeakMap<JobProcess, { share: number; isFinal: boolean }>();
+
+  constructor(
+    private readonly memoryOf: (process: JobProcess) => ProcessMemory,
+    private readonly nodeOf: (period: BusyPeriod) => number | undefined,
+  ) {}
+
+  measure(all: readonly BusyPeriod[]): Locality | undefined {
+    const local = { first: 0, latest: 0 };
+    let bytes = 0;
+    const located = all.filter(({ process }) => this.memoryOf(process).hot?.isNegligible === false);
+    for (const [process, periods] of groupBy(located, ({ process }) => process)) {
+      const { footprint } = this.memoryOf(process);
+      const hot = this.memoryOf(process).hot!;
+      const share = localShare(
+        hot.bytesByNode,
+        periods.flatMap((period) => this.nodeOf(period) ?? []),
+      );
+      if (share === undefined) continue;
+      const first = getOrAdd(this.firsts, process, () => ({ share, isFinal: false }));
+      // Until it has been measured, cold memory counts too.
+      first.isFinal ||= periods.some(({ place }) => place.domain !== undefined);
+      if (!first.isFinal) Object.assign(first, { share, isFinal: footprint.bytes !== undefined });
+      local.first += first.share * hot.bytes;
+      local.latest += share * hot.bytes;
+      bytes += hot.bytes;
+    }
+    return bytes > 0 ? { first: local.first / bytes, latest: local.latest / bytes } : undefined;
+  }
+}

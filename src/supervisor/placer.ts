@@ -1,0 +1,217 @@
+import type { Settings } from '../config/options.js';
+import type { Emit, StayReason } from '../host/events.js';
+import type { Host, JobProcess, JobThread } from '../host/host.js';
+import type { MemoryScanner } from '../memory/scanner.js';
+import type { Plan, Snapshot } from '../policy/contract.js';
+import { domainsIn, soleNodeOf, type Machine, type MachineDomain } from '../topology/machine.js';
+import { addTo, getOrAdd, minBy, sum } from '../util/collections.js';
+import { MIB } from '../util/units.js';
+import { applyVerdicts, hasHome } from './apply.js';
+import type { BusyPeriod } from './busy-threads.js';
+import { guard, type Leeway } from './guard.js';
+import type { OtherLoad } from './other-load.js';
+import type { Pins } from './pins.js';
+import { classRules, describeDomains, describeThread } from './snapshot.js';
+import { toSubjects, type Subject } from './subjects.js';
+import { vet, type Verdict } from './vet.js';
+import type { Rules } from './wishes.js';
+
+/** The longest that a thread may be away from its memory, at the rate that pages move. */
+const MOST_SECONDS_TO_FOLLOW = 60;
+
+export interface Situation {
+  readonly machine: Machine;
+  readonly otherLoad: OtherLoad;
+  readonly byProcess: ReadonlyMap<JobProcess, readonly BusyPeriod[]>;
+  /** The job's busy threads that are not managed. */
+  readonly leftAlone: readonly BusyPeriod[];
+}
+
+interface Assessment {
+  readonly situation: Situation;
+  readonly rules: Rules;
+  /** Of the threads that the policy is shown, and of those that are not measured yet. */
+  readonly shown: ReadonlyMap<Subject, Leeway>;
+  readonly waiting: ReadonlyMap<Subject, Leeway>;
+  /** By domain: the job's threads that are tied to it and not shown. The kernel steers the rest round dino's. */
+  readonly tied: ReadonlyMap<number, number>;
+}
+
+const pagesUnder = ({ moveMemory, ignoreMemory }: Plan): Rules['pages'] =>
+  ignoreMemory ? 'ignored' : moveMemory ? 'follow' : 'stay';
+
+/** Takes one decision from the model to the masks: the snapshot for the policy, and then what the guard lets through. */
+export class Placer {
+  /** As in the last plan. A policy is asked from the first interval, long before it has threads to place. */
+  private pages: Rules['pages'] = 'follow';
+
+  constructor(
+    private readonly host: Host,
+    private readonly settings: Settings,
+    private readonly pins: Pins,
+    private readonly scanner: MemoryScanner,
+    private readonly emit: Emit,
+  ) {}
+
+  assess(situation: Situation): Assessment {
+    const { host, settings, pins, scanner } = this;
+    const { machine, otherLoad, byProcess, leftAlone } = situation;
+    const subjects = toSubjects(byProcess, { host, machine, settings, pins, scanner });
+    const tied = new Map<number, number>();
+    for (const { ownMask = 0n } of leftAlone) {
+      const [domain, ...others] = domainsIn(machine, ownMask);
+      if (domain && others.length === 0) addTo(tied, domain.id, 1);
+    }
+    const spare = new Map<number, number>();
+    const rules: Rules = {
+      machine,
+      pages: this.pages,
+      mostBytesToMove: MOST_SECONDS_TO_FOLLOW * settings.migrationRate * MIB,
+      spareBytes: (node) =>
+        getOrAdd(spare, node, () => host.memory.spareBytes(node) - bytesUnderWay(subjects, node)),
+      load: machine.domains.map(({ id, cpus }) => (tied.get(id) ?? 0) + otherLoad.on(cpus)),
+    };
+
+    // A job's only busy thread keeps its mask: programs size their thread pools from it.
+    const shown = guard(subjects.length < 2 ? [] : subjects, rules);
+    const waiting = new Map<Subject, Leeway>();
+    for (const [subject, leeway] of shown) {
+      if (subject.period.admitted) continue;
+      shown.delete(subject);
+      waiting.set(subject, leeway);
+      if (!leeway.domains || !(hasHome(subject) || subject.boundNode !== undefined)) continue;
+      const { runsOn } = subject;
+      const domain = leeway.domains.includes(runsOn.id)
+        ? runsOn.id
+        : minBy(leeway.domains, (id) => tied.get(id) ?? 0)!;
+      addTo(tied, domain, 1);
+    }
+    return { situation, rules, shown, waiting, tied };
+  }
+
+  snapshot({ situation, shown, tied }: Assessment, source: Snapshot['source'], seconds: number): Snapshot {
+    const threads = [];
+    for (const [subject, leeway] of shown) threads.push(describeThread(subject, leeway));
+    return {
+      seconds,
+      domains: describeDomains(situation.machine, tied, situation.otherLoad),
+      threads,
+      source,
+      classes: classRules(this.settings, source),
+      pin: this.settings.pin,
+    };
+  }
+
+  /** Returns why pinning is blocked, if it is. */
+  async carryOut(plan: Plan, snapshot: Snapshot, first: Assessment): Promise<string | undefined> {
+    const { pins, scanner, emit } = this;
+    const { machine, otherLoad, byProcess } = first.situation;
+    this.pages = pagesUnder(plan);
+    const judge = (assessment: Assessment): Assessment & { verdicts: Verdict[] } => {
+      const load = snapshot.domains.map(({ otherLoad }) => otherLoad);
+      return { ...assessment, verdicts: vet(plan, assessment.shown, { ...assessment.rules, load }) };
+    };
+    let judged = judge(this.pages === first.rules.pages ? first : this.assess(first.situation));
+
+    // No thread changes its place on old knowledge.
+    const leaving = new Set<JobProcess>();
+    for (const { subject, domain } of judged.verdicts)
+      if (domain !== subject.runsOn) leaving.add(subject.memory.process);
+    for (const process of leaving) await scanner.refresh(process);
+    if (leaving.size > 0) judged = judge(this.assess(first.situation));
+
+    const { verdicts, waiting } = judged;
+    const movesMemory = plan.moveMemory === true && machine.movableNodes.size > 1;
+    const holds = this.pages === 'ignored' || this.settings.dryRun ? new Map<Subject, Leeway>() : waiting;
+    const blocked = applyVerdicts(verdicts, holds, {
+      machine,
+      snapshot,
+      movesMemory,
+      kernelBalances: this.host.kernelBalances,
+      pins,
+      otherLoad,
+      emit,
+    });
+    this.record(judged, byProcess);
+    return blocked;
+  }
+
+  /** The node that each thread's pages are to follow it to, or undefined. */
+  targetsOfPages(
+    periods: readonly BusyPeriod[],
+    machine: Machine,
+    follows: boolean,
+  ): Map<JobThread, number | undefined> {
+    const targets = new Map<JobThread, number | undefined>();
+    for (const { thread, place, ownMask = 0n } of periods) {
+      if (follows && place.domain !== undefined) targets.set(thread, place.node);
+      // What dino has moved goes back with a thread that gets its binding back.
+      else if (this.scanner.memoryOf(thread.process).takenFrom.size > 0)
+        targets.set(thread, this.pins.get(thread) ? place.node : soleNodeOf(domainsIn(machine, ownMask)));
+      else if (follows && periods.length > 1) targets.set(thread, undefined);
+    }
+    return targets;
+  }
+
+  private record(
+    { verdicts, shown, waiting }: Assessment & { verdicts: readonly Verdict[] },
+    byProcess: Situation['byProcess'],
+  ): void {
+    const planned = new Set<BusyPeriod>();
+    for (const { period, family, hot, start } of [...shown.keys(), ...waiting.keys()])
+      if (family.node !== undefined || hot?.isNegligible) period.place.origin = start;
+    for (const verdict of verdicts) {
+      const { subject, domain, wanted, whyDeclined } = verdict;
+      const { thread, place } = subject.period;
+      planned.add(subject.period);
+      place.firstDomain ??= domainBefore(verdict);
+      place.domain = domain.id;
+      place.node = domain.memoryNode;
+      place.stay = stayReasonOf(verdict, place.firstDomain);
+      if (whyDeclined && place.declined !== wanted.id)
+        this.emit({ type: 'decline', thread, domain: wanted.id, why: whyDeclined });
+      place.declined = whyDeclined && wanted.id;
+    }
+    for (const [{ period, whyLimited }, { node }] of waiting) {
+      const { place } = period;
+      planned.add(period);
+      if (place.node !== node) place.domain = undefined;
+      place.node = node;
+      if (place.domain === undefined) place.stay = whyLimited ?? 'unmeasured';
+    }
+    for (const periods of byProcess.values()) {
+      for (const period of periods) {
+        if (planned.has(period)) continue;
+        // The last rank to finish is alone for a moment, which says nothing about the run.
+        const stay =
+          shown.size > 0 ? 'left-out' : period.place.node === undefined ? 'alone' : period.place.stay;
+        period.place = { node: period.place.node, stay };
+      }
+    }
+  }
+}
+
+/** What is to arrive on a node for the threads that have been placed there. */
+function bytesUnderWay(subjects: readonly Subject[], node: number): number {
+  const placed = subjects.filter(
+    ({ period, sharers, family }) =>
+      period.place.domain !== undefined &&
+      period.place.node === node &&
+      (sharers === 1 || family.node === node),
+  );
+  return sum(new Set(placed.map(({ hot }) => hot)), (hot) => hot?.bytesToMove(node) ?? 0);
+}
+
+/** A thread that had only wandered from its memory has not been moved. */
+const domainBefore = ({ subject, domain }: Verdict): MachineDomain =>
+  subject.runsOn.memoryNode !== subject.start && domain.memoryNode === subject.start
+    ? domain
+    : subject.runsOn;
+
+function stayReasonOf(
+  { leeway, domain, whyDeclined }: Verdict,
+  first: MachineDomain,
+): StayReason | undefined {
+  if (domain.memoryNode !== first.memoryNode) return undefined;
+  return whyDeclined ?? leeway.why ?? (domain === first ? 'well-placed' : undefined);
+}

@@ -1,0 +1,49 @@
+import { sum } from '../../src/util/collections.js';
+import { seededRandom } from '../../src/util/random.js';
+import { MIB } from '../../src/util/units.js';
+import type { FakeHost, FakeThread } from './fake-host.js';
+import { mebibytesOn, type FakeMapping } from './fake-memory.js';
+import { range } from './machines.js';
+
+/** What each thread really uses, which dino can only estimate. By default, all mappings of its process. */
+export type Uses = (thread: FakeThread) => readonly FakeMapping[];
+const ALL: Uses = ({ process }) => process.mappings;
+
+/** The pages in use are the first of their mapping. */
+const hotPart = (area: FakeMapping) => ({
+  ...area,
+  pages: area.pages.subarray(0, area.use * area.pages.length),
+});
+
+/** The true share of the job's hot memory that is on the node of the thread that uses it. */
+export function trueLocality(host: FakeHost, uses = ALL) {
+  const nodeOf = (thread: FakeThread) => host.current.domainOfCpu.get(thread.cpu)!.memoryNode;
+  const total = (bytes: (area: FakeMapping, thread: FakeThread) => number) =>
+    sum(host.alive, (thread) => sum(uses(thread), (area) => bytes(hotPart(area), thread)));
+  return (
+    total((area, thread) => mebibytesOn(area, nodeOf(thread)) * MIB) /
+      total(({ pages }) => pages.length * 4096) || 0
+  );
+}
+
+/** Gives the host a source of address samples, drawn from what the threads use. */
+export function addSampler(host: FakeHost, isPrecise: boolean, uses = ALL) {
+  const random = seededRandom(7);
+  let watched: readonly FakeThread[] = [];
+  const draw = (area: FakeMapping) => area.start + Math.floor(random() * area.use * area.pages.length) * 4096;
+  host.sampler = {
+    source: isPrecise ? 'pebs' : 'page-faults',
+    isPrecise,
+    lost: 0,
+    unsampled: 0,
+    watch: (threads) => void (watched = threads as FakeThread[]),
+    drain: () =>
+      watched.flatMap((thread) => {
+        const areas = uses(thread).filter(({ use }) => use > 0);
+        return range(areas.length && 8).map(() => ({
+          thread,
+          address: draw(areas[Math.floor(random() * areas.length)]!),
+        }));
+      }),
+  };
+}

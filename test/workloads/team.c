@@ -1,0 +1,41 @@
+// team THREADS MEBIBYTES [HUNGRY]: one rank of a hybrid job. Its threads all keep reading one array of that size, or
+// only spin if it is 0. Under mpirun only the first HUNGRY ranks have the array. Each that has one prints a line of
+// JSON twice a second: where its threads run, and the share of the array that is local to them.
+#include <pthread.h>
+
+#include "numa.h"
+
+#define MOST_THREADS 8
+
+static char *array;
+static long bytes;
+static volatile int nodes[MOST_THREADS];
+
+static void *work(void *node) {
+  for (;;) {
+    *(volatile int *)node = current_node();
+    if (bytes) sweep(array, bytes);
+    else for (volatile int i = 0; i < 200000; i++) continue;
+  }
+  return NULL;
+}
+
+int main(int argc, char **argv) {
+  int threads = argc > 2 ? atoi(argv[1]) : 0;
+  if (threads < 1 || threads > MOST_THREADS) errx(2, "usage: team THREADS MEBIBYTES [HUNGRY]");
+  const char *rank = getenv("OMPI_COMM_WORLD_RANK");
+  if (argc < 4 || !rank || atoi(rank) < atoi(argv[3])) bytes = atol(argv[2]) * MIB;
+  if (bytes) touch(array = map_guarded(bytes), bytes);
+  pthread_t thread;
+  for (int i = 0; i < threads; i++) {
+    nodes[i] = current_node();
+    pthread_create(&thread, NULL, work, (void *)&nodes[i]);
+  }
+  while (!bytes) pause();
+  for (double began = now();; usleep(500000)) {
+    struct shares shares = shares_of(0, array, bytes);
+    double local = 0;
+    for (int i = 0; i < threads; i++) local += shares.on[nodes[i]] / threads;
+    dprintf(1, "{\"seconds\":%.1f,\"process\":%d,\"node\":%d,\"local\":[%.3f]}\n", now() - began, getpid(), nodes[0], local);
+  }
+}
