@@ -1,5 +1,5 @@
 // The package's public entry: all that a policy plugin may import.
 export type * from './policy/contract.js';
 export { CLASSES, classOf, type ThreadClass } from './policy/classes.js';
-export { deal, type Residents } from './policy/deal.js';
+export { deal, dealAround } from './policy/deal.js';
 export { spread, type Bin, type Divide } from './policy/spread.js';

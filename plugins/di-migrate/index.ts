@@ -1,8 +1,6 @@
 // DI-Migrate (section 3.2 of the paper): the placement of Distributed Intensity, with memory following.
 // Any change in the order of the threads moves them, and now their pages too.
-import { deal, spread, type Plugin, type Thread } from 'dino-numa';
-
-const compare = (a: Thread, b: Thread): number => b.intensity - a.intensity || a.id - b.id;
+import { dealAround, spread, type Plugin } from 'dino-numa';
 
 export default {
   apiVersion: 1,
@@ -10,7 +8,12 @@ export default {
   create: () => ({
     decide: (snapshot) => ({
       placements: spread(snapshot, (threads, bins) =>
-        deal(threads.toSorted(compare), bins, 1, { byBin: bins.map((bin) => bin.residents ?? []), compare }),
+        dealAround(
+          bins.map(({ residents = [] }) => residents),
+          threads.toSorted((a, b) => b.intensity - a.intensity || a.id - b.id),
+          bins,
+          ({ intensity }) => intensity,
+        ),
       ),
       moveMemory: true,
     }),

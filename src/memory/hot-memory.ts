@@ -10,6 +10,8 @@ export const negligibleOf = (bytes: number): number => Math.max(NEGLIGIBLE_BYTES
 /** A region, or a thread's part of one. Which of its bytes are the hot ones is not known. */
 export interface Part {
   readonly hotBytes: number;
+  /** Whether that is only the most that may be hot. */
+  readonly isUnmeasured?: boolean;
   readonly bytesByNode: ReadonlyMap<number, number>;
   readonly fixed?: { readonly bytesByNode: ReadonlyMap<number, number>; readonly why: MemoryObstacle };
   /** The share of it that moves when it follows a thread. */
@@ -20,6 +22,8 @@ export interface Part {
 export interface Effect {
   readonly lostBytes: number;
   readonly gainedBytes: number;
+  /** The part of the gain that was never measured, and may be cold. */
+  readonly doubtfulBytes: number;
   /** What holds most of the loss back. Undefined if that could move. */
   readonly why: MemoryObstacle | undefined;
 }
@@ -66,22 +70,23 @@ export class HotMemory {
     return getOrAdd(this.moves, node, () => sum(this.parts, movable));
   }
 
-  /** Gains are not set against losses, because a part that was never measured may be cold. */
   effectOfMove(from: number, to: number, pagesFollow: boolean): Effect {
     return getOrAdd(this.effects, `${from} ${to} ${pagesFollow}`, () => {
       const lost = new Map<MemoryObstacle | undefined, number>();
-      let gainedBytes = 0;
+      let [gainedBytes, doubtfulBytes] = [0, 0];
       for (const part of this.parts) {
         const staying = pagesFollow ? part.fixed?.bytesByNode : part.bytesByNode;
         if (!staying) continue;
         const total = sum(staying.values(), Number);
         const mostBefore = Math.min(part.hotBytes, staying.get(from) ?? 0);
         const leastAfter = Math.max(0, Math.min(part.hotBytes, total) - (total - (staying.get(to) ?? 0)));
-        if (leastAfter >= mostBefore) gainedBytes += leastAfter - mostBefore;
-        else addTo(lost, pagesFollow ? part.fixed?.why : undefined, mostBefore - leastAfter);
+        const gain = leastAfter - mostBefore;
+        if (gain < 0) addTo(lost, pagesFollow ? part.fixed?.why : undefined, -gain);
+        else gainedBytes += gain;
+        if (gain > 0 && part.isUnmeasured) doubtfulBytes += gain;
       }
       const why = minBy(lost, ([, bytes]) => -bytes)?.[0];
-      return { lostBytes: sum(lost.values(), Number), gainedBytes, why };
+      return { lostBytes: sum(lost.values(), Number), gainedBytes, doubtfulBytes, why };
     });
   }
 }

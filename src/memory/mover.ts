@@ -35,6 +35,7 @@ interface Work {
   destination: Destination | undefined;
   /** The remote ones of the latest samples. */
   accesses: readonly Access[];
+  threads: number;
   isRunning: boolean;
   /** In a dry run, the node that it was last said to move to. */
   announced?: number;
@@ -87,6 +88,7 @@ export class PageMover {
       if (node === undefined || threads.some((thread) => this.targetOf(thread) !== node))
         work.destination = undefined;
       else if (work.destination?.node !== node) work.destination = { node, since: host.now() };
+      work.threads = threads.length;
       work.memory.samples.retain((thread) => nodeOfThread.has(thread));
       this.followed.push(work);
     }
@@ -114,6 +116,7 @@ export class PageMover {
       owners: new BlockOwners((thread) => this.nodeOfThread.get(thread)),
       destination: undefined,
       accesses: [],
+      threads: 0,
       isRunning: false,
     }));
   }
@@ -175,6 +178,12 @@ export class PageMover {
     await forEachConcurrent(MOST_AT_ONCE, turns.values(), async ({ access }) => {
       if (this.host.now() < staleAt) await this.pull(work, access);
     });
+    // Only the threads of one process are told apart by where their samples lie.
+    if (work.threads > 1)
+      work.memory.samples.relocate((addresses) => {
+        const nodes = this.host.memory.locate(process, addresses);
+        return 'failed' in nodes ? undefined : nodes;
+      });
   }
 
   private async moveWhole(work: Work): Promise<void> {

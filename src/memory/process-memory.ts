@@ -57,21 +57,22 @@ export class ProcessMemory {
   }
 
   /** One thread's part of it. Undefined unless samples show that the thread has data of its own. */
-  hotOf(thread: JobThread, busyThreads: number): HotMemory | undefined {
+  hotOf(thread: JobThread): HotMemory | undefined {
     const samples = this.hasPreciseSamples() ? this.samples.ownSamplesOf(thread) : undefined;
     if (!samples || !this.hot) return undefined;
-    const bytesEach = this.hot.bytes / busyThreads / samples.length;
     const parts: Part[] = [];
     for (const [region, inside] of groupBy(samples, ({ address }) => this.regionAt(address))) {
+      if (!region) continue;
+      const bytesEach = region.hotBytes / this.samples.usersIn(region.mapping) / inside.length;
       const bytesByNode = new Map<number, number>();
       for (const { node } of inside) addTo(bytesByNode, node, bytesEach);
-      const fixed = region?.fixed;
+      const fixed = region.fixed;
       const isFixedOn = (node: number): boolean => (fixed?.bytesByNode.get(node) ?? 0) >= NEGLIGIBLE_BYTES;
       parts.push({
         hotBytes: bytesEach * inside.length,
         bytesByNode,
         movedShare: 1,
-        fixed: region?.isLarge
+        fixed: region.isLarge
           ? fixed && { ...fixed, bytesByNode: new Map([...bytesByNode].filter(([node]) => isFixedOn(node))) }
           : { bytesByNode, why: 'threads-share' },
       });
@@ -119,10 +120,11 @@ export class ProcessMemory {
     return Math.max(spareBytes, this.takenFrom.get(node) ?? 0);
   }
 
-  private toPart({ hotBytes, hotShare = 1, isHot, bytesByNode, fixed }: Region): Part {
-    if (isHot) return { hotBytes, bytesByNode, fixed, movedShare: 1 };
+  private toPart({ hotBytes, hotShare, isHot, bytesByNode, fixed }: Region): Part {
+    const part = { hotBytes, isUnmeasured: hotShare === undefined, bytesByNode, fixed, movedShare: 1 };
+    if (isHot) return part;
     return this.hasPreciseSamples()
-      ? { hotBytes, bytesByNode, fixed, movedShare: hotShare }
-      : { hotBytes, bytesByNode, fixed: { bytesByNode, why: fixed?.why ?? 'sparse' }, movedShare: 0 };
+      ? { ...part, movedShare: hotShare! }
+      : { ...part, fixed: { bytesByNode, why: fixed?.why ?? 'sparse' } };
   }
 }

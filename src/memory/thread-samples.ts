@@ -12,20 +12,16 @@ const SAMPLES_PER_BATCH = 32;
 const SECONDS_BETWEEN_BATCHES = 0.5;
 const KEPT_BATCHES = 8;
 const LEAST_BATCHES = 3;
-/** Before a thread may be taken away from the others on their evidence. */
-const LEAST_SAMPLES = 24;
+/** Fewer may form a run by chance. */
+const LEAST_SAMPLES = 16;
 /** Runs for each sample, up to which data is private. With two threads on one array it is a half. */
 const PRIVATE_RUN_SHARE = 0.2;
 
 export interface LocatedSample {
   readonly thread: JobThread;
   readonly address: number;
-  readonly node: number;
-}
-
-interface Batch {
   readonly at: number;
-  readonly samples: readonly LocatedSample[];
+  node: number;
 }
 
 /** The users whose samples form few runs. Each sample at an address that two users have is a run of its own. */
@@ -43,21 +39,25 @@ function privateUsers<User>(
     }
     previous = [...users.keys()];
   }
-  const isPrivate = (user: User): boolean => runs.get(user)! <= 1 + PRIVATE_RUN_SHARE * samples.get(user)!;
+  const isPrivate = (user: User): boolean =>
+    samples.size === 1 ||
+    (samples.get(user)! >= LEAST_SAMPLES && runs.get(user)! <= PRIVATE_RUN_SHARE * samples.get(user)!);
   return new Set([...samples.keys()].filter(isPrivate));
 }
 
 export class ThreadSamples {
-  private readonly batches = new Map<JobThread, Batch[]>();
-  private sorted: (LocatedSample & { at: number })[] | undefined;
+  private readonly batches = new Map<JobThread, LocatedSample[][]>();
+  private sorted: LocatedSample[] | undefined;
   private owners: Set<JobThread> | undefined;
 
-  add(thread: JobThread, samples: readonly LocatedSample[], now: number): void {
+  add(thread: JobThread, samples: readonly Pick<LocatedSample, 'address' | 'node'>[], now: number): void {
     const batches = getOrAdd(this.batches, thread, () => []);
-    if (now - (batches.at(-1)?.at ?? -Infinity) < SECONDS_BETWEEN_BATCHES) return;
+    if (now - (batches.at(-1)?.[0]?.at ?? -Infinity) < SECONDS_BETWEEN_BATCHES) return;
     const step = Math.ceil(samples.length / SAMPLES_PER_BATCH);
-    if (batches.push({ at: now, samples: samples.filter((_, index) => index % step === 0) }) > KEPT_BATCHES)
-      batches.shift();
+    const kept = samples.flatMap(({ address, node }, index) =>
+      index % step === 0 ? { thread, address, node, at: now } : [],
+    );
+    if (batches.push(kept) > KEPT_BATCHES) batches.shift();
     this.sorted = this.owners = undefined;
   }
 
@@ -70,6 +70,21 @@ export class ThreadSamples {
     }
   }
 
+  /** After a move. `locate` gives the node of each address. */
+  relocate(locate: (addresses: number[]) => ArrayLike<number> | undefined): void {
+    const samples = [...this.batches.values()].flat(2);
+    const nodes = samples.length > 0 ? locate(samples.map(({ address }) => address)) : undefined;
+    if (nodes)
+      samples.forEach((sample, index) => (sample.node = nodes[index]! >= 0 ? nodes[index]! : sample.node));
+  }
+
+  /** How many threads have been seen in a range. */
+  usersIn({ start, end }: Range): number {
+    return new Set(
+      this.byAddress().flatMap(({ thread, address }) => (start <= address && address < end ? thread : [])),
+    ).size;
+  }
+
   isKnown(thread: JobThread): boolean {
     return (this.batches.get(thread)?.length ?? 0) >= LEAST_BATCHES;
   }
@@ -78,9 +93,7 @@ export class ThreadSamples {
   ownSamplesOf(thread: JobThread): readonly LocatedSample[] | undefined {
     if (!this.isKnown(thread)) return undefined;
     this.owners ??= privateUsers(this.byAddress(), (user) => user);
-    const samples = this.owners.has(thread)
-      ? this.batches.get(thread)!.flatMap((batch) => batch.samples)
-      : [];
+    const samples = this.owners.has(thread) ? this.batches.get(thread)!.flat() : [];
     return samples.length >= LEAST_SAMPLES ? samples : undefined;
   }
 
@@ -96,13 +109,7 @@ export class ThreadSamples {
     return privateUsers(inside, nodeOf);
   }
 
-  private byAddress(): (LocatedSample & { at: number })[] {
-    return (this.sorted ??= [...this.batches.values()]
-      .flatMap((batches) =>
-        batches.flatMap(({ at, samples }) =>
-          samples.map(({ thread, address, node }) => ({ thread, address, node, at })),
-        ),
-      )
-      .sort((a, b) => a.address - b.address));
+  private byAddress(): LocatedSample[] {
+    return (this.sorted ??= [...this.batches.values()].flat(2).sort((a, b) => a.address - b.address));
   }
 }

@@ -7,7 +7,9 @@ interface NodeLoad {
   readonly domains: readonly number[];
   readonly cores: number;
   freeCpus: number;
+  /** The hungry threads that cannot leave it by themselves, and the others that are on it now. */
   hungry: number;
+  hungryGuests: number;
 }
 
 /** Returns the new `allowedDomains` of the threads that are to leave their node. */
@@ -26,6 +28,7 @@ export function moveWholeProcesses(
       cores: sum(members, ({ cores }) => cores),
       freeCpus: sum(members, ({ cpus, otherLoad }) => cpus.length - otherLoad),
       hungry: 0,
+      hungryGuests: 0,
     };
     for (const { id } of members) loadOfDomain.set(id, load);
   }
@@ -38,7 +41,10 @@ export function moveWholeProcesses(
     return others.length === 0 ? load : undefined;
   };
   // Threads that are free to change node will make way.
-  for (const [load, held] of groupBy(threads, nodeOf)) if (load) add(load, held, 1);
+  for (const [load, some] of groupBy(threads, nodeOf)) {
+    if (load) add(load, some, 1);
+    else for (const { domain } of some.filter(isHungry)) loadOfDomain.get(domain)!.hungryGuests++;
+  }
 
   const cheapestFirst = [...groupBy(movable, ({ process }) => process).values()].sort(
     (a, b) => sum(a, ({ hotBytes }) => hotBytes) - sum(b, ({ hotBytes }) => hotBytes),
@@ -47,12 +53,15 @@ export function moveWholeProcesses(
     const open = members[0]!.togetherDomains!;
     const from = nodeOf(members[0]!);
     const hungry = members.filter(isHungry).length;
-    const hungerAfter = (load: NodeLoad): number => (load.hungry + hungry) / load.cores;
-    const to = minBy(
-      open.map((id) => loadOfDomain.get(id)!).filter(({ freeCpus }) => freeCpus >= members.length),
-      hungerAfter,
-    );
-    if (!from || !to || hungry === 0 || hungerAfter(to) >= from.hungry / from.cores) continue;
+    if (!from || hungry === 0) continue;
+    const hungerAfter = (load: NodeLoad): number => (load.hungry + load.hungryGuests + hungry) / load.cores;
+    // Counted without the guests, since those are cheaper to move, and with them, or the layout might send it back.
+    const isBetter = (load: NodeLoad): boolean =>
+      load.freeCpus >= members.length &&
+      (load.hungry + hungry) / load.cores < from.hungry / from.cores &&
+      hungerAfter(load) < (from.hungry + from.hungryGuests) / from.cores;
+    const to = minBy(open.map((id) => loadOfDomain.get(id)!).filter(isBetter), hungerAfter);
+    if (!to) continue;
     add(from, members, -1);
     add(to, members, 1);
     const allowed = to.domains.filter((id) => open.includes(id));

@@ -47,6 +47,8 @@ export interface Place {
   /** Its node when its process was last on one node, or had no memory to speak of. */
   origin?: number;
   stay?: StayReason;
+  /** Whether some node has ever lacked the room for its memory. */
+  wasShortOfRoom?: boolean;
   /** The domain that the policy last wanted for it in vain. */
   declined?: number;
 }

@@ -167,6 +167,7 @@ export class Placer {
       place.firstDomain ??= domainBefore(verdict);
       place.domain = domain.id;
       place.node = domain.memoryNode;
+      place.wasShortOfRoom ||= verdict.leeway.why === 'full';
       place.stay = stayReasonOf(verdict, place.firstDomain);
       if (whyDeclined && place.declined !== wanted.id)
         this.emit({ type: 'decline', thread, domain: wanted.id, why: whyDeclined });

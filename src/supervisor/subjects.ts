@@ -92,7 +92,7 @@ export function toSubjects(
       if (shunned !== 0n) limit &= ~shunned | (ownMask ?? 0n);
       if (!runsOn || ownMask === undefined || limit === 0n) continue;
 
-      const ownHot = periods.length > 1 ? memory.hotOf(thread, periods.length) : undefined;
+      const ownHot = periods.length > 1 ? memory.hotOf(thread) : undefined;
       const hot = ownHot ?? memory.hot;
       const boundNode = soleNodeOf(domainsIn(machine, ownMask));
       const subject = {

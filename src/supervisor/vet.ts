@@ -5,7 +5,7 @@ import type { Machine, MachineDomain } from '../topology/machine.js';
 import { addTo, minBy } from '../util/collections.js';
 import type { Leeway } from './guard.js';
 import type { Subject } from './subjects.js';
-import { weighMove, type Rules } from './wishes.js';
+import { weighMove, withoutRoom, type Rules } from './wishes.js';
 
 export interface Verdict {
   readonly subject: Subject;
@@ -37,10 +37,10 @@ function declineOutsideLeeway(verdicts: readonly Verdict[], decline: Decline): v
 /** Each move had room by itself, but they may not have all together. */
 function declineBeyondRoom(verdicts: readonly Verdict[], rules: Rules, decline: Decline): void {
   const taken = new Map<number, number>();
-  const remaining = {
-    ...rules,
-    spareBytes: (node: number) => rules.spareBytes(node) - (taken.get(node) ?? 0),
-  };
+  const remaining = withoutRoom(rules, taken);
+  const sent = verdicts.filter(({ subject, leeway }) => leeway.node !== subject.start);
+  for (const [hot, node] of new Map(sent.map(({ subject, leeway }) => [subject.hot, leeway.node])))
+    addTo(taken, node, hot?.bytesToMove(node) ?? 0);
   const outcomes = new Map<object, number | StayReason>();
   for (const verdict of verdicts) {
     const { subject, leeway, domain } = verdict;

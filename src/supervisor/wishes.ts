@@ -17,16 +17,18 @@ export interface Rules {
 }
 
 export interface Wish {
-  /** In order of preference. Undefined for any. */
-  readonly nodes?: readonly number[];
-  /** If those mean a move that it finds no CPU for: the nodes that are no worse than its start. */
-  readonly otherwise?: readonly number[];
-  /** Those that would do if its whole process went there. */
-  readonly together?: readonly number[];
-  readonly why?: StayReason;
+  /** Where it is to be, and why a policy may not put it just anywhere, if it may not. */
+  readonly node: number;
+  readonly why: StayReason | undefined;
+  /** Other nodes that would do, if all threads that share its memory went there. */
+  readonly alternatives?: readonly number[];
 }
 
-const ANY: Wish = {};
+/** The rules once so many bytes have been promised to each node. */
+export const withoutRoom = (rules: Rules, promised: ReadonlyMap<number, number>): Rules => ({
+  ...rules,
+  spareBytes: (node) => rules.spareBytes(node) - (promised.get(node) ?? 0),
+});
 
 export const nodesOpenTo = ({ limit }: Subject, machine: Machine): number[] => [
   ...new Set(domainsIn(machine, limit).map(({ memoryNode }) => memoryNode)),
@@ -54,9 +56,14 @@ export function weighMove(subject: Subject, from: number, to: number, rules: Rul
   if (!hot) return 'unmeasured';
   const whyNot = whyNotFollowed(subject, to, rules);
   const { lostBytes, why } = hot.effectOfMove(from, to, whyNot === undefined);
-  if (lostBytes > hot.negligibleBytes) return whyNot ?? why!;
-  const { gainedBytes } = hot.effectOfMove(from, to, whyNotFollowed(subject, from, rules) === undefined);
-  return gainedBytes > hot.negligibleBytes ? gainedBytes : 0;
+  // What could come to it where it is, is no gain.
+  const canCome = whyNotFollowed(subject, from, rules) === undefined;
+  const { gainedBytes, doubtfulBytes } = hot.effectOfMove(from, to, canCome);
+  const isLoss = lostBytes > hot.negligibleBytes;
+  // Of a process that spans nodes, the memory there may be other threads'.
+  const isOwn = subject.sharers === 1 || subject.family.node !== undefined;
+  const net = isOwn ? gainedBytes - lostBytes - (isLoss ? doubtfulBytes : 0) : 0;
+  return net > hot.negligibleBytes ? net : isLoss ? (whyNot ?? why!) : 0;
 }
 
 const mindsMemory = ({ pages, machine }: Rules): boolean =>
@@ -66,52 +73,50 @@ const isSafe = (subject: Subject, to: number, rules: Rules): boolean =>
   typeof weighMove(subject, subject.start, to, rules) === 'number';
 
 /** For a thread that is the only user of its memory, or for all of its users at once. */
-function wishOfOwner(subject: Subject, rules: Rules): Wish {
-  const open = nodesOpenTo(subject, rules.machine);
-  const viewFrom = (from: number): { nodes: number[]; best: number; why: StayReason | undefined } => {
-    const weights = new Map(open.map((to) => [to, weighMove(subject, from, to, rules)]));
-    const nodes = open
-      .filter((node) => typeof weights.get(node) === 'number')
-      .sort((a, b) => Number(b === from) - Number(a === from));
-    const why = [...weights.values()].find((weight) => typeof weight === 'string');
-    return { nodes, best: minBy(nodes, (node) => -weights.get(node)!) ?? from, why };
+function wishOfOwner(subject: Subject, open: readonly number[], rules: Rules): Required<Wish> {
+  const weightsFrom = (from: number): Map<number, number | StayReason> =>
+    new Map(open.map((to) => [to, weighMove(subject, from, to, rules)]));
+  const fromStart = weightsFrom(subject.start);
+  const safe = open.filter((to) => typeof fromStart.get(to) === 'number');
+  const node = minBy(safe, (to) => -fromStart.get(to)! - Number(to === subject.start)) ?? subject.start;
+  const weights = node === subject.start ? fromStart : weightsFrom(node);
+  return {
+    node,
+    why: [...weights.values()].find((weight) => typeof weight === 'string'),
+    alternatives: open.filter((to) => to !== node && typeof weights.get(to) === 'number'),
   };
-  const here = viewFrom(subject.start);
-  const { nodes, why } = here.best === subject.start ? here : viewFrom(here.best);
-  return nodes.length === open.length ? ANY : { nodes, why, otherwise: here.nodes };
 }
 
-function wishOfSharer(subject: Subject, rules: Rules): Wish {
+function wishOfSharer(subject: Subject, open: readonly number[], rules: Rules): Wish {
   const { family, start } = subject;
-  const stay = { nodes: [start], why: 'threads-share' } as const;
   if (family.node === undefined) {
     // It would be on one node without dino, as when a rank that was moved has since started bound threads.
-    const { origin } = family;
-    const gathers = origin !== undefined && isSafe(subject, origin, rules);
-    return gathers ? { ...stay, nodes: [origin], otherwise: [start] } : stay;
+    const { origin = start } = family;
+    return { node: isSafe(subject, origin, rules) ? origin : start, why: 'threads-share' };
   }
-  if (!family.subjects.every(({ period }) => period.admitted)) return stay;
-  const { nodes, why } = wishOfOwner(subject, rules);
-  const [first = start, ...others] = nodes ?? new Set([start, ...nodesOpenTo(subject, rules.machine)]);
-  return others.length > 0
-    ? { ...stay, nodes: [first], otherwise: [start], together: others }
-    : { nodes: [first], otherwise: [start], why };
+  if (!family.subjects.every(({ period }) => period.admitted)) return { node: start, why: 'unmeasured' };
+  const wish = wishOfOwner(subject, open, rules);
+  return wish.alternatives.length > 0 ? { ...wish, why: 'threads-share' } : wish;
 }
 
-export function wishOf(subject: Subject, rules: Rules): Wish {
+/** Undefined for a thread with no memory to speak of, which may go anywhere. */
+export function wishOf(subject: Subject, rules: Rules): Wish | undefined {
   const { period, hot, sharers, start, memory } = subject;
   const gpuNode = memory.gpuNodes[0];
-  const isNearGpus =
+  const hasGpuNode =
     gpuNode !== undefined &&
     memory.gpuNodes.every((node) => node === gpuNode) &&
     nodesOpenTo(subject, rules.machine).includes(gpuNode);
-  if (isNearGpus && isSafe(subject, gpuNode, rules))
-    return { nodes: [gpuNode], otherwise: [start], why: 'gpu' };
+  if (hasGpuNode && isSafe(subject, gpuNode, rules)) return { node: gpuNode, why: 'gpu' };
 
   const matters = mindsMemory(rules) && !hot?.isNegligible;
-  if (matters && hot && sharers > 1) return wishOfSharer(subject, rules);
-  if (matters && (!period.admitted || !hot)) return { nodes: [start], why: 'unmeasured' };
-  if (!period.admitted)
-    return { nodes: [start], otherwise: nodesOpenTo(subject, rules.machine), why: 'unmeasured' };
-  return matters ? wishOfOwner(subject, rules) : ANY;
+  const { whyLimited, boundNode } = subject;
+  if (whyLimited && boundNode !== undefined) return { node: boundNode, why: whyLimited };
+  if (!matters && period.admitted) return undefined;
+  const open = nodesOpenTo(subject, rules.machine);
+  if (matters && hot && sharers > 1) return wishOfSharer(subject, open, rules);
+  if (!period.admitted || !hot) return { node: start, why: 'unmeasured' };
+  const wish = wishOfOwner(subject, open, rules);
+  // Each move changes which nodes have room. If that changed who is free to move, the layout would never settle.
+  return period.place.wasShortOfRoom ? { ...wish, why: wish.why ?? 'full' } : wish;
 }

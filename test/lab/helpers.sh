@@ -23,3 +23,30 @@ await() {
 }
 
 await_more_lines() { await has_lines "$1" 0 && await has_lines "$1" $((${#MAPFILE[@]} + $2)); }
+
+# Whether the recording shows that the policy has had measured threads to place.
+has_decided() { [[ $(<"$1") =~ '"type":"pin"'|'"type":"stay"'[^}]*'"reason":"'[^ua] ]]; }
+
+# Whether the last lines of a workload all have nine tenths of the hot memory local.
+is_local() {
+  has_lines "$1" 8 && ! [[ ${MAPFILE[*]: -8} =~ '"local":['[^]]*0\.[0-8] ]]
+}
+
+looks_in() {
+  local line
+  REPLY=0
+  while read -r line; do [[ $line != '{"type":"interval"'* ]] || ((++REPLY)); done <"$1"
+}
+has_looks() { looks_in "$1" && [ "$REPLY" -ge "$2" ]; }
+await_looks() { looks_in "$1" && await has_looks "$1" $((REPLY + $2)); }
+
+# until_decided FLAG... -- JOB...: runs a job until dino has decided, has had time to act, and $goal holds.
+until_decided() {
+  rm -f run.jsonl
+  : >samples
+  dino run --record run.jsonl "$@" >>samples &
+  await has_decided run.jsonl && await_looks run.jsonl 3 && await "${goal:-true}" samples
+  kill $!
+  wait $!
+  cat samples
+}

@@ -3,14 +3,16 @@ import { lacks } from '../support/tools.js';
 import { labNeeds } from './image.js';
 import { stepsForSuite } from './suite.js';
 
-/** Starts dino on two streams that have their memory on node 0, and waits until both are pinned. */
+/** Starts dino on two streams that have their memory on node 0, and waits until one, then $1, is pinned. */
 const twoStreams = (flags = '') => `
   : >pids
   dino run ${flags} -- sh -c 'stream 64 0 & stream 64 0 & wait' >>pids &
   dino=$!
   await has_lines pids 2
   set -- $(<pids)
-  await lacks_mask $1 0-7 && await lacks_mask $2 0-7`;
+  is_pinned() { lacks_mask $1 0-7 || lacks_mask $2 0-7; }
+  await is_pinned $1 $2
+  has_mask $1 0-7 && set -- $2 $1`;
 
 describe.skipIf(lacks('the job in the lab', ...labNeeds))('the job in the lab', () => {
   const output = stepsForSuite({
@@ -25,7 +27,7 @@ describe.skipIf(lacks('the job in the lab', ...labNeeds))('the job in the lab', 
         stream 64 0; :' >>pids &
       await has_lines pids 4
       places --await '0-1 N0, 2-3 N1, 4-5 N2, 6-7 N3' $(<pids) && echo placed
-      echo "outsider $(places $outsider)"
+      echo "outsider $(mask $outsider) $(places $outsider | cut -d' ' -f2)"
       kill $outsider $(<pids); wait`,
     heir: `${twoStreams()}
       kill -USR1 $1

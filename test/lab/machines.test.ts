@@ -1,6 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { lacks } from '../support/tools.js';
 import { labNeeds } from './image.js';
+import { parseSamples } from './samples.js';
 import { EXPECTED, streams } from './streams.js';
 import { stepsForSuite } from './suite.js';
 
@@ -20,14 +21,17 @@ describe.skipIf(missing)('restricted machines', () => {
         before: `${enter('0-3', '0-3')} ${asUser}`,
         then: `echo 4-7 >${GROUP}/cpuset.cpus; places --await '4-5 N2, 6-7 N3' $(<pids) && echo followed`,
       }),
-      membind: streams([undefined, undefined], '0-1 N0, 2-3 N0', {
+      membind: streams([undefined, undefined], '0-1 N0, 0-1 N0', {
         before: `${asUser} numactl --physcpubind=0-3 --membind=0`,
+        then: 'await has_decided run.jsonl',
       }),
+      gpu: `mknod -m 666 /dev/nvidia0 c 1 3; until_decided -- ${asUser} mix packed 120 bound gpu`,
       setuid: `
         install -m 4755 $(which stream) /usr/bin/suid-stream; : >pids
         ${asUser} taskset -c 0-3 dino run -- sh -c 'suid-stream 48 0 & stream 48 0 & stream 48 0 & wait; exit 5' >>pids &
         await has_lines pids 3
-        places --await '0-1 N0, 0-3 N0, 2-3 N1' $(<pids) && echo as expected
+        places --await '0-1 N0, .* N0, 2-3 N1' $(<pids) && echo as expected
+        for pid in $(pgrep suid-stream); do echo "setuid $(mask $pid)"; done
         kill $(<pids); wait $!; echo "status $?"`,
       blocked: `for call in sched_setaffinity move_pages; do
           : >pids; : >words
@@ -46,9 +50,16 @@ describe.skipIf(missing)('restricted machines', () => {
     expect(output.uneven).toMatch(EXPECTED));
   test('a cpuset that changes mid-run is followed', () =>
     expect(output.changing).toMatch(/as expected\nfollowed/));
-  test('memory that the user has bound stays', () =>
-    expect(output.membind).toMatch(/as expected[^]*moved no memory/));
-  test('a setuid child is left as it is', () => expect(output.setuid).toMatch(/as expected[^]*status 5/));
+  test('memory that the user has bound stays, and its threads with it', () =>
+    expect(output.membind).toMatch(
+      /as expected\n[^]*2 processes in place[^]*(moved no memory|nothing was changed)/,
+    ));
+  test('ranks that hold a GPU keep their bindings and their pages', () => {
+    expect(output.gpu).toMatch(/4 processes in place \(hungry x4\): holds a GPU/);
+    expect(parseSamples(output.gpu).at(-1)).toMatchObject({ threadMoves: 0, movedMiB: 0 });
+  });
+  test('a setuid child is left as it is', () =>
+    expect(output.setuid).toMatch(/as expected\nsetuid 0-3\n[^]*status 5/));
   test('an offline CPU is left out', () => expect(output.offline).toMatch(EXPECTED));
 
   test('a blocked system call gives one message with the remedy', () => {

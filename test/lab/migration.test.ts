@@ -24,7 +24,7 @@ describe.skipIf(missing)("beside the kernel's balancing", () => {
     {
       packed: 'dino run -- mix packed 120 until-settled',
       serial: 'dino run -- omp serial 120 until-settled',
-      exempt: 'dino run --no-kernel-balancing -- mix good 120 until-placed',
+      exempt: 'until_decided --no-kernel-balancing -- mix good 120',
       policies: `policy() { "$@" head -n 1 /proc/self/numa_maps | cut -d' ' -f2; }
         policy dino run --quiet --
         policy dino run --quiet --no-kernel-balancing --
@@ -42,7 +42,7 @@ describe.skipIf(missing)("beside the kernel's balancing", () => {
   });
 
   test('in an exempted job with a good start, nothing at all moves', () => {
-    expect(output.exempt).toContain('pinned');
+    expect(output.exempt).toContain('already well placed');
     expect(parseSamples(output.exempt).at(-1)).toMatchObject({ movedMiB: 0 });
   });
 

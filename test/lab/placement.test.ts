@@ -13,7 +13,8 @@ describe.skipIf(lacks('placement in the lab', ...labNeeds))('placement in the la
   const output = stepsForSuite({
     packed: `dino run -- mix packed ${SECONDS} until-settled`,
     stranded: `dino run -- mix stranded ${SECONDS} until-settled`,
-    good: `dino run -- mix good ${SECONDS} until-placed`,
+    good: 'goal=is_local until_decided -- mix good 120',
+    bound: 'until_decided -- mix good 120 bound',
     plain: `dino run --policy di-plain -- mix packed ${SECONDS} until-spread`,
     migrate: `dino run --policy di-migrate -- mix packed ${SECONDS} until-settled`,
     dry: `
@@ -39,6 +40,11 @@ describe.skipIf(lacks('placement in the lab', ...labNeeds))('placement in the la
   test('dino keeps a good placement and moves no memory', () => {
     expect(holdsFrom(samples('good'), isSettled), output.good).toBeLessThanOrEqual(WITHIN);
     expect(samples('good').at(-1)!.movedMiB).toBe(0);
+  });
+
+  test('a bound job that is well placed is not touched', () => {
+    expect(samples('bound').at(-1), output.bound).toMatchObject({ threadMoves: 0, movedMiB: 0 });
+    expect(output.bound).toContain('nothing was changed: the job was well placed');
   });
 
   test('di-plain separates the hungry and moves no memory', () => {

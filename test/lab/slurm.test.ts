@@ -90,7 +90,7 @@ describe.skipIf(lacksCluster('SLURM in the lab'))('SLURM in the lab', () => {
     CLUSTER,
   );
   test('dino run -- mpirun in a batch script', () =>
-    expect(output.batch).toMatch(/^spread\nstatus 0\n[^]*pinned 4 threads/));
+    expect(output.batch).toMatch(/^spread\nstatus 0\n[^]*pinned 2 threads/));
 
   test('srun dino run places all ranks with one supervisor, and no other Node process stays', () => {
     expect(output.srunRanks).toMatch(/^spread\n(node: labuser dino supervisor\n){1,2}(dino:|status 0)/);
@@ -99,7 +99,7 @@ describe.skipIf(lacksCluster('SLURM in the lab'))('SLURM in the lab', () => {
 
   test('mpirun dino run does too, and ends with the summary', () =>
     expect(output.mpirunRanks).toMatch(
-      /^spread\ndino: host lab, [^]*4 devils[^]*pinned 4 threads.*\nstatus 0\n$/,
+      /^spread\ndino: host lab, [^]*4 devils[^]*pinned 2 threads.*\nstatus 0\n$/,
     ));
 
   test('an MPI program initialises through pmi2', () => expect(output.pmi).toBe('ranks=2 sum=1\nstatus 0\n'));
@@ -118,7 +118,7 @@ describe.skipIf(lacksCluster('SLURM in the lab'))('SLURM in the lab', () => {
 
   test("a partition's policy gives way to the job's own dino run", () => {
     const [own, site] = output.partition.split(/^site$/m);
-    expect(own).toMatch(/^spread\ndino: policy dino,[^]*pinned 2 threads/);
+    expect(own).toMatch(/^spread\ndino: policy dino,[^]*pinned [12] thread/);
     expect(site).toMatch(/supervisor of their own/);
     expect(site).not.toMatch(/pinned/);
   });

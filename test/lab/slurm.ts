@@ -9,6 +9,9 @@ export const CLUSTER = { asRoot: true, cluster: true, timeoutSeconds: 1000 };
 export const lacksCluster = (suite: string) =>
   lacks(suite, ...labNeeds, clusterDir, 'ip', 'ssh', 'mpirun.openmpi', 'mpicc.mpich');
 
+// A rank that stays on its node keeps the one CPU that it is bound to.
+const SPREAD = '(0|1|0-1) N0, (2|3|2-3) N1, (4|5|4-5) N2, (6|7|6-7) N3';
+
 const FUNCTIONS = `
   . ${quote(root)}/test/lab/helpers.sh
   packed='-n 8 --cpu-bind=cores -m block:block'
@@ -16,7 +19,7 @@ const FUNCTIONS = `
   half='--whole --mincpus=8 -n 4 --cpu-bind=cores -m block:block'
   reset() { rm -f dino-*.txt; : >hungry; : >quiet; }
   started() { await has_lines hungry 4 && await has_lines quiet \${1:-0}; }
-  spread() { started $1 && places --await '0-1 N0, 2-3 N1, 4-5 N2, 6-7 N3' $(<hungry) && echo spread; }
+  spread() { started $1 && places --await '${SPREAD}' $(<hungry) && echo spread; }
   end() { kill -USR2 $(<hungry) $(<quiet); wait $!; echo "status $?"; }
   queue_is_empty() { [ -z "$(squeue -h -p main,auto)" ]; }
   nodejs() { ps -eo user=,exe=,comm= | awk '$2 ~ /node$/ || $3 ~ /^(dino|node)$/ { print "node:", $1, $3, $4 }'; }
@@ -32,10 +35,10 @@ export const attach = (target: string) =>
     find_task() { task=$(pgrep -n packed-rank); }; await find_task
     dino attach ${target} & attached=$!
     spread; kill -TERM $attached; wait $attached; echo "detached $?"
-    places $(<hungry) | cut -d' ' -f1 | xargs
+    for pid in $(<hungry); do mask $pid; done | sort | xargs
     kill -USR2 $(<hungry); wait`);
 
-export const ATTACHED = /\nspread\n[^]*pinned 4 threads.*\ndetached 0\n0 1 2 3\n$/;
+export const ATTACHED = /\nspread\n[^]*pinned 2 threads.*\ndetached 0\n0 1 2 3\n$/;
 
 export const OWN_PROLOG = `printf '#!/bin/sh\\necho print own prolog\\n' >prolog; chmod +x prolog`;
 
@@ -44,5 +47,5 @@ export const AFTERMATH = `${FUNCTIONS}; sinfo -h -o %T | sort -u; nodejs; ls -A 
 export function expectPlacedOnBothHosts(output: string) {
   expect(output).toMatch(/^spread$[^]*^status 0$/m);
   for (const host of ['a', 'b'])
-    expect(output).toMatch(new RegExp(`dino: host ${host}, policy dino, [^]*2 devils[^]*pinned 2 threads`));
+    expect(output).toMatch(new RegExp(`dino: host ${host}, policy dino, [^]*2 devils[^]*pinned [12] thread`));
 }

@@ -1,7 +1,7 @@
 /** Runs one stream for each node given, with its memory there, until their places are as expected. */
 export const streams = (nodes: (number | undefined)[], expected: string, { before = '', then = '' } = {}) => `
-  : >pids
-  ${before} dino run -- sh -c '${nodes.map((node) => `stream 48 ${node ?? ''} &`).join(' ')} wait' >>pids &
+  : >pids; rm -f run.jsonl
+  ${before} dino run --record run.jsonl -- sh -c '${nodes.map((node) => `stream 48 ${node ?? ''} &`).join(' ')} wait' >>pids &
   await has_lines pids ${nodes.length}
   places --await '${expected}' $(<pids) && echo as expected
   ${then}

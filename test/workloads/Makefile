@@ -11,3 +11,7 @@ build/omp: CFLAGS += -fopenmp
 build/mpi-sum.%: mpi-sum.c
 	@mkdir -p build
 	mpicc.$* $(CFLAGS) -o $@ $<
+
+build/team.%: team.c numa.h
+	@mkdir -p build
+	mpicc.$* $(CFLAGS) -DWITH_MPI -o $@ $<

@@ -88,7 +88,7 @@ static void work(struct process *self, int needs_memory, int ready, int go) {
 // Returns whether the hungry are apart, each with that share of its hot memory local.
 static int report(struct process *all, double seconds, double moved_mib, int swapped, double local) {
   int changes = 0, nodes = 0, all_local = 1;
-  double cold_moved = 0;
+  double cold_moved = 0, hot_local = 0;
   printf("{\"seconds\":%.1f,\"hungry\":[", seconds);
   for (int i = 0; i < HUNGRY; i++) {
     struct process *p = &all[swapped && i < 2 ? i + 6 : i];
@@ -97,11 +97,12 @@ static int report(struct process *all, double seconds, double moved_mib, int swa
     for (int node = 0; node < NODES; node++) printf("%s%.3f", node ? "," : "", hot.on[node]);
     printf("]}");
     nodes |= 1 << p->node;
+    hot_local += hot.on[p->node] / HUNGRY;
     all_local &= hot.on[p->node] >= local;
     cold_moved += (1 - shares_of(p->pid, p->cold, data_bytes).on[p->memory_node]) / HUNGRY;
   }
   for (int i = 0; i < PROCESSES; i++) changes += all[i].node_changes;
-  printf("],\"coldMoved\":%.3f,\"movedMiB\":%.1f,\"threadMoves\":%d}\n", cold_moved, moved_mib, changes);
+  printf("],\"local\":[%.3f],\"coldMoved\":%.3f,\"movedMiB\":%.1f,\"threadMoves\":%d}\n", hot_local, cold_moved, moved_mib, changes);
   fflush(stdout);
   return all_local && __builtin_popcount(nodes) == HUNGRY;
 }

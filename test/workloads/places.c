@@ -1,4 +1,5 @@
 // places [--await EXPECTED] PID...: one line for each process, sorted: its CPUs and the nodes of its largest mapping.
+// Its CPUs are those of its mask that share a cache with the one that it runs on.
 // With --await it prints nothing, and succeeds once those lines, joined by ", ", match the extended regular expression.
 // In the lab a shell pipeline would take many seconds for one look.
 #include <regex.h>
@@ -18,9 +19,16 @@ static FILE *open_in_proc(const char *pid, const char *name) {
 
 static void describe(const char *pid, char *place) {
   char line[4096], largest[sizeof line] = "";
-  FILE *file = open_in_proc(pid, "status");
-  while (fgets(line, sizeof line, file) && sscanf(line, "Cpus_allowed_list: %99s", place) != 1) continue;
+  FILE *file = open_in_proc(pid, "stat");
+  if (!fgets(line, sizeof line, file)) errx(1, "%s has ended", pid);
   fclose(file);
+  char *field = strrchr(line, ')');
+  for (int skipped = 2; skipped < 39; skipped++) field = strchr(field + 1, ' ');
+  int cpu = atoi(field), sibling = cpu ^ 1;
+  cpu_set_t mask;
+  if (sched_getaffinity(atoi(pid), sizeof mask, &mask)) err(1, "sched_getaffinity");
+  if (CPU_ISSET(sibling, &mask)) sprintf(place, "%d-%d", cpu & ~1, cpu | 1);
+  else sprintf(place, "%d", cpu);
 
   file = open_in_proc(pid, "numa_maps");
   for (long most = 0; fgets(line, sizeof line, file);) {

@@ -1,7 +1,12 @@
 // team THREADS MEBIBYTES [HUNGRY]: one rank of a hybrid job. Its threads all keep reading one array of that size, or
-// only spin if it is 0. Under mpirun only the first HUNGRY ranks have the array. Each that has one prints a line of
-// JSON twice a second: where its threads run, and the share of the array that is local to them.
+// only spin if it is 0. Under MPI only the first HUNGRY ranks have the array. Each that has one prints a line of
+// JSON twice a second: where its threads run, and the share of the array that is local to them. Built with MPI, its first
+// thread also exchanges a message with the other ranks each time.
 #include <pthread.h>
+
+#ifdef WITH_MPI
+#include <mpi.h>
+#endif
 
 #include "numa.h"
 
@@ -23,16 +28,26 @@ static void *work(void *node) {
 int main(int argc, char **argv) {
   int threads = argc > 2 ? atoi(argv[1]) : 0;
   if (threads < 1 || threads > MOST_THREADS) errx(2, "usage: team THREADS MEBIBYTES [HUNGRY]");
-  const char *rank = getenv("OMPI_COMM_WORLD_RANK");
-  if (argc < 4 || !rank || atoi(rank) < atoi(argv[3])) bytes = atol(argv[2]) * MIB;
+  int rank = 0;
+#ifdef WITH_MPI
+  int provided;
+  MPI_Init_thread(&argc, &argv, MPI_THREAD_FUNNELED, &provided);
+  MPI_Comm_rank(MPI_COMM_WORLD, &rank);
+#endif
+  if (argc < 4 || rank < atoi(argv[3])) bytes = atol(argv[2]) * MIB;
   if (bytes) touch(array = map_guarded(bytes), bytes);
   pthread_t thread;
   for (int i = 0; i < threads; i++) {
     nodes[i] = current_node();
     pthread_create(&thread, NULL, work, (void *)&nodes[i]);
   }
-  while (!bytes) pause();
   for (double began = now();; usleep(500000)) {
+#ifdef WITH_MPI
+    MPI_Request request;
+    MPI_Ibarrier(MPI_COMM_WORLD, &request);
+    for (int done = 0; MPI_Test(&request, &done, MPI_STATUS_IGNORE), !done;) usleep(100000);
+#endif
+    if (!bytes) continue;
     struct shares shares = shares_of(0, array, bytes);
     double local = 0;
     for (int i = 0; i < threads; i++) local += shares.on[nodes[i]] / threads;

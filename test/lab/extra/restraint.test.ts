@@ -17,9 +17,10 @@ describe.skipIf(lacks('restraint in the lab', ...labNeeds, 'numactl'))('restrain
   const output = stepsForSuite(
     {
       oneMapping: `${run} mix stranded 120 one-mapping refault until-settled`,
-      parallel: `${run} omp parallel 120 refault until-placed`,
+      parallel: 'until_decided --address-source page-faults -- omp parallel 120 refault',
       table: `${run} omp table 20 refault`,
-      interleaved: `${run} numactl --interleave=all omp serial 120 refault until-placed`,
+      interleaved:
+        'until_decided --address-source page-faults -- numactl --interleave=all omp serial 120 refault',
       spike: 'dino run -- mix good 26 spike',
       swap: 'dino run -- mix good 120 swap until-settled',
     },
@@ -37,7 +38,7 @@ describe.skipIf(lacks('restraint in the lab', ...labNeeds, 'numactl'))('restrain
   });
 
   test('after a parallel first touch nothing moves', () => {
-    expect(output.parallel).toMatch(/hot pages from page-faults addresses\n.*moved no memory/);
+    expect(output.parallel).toMatch(/in place[^]*nothing was changed/);
     expect(threads('parallel').at(-1)).toSatisfy(isLocal);
   });
 
@@ -46,7 +47,8 @@ describe.skipIf(lacks('restraint in the lab', ...labNeeds, 'numactl'))('restrain
     expect(movedAfter(threads('table'), 12), output.table).toBeLessThanOrEqual(4);
   });
 
-  test('interleaved memory stays', () => expect(output.interleaved).toMatch(/pinned.*moved no memory/));
+  test('interleaved memory stays', () =>
+    expect(output.interleaved).toMatch(/in place[^]*(nothing was changed|moved no memory)/));
 
   test('under a spike of three seconds dino stays put', () => {
     const samples = parseSamples(output.spike).filter(({ seconds }) => seconds >= 11);

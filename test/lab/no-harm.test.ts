@@ -1,0 +1,58 @@
+// Jobs that are local without dino, in the shapes that real jobs have, must be local under it.
+import { beforeAll, describe, expect, test } from 'vitest';
+import { quote, workload } from '../support/project.js';
+import { lacks } from '../support/tools.js';
+import { labNeeds } from './image.js';
+import { isLocal, isSettled, parseSamples, type ThreadsSample } from './samples.js';
+import { stepsForSuite } from './suite.js';
+
+const onNode = (node: number, command: string) => `numactl --cpunodebind=${node} ${command} &`;
+const HYBRID = `trap "kill \\$(jobs -p)" TERM; ${[96, 96, 0, 0].map((size, node) => onNode(node, `team 2 ${size}`)).join(' ')} wait`;
+const MPIRUN = 'mpirun.openmpi --mca btl self,vader -n 4';
+const THREADS_SHARE = /in place \(team[^)]*\): the threads' pages cannot be told apart/;
+const BOUND = /4 processes in place \([^)]*\): hot memory is under a policy/;
+
+/** Each job, and what the summary must say of it. */
+const JOBS = {
+  hybrid: [`bash -c ${quote(HYBRID)}`, THREADS_SHARE],
+  'two threads on one array': ['numactl --cpunodebind=1 team 2 96', THREADS_SHARE],
+  membind: ['mix packed 600 membind', BOUND],
+  'a shared mapping': ['mix packed 600 shared', /moved \d+ MiB/],
+  'too large to probe': ['mix packed 600 large', /4 processes in place \(hungry x4\): not measured/],
+  'bound OpenMP threads': ['omp parallel 600', /nothing was changed/],
+  'hybrid under mpirun': [`${MPIRUN} --map-by numa --bind-to numa team.openmpi 2 96 2`, THREADS_SHARE],
+  'membind under mpirun': [
+    `${MPIRUN} --map-by core --bind-to core sh -c ${quote('exec numactl --membind=$((OMPI_COMM_WORLD_RANK / 2)) team.openmpi 1 96')}`,
+    BOUND,
+  ],
+} as const;
+
+const missing = lacks('no harm in the lab', ...labNeeds, 'numactl', 'mpirun.openmpi');
+
+describe.skipIf(missing).each([
+  [false, false],
+  [false, true],
+  [true, false],
+  [true, true],
+])("with perf events: %s, and the kernel's balancing: %s", (perf, balancing) => {
+  beforeAll(() => void workload('team.openmpi'));
+  const output = stepsForSuite(
+    {
+      ...Object.fromEntries(
+        Object.values(JOBS).map(([job], index) => [`job${index}`, `goal=is_local until_decided -- ${job}`]),
+      ),
+      packed: 'dino run -- mix packed 120 bound until-settled',
+    } as Record<string, string>,
+    { perf, balancing, timeoutSeconds: 1000 },
+  );
+
+  test.each(Object.keys(JOBS) as (keyof typeof JOBS)[])('%s ends local, and the summary says why', (name) => {
+    const text = output[`job${Object.keys(JOBS).indexOf(name)}`]!;
+    expect(text).not.toContain('timed out');
+    expect(parseSamples<ThreadsSample>(text).slice(-4).map(isLocal), text).toEqual([true, true, true, true]);
+    expect(text).toMatch(JOBS[name][1]);
+  });
+
+  test('bound ranks that start packed are separated', () =>
+    expect(parseSamples(output.packed!).at(-1), output.packed).toSatisfy(isSettled));
+});
