@@ -5,6 +5,9 @@ import { NEGLIGIBLE_BYTES } from './region.js';
 /** Nearly every MPI rank has a little hot memory that it shares with its neighbours. */
 const NEGLIGIBLE_SHARE = 0.05;
 
+/** The kernel's limit. */
+const MOST_NODES = 1024;
+
 export const negligibleOf = (bytes: number): number => Math.max(NEGLIGIBLE_BYTES, NEGLIGIBLE_SHARE * bytes);
 
 /** A region, or a thread's part of one. Which of its bytes are the hot ones is not known. */
@@ -33,7 +36,7 @@ export class HotMemory {
   readonly bytesByNode = new Map<number, number>();
   readonly bytes: number;
   readonly negligibleBytes: number;
-  private readonly effects = new Map<string, Effect>();
+  private readonly effects = new Map<number, Effect>();
   private readonly moves = new Map<number, number>();
 
   constructor(private readonly parts: readonly Part[]) {
@@ -71,7 +74,7 @@ export class HotMemory {
   }
 
   effectOfMove(from: number, to: number, pagesFollow: boolean): Effect {
-    return getOrAdd(this.effects, `${from} ${to} ${pagesFollow}`, () => {
+    return getOrAdd(this.effects, 2 * (from * MOST_NODES + to) + Number(pagesFollow), () => {
       const lost = new Map<MemoryObstacle | undefined, number>();
       let [gainedBytes, doubtfulBytes] = [0, 0];
       for (const part of this.parts) {

@@ -4,34 +4,29 @@
 // the paper. Where samples do not do the work, the hot regions of a process whose threads are all on one node move
 // whole. One task at a time works on a process, and the supervisor's loop never waits for it.
 import type { Settings } from '../config/options.js';
-import type { Emit, EventOf } from '../host/events.js';
+import type { Emit } from '../host/events.js';
 import type { Host, JobProcess, JobThread } from '../host/host.js';
-import type { Range } from '../host/memory.js';
 import type { Machine } from '../topology/machine.js';
 import { getOrAdd, groupBy, sum } from '../util/collections.js';
-import { forEachConcurrent } from '../util/concurrent.js';
 import { seededRandom } from '../util/random.js';
 import { MIB } from '../util/units.js';
-import { BlockOwners, CLAIM_SECONDS } from './block-owners.js';
 import { dueRegions, type Destination } from './due-regions.js';
+import { moveRegion, type MoveTools } from './move-region.js';
 import type { ProcessMemory } from './process-memory.js';
 import { RateLimit } from './rate-limit.js';
-import { NEGLIGIBLE_BYTES, type Region } from './region.js';
+import type { Region } from './region.js';
 import { SampleFeed, type Access } from './sample-feed.js';
 import type { MemoryScanner } from './scanner.js';
-import { STRATEGIES } from './strategies.js';
-import { Transfer } from './transfer.js';
+import { Windows } from './windows.js';
 
 /** The paper's period of sampling, which holds while there are pages to move. */
 const BUSY_DRAIN_SECONDS = 0.01;
-/** After this long, fresh samples are worth more than the rest of the old ones. */
-const STALE_SAMPLE_SECONDS = 2;
-/** Of processes, and of windows in one. Each waits for the kernel most of the time. */
-const MOST_AT_ONCE = 4;
+/** Each waits for the kernel most of the time. */
+const PROCESSES_AT_ONCE = 4;
 
 interface Work {
   readonly memory: ProcessMemory;
-  readonly owners: BlockOwners;
+  readonly windows: Windows;
   destination: Destination | undefined;
   /** The remote ones of the latest samples. */
   accesses: readonly Access[];
@@ -39,15 +34,6 @@ interface Work {
   isRunning: boolean;
   /** In a dry run, the node that it was last said to move to. */
   announced?: number;
-}
-
-interface Move {
-  readonly region: Region;
-  readonly ranges: readonly Range[];
-  readonly node: number;
-  readonly sources: ReadonlySet<number>;
-  readonly reason: EventOf<'pages'>['reason'];
-  readonly isStillWanted: () => boolean;
 }
 
 export class PageMover {
@@ -58,7 +44,7 @@ export class PageMover {
   private running = 0;
   private isDraining = false;
   private hasPulled = false;
-  private readonly rate: RateLimit;
+  private readonly tools: MoveTools;
   // The same on every run, so that a simulation repeats.
   private readonly random = seededRandom(1);
 
@@ -69,7 +55,7 @@ export class PageMover {
     private readonly emit: Emit,
     private readonly signal: AbortSignal,
   ) {
-    this.rate = new RateLimit(host, settings.migrationRate * MIB, signal);
+    this.tools = { host, emit, rate: new RateLimit(host, settings.migrationRate * MIB, signal) };
   }
 
   /**
@@ -113,7 +99,13 @@ export class PageMover {
   private workOn(process: JobProcess): Work {
     return getOrAdd(this.works, process, () => ({
       memory: this.scanner.memoryOf(process),
-      owners: new BlockOwners((thread) => this.nodeOfThread.get(thread)),
+      windows: new Windows(this.scanner.memoryOf(process), this.settings, this.tools, {
+        nodeOf: (thread) => this.nodeOfThread.get(thread),
+        targetOf: (thread) => this.targetOf(thread),
+        isMovable: (node) => this.movableNodes.has(node),
+        isFresh: () => this.scanner.isFresh(process),
+        random: this.random,
+      }),
       destination: undefined,
       accesses: [],
       threads: 0,
@@ -130,9 +122,10 @@ export class PageMover {
       let hasRemote = false;
       for (const [process, accesses] of feed.drain(this.movableNodes)) {
         const work = this.workOn(process);
-        // All are entered before anything moves, so that a window knows its neighbours.
-        for (const { thread, address } of accesses) work.owners.claim(thread, address, host.now());
-        const remote = settings.dryRun ? [] : this.worthPulling(work, accesses);
+        work.windows.claim(accesses);
+        const remote = settings.dryRun
+          ? []
+          : work.windows.worthPulling(accesses, work.destination !== undefined);
         if (remote.length > 0) [work.accesses, hasRemote] = [remote, true];
       }
       this.startTasks();
@@ -143,7 +136,7 @@ export class PageMover {
 
   private startTasks(): void {
     for (const work of this.followed) {
-      if (this.running >= MOST_AT_ONCE) return;
+      if (this.running >= PROCESSES_AT_ONCE) return;
       if (work.isRunning || (work.accesses.length === 0 && this.dueRegions(work).length === 0)) continue;
       work.isRunning = true;
       this.running++;
@@ -163,27 +156,20 @@ export class PageMover {
   }
 
   private async serve(work: Work): Promise<void> {
-    const { process } = work.memory;
+    const { memory, windows } = work;
+    const { process } = memory;
     const sampled = work.accesses;
     work.accesses = [];
     if (sampled.length === 0 || !this.scanner.isFresh(process)) await this.scanner.refresh(process);
     await this.moveWhole(work);
-    const accesses = this.worthPulling(work, sampled);
-
-    // The threads take turns, each with its newest access first.
-    const turns = [...groupBy(accesses.toReversed(), ({ thread }) => thread).values()]
-      .flatMap((own) => own.map((access, turn) => ({ access, turn })))
-      .sort((a, b) => a.turn - b.turn);
-    const staleAt = this.host.now() + STALE_SAMPLE_SECONDS;
-    await forEachConcurrent(MOST_AT_ONCE, turns.values(), async ({ access }) => {
-      if (this.host.now() < staleAt) await this.pull(work, access);
-    });
+    const accesses = windows.worthPulling(sampled, work.destination !== undefined);
+    if (await windows.pull(accesses)) this.hasPulled = true;
     // Only the threads of one process are told apart by where their samples lie.
-    if (work.threads > 1)
-      work.memory.samples.relocate((addresses) => {
-        const nodes = this.host.memory.locate(process, addresses);
-        return 'failed' in nodes ? undefined : nodes;
-      });
+    if (work.threads < 2) return;
+    memory.samples.relocate((addresses) => {
+      const nodes = this.host.memory.locate(process, addresses);
+      return 'failed' in nodes ? undefined : nodes;
+    });
   }
 
   private async moveWhole(work: Work): Promise<void> {
@@ -200,98 +186,7 @@ export class PageMover {
     const isStillWanted = (): boolean => work.destination === destination;
     for (const region of regions) {
       const move = { region, ranges: [region.mapping], node, sources: this.movableNodes, isStillWanted };
-      await this.move(memory, { ...move, reason });
+      await moveRegion(memory, { ...move, reason }, this.tools);
     }
-  }
-
-  /** Data that threads on several nodes use would be no more local anywhere else. */
-  private worthPulling(work: Work, accesses: readonly Access[]): Access[] {
-    const { memory, destination } = work;
-    const nodeOf = (thread: JobThread): number | undefined => this.nodeOfThread.get(thread);
-    const since = this.host.now() - CLAIM_SECONDS;
-    const remote = accesses.filter((access) => this.mayPull(work, access));
-    if (destination) return remote;
-    return [...groupBy(remote, ({ address }) => memory.regionAt(address))].flatMap(([region, inside]) => {
-      if (!region) return inside;
-      const nodes = memory.samples.privateNodesIn(region.mapping, since, nodeOf);
-      return inside.filter(({ thread }) => memory.samples.isKnown(thread) && nodes.has(nodeOf(thread)));
-    });
-  }
-
-  private mayPull({ memory, owners }: Work, { thread, address, node: source }: Access): boolean {
-    const [node, now] = [this.targetOf(thread), this.host.now()];
-    if (node === undefined || node === source || !this.movableNodes.has(source)) return false;
-    const region = memory.regionAt(address);
-    // It may have been mapped since the last scan, which a task repeats before it moves anything.
-    if (!region) return !this.scanner.isFresh(memory.process);
-    return region.isLarge && region.mayMove && now >= region.retryAt && owners.mayTake(address, node, now);
-  }
-
-  private async pull(work: Work, access: Access): Promise<void> {
-    const { host, settings } = this;
-    const { memory, owners } = work;
-    const { thread, address, earlier } = access;
-    // An earlier window, or the kernel, may have brought it over since.
-    const located = host.memory.locate(memory.process, [address]);
-    const own = memory.regionAt(address);
-    if (!own || 'failed' in located || !this.mayPull(work, { ...access, node: located[0]! })) return;
-
-    const node = this.targetOf(thread)!;
-    const { pageBytes, hugePageBytes } = host.memory;
-    const strategy = STRATEGIES[settings.migrationStrategy];
-    const regions =
-      settings.migrationStrategy === 'resident' ? memory.regions.filter(({ mayMove }) => mayMove) : [own];
-    for (const region of regions) {
-      const { mapping } = region;
-      const unitBytes = mapping.hugeBytes > mapping.residentBytes / 2 ? hugePageBytes : pageBytes;
-      const windowBytes = settings.migrationPages * pageBytes;
-      const window = strategy({ address, earlier, mapping, unitBytes, windowBytes, random: this.random });
-      const ranges = owners.trim(window, node, host.now());
-      const release = owners.reserve(ranges);
-      const { touchedBlocks } = await this.move(memory, {
-        region,
-        ranges,
-        node,
-        // Pages on any other node than the sampled one's were put there by or for some other thread.
-        sources: new Set(located),
-        reason: 'remote samples',
-        isStillWanted: () => this.targetOf(thread) === node,
-      });
-      release();
-
-      this.hasPulled ||= touchedBlocks.size > 0;
-      const moved = [...touchedBlocks].map((start) => ({ start, end: start + hugePageBytes }));
-      if (owners.recordMove(moved, thread, node, host.now())) {
-        const text = `threads of ${memory.process.name} on several nodes share memory, so it was left to rest`;
-        this.emit({ type: 'note', text });
-      }
-    }
-  }
-
-  /** Tells the model what moved and what would not. */
-  private async move(memory: ProcessMemory, { region, reason, ...request }: Move): Promise<Transfer> {
-    const { host, emit } = this;
-    const { process } = memory;
-    const { node } = request;
-    const isWhole = reason === 'hot mappings';
-    const transfer = await new Transfer(host.memory, this.rate, {
-      ...request,
-      process,
-      mapping: region.mapping,
-      remoteBytes: isWhole ? region.bytesAwayFrom(node) : undefined,
-      hasRoomFor: (bytes) => bytes <= memory.roomOn(node, host.memory.spareBytes(node)),
-      onMoved: (from, bytes) => memory.recordMove(region, from, node, bytes),
-    }).run();
-
-    const { movedBytes, stuckBytes, stoppedBy } = transfer;
-    if (movedBytes > 0) emit({ type: 'pages', process, node, bytes: movedBytes, reason });
-    if (stoppedBy === 'full') emit({ type: 'note', text: `node ${node} was too full to take more pages` });
-    const leftBytes = region.bytesAwayFrom(node);
-    const hasFailed = isWhole ? leftBytes >= Math.min(movedBytes, NEGLIGIBLE_BYTES) : stuckBytes > movedBytes;
-    // The pages that were not tried are taken to be like those that were.
-    const bytes = isWhole && !stoppedBy ? stuckBytes : leftBytes;
-    if (stoppedBy ? stoppedBy !== 'unwanted' : hasFailed)
-      memory.recordRefusal(region, { node, bytes, why: stoppedBy === 'full' ? 'full' : 'stuck' }, host.now());
-    return transfer;
   }
 }

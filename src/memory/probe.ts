@@ -66,7 +66,7 @@ export class Probe {
     if (!memory.fitsInCache) budget.earnStalls(memory.process, runSeconds, this.estimate, this.stallSeconds);
     // A page is referenced once when it is first touched, which says nothing about later use.
     if (!this.isSteady) this.abandonWindow();
-    return this.isSteady && (this.isWindowOpen || memory.hasOutgrownScan);
+    return this.isSteady && (this.isWindowOpen || memory.hasOutgrownScan || this.reserveRescan());
   }
 
   /** Ends the open window, if there is one. */
@@ -74,7 +74,7 @@ export class Probe {
     const endsWindow = this.isWindowOpen;
     this.isWindowOpen = false;
     // The first window comes just after a scan, and just before another.
-    const locates = this.memory.hasOutgrownScan || this.windows > 0;
+    const locates = !endsWindow || this.memory.hasOutgrownScan || this.windows > 0;
     const mappings = await this.readMaps(machine, endsWindow, locates);
     if (!mappings || !endsWindow) return;
 
@@ -113,6 +113,14 @@ export class Probe {
 
   abandonWindow(): void {
     this.isWindowOpen = false;
+  }
+
+  /** Without windows, nothing else shows where the kernel's balancing takes pages that it has begun to move. */
+  private reserveRescan(): boolean {
+    const { hot } = this.memory;
+    if (!this.host.kernelBalances || this.obstacle !== OBSTACLES.costly || !hot || this.isFresh) return false;
+    const isScattered = hot.bytes - (hot.bytesByNode.get(hot.home!) ?? 0) > NEGLIGIBLE_BYTES;
+    return isScattered && this.budget.spendOnScan(this.scanSeconds);
   }
 
   private checkSize({ cacheShareBytes }: Machine): void {

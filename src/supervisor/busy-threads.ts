@@ -1,7 +1,6 @@
-import type { StayReason } from '../host/events.js';
 import type { JobProcess, JobThread } from '../host/host.js';
 import type { CpuMask } from '../topology/cpu-set.js';
-import type { MachineDomain } from '../topology/machine.js';
+import { Place } from './place.js';
 
 // Shares of an interval spent running or waiting for a CPU. The gap between them, and the patience,
 // keep a thread in its place through a checkpoint or a barrier.
@@ -34,23 +33,6 @@ export interface BusyPeriod {
   /** The mask that it would have without dino. */
   ownMask: CpuMask | undefined;
   place: Place;
-}
-
-/** Where dino keeps a thread. A change of the allocation starts it afresh. */
-export interface Place {
-  /** Where the last plan put it. */
-  domain?: number;
-  /** The node of that domain, or the one that it is kept on until it is measured. */
-  node?: number;
-  /** Its domain before any plan. */
-  firstDomain?: MachineDomain;
-  /** Its node when its process was last on one node, or had no memory to speak of. */
-  origin?: number;
-  stay?: StayReason;
-  /** Whether some node has ever lacked the room for its memory. */
-  wasShortOfRoom?: boolean;
-  /** The domain that the policy last wanted for it in vain. */
-  declined?: number;
 }
 
 interface Sighting {
@@ -124,7 +106,7 @@ export class BusyThreads {
           admitted: false,
           cpu: undefined,
           ownMask: undefined,
-          place: {},
+          place: new Place(),
         });
       return;
     }

@@ -1,14 +1,14 @@
 import type { Settings } from '../config/options.js';
-import type { Emit, StayReason } from '../host/events.js';
+import type { Emit } from '../host/events.js';
 import type { Host, JobProcess, JobThread } from '../host/host.js';
 import type { MemoryScanner } from '../memory/scanner.js';
-import type { Plan, Snapshot } from '../policy/contract.js';
-import { domainsIn, soleNodeOf, type Machine, type MachineDomain } from '../topology/machine.js';
+import type { Plan, Snapshot, Thread } from '../policy/contract.js';
+import { domainsIn, soleNodeOf, type Machine } from '../topology/machine.js';
 import { addTo, getOrAdd, minBy, sum } from '../util/collections.js';
 import { MIB } from '../util/units.js';
-import { applyVerdicts, hasHome } from './apply.js';
 import type { BusyPeriod } from './busy-threads.js';
 import { guard, type Leeway } from './guard.js';
+import { hasHome, MaskSetter } from './mask-setter.js';
 import type { OtherLoad } from './other-load.js';
 import type { Pins } from './pins.js';
 import { classRules, describeDomains, describeThread } from './snapshot.js';
@@ -30,6 +30,7 @@ export interface Situation {
 interface Assessment {
   readonly situation: Situation;
   readonly rules: Rules;
+  readonly subjects: readonly Subject[];
   /** Of the threads that the policy is shown, and of those that are not measured yet. */
   readonly shown: ReadonlyMap<Subject, Leeway>;
   readonly waiting: ReadonlyMap<Subject, Leeway>;
@@ -75,8 +76,9 @@ export class Placer {
     // A job's only busy thread keeps its mask: programs size their thread pools from it.
     const shown = guard(subjects.length < 2 ? [] : subjects, rules);
     const waiting = new Map<Subject, Leeway>();
-    for (const [subject, leeway] of shown) {
-      if (subject.period.admitted) continue;
+    for (const subject of subjects) {
+      const leeway = subject.period.admitted ? undefined : shown.get(subject);
+      if (!leeway) continue;
       shown.delete(subject);
       waiting.set(subject, leeway);
       if (!leeway.domains || !(hasHome(subject) || subject.boundNode !== undefined)) continue;
@@ -86,12 +88,12 @@ export class Placer {
         : minBy(leeway.domains, (id) => tied.get(id) ?? 0)!;
       addTo(tied, domain, 1);
     }
-    return { situation, rules, shown, waiting, tied };
+    return { situation, rules, subjects, shown, waiting, tied };
   }
 
   snapshot({ situation, shown, tied }: Assessment, source: Snapshot['source'], seconds: number): Snapshot {
-    const threads = [];
-    for (const [subject, leeway] of shown) threads.push(describeThread(subject, leeway));
+    const threads: Thread[] = [];
+    shown.forEach((leeway, subject) => threads.push(describeThread(subject, leeway)));
     return {
       seconds,
       domains: describeDomains(situation.machine, tied, situation.otherLoad),
@@ -105,7 +107,7 @@ export class Placer {
   /** Returns why pinning is blocked, if it is. */
   async carryOut(plan: Plan, snapshot: Snapshot, first: Assessment): Promise<string | undefined> {
     const { pins, scanner, emit } = this;
-    const { machine, otherLoad, byProcess } = first.situation;
+    const { machine, otherLoad } = first.situation;
     this.pages = pagesUnder(plan);
     const judge = (assessment: Assessment): Assessment & { verdicts: Verdict[] } => {
       const load = snapshot.domains.map(({ otherLoad }) => otherLoad);
@@ -120,20 +122,25 @@ export class Placer {
     for (const process of leaving) await scanner.refresh(process);
     if (leaving.size > 0) judged = judge(this.assess(first.situation));
 
-    const { verdicts, waiting } = judged;
-    const movesMemory = plan.moveMemory === true && machine.movableNodes.size > 1;
+    const { verdicts, waiting, shown, subjects } = judged;
+    const masks = new MaskSetter(pins, emit, machine, snapshot, plan.moveMemory === true);
     const holds = this.pages === 'ignored' || this.settings.dryRun ? new Map<Subject, Leeway>() : waiting;
-    const blocked = applyVerdicts(verdicts, holds, {
-      machine,
-      snapshot,
-      movesMemory,
-      kernelBalances: this.host.kernelBalances,
-      pins,
-      otherLoad,
-      emit,
-    });
-    this.record(judged, byProcess);
-    return blocked;
+    masks.apply(verdicts, holds, otherLoad, this.host.kernelBalances);
+
+    if (verdicts.length + waiting.size < subjects.length) {
+      const planned = new Set(verdicts.map(({ subject }) => subject));
+      for (const subject of subjects)
+        if (!planned.has(subject) && !waiting.has(subject))
+          subject.period.place.recordFree(shown.has(subject) ? 'left-out' : 'alone');
+    }
+    for (const [subject, leeway] of waiting) subject.period.place.recordWaiting(subject, leeway);
+    for (const verdict of verdicts) {
+      const { subject } = verdict;
+      // Pages must not set out for a node that their thread has not reached.
+      if (masks.refused.has(subject)) subject.period.place.recordFree('own-mask');
+      else subject.period.place.recordPlacement(verdict, emit);
+    }
+    return masks.blocked;
   }
 
   /** The node that each thread's pages are to follow it to, or undefined. */
@@ -152,44 +159,6 @@ export class Placer {
     }
     return targets;
   }
-
-  private record(
-    { verdicts, shown, waiting }: Assessment & { verdicts: readonly Verdict[] },
-    byProcess: Situation['byProcess'],
-  ): void {
-    const planned = new Set<BusyPeriod>();
-    for (const { period, family, hot, start } of [...shown.keys(), ...waiting.keys()])
-      if (family.node !== undefined || hot?.isNegligible) period.place.origin = start;
-    for (const verdict of verdicts) {
-      const { subject, domain, wanted, whyDeclined } = verdict;
-      const { thread, place } = subject.period;
-      planned.add(subject.period);
-      place.firstDomain ??= domainBefore(verdict);
-      place.domain = domain.id;
-      place.node = domain.memoryNode;
-      place.wasShortOfRoom ||= verdict.leeway.why === 'full';
-      place.stay = stayReasonOf(verdict, place.firstDomain);
-      if (whyDeclined && place.declined !== wanted.id)
-        this.emit({ type: 'decline', thread, domain: wanted.id, why: whyDeclined });
-      place.declined = whyDeclined && wanted.id;
-    }
-    for (const [{ period, whyLimited }, { node }] of waiting) {
-      const { place } = period;
-      planned.add(period);
-      if (place.node !== node) place.domain = undefined;
-      place.node = node;
-      if (place.domain === undefined) place.stay = whyLimited ?? 'unmeasured';
-    }
-    for (const periods of byProcess.values()) {
-      for (const period of periods) {
-        if (planned.has(period)) continue;
-        // The last rank to finish is alone for a moment, which says nothing about the run.
-        const stay =
-          shown.size > 0 ? 'left-out' : period.place.node === undefined ? 'alone' : period.place.stay;
-        period.place = { node: period.place.node, stay };
-      }
-    }
-  }
 }
 
 /** What is to arrive on a node for the threads that have been placed there. */
@@ -201,18 +170,4 @@ function bytesUnderWay(subjects: readonly Subject[], node: number): number {
       (sharers === 1 || family.node === node),
   );
   return sum(new Set(placed.map(({ hot }) => hot)), (hot) => hot?.bytesToMove(node) ?? 0);
-}
-
-/** A thread that had only wandered from its memory has not been moved. */
-const domainBefore = ({ subject, domain }: Verdict): MachineDomain =>
-  subject.runsOn.memoryNode !== subject.start && domain.memoryNode === subject.start
-    ? domain
-    : subject.runsOn;
-
-function stayReasonOf(
-  { leeway, domain, whyDeclined }: Verdict,
-  first: MachineDomain,
-): StayReason | undefined {
-  if (domain.memoryNode !== first.memoryNode) return undefined;
-  return whyDeclined ?? leeway.why ?? (domain === first ? 'well-placed' : undefined);
 }

@@ -6,8 +6,9 @@ import type { ProcessMemory } from '../memory/process-memory.js';
 import type { MemoryScanner } from '../memory/scanner.js';
 import type { CpuMask } from '../topology/cpu-set.js';
 import { domainsIn, soleNodeOf, type Machine, type MachineDomain } from '../topology/machine.js';
-import type { BusyPeriod, Place } from './busy-threads.js';
+import type { BusyPeriod } from './busy-threads.js';
 import type { Pins } from './pins.js';
+import type { Place } from './place.js';
 
 /** A busy thread, with all that decides where it may go. */
 export interface Subject {

@@ -16,6 +16,7 @@ import { IntensityMeter } from './intensity.js';
 import { LocalityWatch } from './locality.js';
 import { OtherLoad } from './other-load.js';
 import { Pins } from './pins.js';
+import { Place } from './place.js';
 import { Placer } from './placer.js';
 import { Selection } from './selection.js';
 import { classRules } from './snapshot.js';
@@ -185,7 +186,7 @@ export class Supervisor {
     const machine = this.host.machine();
     if (machine === this.machine) return;
     this.pins.releaseInto(this.machine, machine);
-    for (const period of this.busyThreads.busy.values()) period.place = {};
+    for (const period of this.busyThreads.busy.values()) period.place = new Place();
     this.machine = machine;
     this.otherLoad = new OtherLoad(this.host, machine, this.settings.pin);
     this.emit({ type: 'machine', machine });
@@ -266,6 +267,6 @@ export class Supervisor {
     this.policy?.close();
     this.policy = undefined;
     this.pins.close();
-    for (const period of this.busyThreads.busy.values()) period.place = {};
+    for (const period of this.busyThreads.busy.values()) period.place = new Place();
   }
 }

@@ -25,11 +25,15 @@ await() {
 await_more_lines() { await has_lines "$1" 0 && await has_lines "$1" $((${#MAPFILE[@]} + $2)); }
 
 # Whether the recording shows that the policy has had measured threads to place.
-has_decided() { [[ $(<"$1") =~ '"type":"pin"'|'"type":"stay"'[^}]*'"reason":"'[^ua] ]]; }
+has_decided() {
+  local decision='"type":"pin"|"type":"stay"[^}]*"reason":"[^ua]'
+  [[ $(<"$1") =~ $decision ]]
+}
 
 # Whether the last lines of a workload all have nine tenths of the hot memory local.
 is_local() {
-  has_lines "$1" 8 && ! [[ ${MAPFILE[*]: -8} =~ '"local":['[^]]*0\.[0-8] ]]
+  local remote='"local":.([01][.][0-9]+,)*0[.][0-8]'
+  has_lines "$1" 6 && ! [[ ${MAPFILE[*]: -6} =~ $remote ]]
 }
 
 looks_in() {

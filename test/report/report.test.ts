@@ -169,3 +169,24 @@ test.each([
     ),
   ).toBe(share);
 });
+
+test('top and the report give the reason for each process that stayed, and say that locality fell', async () => {
+  const host = new FakeHost();
+  for (const [cpu, misses, node] of PACKED)
+    host.spawn({
+      cpu,
+      misses,
+      gpus: cpu === 0 ? [undefined] : [],
+      mappings: node === undefined ? [] : [mapping(16, node)],
+    });
+  const { file, state, settings } = await record(host, () => host.advance(20), { policy: 'di-plain' });
+  const { report } = await reportOn(file);
+  expect(report.processes[0]).toMatchObject({ id: 100, stay: 'gpu' });
+  expect(report.findings.map(({ kind }) => kind)).toContain('locality-fell');
+  expect(drawReport(report, 80).join('\n')).toMatch(/Left in place\n {2}- app \(100\): holds a GPU/);
+  expect(
+    drawTop([statusOf(state, { settings, policyUrl: undefined, label: '' }, false)], [], 80, Infinity).join(
+      '\n',
+    ),
+  ).toMatch(/^- locality fell from 100% to 25% of hot memory\n- 1 thread of app in place: holds a GPU$/m);
+});

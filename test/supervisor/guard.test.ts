@@ -143,6 +143,15 @@ describe.each([true, false])('with samples: %s', (hasSamples) => {
   });
 });
 
+test('pages do not set out for a node that their thread was refused', async () => {
+  const { host } = packed();
+  host.affinityFailure = { failed: 'refused' };
+  const { summary } = supervise(host);
+  await host.advance(20);
+  expect(host.memory.moveCalls).toEqual([]);
+  expect(summary()).toContain('keeps its own CPU mask');
+});
+
 test('a policy that the user has set since the last scan is seen before a move', async () => {
   const host = hostOf();
   const threads = [0, 1, 2, 3, 4, 5, 6, 7].map((cpu) =>

@@ -16,7 +16,7 @@ export async function record(
 ) {
   const lines: object[] = [];
   const recorder = new Recorder((some) => lines.push(...some), host.now);
-  const plugin = given.policy === 'none' ? null : PLUGINS.dino;
+  const plugin = given.policy === 'none' ? null : PLUGINS[(given.policy ?? 'dino') as keyof typeof PLUGINS];
   const run = supervise(host, { record: 'run.jsonl', ...given }, plugin, recorder.onEvent);
   await play();
   recorder.close();

@@ -12,7 +12,7 @@
 //   one-mapping  hot and cold data share a mapping
 //   bound        all keep the CPU that they start on, as under a launcher
 //   membind      each binds its memory to its node, as numactl --membind does
-//   shared       the data is in shared mappings, which no other process maps
+//   shared       the data is in shared mappings, which no other process maps, and none of it is cold
 //   large        each hungry one keeps reading 800 MiB of small pages, and holds no more
 //   gpu          the hungry hold /dev/nvidia0 open
 //   refault      the hungry write, and fault on each page in each pass, so that every use has an address sample
@@ -65,7 +65,7 @@ static void work(struct process *self, int needs_memory, int ready, int go) {
   if (gpu && self->hungry && open("/dev/nvidia0", O_RDONLY) < 0) err(1, "/dev/nvidia0");
   if (needs_memory) {
     self->cold = map_data(one_mapping ? 2 * data_bytes : data_bytes);
-    self->hot = large ? self->cold : one_mapping ? self->cold + data_bytes : map_data(data_bytes);
+    self->hot = large || shared ? self->cold : one_mapping ? self->cold + data_bytes : map_data(data_bytes);
     touch_on_node(self->cold, data_bytes, self->memory_node);
     touch_on_node(self->hot, data_bytes, self->memory_node);
   }

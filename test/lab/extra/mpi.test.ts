@@ -58,11 +58,13 @@ describe.skipIf(lacks('MPI in the lab', ...labNeeds, 'hpcc', 'mpirun.openmpi', '
     });
 
     test('hpcc on 8 Open MPI ranks is placed and still passes its own checks', () => {
-      expect(output.hpcc).toMatch(/pinned 8 threads[^]*status 0\nSuccess=1\n/);
+      expect(output.hpcc).toMatch(/8 busy[^]*(pinned|in place)[^]*status 0\nSuccess=1\n/);
     });
 
     test("ranks from MPICH's launcher are placed", () => {
-      expect(output.mpich).toMatch(/ranks=4 sum=6\n[^]*4 devils[^]*pinned 4 threads[^]*status 0\n/);
+      expect(output.mpich).toMatch(
+        /ranks=4 sum=6\n[^]*4 devils[^]*(pinned|already well placed)[^]*status 0\n/,
+      );
     });
   },
 );

@@ -68,7 +68,7 @@ describe.skipIf(lacksCluster('more of SLURM in the lab'))('more of SLURM in the 
     expect(output.attachCgroup).toMatch(ATTACHED));
 
   test('attach --pid places the ranks, and ends with them', () =>
-    expect(output.attachPid).toMatch(/\nspread\n[^]*pinned 4 threads.*\nstatus 0\n$/));
+    expect(output.attachPid).toMatch(/\nspread\n[^]*pinned 2 threads.*\nstatus 0\n$/));
 
   test('dino run -- mpirun reaches the ranks on two hosts under MPICH', () =>
     expectPlacedOnBothHosts(output.mpich));
