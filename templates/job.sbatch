@@ -7,7 +7,7 @@
 #SBATCH --exclusive
 
 # Each rank hands itself to one supervisor on its host, and then becomes ./app.
-# Add --respect-bindings after "run" if ranks must stay near their GPUs.
+# Add --respect-bindings after "run" if ranks must stay inside their bindings. Those that hold a GPU always do.
 srun dino run -- ./app
 
 # With mpirun instead:

@@ -13,7 +13,7 @@ Every flag is also a DINO_* variable and a config key: see "dino config".`;
     { description: 'Run an MPI job', command: 'dino run -- mpirun -n 64 ./app' },
     { description: 'See what dino would do, and why', command: 'dino run --dry-run -- ./app' },
     {
-      description: 'Keep GPU ranks near their devices',
+      description: 'Keep each rank inside the binding that mpirun gave it',
       command: 'dino run --respect-bindings -- mpirun -n 8 --bind-to socket ./app',
     },
     { description: 'Try a policy of your own', command: 'dino run --policy ./my-policy.mjs -- ./app' },

@@ -78,7 +78,8 @@ function wishOfOwner(subject: Subject, open: readonly number[], rules: Rules): R
     new Map(open.map((to) => [to, weighMove(subject, from, to, rules)]));
   const fromStart = weightsFrom(subject.start);
   const safe = open.filter((to) => typeof fromStart.get(to) === 'number');
-  const node = minBy(safe, (to) => -fromStart.get(to)! - Number(to === subject.start)) ?? subject.start;
+  const node =
+    minBy(safe, (to) => -Number(fromStart.get(to)) - Number(to === subject.start)) ?? subject.start;
   const weights = node === subject.start ? fromStart : weightsFrom(node);
   return {
     node,

@@ -97,7 +97,7 @@ const domainsOfMasks = new WeakMap<Machine, Map<CpuMask, readonly MachineDomain[
 export function domainsIn(machine: Machine, mask: CpuMask): readonly MachineDomain[] {
   if (mask === machine.mask) return machine.domains;
   let known = domainsOfMasks.get(machine);
-  if (!known) domainsOfMasks.set(machine, (known = new Map()));
+  if (!known) domainsOfMasks.set(machine, (known = new Map<CpuMask, readonly MachineDomain[]>()));
   let domains = known.get(mask);
   if (!domains) known.set(mask, (domains = machine.domains.filter((domain) => (domain.mask & mask) !== 0n)));
   return domains;

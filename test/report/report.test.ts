@@ -176,7 +176,7 @@ test('top and the report give the reason for each process that stayed, and say t
     host.spawn({
       cpu,
       misses,
-      gpus: cpu === 0 ? [undefined] : [],
+      ...(cpu === 0 && { gpus: [undefined], mask: 1n }),
       mappings: node === undefined ? [] : [mapping(16, node)],
     });
   const { file, state, settings } = await record(host, () => host.advance(20), { policy: 'di-plain' });
