@@ -24,6 +24,7 @@ export function dueRegions(
   host: Pick<Host, 'now' | 'sampler' | 'kernelBalances'>,
   { migrationStrategy, dryRun }: Pick<Settings, 'migrationStrategy' | 'dryRun'>,
 ): Region[] {
+  if (memory.bytesAwayFrom(node) < NEGLIGIBLE_BYTES) return [];
   const now = host.now();
   const isSampled = !dryRun && now - memory.lastSampleAt < PICKING_SECONDS;
 

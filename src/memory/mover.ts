@@ -120,7 +120,10 @@ export class PageMover {
     this.isDraining = true;
     for (let pause = settings.interval; !signal.aborted; await host.sleep(pause, signal)) {
       let hasRemote = false;
-      for (const [process, accesses] of feed.drain(this.movableNodes)) {
+      for (const [process, accesses] of feed.drain(
+        this.movableNodes,
+        (process) => this.workOn(process).threads > 1,
+      )) {
         const work = this.workOn(process);
         work.windows.claim(accesses);
         const remote = settings.dryRun
@@ -164,8 +167,6 @@ export class PageMover {
     await this.moveWhole(work);
     const accesses = windows.worthPulling(sampled, work.destination !== undefined);
     if (await windows.pull(accesses)) this.hasPulled = true;
-    // Only the threads of one process are told apart by where their samples lie.
-    if (work.threads < 2) return;
     memory.samples.relocate((addresses) => {
       const nodes = this.host.memory.locate(process, addresses);
       return 'failed' in nodes ? undefined : nodes;

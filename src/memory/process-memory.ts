@@ -2,7 +2,7 @@
 // mover read it. What is not known, or no longer true, is undefined and never zero.
 import type { JobProcess, JobThread } from '../host/host.js';
 import type { Mapping, Residence } from '../host/memory.js';
-import { addTo, groupBy } from '../util/collections.js';
+import { addTo, getOrAdd, groupBy, sum } from '../util/collections.js';
 import { FootprintEstimate } from './footprint.js';
 import { HotMemory, negligibleOf, type Part } from './hot-memory.js';
 import { NEGLIGIBLE_BYTES, Region, type Refusal } from './region.js';
@@ -35,6 +35,7 @@ export class ProcessMemory {
   readonly takenFrom = new Map<number, number>();
   private residentWhenScanned = -Infinity;
   private summary: HotMemory | undefined;
+  private readonly bytesAway = new Map<number, number>();
 
   /** `hasPreciseSamples` says whether the hot pages of a region can be picked out one by one. */
   constructor(
@@ -80,6 +81,13 @@ export class ProcessMemory {
     return new HotMemory(parts);
   }
 
+  /** Of the regions that may move, hot or cold. It is asked for in every interval, and seldom changes. */
+  bytesAwayFrom(node: number): number {
+    return getOrAdd(this.bytesAway, node, () =>
+      sum(this.regions, (region) => (region.mayMove ? region.bytesAwayFrom(node) : 0)),
+    );
+  }
+
   regionAt(address: number): Region | undefined {
     return this.regions.find(({ mapping }) => mapping.start <= address && address < mapping.end);
   }
@@ -100,24 +108,29 @@ export class ProcessMemory {
       });
     if (residences) this.locatedAt = at;
     this.residentWhenScanned = this.residentBytes ?? 0;
-    this.summary = undefined;
+    this.forgetSums();
   }
 
   recordMove(region: Region, from: number, to: number, bytes: number): void {
     region.recordMove(from, to, bytes);
     addTo(this.takenFrom, from, bytes);
     this.takenFrom.set(to, Math.max(0, (this.takenFrom.get(to) ?? 0) - bytes));
-    this.summary = undefined;
+    this.forgetSums();
   }
 
   recordRefusal(region: Region, refusal: Refusal, now: number): void {
     region.recordRefusal(refusal, now);
-    this.summary = undefined;
+    this.forgetSums();
   }
 
   /** What dino took from a node may always go back, though that was short of memory. */
   roomOn(node: number, spareBytes: number): number {
     return Math.max(spareBytes, this.takenFrom.get(node) ?? 0);
+  }
+
+  private forgetSums(): void {
+    this.summary = undefined;
+    this.bytesAway.clear();
   }
 
   private toPart({ hotBytes, hotShare, isHot, bytesByNode, fixed }: Region): Part {

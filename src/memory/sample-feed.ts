@@ -1,6 +1,6 @@
 import type { Host, JobProcess, JobThread } from '../host/host.js';
 import type { AddressSample } from '../host/memory.js';
-import { getOrAdd, groupBy } from '../util/collections.js';
+import { groupBy } from '../util/collections.js';
 import type { ProcessMemory } from './process-memory.js';
 
 export interface Access extends AddressSample {
@@ -19,7 +19,10 @@ export class SampleFeed {
     private readonly memoryOf: (process: JobProcess) => ProcessMemory,
   ) {}
 
-  drain(movableNodes: ReadonlySet<number>): Map<JobProcess, Access[]> {
+  drain(
+    movableNodes: ReadonlySet<number>,
+    hasSeveralThreads: (process: JobProcess) => boolean,
+  ): Map<JobProcess, Access[]> {
     const { host } = this;
     const accessesOf = new Map<JobProcess, Access[]>();
     for (const [process, samples] of groupBy(host.sampler!.drain(), ({ thread }) => thread.process)) {
@@ -29,14 +32,17 @@ export class SampleFeed {
         samples.map(({ address }) => address),
       );
       if ('failed' in nodes) continue;
-      const accesses = samples.flatMap(({ thread, address }, index) => {
-        const earlier = getOrAdd(this.latestAddresses, thread, () => []);
-        this.latestAddresses.set(thread, [...earlier.slice(-1), address]);
-        return movableNodes.has(nodes[index]!) ? { thread, address, node: nodes[index]!, earlier } : [];
+      const accesses: Access[] = [];
+      samples.forEach(({ thread, address }, index) => {
+        const earlier = this.latestAddresses.get(thread) ?? [];
+        this.latestAddresses.set(thread, [earlier.at(-1) ?? NaN, address]);
+        if (movableNodes.has(nodes[index]!)) accesses.push({ thread, address, node: nodes[index]!, earlier });
       });
       memory.lastSampleAt = host.now();
-      for (const [thread, own] of groupBy(accesses, ({ thread }) => thread))
-        memory.samples.add(thread, own, memory.lastSampleAt);
+      // Only the threads of one process have to be told apart.
+      if (hasSeveralThreads(process))
+        for (const [thread, own] of groupBy(accesses, ({ thread }) => thread))
+          memory.samples.add(thread, own, memory.lastSampleAt);
       accessesOf.set(process, accesses);
     }
     return accessesOf;

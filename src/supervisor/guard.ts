@@ -43,7 +43,7 @@ export function guard(subjects: readonly Subject[], rules: Rules): Map<Subject, 
   for (const subject of subjects) {
     const wish = wishOf(subject, rules);
     leeways.set(subject, unrestricted(subject, subject.start, machine));
-    if (wish) applicants.push({ ...wish, subject });
+    if (wish) applicants.push({ subject, node: wish.node, why: wish.why, alternatives: wish.alternatives });
   }
   if (applicants.length === 0) return leeways;
 

@@ -1,7 +1,7 @@
 // The guard's first half: which nodes would do for a thread, as far as its memory goes.
 import type { StayReason } from '../host/events.js';
 import { domainsIn, type Machine } from '../topology/machine.js';
-import { minBy } from '../util/collections.js';
+import { getOrAdd } from '../util/collections.js';
 import type { Subject } from './subjects.js';
 
 export interface Rules {
@@ -30,9 +30,12 @@ export const withoutRoom = (rules: Rules, promised: ReadonlyMap<number, number>)
   spareBytes: (node) => rules.spareBytes(node) - (promised.get(node) ?? 0),
 });
 
-export const nodesOpenTo = ({ limit }: Subject, machine: Machine): number[] => [
-  ...new Set(domainsIn(machine, limit).map(({ memoryNode }) => memoryNode)),
-];
+const nodesOfDomains = new WeakMap<object, readonly number[]>();
+
+export function nodesOpenTo({ limit }: Subject, machine: Machine): readonly number[] {
+  const domains = domainsIn(machine, limit);
+  return getOrAdd(nodesOfDomains, domains, () => [...new Set(domains.map(({ memoryNode }) => memoryNode))]);
+}
 
 /** Why a thread's pages would not follow it to a node, if they would not. */
 function whyNotFollowed(subject: Subject, node: number, rules: Rules): StayReason | undefined {
@@ -74,18 +77,24 @@ const isSafe = (subject: Subject, to: number, rules: Rules): boolean =>
 
 /** For a thread that is the only user of its memory, or for all of its users at once. */
 function wishOfOwner(subject: Subject, open: readonly number[], rules: Rules): Required<Wish> {
-  const weightsFrom = (from: number): Map<number, number | StayReason> =>
-    new Map(open.map((to) => [to, weighMove(subject, from, to, rules)]));
-  const fromStart = weightsFrom(subject.start);
-  const safe = open.filter((to) => typeof fromStart.get(to) === 'number');
-  const node =
-    minBy(safe, (to) => -Number(fromStart.get(to)) - Number(to === subject.start)) ?? subject.start;
-  const weights = node === subject.start ? fromStart : weightsFrom(node);
-  return {
-    node,
-    why: [...weights.values()].find((weight) => typeof weight === 'string'),
-    alternatives: open.filter((to) => to !== node && typeof weights.get(to) === 'number'),
+  const viewFrom = (from: number): Required<Wish> & { best: number } => {
+    const view = {
+      node: from,
+      why: undefined as StayReason | undefined,
+      alternatives: [] as number[],
+      best: from,
+    };
+    let mostGain = open.includes(from) ? 0 : -1;
+    for (const to of open) {
+      const weight = weighMove(subject, from, to, rules);
+      if (typeof weight === 'string') view.why ??= weight;
+      else if (to !== from) view.alternatives.push(to);
+      if (typeof weight === 'number' && weight > mostGain) [view.best, mostGain] = [to, weight];
+    }
+    return view;
   };
+  const here = viewFrom(subject.start);
+  return here.best === subject.start ? here : viewFrom(here.best);
 }
 
 function wishOfSharer(subject: Subject, open: readonly number[], rules: Rules): Wish {

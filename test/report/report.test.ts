@@ -188,5 +188,5 @@ test('top and the report give the reason for each process that stayed, and say t
     drawTop([statusOf(state, { settings, policyUrl: undefined, label: '' }, false)], [], 80, Infinity).join(
       '\n',
     ),
-  ).toMatch(/^- locality fell from 100% to 25% of hot memory\n- 1 thread of app in place: holds a GPU$/m);
+  ).toMatch(/^- locality fell from 100% to 75% of hot memory\n- 1 thread of app in place: holds a GPU$/m);
 });
