@@ -13,7 +13,7 @@ import { drawComparison } from '../report/comparison-view.js';
 import { say } from '../util/stderr.js';
 import { describeMachine } from '../topology/machine.js';
 
-const forEveryArm = settingFlagsExcept('policy', 'record', 'quiet', 'dry-run');
+const forEveryArm = settingFlagsExcept('policy', 'record', 'quiet', 'verbose', 'dry-run');
 const K = word(
   'K',
   'a number of pages from 1 to 1048576, or "resident"',

@@ -78,6 +78,7 @@ export default class Simulate extends Command {
       'policy',
       'record',
       'quiet',
+      'verbose',
       'dry-run',
       'pin',
       'respect-bindings',

@@ -1,5 +1,5 @@
 // The kernel's automatic NUMA balancing scans only memory that is under the default policy.
-import { codeOf } from '../util/errors.js';
+import { codeOf, tolerate } from '../util/errors.js';
 import { syscall } from './ffi.js';
 import { readText } from './files.js';
 import { blockedCall, type Obstacle } from './remedies.js';
@@ -16,8 +16,8 @@ export function hasDefaultPolicy(): boolean {
   try {
     syscall('get_mempolicy', mode, null, 0, 0, 0);
     return mode[0] === MPOL_DEFAULT;
-  } catch {
-    return true;
+  } catch (error) {
+    return tolerate('read the memory policy', error) ?? true;
   }
 }
 

@@ -4,6 +4,7 @@ import { parseList } from '../topology/cpu-set.js';
 import type { Allocation } from '../topology/topology.js';
 import { readText } from './files.js';
 import { idsIn } from './procfs.js';
+import { tolerate } from '../util/errors.js';
 
 /** The lines of /proc/PID/cgroup. Version 2 has no controllers on its line. */
 function parseMemberships(text: string): { controllers: string[]; path: string }[] {
@@ -65,7 +66,7 @@ export function processesUnder(directory: string): number[] {
   try {
     const children = readdirSync(directory, { withFileTypes: true }).filter((entry) => entry.isDirectory());
     return [...own, ...children.flatMap(({ name }) => processesUnder(join(directory, name)))];
-  } catch {
-    return own;
+  } catch (error) {
+    return tolerate(`list the cgroup ${directory}`, error) ?? own;
   }
 }

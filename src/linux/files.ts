@@ -1,23 +1,28 @@
 import { readdirSync, readFileSync, statfsSync } from 'node:fs';
 import { ascending, getOrAdd } from '../util/collections.js';
+import { codeOf, tolerate } from '../util/errors.js';
 
 // Given a string instead, Node builds this object for every read, which takes longer than a small read does.
 export const AS_TEXT = { encoding: 'utf8' } as const;
+
+/** Many of the kernel's files are optional, and a task's go with it. */
+const unlessAbsent = (path: string, error: unknown): undefined =>
+  ['ENOENT', 'ESRCH'].includes(codeOf(error) ?? '') ? undefined : tolerate(`read ${path}`, error);
 
 /** A kernel file's text, trimmed, or undefined if it cannot be read. Some kernels pad these with NUL bytes. */
 export function readText(path: string): string | undefined {
   try {
     return readFileSync(path, AS_TEXT).replaceAll('\0', '').trim();
-  } catch {
-    return undefined;
+  } catch (error) {
+    return unlessAbsent(path, error);
   }
 }
 
 export function listDirectory(path: string): string[] {
   try {
     return readdirSync(path);
-  } catch {
-    return [];
+  } catch (error) {
+    return unlessAbsent(path, error) ?? [];
   }
 }
 

@@ -1,6 +1,7 @@
 // Waits on the event loop for descriptors that Node has no stream for.
 import { closeSync } from 'node:fs';
 import { call, callForAddress, callVoid, handleCallback, syscall } from './ffi.js';
+import { tolerate } from '../util/errors.js';
 
 const UV_POLL_HANDLE = 8;
 const UV_READABLE = 1;
@@ -32,7 +33,7 @@ export function onExit(pid: number, listener: () => void): boolean {
       listener();
     });
     return true;
-  } catch {
-    return false;
+  } catch (error) {
+    return tolerate(`watch for the end of process ${pid}`, error) ?? false;
   }
 }

@@ -43,8 +43,7 @@ export class LiveMessages {
     if (event.type === 'note' || event.type === 'delegated') this.sayOnce(event.text);
     if (event.type === 'hold')
       this.log(`held ${nameOf(event.thread)} on node ${event.node} until it is measured`);
-    if (event.type === 'release' && !this.settings.dryRun)
-      this.log(`gave ${nameOf(event.thread)} its own mask back`);
+    if (event.type === 'release') this.log(`gave ${nameOf(event.thread)} its own mask back`);
     if (event.type === 'decline')
       this.log(
         `declined to put ${nameOf(event.thread)} in domain ${event.domain}: ${describeStay(event.why)}`,

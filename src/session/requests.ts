@@ -4,6 +4,7 @@ import { createInterface } from 'node:readline';
 import { acceptOwnUser } from '../linux/local-socket.js';
 import type { Offer } from '../linux/scopes/share.js';
 import type { JobOptions } from '../config/job-options.js';
+import { tolerate } from '../util/errors.js';
 
 /** Answered with a line once the sender is supervised. */
 export interface JoinRequest extends Pick<JobOptions, 'settings'> {
@@ -25,7 +26,8 @@ export function serveRequests(
       .once('line', (line) => {
         try {
           serve(JSON.parse(line) as JoinRequest, sender, socket);
-        } catch {
+        } catch (error) {
+          tolerate(`take on the rank in process ${sender}`, error);
           socket.destroy();
         }
       });

@@ -38,6 +38,15 @@ class Ledger {
     return subject.hot?.isNegligible ? free >= threads : free > threads - 1;
   }
 
+  /** Where it runs, if that has a free CPU. */
+  emptiestFor(subject: Subject): number {
+    const room = (node: number): number => Math.min(1, this.freeCpus.get(node)!);
+    const open = nodesOpenTo(subject, this.rules.machine);
+    const emptiest = minBy(open, (node) => -room(node))!;
+    const here = subject.runsOn.memoryNode;
+    return open.includes(here) && room(here) >= room(emptiest) ? here : emptiest;
+  }
+
   grant(applicant: Applicant, node: number, isLetGo = false): void {
     const before = this.grants.get(applicant);
     if (before) addTo(this.freeCpus, before.node, 1);
@@ -104,14 +113,7 @@ export function grantCpus(
       const { subject } = member;
       const node = isGranted ? wished : subject.start;
       if (node === subject.boundNode || ledger.fits(subject, node)) ledger.grant(member, node);
-      else {
-        const anywhere = [subject.runsOn.memoryNode, ...nodesOpenTo(subject, rules.machine)];
-        ledger.grant(
-          member,
-          minBy(anywhere, (other) => -Math.min(1, ledger.freeCpus.get(other)!))!,
-          true,
-        );
-      }
+      else ledger.grant(member, ledger.emptiestFor(subject), true);
     }
   }
   return ledger.grants;

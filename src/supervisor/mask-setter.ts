@@ -140,7 +140,7 @@ export class MaskSetter {
     if (mask === subject.ownMask) return subject.isPinned;
     this.kept.add(thread);
     if (this.pins.get(thread)?.asked === mask || this.blocked) return false;
-    const failure = this.pins.pin(thread, mask);
+    const failure = this.pins.pin(thread, mask, subject.ownMask);
     if (failure) this.refused.add(subject);
     if (failure?.failed === 'blocked') this.blocked = failure.why;
     return !failure;

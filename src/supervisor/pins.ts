@@ -61,12 +61,12 @@ export class Pins {
     return this.pasts.get(thread)?.shunned ?? 0n;
   }
 
-  pin(thread: JobThread, mask: CpuMask): Failure | undefined {
+  /** `mask` was chosen for a thread whose own is `expected`, and it may have bound itself since. */
+  pin(thread: JobThread, mask: CpuMask, expected: CpuMask): Failure | undefined {
     if (this.isClosed) return { failed: 'gone' };
-    // The mask was chosen before it set its own.
     if (this.check(thread) || this.isOffLimits(thread)) return { failed: 'refused' };
     const original = this.ownMask(thread);
-    if (original === undefined) return { failed: 'gone' };
+    if (original !== expected) return { failed: original === undefined ? 'gone' : 'refused' };
 
     const failure = this.dryRun ? undefined : this.host.setAffinity(thread, mask);
     if (failure?.failed === 'refused') {
@@ -90,8 +90,7 @@ export class Pins {
     this.check(thread);
     const pin = this.forget(thread);
     if (!pin) return;
-    if (!this.dryRun) this.host.setAffinity(thread, pin.original);
-    this.emit({ type: 'release', thread });
+    if (!this.dryRun && !this.host.setAffinity(thread, pin.original)) this.emit({ type: 'release', thread });
   }
 
   releaseAllBut(isKept: (thread: JobThread) => boolean): void {

@@ -95,7 +95,7 @@ export function toSubjects(
 
       const ownHot = periods.length > 1 ? memory.hotOf(thread) : undefined;
       const hot = ownHot ?? memory.hot;
-      const boundNode = soleNodeOf(domainsIn(machine, ownMask));
+      const boundNode = soleNodeOf(domainsIn(machine, most === undefined ? ownMask : ownMask & limit));
       const subject = {
         period,
         runsOn,

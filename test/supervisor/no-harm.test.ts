@@ -1,7 +1,9 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import type { Snapshot } from '../../src/index.js';
 import { toMask } from '../../src/topology/cpu-set.js';
 import { sum } from '../../src/util/collections.js';
+import { seededRandom, shuffled } from '../../src/util/random.js';
 import { MIB } from '../../src/util/units.js';
 import { FakeHost, supervise, type FakeThread } from '../support/fake-host.js';
 import { mapping, mebibytesOn, type FakeMapping } from '../support/fake-memory.js';
@@ -121,5 +123,31 @@ test('under dino no job ends less local than it began, or with two threads on on
       expect(of('pin')).toHaveLength(pins);
       supervisor.stop();
     }),
+  );
+}, 600_000);
+
+test('nor under a plugin that shuffles the threads and knows nothing of memory', async () => {
+  await fc.assert(
+    fc.asyncProperty(anyJob, fc.nat(), fc.boolean(), async (job, seed, moveMemory) => {
+      const { host, locality } = start(job);
+      const before = locality();
+      const cpus = shuffled([...host.current.domainOfCpu.values()], seededRandom(seed));
+      const decide = ({ threads }: Snapshot) => ({
+        placements: threads.map(({ id }) => ({
+          thread: id,
+          domain: cpus[host.alive.findIndex((thread) => thread.id === id)]!.id,
+        })),
+        moveMemory,
+      });
+      const { of } = supervise(
+        host,
+        { counters: job.counters },
+        { apiVersion: 1, name: 'shuffle', create: () => ({ decide }) },
+      );
+      await host.advance(60);
+      expect(locality()).toBeGreaterThanOrEqual(before - 1e-9);
+      expect(of('fault')).toEqual([]);
+    }),
+    { numRuns: fc.readConfigureGlobal().numRuns! / 3 },
   );
 }, 600_000);

@@ -161,6 +161,17 @@ test('a thread that has wandered from its memory is brought back, and the others
   expect([masksOf(threads), of('pages')]).toEqual([['0,1', FREE, FREE], []]);
 });
 
+test('a binding that a thread sets while dino is deciding is kept', async () => {
+  const { host, devils } = packed();
+  const bind = () => devils.forEach((thread) => (thread.mask = toMask([thread.cpu])));
+  const { supervisor } = supervise(host, { respectBindings: true }, undefined, (event) => {
+    if (event.type === 'interval' && event.seconds === 0.75) bind();
+  });
+  await host.advance(10);
+  expect([masksOf(devils), host.affinityCalls]).toEqual([['0', '1', '2', '3'], 0]);
+  supervisor.stop();
+});
+
 test('a cpuset that shrinks and grows is followed, and is no override', async () => {
   const { host, devils, supervisor } = await placed();
   for (const cpus of [range(4), range(8), range(4, 4), range(8)]) {
