@@ -155,7 +155,7 @@ export class PageMover {
 
   private dueRegions({ memory, destination, announced }: Work): Region[] {
     const isOpen = destination && destination.node !== announced && memory.gpuNodes.length === 0;
-    return isOpen && !memory.fitsInCache ? dueRegions(memory, destination, this.host, this.settings) : [];
+    return isOpen ? dueRegions(memory, destination, this.host, this.settings) : [];
   }
 
   private async serve(work: Work): Promise<void> {

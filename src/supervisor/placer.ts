@@ -151,9 +151,11 @@ export class Placer {
   ): Map<JobThread, number | undefined> {
     const targets = new Map<JobThread, number | undefined>();
     for (const { thread, place, ownMask = 0n } of periods) {
+      const { fitsInCache, takenFrom } = this.scanner.memoryOf(thread.process);
+      if (fitsInCache) continue;
       if (follows && place.domain !== undefined) targets.set(thread, place.node);
       // What dino has moved goes back with a thread that gets its binding back.
-      else if (this.scanner.memoryOf(thread.process).takenFrom.size > 0)
+      else if (takenFrom.size > 0)
         targets.set(thread, this.pins.get(thread) ? place.node : soleNodeOf(domainsIn(machine, ownMask)));
       else if (follows && periods.length > 1) targets.set(thread, undefined);
     }

@@ -35,7 +35,7 @@ describe.skipIf(missing)('restricted machines', () => {
         kill $(<pids); wait $!; echo "status $?"`,
       blocked: `for call in sched_setaffinity move_pages; do
           : >pids; : >words
-          ${asUser} deny $call dino run --quiet -- sh -c 'stream 48 & stream 48 & wait' >>pids 2>words &
+          ${asUser} deny $call dino run --quiet -- sh -c 'stream 48 0 & stream 48 0 & wait' >>pids 2>words &
           await has_lines words 1; await has_lines pids 2; kill $(<pids); wait; cat words
         done`,
       doctor: `${asUser} dino doctor`,

@@ -24,7 +24,10 @@ describe.skipIf(missing)("beside the kernel's balancing", () => {
     {
       packed: 'dino run -- mix packed 120 until-settled',
       serial: 'dino run -- omp serial 120 until-settled',
-      exempt: 'until_decided --no-kernel-balancing -- mix good 120',
+      exempt: `dino run --no-kernel-balancing --record run.jsonl -- mix good 120 &
+        # The kernel must not move the pages of the shell that waits either.
+        numactl --localalloc bash -c '. "$0"/test/lab/helpers.sh; await has_decided run.jsonl && await_looks run.jsonl 3' "$project"
+        kill $!; wait`,
       policies: `policy() { "$@" head -n 1 /proc/self/numa_maps | cut -d' ' -f2; }
         policy dino run --quiet --
         policy dino run --quiet --no-kernel-balancing --

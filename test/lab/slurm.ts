@@ -47,5 +47,5 @@ export const AFTERMATH = `${FUNCTIONS}; sinfo -h -o %T | sort -u; nodejs; ls -A 
 export function expectPlacedOnBothHosts(output: string) {
   expect(output).toMatch(/^spread$[^]*^status 0$/m);
   for (const host of ['a', 'b'])
-    expect(output).toMatch(new RegExp(`dino: host ${host}, policy dino, [^]*2 devils[^]*pinned [12] thread`));
+    expect(output).toMatch(new RegExp(`dino: host ${host}, policy dino, [^]*2 devils[^]*moved 48 MiB`));
 }
