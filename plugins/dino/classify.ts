@@ -1,4 +1,4 @@
-import { CLASSES, classOf, type ClassRules, type Snapshot, type Thread, type ThreadClass } from 'dino-numa';
+import { classOf, type ClassRules, type Snapshot, type Thread, type ThreadClass } from 'dino-numa';
 
 function medianClass({ history }: Thread, rules: ClassRules): ThreadClass {
   const median = history.toSorted((a, b) => a - b)[(history.length - 1) >> 1]!;
@@ -7,15 +7,16 @@ function medianClass({ history }: Thread, rules: ClassRules): ThreadClass {
 
 /** Whether enough of the last readings lie on one side of its class, though they may not agree among themselves. */
 function isOutvoted({ history }: Thread, held: ThreadClass, rules: ClassRules): boolean {
-  let hungrier = 0;
-  let quieter = 0;
-  for (const intensity of history) {
-    const vote = classOf(intensity, rules);
-    if (vote === held) continue;
-    if (CLASSES.indexOf(vote) < CLASSES.indexOf(held)) hungrier++;
-    else quieter++;
+  // Counted without a call for each reading, which for thousands of threads is most of a decision.
+  let devils = 0;
+  let superDevils = 0;
+  for (let index = 0; index < history.length; index++) {
+    if (history[index]! > rules.superDevil) superDevils++;
+    else if (history[index]! >= rules.devil) devils++;
   }
-  return Math.max(hungrier, quieter) >= rules.votes;
+  const turtles = history.length - devils - superDevils;
+  if (held === 'devil') return Math.max(turtles, superDevils) >= rules.votes;
+  return devils + (held === 'turtle' ? superDevils : turtles) >= rules.votes;
 }
 
 export function classify(

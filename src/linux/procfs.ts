@@ -102,16 +102,21 @@ export function softLimit(name: 'open files' | 'locked memory'): number {
 const ZERO = '0'.charCodeAt(0);
 const BUFFER_BYTES = 4096;
 const buffer = Buffer.allocUnsafe(BUFFER_BYTES);
-let spareDescriptors: number | undefined;
+let keptDescriptors = 0;
+let mostKept: number | undefined;
 
 /**
  * A procfs file that is read again and again. Keeping its descriptor makes a read six times cheaper; past
- * a quarter of the descriptor limit, files are opened for each read instead.
+ * a quarter of the descriptor limit, files are opened for each read instead. Three quarters of those descriptors are
+ * for the files that are read in every look.
  */
 export class ProcFile {
   private descriptor: number | undefined;
 
-  constructor(private readonly path: string) {}
+  constructor(
+    private readonly path: string,
+    private readonly use: 'every look' | 'now and then' = 'every look',
+  ) {}
 
   /** Undefined once the task is gone. Throws if it cannot be read for another reason. */
   read(): string | undefined {
@@ -144,7 +149,7 @@ export class ProcFile {
     if (this.descriptor === undefined) return;
     closeSync(this.descriptor);
     this.descriptor = undefined;
-    spareDescriptors!++;
+    keptDescriptors--;
   }
 
   private fill(position: number): number {
@@ -162,9 +167,9 @@ export class ProcFile {
 
   private open(): number {
     const descriptor = openSync(this.path, 'r');
-    spareDescriptors ??= Math.floor(softLimit('open files') / 4) - 16;
-    if (spareDescriptors > 0) {
-      spareDescriptors--;
+    mostKept ??= Math.floor(softLimit('open files') / 4) - 16;
+    if (keptDescriptors < (this.use === 'every look' ? mostKept : mostKept / 4)) {
+      keptDescriptors++;
       this.descriptor = descriptor;
     }
     return descriptor;

@@ -16,9 +16,13 @@ export class LinuxThread implements JobThread {
     readonly id: number,
     private readonly owner: LinuxProcess,
   ) {
-    const file = (name: string): ProcFile => new ProcFile(`/proc/${owner.id}/task/${id}/${name}`);
+    const task = `/proc/${owner.id}/task/${id}`;
     this.affinity = new AffinityReader(id);
-    this.files = { stat: file('stat'), schedstat: file('schedstat'), children: file('children') };
+    this.files = {
+      stat: new ProcFile(`${task}/stat`, 'now and then'),
+      schedstat: new ProcFile(`${task}/schedstat`),
+      children: new ProcFile(`${task}/children`, 'now and then'),
+    };
   }
 
   get process(): JobProcess {
@@ -72,7 +76,7 @@ export class LinuxProcess {
     private readonly parentId: number | undefined,
     readonly share: Share | undefined,
   ) {
-    this.statFile = new ProcFile(`/proc/${id}/stat`);
+    this.statFile = new ProcFile(`/proc/${id}/stat`, 'now and then');
     this.sizesFile = new ProcFile(`/proc/${id}/statm`);
     this.identity = this.identify();
   }

@@ -21,7 +21,15 @@ const MAX_REMARKS = 100;
 type Untimed = Line extends infer L ? (L extends Line ? Omit<L, 't'> : never) : never;
 type Column = 'intensity' | 'domain' | 'wait';
 
-const threeDigits = (value: number): number => Number(value.toPrecision(3));
+/** By arithmetic: a string for each of thousands of readings would be most of the cost of a line. */
+function threeDigits(value: number): number {
+  if (value === 0) return 0;
+  const exponent = 2 - Math.floor(Math.log10(value));
+  if (!(Math.abs(exponent) <= 20)) return Number(value.toPrecision(3));
+  const scale = 10 ** Math.abs(exponent);
+  return exponent >= 0 ? Math.round(value * scale) / scale : Math.round(value / scale) * scale;
+}
+
 // Rounded, so that a line is written for a real change and not for noise.
 const toMiB = (bytes: number): number =>
   bytes < 1000 * MIB ? Math.round(bytes / MIB) : threeDigits(bytes / MIB);
