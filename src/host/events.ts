@@ -104,6 +104,8 @@ export type SupervisorEvent =
     }
   /** Kept on its node until it has been measured. */
   | { readonly type: 'hold'; readonly thread: JobThread; readonly node: number; readonly isNarrower: boolean }
+  /** Why a process is left where it is, from now on. Undefined once any of its threads has been moved. */
+  | { readonly type: 'stay'; readonly process: JobProcess; readonly reason: StayReason | undefined }
   /** It has its own mask again. */
   | { readonly type: 'release'; readonly thread: JobThread }
   /** The policy put it in this domain, and dino did not. */

@@ -24,6 +24,9 @@ const BUSY_DRAIN_SECONDS = 0.01;
 /** Each waits for the kernel most of the time. */
 const PROCESSES_AT_ONCE = 4;
 
+/** After a thread's move, by when the kernel's balancing has passed over its memory. */
+const WATCH_KERNEL_SECONDS = 60;
+
 interface Work {
   readonly memory: ProcessMemory;
   readonly windows: Windows;
@@ -77,6 +80,7 @@ export class PageMover {
       work.threads = threads.length;
       work.memory.samples.retain((thread) => nodeOfThread.has(thread));
       this.followed.push(work);
+      if (this.isLeftToKernel(work) && !this.scanner.isFresh(process)) void this.scanner.refresh(process);
     }
     const kept = new Set(this.followed);
     for (const work of before) if (!kept.has(work)) work.destination = undefined;
@@ -151,6 +155,15 @@ export class PageMover {
         this.startTasks();
       });
     }
+  }
+
+  /** The model learns of the kernel's moves only from a scan. */
+  private isLeftToKernel({ memory: { hot }, destination, isRunning }: Work): boolean {
+    if (!this.host.kernelBalances || isRunning || !destination || !hot) return false;
+    return (
+      this.host.now() - destination.since < WATCH_KERNEL_SECONDS &&
+      hot.bytesToMove(destination.node) > hot.negligibleBytes
+    );
   }
 
   private dueRegions({ memory, destination, announced }: Work): Region[] {

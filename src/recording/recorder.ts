@@ -1,14 +1,5 @@
 import { getOrAdd } from '../util/collections.js';
-import type {
-  BusyThread,
-  Emit,
-  EventOf,
-  Inspector,
-  Locality,
-  MemoryFacts,
-  StayReason,
-} from '../host/events.js';
-import { staysOf } from '../host/stays.js';
+import type { BusyThread, Emit, EventOf, Inspector, Locality, MemoryFacts } from '../host/events.js';
 import type { JobProcess, JobThread } from '../host/host.js';
 import { formatList, fromMask } from '../topology/cpu-set.js';
 import { MIB } from '../util/units.js';
@@ -67,7 +58,6 @@ export class Recorder {
   private busy = new Map<JobThread, JobProcess>();
   private columns: Partial<Record<Column, (number | null)[]>> = {};
   private readonly memories = new WeakMap<JobProcess, MemoryFacts & { text: string }>();
-  private readonly stays = new WeakMap<JobProcess, StayReason | undefined>();
   private locality: readonly number[] = [];
   private readonly pages = new Map<string, LineOf<'pages'>>();
   private readonly remarks = new Set<string>();
@@ -113,6 +103,8 @@ export class Recorder {
         return this.add({ type: 'hold', thread: event.thread.id });
       case 'pages':
         return this.addPages(event);
+      case 'stay':
+        return this.add({ type: 'stay', process: event.process.id, reason: event.reason ?? null });
       case 'release':
       case 'decline':
         return;
@@ -159,12 +151,7 @@ export class Recorder {
     this.inspector = inspector;
     const busy = unsorted.toSorted((a, b) => a.thread.id - b.thread.id);
     this.addRoll(busy);
-    for (const [process, reason] of staysOf(busy)) {
-      this.addMemory(process, inspector);
-      if (reason !== this.stays.get(process))
-        this.add({ type: 'stay', process: process.id, reason: reason ?? null });
-      this.stays.set(process, reason);
-    }
+    for (const process of new Set(this.busy.values())) this.addMemory(process, inspector);
     if (locality) this.addLocality(locality);
 
     const line: Omit<LineOf<'interval'>, 't'> = { type: 'interval' };

@@ -1,8 +1,9 @@
 // The one fold of a supervisor's events, which the summary and `dino top` read. Its size does not grow with the job's length.
-import type { Emit, EventOf } from '../host/events.js';
-import type { JobThread } from '../host/host.js';
+import type { Emit, EventOf, Locality, StayReason } from '../host/events.js';
+import type { JobProcess, JobThread } from '../host/host.js';
 import { pinLine } from '../recording/recorder.js';
 import type { Machine } from '../topology/machine.js';
+import { addTo, getOrAdd } from '../util/collections.js';
 import type { Move } from './history.js';
 
 const MOST_MOVES = 20;
@@ -24,6 +25,10 @@ export class JobState {
   latest: Interval | undefined;
   /** The last interval with the most measured threads, or else the most busy ones, or else the most. */
   busiest: Interval | undefined;
+  /** The last that was measured. */
+  locality: Locality | undefined;
+  /** By the last reason for which they were left in place: how many processes of each program. */
+  readonly stays = new Map<StayReason, Map<string, number>>();
   pinnedThreads = 0;
   threadMoves = 0;
   movedBytes = 0;
@@ -34,6 +39,7 @@ export class JobState {
   readonly notes = new Set<string>();
   readonly delegations = new Set<string>();
   private readonly everPinned = new WeakSet<JobThread>();
+  private readonly counted = new WeakMap<JobProcess, { counts: Map<string, number>; name: string }>();
   private bestScore: number[] = [];
 
   get seconds(): number {
@@ -55,6 +61,8 @@ export class JobState {
         return this.addPin(event);
       case 'pages':
         return this.addPages(event);
+      case 'stay':
+        return this.addStay(event);
       case 'note':
         return void (this.notes.size < MOST_NOTES && this.notes.add(event.text));
       case 'delegated':
@@ -66,9 +74,21 @@ export class JobState {
 
   private addInterval(interval: Interval): void {
     this.latest = interval;
+    this.locality = interval.locality ?? this.locality;
     const score = scoreOf(interval);
     const lead = score.map((value, index) => value - (this.bestScore[index] ?? 0)).find(Boolean) ?? 0;
     if (lead >= 0) [this.busiest, this.bestScore] = [interval, score];
+  }
+
+  private addStay({ process, reason }: EventOf<'stay'>): void {
+    const before = this.counted.get(process);
+    if (before) addTo(before.counts, before.name, -1);
+    this.counted.delete(process);
+    if (!reason) return;
+    const counts = getOrAdd(this.stays, reason, () => new Map<string, number>());
+    const name = counts.has(process.name) || counts.size < MOST_PROGRAMS ? process.name : 'others';
+    addTo(counts, name, 1);
+    this.counted.set(process, { counts, name });
   }
 
   private addPin(event: EventOf<'pin' | 'hold'>): void {

@@ -1,7 +1,6 @@
 import type { Settings } from '../config/options.js';
-import type { Emit, EventOf, StayReason, SupervisorEvent } from '../host/events.js';
-import type { JobProcess, JobThread } from '../host/host.js';
-import { staysOf } from '../host/stays.js';
+import type { Emit, EventOf, SupervisorEvent } from '../host/events.js';
+import type { JobThread } from '../host/host.js';
 import { formatList } from '../topology/cpu-set.js';
 import { messageOf } from '../util/errors.js';
 import type { Say } from '../util/stderr.js';
@@ -18,7 +17,6 @@ const nameOf = ({ id, process }: JobThread): string => `${process.name} (thread 
 /** What is said while the job runs: faults, the moves of a dry run, all decisions if verbose, and what is another's. */
 export class LiveMessages {
   private readonly said = new Set<string>();
-  private readonly stays = new WeakMap<JobProcess, StayReason | undefined>();
 
   constructor(
     private readonly settings: Settings,
@@ -48,12 +46,10 @@ export class LiveMessages {
       this.log(
         `declined to put ${nameOf(event.thread)} in domain ${event.domain}: ${describeStay(event.why)}`,
       );
-    if (event.type !== 'interval') return;
-    for (const [process, stay] of staysOf(event.busy)) {
-      if (stay && stay !== this.stays.get(process))
-        this.log(`left ${process.name} (process ${process.id}) in place: ${describeStay(stay)}`);
-      this.stays.set(process, stay);
-    }
+    if (event.type === 'stay' && event.reason)
+      this.log(
+        `left ${event.process.name} (process ${event.process.id}) in place: ${describeStay(event.reason)}`,
+      );
   }
 
   private describePin({ thread, from, to, cpus, reading, reason }: EventOf<'pin'>): string {

@@ -1,9 +1,7 @@
 import type { Settings } from '../config/options.js';
 import type { EventOf } from '../host/events.js';
-import type { JobProcess } from '../host/host.js';
-import { staysOf } from '../host/stays.js';
 import { CLASSES } from '../policy/classes.js';
-import { groupBy } from '../util/collections.js';
+import { groupBy, sum } from '../util/collections.js';
 import { quote } from '../util/shell-quote.js';
 import { count, formatBytes, formatSeconds, listSome } from '../util/units.js';
 import { describeIntensity } from './intensity-text.js';
@@ -14,17 +12,17 @@ const MAX_NAMES = 4;
 
 type Interval = EventOf<'interval'>;
 
-function listPrograms(processes: readonly JobProcess[]): string {
-  const names = [...groupBy(processes, ({ name }) => name)].sort((a, b) => b[1].length - a[1].length);
-  const shown = names
-    .slice(0, MAX_NAMES)
-    .map(([name, { length }]) => (length > 1 ? `${name} x${length}` : name));
+function listPrograms(counts: Iterable<readonly [string, number]>): string {
+  const names = [...counts].filter(([, amount]) => amount > 0).sort((a, b) => b[1] - a[1]);
+  const shown = names.slice(0, MAX_NAMES).map(([name, amount]) => (amount > 1 ? `${name} x${amount}` : name));
   return [...shown, ...(names.length > MAX_NAMES ? ['others'] : [])].join(', ');
 }
 
 function classLines({ busy }: Interval, source: EventOf<'source'>['source']): string[] {
   const programs = (threads: typeof busy): string =>
-    listPrograms(threads.map(({ thread }) => thread.process));
+    listPrograms(
+      [...groupBy(threads, ({ thread }) => thread.process.name)].map(([name, { length }]) => [name, length]),
+    );
   const measured = CLASSES.flatMap((name) => {
     const threads = busy.filter(({ reading }) => reading?.class === name);
     if (threads.length === 0) return [];
@@ -43,12 +41,13 @@ function classLines({ busy }: Interval, source: EventOf<'source'>['source']): st
   ];
 }
 
-function stayLines({ busy }: Interval): string[] {
-  return [...groupBy(staysOf(busy), ([, reason]) => reason)].flatMap(([reason, stays]) =>
-    reason
-      ? `left ${count(stays.length, 'process', 'processes')} in place (${listPrograms(stays.map(([process]) => process))}): ${describeStay(reason)}`
-      : [],
-  );
+function stayLines({ stays }: JobState): string[] {
+  return [...stays].flatMap(([reason, counts]) => {
+    const total = sum(counts.values(), Number);
+    return total > 0
+      ? `left ${count(total, 'process', 'processes')} in place (${listPrograms(counts)}): ${describeStay(reason)}`
+      : [];
+  });
 }
 
 function samplerLine({ sampler, source, machine, pinnedThreads, movedBytes }: JobState): string[] {
@@ -70,7 +69,7 @@ function poolLine({ narrowedPrograms }: JobState, { dryRun }: Settings): string[
       ];
 }
 
-function whyIdle({ machine, hadFault }: JobState, { busy }: Interval, settings: Settings): string {
+function whyIdle({ machine, hadFault, stays }: JobState, { busy }: Interval, settings: Settings): string {
   if (settings.policy === 'none') return 'the policy none only observes';
   if (machine!.domains.length < 2) return 'with one memory domain there is nowhere to spread threads';
   if (hadFault) return 'see the message above';
@@ -78,10 +77,14 @@ function whyIdle({ machine, hadFault }: JobState, { busy }: Interval, settings: 
   if (busy.every(({ reading }) => !reading)) return 'there was no usable measurement';
   if (!busy.some(({ isAdmitted }) => isAdmitted))
     return 'the threads were not measured for long enough to place them';
-  if (busy.every(({ stay }) => stay === 'left-out')) return 'the policy placed no thread';
-  return busy.every(({ stay }) => stay === 'well-placed')
-    ? 'the job was well placed'
-    : 'no thread could be placed better';
+  const reasons = [...stays].flatMap(([reason, counts]) => (sum(counts.values(), Number) > 0 ? reason : []));
+  if (reasons.join() === 'left-out') return 'the policy placed no thread';
+  // Brief helpers are never measured, and do not count against a good placement.
+  const isWellPlaced =
+    reasons.includes('well-placed') &&
+    busy.filter(({ reading }) => !reading).length < busy.length / 4 &&
+    reasons.every((reason) => reason === 'well-placed' || reason === 'unmeasured');
+  return isWellPlaced ? 'the job was well placed' : 'no thread could be placed better';
 }
 
 function outcome(state: JobState, interval: Interval, settings: Settings): string {
@@ -99,14 +102,14 @@ export function summaryOf(state: JobState, settings: Settings, host?: string): s
   const nodes = new Set(machine.domains.map((domain) => domain.node)).size;
   const place = `${count(machine.domains.length, 'domain')} on ${count(nodes, 'node')}`;
   const job = `${count(busiest.threads, 'thread')} in ${count(busiest.processes, 'process', 'processes')}`;
-  const fall = describeFall(busiest.locality);
+  const fall = describeFall(state.locality);
   return [
     `${host === undefined ? '' : `host ${host}, `}policy ${settings.policy}, ${place}, ${formatSeconds(state.seconds)}; at its busiest ${job}, ${busiest.busy.length} busy`,
     source.source === 'counters'
       ? `measured with perf counters: ${source.detail}`
       : `measured with the footprint estimate; no counters: ${source.detail}`,
     ...classLines(busiest, source.source),
-    ...stayLines(busiest),
+    ...stayLines(state),
     ...(fall ? [fall] : []),
     ...poolLine(state, settings),
     ...samplerLine(state),

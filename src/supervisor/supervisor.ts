@@ -19,6 +19,7 @@ import { Pins } from './pins.js';
 import { Place } from './place.js';
 import { Placer } from './placer.js';
 import { Selection } from './selection.js';
+import { StayWatch } from './stays.js';
 import { classRules } from './snapshot.js';
 
 /** Until the first threads are measured, so many looks come after this share of an interval. */
@@ -32,6 +33,7 @@ type ByProcess = ReadonlyMap<JobProcess, readonly BusyPeriod[]>;
 /** The loop: once an interval it looks at the job, brings the models of its memory up to date, decides and acts. */
 export class Supervisor {
   private readonly busyThreads = new BusyThreads();
+  private readonly stays = new StayWatch();
   private readonly selection: Selection;
   private readonly scanner: MemoryScanner;
   private readonly meter: IntensityMeter;
@@ -232,7 +234,10 @@ export class Supervisor {
     admit(periods, this.meter.source, host.now(), this.settings.interval, awaitsMemory);
     if (periods.some(({ admitted }) => admitted)) this.quickLooksLeft = 0;
     const plan = this.policy && (await this.place(this.policy, byProcess));
-    if (this.stopping.signal.aborted || machine.movableNodes.size < 2) return;
+    if (this.stopping.signal.aborted) return;
+    for (const [process, reason] of this.stays.changesIn(byProcess))
+      this.emit({ type: 'stay', process, reason });
+    if (machine.movableNodes.size < 2) return;
     this.mover.follow(placer.targetsOfPages(periods, machine, plan?.moveMemory === true), machine);
   }
 

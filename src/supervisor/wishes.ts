@@ -104,7 +104,7 @@ function wishOfSharer(subject: Subject, open: readonly number[], rules: Rules): 
     const { origin = start } = family;
     return { node: isSafe(subject, origin, rules) ? origin : start, why: 'threads-share' };
   }
-  if (!family.subjects.every(({ period }) => period.admitted)) return { node: start, why: 'unmeasured' };
+  if (!family.subjects.every(({ period }) => period.admitted)) return { node: start, why: 'threads-share' };
   const wish = wishOfOwner(subject, open, rules);
   return wish.alternatives.length > 0 ? { ...wish, why: 'threads-share' } : wish;
 }

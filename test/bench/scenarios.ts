@@ -83,9 +83,9 @@ const withFaults = (scenario: Scenario) => ({
 });
 
 export const SCENARIOS = {
-  packed: withoutSamples(mix('packed 12')),
-  stranded: withoutSamples(mix('stranded 12')),
-  good: withoutSamples(mix('good 12')),
+  packed: withoutSamples(mix('packed 20')),
+  stranded: withoutSamples(mix('stranded 20')),
+  good: withoutSamples(mix('good 20')),
   'omp-serial': omp('serial 15'),
   'omp-parallel': omp('parallel 8'),
   'omp-parallel-unbound': omp('parallel 8 unbound'),

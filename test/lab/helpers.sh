@@ -24,9 +24,10 @@ await() {
 
 await_more_lines() { await has_lines "$1" 0 && await has_lines "$1" $((${#MAPFILE[@]} + $2)); }
 
-# Whether the recording shows that the policy has had measured threads to place.
+# Whether the recording shows that the policy has had measured threads to place, or one that stays for $reason.
 has_decided() {
   local decision='"type":"pin"|"type":"stay"[^}]*"reason":"[^ua]'
+  [ -z "${reason-}" ] || decision="\"reason\":\"$reason\""
   [[ $(<"$1") =~ $decision ]]
 }
 

@@ -23,7 +23,7 @@ describe.skipIf(missing)('restricted machines', () => {
       }),
       membind: streams([undefined, undefined], '0-1 N0, 0-1 N0', {
         before: `${asUser} numactl --physcpubind=0-3 --membind=0`,
-        then: 'await has_decided run.jsonl',
+        then: 'reason=memory-policy await has_decided run.jsonl',
       }),
       gpu: `mknod -m 666 /dev/nvidia0 c 1 3; until_decided -- ${asUser} mix packed 120 bound gpu`,
       setuid: `

@@ -9,22 +9,23 @@ import { stepsForSuite } from './suite.js';
 const onNode = (node: number, command: string) => `numactl --cpunodebind=${node} ${command} &`;
 const HYBRID = `trap "kill \\$(jobs -p)" TERM; ${[96, 96, 0, 0].map((size, node) => onNode(node, `team 2 ${size}`)).join(' ')} wait`;
 const MPIRUN = 'mpirun.openmpi --mca btl self,vader -n 4';
-const THREADS_SHARE = /in place \(team[^)]*\): the threads' pages cannot be told apart/;
-const BOUND = /4 processes in place \([^)]*\): hot memory is under a policy/;
+const THREADS_SHARE = [
+  'threads-share',
+  /in place \(team[^)]*\): the threads' pages cannot be told apart/,
+] as const;
+const BOUND = ['memory-policy', /in place \((hungry x4|team[^)]*)\): hot memory is under a policy/] as const;
+const MEMBIND_RANK = 'exec numactl --membind=$((OMPI_COMM_WORLD_RANK / 2)) team.openmpi 1 96';
 
-/** Each job, and what the summary must say of it. */
+/** Each job, the reason for staying that shows when dino has decided, and what the summary must say. */
 const JOBS = {
-  hybrid: [`bash -c ${quote(HYBRID)}`, THREADS_SHARE],
-  'two threads on one array': ['numactl --cpunodebind=1 team 2 96', THREADS_SHARE],
-  membind: ['mix packed 600 membind', BOUND],
-  'a shared mapping': ['mix packed 600 shared', /moved \d+ MiB/],
-  'too large to probe': ['mix packed 600 large', /4 processes in place \(hungry x4\): not measured/],
-  'bound OpenMP threads': ['omp parallel 600', /nothing was changed/],
-  'hybrid under mpirun': [`${MPIRUN} --map-by numa --bind-to numa team.openmpi 2 96 2`, THREADS_SHARE],
-  'membind under mpirun': [
-    `${MPIRUN} --map-by core --bind-to core sh -c ${quote('exec numactl --membind=$((OMPI_COMM_WORLD_RANK / 2)) team.openmpi 1 96')}`,
-    BOUND,
-  ],
+  hybrid: [`bash -c ${quote(HYBRID)}`, ...THREADS_SHARE],
+  'two threads on one array': ['numactl --cpunodebind=1 team 2 96', ...THREADS_SHARE],
+  membind: ['mix packed 600 membind', ...BOUND],
+  'a shared mapping': ['mix packed 600 shared', '', /made [1-9]\d* moves?/],
+  'too large to probe': ['mix packed 600 large', '', /in place \(hungry x4[^)]*\): not measured/],
+  'bound OpenMP threads': ['omp parallel 600', 'threads-share', /nothing was changed/],
+  'hybrid under mpirun': [`${MPIRUN} --map-by numa --bind-to numa team.openmpi 2 96 2`, ...THREADS_SHARE],
+  'membind under mpirun': [`${MPIRUN} --map-by core --bind-to core sh -c ${quote(MEMBIND_RANK)}`, ...BOUND],
 } as const;
 
 const missing = lacks('no harm in the lab', ...labNeeds, 'numactl', 'mpirun.openmpi');
@@ -39,7 +40,10 @@ describe.skipIf(missing).each([
   const output = stepsForSuite(
     {
       ...Object.fromEntries(
-        Object.values(JOBS).map(([job], index) => [`job${index}`, `goal=is_local until_decided -- ${job}`]),
+        Object.values(JOBS).map(([job, reason], index) => [
+          `job${index}`,
+          `reason=${reason} goal=is_local until_decided -- ${job}`,
+        ]),
       ),
       packed: 'dino run -- mix packed 120 bound until-settled',
     } as Record<string, string>,
@@ -50,7 +54,7 @@ describe.skipIf(missing).each([
     const text = output[`job${Object.keys(JOBS).indexOf(name)}`]!;
     expect(text).not.toContain('timed out');
     expect(parseSamples<ThreadsSample>(text).slice(-4).map(isLocal), text).toEqual([true, true, true, true]);
-    expect(text).toMatch(JOBS[name][1]);
+    expect(text).toMatch(JOBS[name][2]);
   });
 
   test('bound ranks that start packed are separated', () =>

@@ -24,8 +24,8 @@ test('--verbose gives each decision once', async () => {
       .filter((line) => !line.endsWith('not measured')),
   ).toEqual([
     'moved app (thread 101) from domain 0 to domain 1 (CPUs 2-3): devil, 30 misses per 1000 instructions; devil slot',
-    'moved 16 MiB of app (process 101) to node 1: hot mappings',
     'left app (process 100) in place: hot memory is under a policy such as --membind, which dino never overrides',
+    'moved 16 MiB of app (process 101) to node 1: hot mappings',
     'gave app (thread 101) its own mask back',
   ]);
 });

@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
 import type { Plugin } from '../../src/index.js';
 import { FakeHost, supervise } from '../support/fake-host.js';
+import { mapping } from '../support/fake-memory.js';
 
 const IDLE: Plugin = { apiVersion: 1, name: 'idle', create: () => ({ decide: () => ({ placements: [] }) }) };
 
@@ -22,4 +23,18 @@ test('its time runs to the end of the job, not to the last look', async () => {
   const { summary } = supervise(host, { interval: 60 });
   await host.advance(42);
   expect(summary().split('\n')[0]).toContain(', 42.0 s;');
+});
+
+test('the reasons are those that lasted, not those of a moment with more busy threads', async () => {
+  const host = new FakeHost();
+  const ranks = [0, 1].map((cpu) =>
+    host.spawn({ cpu, misses: 30, mappings: [mapping(32, 0, { hasUserPolicy: true })] }),
+  );
+  const { summary } = supervise(host);
+  await host.advance(10);
+  ranks.forEach(({ process }, cpu) => host.spawn({ process, cpu: cpu + 2 }));
+  await host.advance(2);
+  expect(summary().match(/^left .*/gm)).toEqual([
+    expect.stringMatching(/^left 2 processes in place \(app x2\): (hot memory is under|the threads')/),
+  ]);
 });

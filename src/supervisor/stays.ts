@@ -1,0 +1,30 @@
+import type { StayReason } from '../host/events.js';
+import type { JobProcess } from '../host/host.js';
+import type { BusyPeriod } from './busy-threads.js';
+
+/** A helper thread that is busy for a moment says nothing about its process. An obstacle says more than a good place. */
+function reasonOf(periods: readonly BusyPeriod[]): StayReason | undefined {
+  const admitted = periods.filter(({ admitted }) => admitted);
+  const reasons = (admitted.length > 0 ? admitted : periods).map(({ place }) => place.stay);
+  if (reasons.includes(undefined) && admitted.length > 0) return undefined;
+  const telling = reasons.find((reason) => reason && reason !== 'well-placed' && reason !== 'unmeasured');
+  return telling ?? reasons.find((reason) => reason === 'well-placed') ?? reasons[0];
+}
+
+/** Tells when the reason changes for which a process is left where it is. */
+export class StayWatch {
+  private readonly reasons = new WeakMap<JobProcess, StayReason | undefined>();
+
+  changesIn(
+    byProcess: ReadonlyMap<JobProcess, readonly BusyPeriod[]>,
+  ): Map<JobProcess, StayReason | undefined> {
+    const changes = new Map<JobProcess, StayReason | undefined>();
+    byProcess.forEach((periods, process) => {
+      const reason = periods.length === 1 ? periods[0]!.place.stay : reasonOf(periods);
+      if (reason === this.reasons.get(process)) return;
+      this.reasons.set(process, reason);
+      changes.set(process, reason);
+    });
+    return changes;
+  }
+}
