@@ -4,7 +4,7 @@ import type { BusyPeriod } from './busy-threads.js';
 const BUSY_INTERVALS = 3;
 // A footprint estimate already rests on two windows.
 const FIRST_READINGS = { counters: 3, footprint: 1 };
-const PATIENCE_INTERVALS = 10;
+export const PATIENCE_INTERVALS = 10;
 
 /**
  * Admits measured threads to the snapshot. Threads that became busy together are admitted together: a layout

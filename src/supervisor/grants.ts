@@ -103,8 +103,12 @@ export function grantCpus(
   );
   for (const party of parties.values()) {
     const { subject: first, node: wished, why } = party[0]!;
-    // A thread that has nothing to lose, or that may go anywhere, sends nobody away.
-    const mayInsist = why !== undefined && first.hot?.isNegligible === false && wished !== first.boundNode;
+    // A thread that has nothing to lose, is not measured or may go anywhere sends nobody away.
+    const mayInsist =
+      why !== undefined &&
+      why !== 'unmeasured' &&
+      first.hot?.isNegligible === false &&
+      wished !== first.boundNode;
     const roomy = mayInsist ? ledger.withRoomFor(first, wished, party.length) : undefined;
     const isGranted =
       roomy !== undefined || wished === first.boundNode || ledger.fits(first, wished, party.length);

@@ -6,6 +6,7 @@ import type { Plan, Snapshot, Thread } from '../policy/contract.js';
 import { domainsIn, soleNodeOf, type Machine } from '../topology/machine.js';
 import { addTo, getOrAdd, minBy, sum } from '../util/collections.js';
 import { MIB } from '../util/units.js';
+import { PATIENCE_INTERVALS } from './admission.js';
 import type { BusyPeriod } from './busy-threads.js';
 import { guard, type Leeway } from './guard.js';
 import { hasHome, MaskSetter } from './mask-setter.js';
@@ -81,7 +82,9 @@ export class Placer {
       if (!leeway) continue;
       shown.delete(subject);
       waiting.set(subject, leeway);
-      if (!leeway.domains || !(hasHome(subject) || subject.boundNode !== undefined)) continue;
+      // A layout round a newcomer that is about to be measured would have to be undone.
+      const isHereToStay = hasHome(subject) && subject.period.intervals > PATIENCE_INTERVALS;
+      if (!leeway.domains || !(isHereToStay || subject.boundNode !== undefined)) continue;
       const { runsOn } = subject;
       const domain = leeway.domains.includes(runsOn.id)
         ? runsOn.id

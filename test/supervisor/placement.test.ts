@@ -265,6 +265,22 @@ test('threads that start a moment apart are placed together, with no move to und
   expect(of('pin')).toHaveLength(2);
 });
 
+test('a process that takes the place of one like it moves no other', async () => {
+  const host = new FakeHost(machineOf([[3], [3]]));
+  const spawn = (cpu: number, misses: number) =>
+    host.spawn({ cpu, misses, mappings: [mapping(32, Math.floor(cpu / 3))] });
+  const threads = [30, 30, 0.1, 30, 30, 0.1].map((misses, cpu) => spawn(cpu, misses));
+  supervise(host);
+  await host.advance(10);
+  for (const cpu of [2, 5]) {
+    host.kill(threads[cpu]!);
+    spawn(cpu, 0.1);
+    await host.advance(0.5);
+  }
+  await host.advance(10);
+  expect(host.memory.moveCalls).toEqual([]);
+});
+
 test('dino follows a change of roles, but not a spike of three seconds', async () => {
   const host = new FakeHost();
   const threads = range(8).map((cpu) => host.spawn({ cpu, misses: cpu % 2 ? 0.1 : 30 }));

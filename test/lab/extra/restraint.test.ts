@@ -48,7 +48,7 @@ describe.skipIf(lacks('restraint in the lab', ...labNeeds, 'numactl'))('restrain
   });
 
   test('interleaved memory stays', () =>
-    expect(output.interleaved).toMatch(/in place[^]*(nothing was changed|moved no memory)/));
+    expect(output.interleaved).toMatch(/8 devils[^]*(nothing was changed|moved no memory)/));
 
   test('under a spike of three seconds dino stays put', () => {
     const samples = parseSamples(output.spike).filter(({ seconds }) => seconds >= 11);
