@@ -8,6 +8,8 @@ import { alignColumns, clip, wrap } from './table.js';
 import { describeMove, percentOrDash, SOURCE_NAMES } from './wording.js';
 
 const MAX_MOVES = 5;
+/** Into a pipe there is no width. */
+const MOST_REMARK_COLUMNS = 200;
 
 const formatIntensity = (value: number | null): string =>
   value === null ? '-' : String(Number(value.toPrecision(3)));
@@ -93,7 +95,7 @@ function drawJob(job: JobStatus, width: number, height: number): string[] {
   const moveLines = take(moves);
   const remarkLines = take(
     fit(
-      remarks(job).flatMap((remark) => wrap('- ', printable(remark), width)),
+      remarks(job).flatMap((remark) => wrap('- ', printable(remark), Math.min(width, MOST_REMARK_COLUMNS))),
       Math.floor(room / 3),
       'lines',
     ),

@@ -185,8 +185,11 @@ test('top and the report give the reason for each process that stayed, and say t
   expect(report.findings.map(({ kind }) => kind)).toContain('locality-fell');
   expect(drawReport(report, 80).join('\n')).toMatch(/Left in place\n {2}- app \(100\): holds a GPU/);
   expect(
-    drawTop([statusOf(state, { settings, policyUrl: undefined, label: '' }, false)], [], 80, Infinity).join(
-      '\n',
-    ),
+    drawTop(
+      [statusOf(state, { settings, policyUrl: undefined, label: '' }, false)],
+      [],
+      Infinity,
+      Infinity,
+    ).join('\n'),
   ).toMatch(/^- locality fell from 100% to 75% of hot memory\n- 1 thread of app in place: holds a GPU$/m);
 });
