@@ -1,6 +1,7 @@
 // One file for each entry. A launcher starts beside the job's own start-up, when loading a hundred modules is slowest.
 import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { build } from 'esbuild';
+import { fit } from '../bin/lib/fit.js';
 
 // These are small once what dino does not use is left out, and slow to load whole.
 const INLINED = ['valibot', 'fastest-levenshtein'];
@@ -58,3 +59,4 @@ const licences = INLINED.map(
   (name) => `${name}\n\n${readFileSync(`node_modules/${name}/LICENSE.md`, 'utf8')}`,
 );
 writeFileSync('dist/inlined-licences.txt', licences.join('\n\n'));
+fit();

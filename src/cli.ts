@@ -8,7 +8,7 @@ import ConfigCommand from './commands/config.js';
 import Doctor from './commands/doctor.js';
 import Init from './commands/init.js';
 import Report from './commands/report.js';
-import Run from './commands/run.js';
+import Run, { refuseJobAmongFlags } from './commands/run.js';
 import Simulate from './commands/simulate.js';
 import Slurm from './commands/slurm.js';
 import Top from './commands/top.js';
@@ -16,7 +16,9 @@ import Topology from './commands/topology.js';
 import { packageFile } from './util/paths.js';
 import { messageOf, UserError } from './util/errors.js';
 import { splitWords } from './util/job-words.js';
-import { didYouMean } from './util/suggest.js';
+import { tidyWords } from './config/tidy-words.js';
+import { quoteIfNeeded } from './util/shell-quote.js';
+import { didYouMean, nearest } from './util/suggest.js';
 
 export const COMMANDS = {
   run: Run,
@@ -34,32 +36,40 @@ export const COMMANDS = {
   completion: Completion,
 };
 
+function adviceForUnknownCommand(args: readonly string[], commands: readonly string[]): string {
+  const [first = '', command] = [args[0], args.find((arg) => commands.includes(arg))];
+  if (first.startsWith('-') && first !== '--' && command)
+    return `Flags come after the command, as in: dino ${[command, ...args.toSpliced(args.indexOf(command), 1)].map(quoteIfNeeded).join(' ')}`;
+  const asJob = `To start a job, write: dino run ${args.includes('--') ? '' : '-- '}${args.map(quoteIfNeeded).join(' ')}\n`;
+  const meant = nearest(first, commands);
+  return `"${first}" is not a command. ${meant ? `Did you mean "${meant}"? ` : asJob}"dino --help" lists the commands.`;
+}
+
 /** oclif's errors name the cause. This adds the remedy. */
 function withRemedy(error: unknown, args: readonly string[], config: Config): unknown {
   const command = config.findCommand(args[0] ?? '');
-  if (!command) {
-    return new UserError(
-      `"${args[0]}" is not a command. ${didYouMean(args[0] ?? '', config.commandIDs)} "dino --help" lists them.`,
-    );
-  }
+  if (!command) return new UserError(adviceForUnknownCommand(args, config.commandIDs));
   if (!(error instanceof Error && 'oclif' in error)) return error;
   const help = `See "dino ${command.id} --help".`;
   const unknownFlag = (error as { flags?: string[] }).flags?.[0]?.split('=')[0];
   if (unknownFlag === undefined)
     return new UserError(`${messageOf(error).replace(/\s*See more help.*/s, '')}\n${help}`);
-  if (command.id === 'run' && !unknownFlag.startsWith('--')) {
-    return new UserError(
-      `${unknownFlag} is not one of dino's flags. Put the job's command after "--", as in: dino run -- mpirun -n 4 ./app`,
-    );
-  }
-  const flags = Object.keys(command.flags).map((flag) => `--${flag}`);
+  const flags = Object.entries(command.flags).flatMap(([name, flag]) =>
+    flag.type === 'boolean' && flag.allowNo ? [`--${name}`, `--no-${name}`] : `--${name}`,
+  );
+  const otherwise = command.id === 'run' ? 'The flags of the job come after "--" and its command.' : '';
   return new UserError(
-    `${unknownFlag} is not a flag of "dino ${command.id}". ${didYouMean(unknownFlag, flags)} ${help}`,
+    `${unknownFlag} is not a flag of "dino ${command.id}".${didYouMean(unknownFlag, flags, otherwise)} ${help}`,
   );
 }
 
 export async function runCommand(words: string[]): Promise<unknown> {
-  const args = words[0] === 'compare' ? splitWords(words).own : words;
+  const { own, job } = splitWords(words);
+  const args = [
+    ...tidyWords(own),
+    ...(own.length === words.length || own[0] === 'compare' ? [] : ['--', ...job]),
+  ];
+  if (args[0] === 'run') refuseJobAmongFlags(args.slice(1));
   settings.enableAutoTranspile = false;
   const config = await Config.load({
     root: fileURLToPath(packageFile('')),

@@ -1,8 +1,11 @@
 import type { GivenFlags } from './config/layer.js';
 import { messageOf } from './util/errors.js';
+import { tidyWords } from './config/tidy-words.js';
 import { splitWords } from './util/job-words.js';
 import { useInertStdio } from './launch/inert-stdio.js';
 import { packageFile } from './util/paths.js';
+import { SAVED_PREFIX } from './util/saved-environment.js';
+import { homeDirectory, NO_HOME } from './util/home.js';
 import { say } from './util/stderr.js';
 
 // As env and timeout do, `run` keeps its own failures apart from the exit codes that jobs use.
@@ -10,6 +13,9 @@ const RUN_FAILED = 125;
 const USAGE = 2;
 
 async function runWithOclif(args: string[]): Promise<unknown> {
+  // oclif asks for these as it loads, and fails where there is no passwd entry to give them.
+  process.env.SHELL ??= '/bin/sh';
+  if (homeDirectory() === undefined) process.env.HOME = NO_HOME;
   const cli = (await import(packageFile('dist/cli.js').href)) as typeof import('./cli.js');
   return cli.runCommand(args);
 }
@@ -17,9 +23,11 @@ async function runWithOclif(args: string[]): Promise<unknown> {
 async function run(args: string[]): Promise<void> {
   // The imports below wait until this is done.
   useInertStdio();
-  const { own } = splitWords(args);
   const { runJob } = await import('./launch/run-job.js');
   const { parsePlainFlags } = await import('./config/plain-flags.js');
+  // bin/dino has tried whether all of that works here, before it gives its process up for it.
+  if (process.env[`${SAVED_PREFIX}rehearsal`]) return (await import('./launch/rehearsal.js')).endRehearsal();
+  const own = tidyWords(splitWords(args).own);
   await runJob(
     async () => parsePlainFlags(own.slice(1)) ?? ((await runWithOclif(own)) as GivenFlags | undefined),
   );

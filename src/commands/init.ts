@@ -1,5 +1,6 @@
+import { basename, dirname, resolve } from 'node:path';
 import { Args, Command } from '@oclif/core';
-import { writeTemplate } from '../config/templates.js';
+import { writeModulefile, writeTemplate } from '../config/templates.js';
 import { printable } from '../util/stderr.js';
 
 const TEMPLATES = {
@@ -18,13 +19,23 @@ const TEMPLATES = {
     path: 'job.sbatch',
     next: (path: string) => `Put your program in it, then: sbatch ${path}`,
   },
+  modulefile: {
+    template: 'modulefile',
+    path: 'modulefiles/dino/VERSION',
+    next: (path: string) =>
+      `Load it with: module use ${dirname(dirname(resolve(path)))} && module load ${basename(dirname(resolve(path)))}`,
+  },
 };
 
 export default class Init extends Command {
-  static override summary = 'Write a config file, a policy plugin or a SLURM batch script to start from';
+  static override summary = 'Write a config file, a policy plugin, a SLURM batch script or a modulefile';
   static override examples = [
     { description: 'Configure the jobs that start in this directory', command: 'dino init config' },
     { description: 'Start a policy', command: 'dino init plugin pack-turtles.mjs' },
+    {
+      description: 'Offer dino through Lmod or Environment Modules',
+      command: 'dino init modulefile /opt/modulefiles/dino/0.1.0',
+    },
   ];
   // Without ignoreStdin, oclif takes a missing argument from piped input.
   static override args = {
@@ -35,7 +46,8 @@ export default class Init extends Command {
       ignoreStdin: true,
     }),
     path: Args.string({
-      description: 'Where to write it (default: .dinorc.yaml, my-policy.mjs or job.sbatch)',
+      description:
+        'Where to write it (default: .dinorc.yaml, my-policy.mjs, job.sbatch or modulefiles/dino/VERSION)',
       ignoreStdin: true,
     }),
   };
@@ -43,8 +55,9 @@ export default class Init extends Command {
   async run(): Promise<void> {
     const { args } = await this.parse(Init);
     const { template, path: usualPath, next } = TEMPLATES[args.what as keyof typeof TEMPLATES];
-    const path = args.path ?? usualPath;
-    writeTemplate(template, path);
+    const path = args.path ?? usualPath.replace('VERSION', this.config.version);
+    if (args.what === 'modulefile') writeModulefile(path, this.config.version);
+    else writeTemplate(template, path);
     this.log(printable(`Wrote ${path}. ${next(path)}`));
   }
 }

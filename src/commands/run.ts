@@ -2,6 +2,24 @@ import { Command } from '@oclif/core';
 import { settingFlags } from '../config/flags.js';
 import type { GivenFlags } from '../config/layer.js';
 import { UserError } from '../util/errors.js';
+import { splitWords } from '../util/job-words.js';
+import { quoteIfNeeded } from '../util/shell-quote.js';
+
+/** Before oclif, which would take the job's flags for dino's and complain of those. */
+export function refuseJobAmongFlags(words: readonly string[]): void {
+  const takesValue = (word = ''): boolean =>
+    word.startsWith('-') &&
+    !word.includes('=') &&
+    settingFlags[word.replace(/^--(no-)?/, '')]?.type !== 'boolean';
+  const start = words.findIndex((word, at) => !word.startsWith('-') && !takesValue(words[at - 1]));
+  if (start < 0) return;
+  const line = words.toSpliced(start, 0, '--').map(quoteIfNeeded).join(' ');
+  throw new UserError(
+    splitWords(process.argv).job.length > 0
+      ? `"${words[start]}" is neither a flag nor the value of one. Only dino's flags come before "--".`
+      : `Put the job's command after "--", as in: dino run ${line}`,
+  );
+}
 
 export default class Run extends Command {
   static override summary = 'Start a job, spread its memory-hungry threads, and move their pages with them';
@@ -19,14 +37,9 @@ Every flag is also a DINO_* variable and a config key: see "dino config".`;
     { description: 'Try a policy of your own', command: 'dino run --policy ./my-policy.mjs -- ./app' },
   ];
   static override flags = settingFlags;
-  // Words before `--` get a better message here than from oclif.
-  static override strict = false;
 
   /** Only parses. src/main.ts starts the job, and comes here only for flags that are not plain. */
   async run(): Promise<GivenFlags> {
-    const { flags, argv } = await this.parse(Run);
-    if (argv.length > 0)
-      throw new UserError(`Put the job's command after "--", as in: dino run -- ${argv.join(' ')}`);
-    return flags;
+    return (await this.parse(Run)).flags;
   }
 }

@@ -32,7 +32,10 @@ function toLayer(values: Record<string, unknown>, path: string, profile?: string
   for (const [name, given] of Object.entries(values)) {
     const key = KEY_OF_NAME.get(name);
     const valid = [...KEY_OF_NAME.keys(), ...(profile === undefined ? ['profile', 'profiles', 'slurm'] : [])];
-    if (!key) throw new UserError(`${origin}: unknown key "${name}". ${didYouMean(nameOf(name), valid)}`);
+    if (!key)
+      throw new UserError(
+        `${origin}: unknown key "${name}".${didYouMean(nameOf(name), valid, '"dino config" lists the keys.')}`,
+      );
     layer[key] = {
       value: checkValue<unknown>(OPTIONS[key].kind, given, `${origin}: ${name}`),
       origin,

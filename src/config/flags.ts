@@ -1,24 +1,56 @@
 import { Flags, type Interfaces } from '@oclif/core';
 import type { Kind } from './kinds.js';
 import { checkValue, type GivenFlags } from './layer.js';
-import { nameOf, OPTION_KEYS, OPTIONS, type Option } from './options.js';
+import { nameOf, OPTION_KEYS, OPTIONS, type Option, type OptionKey } from './options.js';
 
-function toFlag({ kind, summary, default: byDefault }: Option<unknown>): Interfaces.FlagInput[string] {
+// In the order in which people need them. An option that is not named here comes under the last heading.
+const HELP_GROUPS: Record<string, readonly OptionKey[]> = {
+  COMMON: ['dryRun', 'record', 'policy', 'quiet', 'verbose'],
+  PLACEMENT: ['respectBindings', 'leaveAlone', 'pin', 'interval', 'policyOptions'],
+  'PAGE MIGRATION': [
+    'kernelBalancing',
+    'migrationRate',
+    'migrationStrategy',
+    'migrationPages',
+    'addressSource',
+  ],
+  MEASURING: ['counters'],
+};
+
+function toFlag(key: OptionKey): Interfaces.FlagInput[string] {
+  const { kind, summary, letter, default: byDefault }: Option<unknown> = OPTIONS[key];
+  const helpGroup =
+    Object.keys(HELP_GROUPS).find((group) => HELP_GROUPS[group]!.includes(key)) ?? 'MEASURING';
   // Defaults are applied after the config files, so oclif is told of them only as text.
   const isWorthShowing = typeof byDefault !== 'object' && byDefault !== false && byDefault !== '';
   const description = isWorthShowing
     ? `${summary} (default: ${JSON.stringify(byDefault).replaceAll('"', '')})`
-    : summary;
-  if (kind.placeholder === undefined) return Flags.boolean({ description, allowNo: true });
+    : summary + (letter ? ` (also -${letter})` : '');
+  if (kind.placeholder === undefined) return Flags.boolean({ description, helpGroup, allowNo: true });
   return kind.repeats
-    ? Flags.string({ description, helpValue: kind.placeholder, multiple: true, multipleNonGreedy: true })
-    : Flags.string({ description, helpValue: kind.placeholder });
+    ? Flags.string({
+        description,
+        helpGroup,
+        helpValue: kind.placeholder,
+        multiple: true,
+        multipleNonGreedy: true,
+      })
+    : Flags.string({ description, helpGroup, helpValue: kind.placeholder });
 }
 
 /** The flags of every command that reads the configuration. */
 export const settingFlags: Interfaces.FlagInput = {
-  ...Object.fromEntries(OPTION_KEYS.map((key) => [nameOf(key), toFlag(OPTIONS[key])])),
-  profile: Flags.string({ description: 'Apply a profile from the config files', helpValue: 'NAME' }),
+  ...Object.fromEntries(
+    [...new Set([...Object.values(HELP_GROUPS).flat(), ...OPTION_KEYS])].map((key) => [
+      nameOf(key),
+      toFlag(key),
+    ]),
+  ),
+  profile: Flags.string({
+    description: 'Apply a profile from the config files',
+    helpValue: 'NAME',
+    helpGroup: 'COMMON',
+  }),
 };
 
 /** For a command's own flags, with the messages that the settings have. */

@@ -1,5 +1,6 @@
 // The kinds of value that an option can have. Each takes a file's typed value, or the text of a flag or variable.
 import * as v from 'valibot';
+import { expandHome } from '../util/home.js';
 
 export interface Kind<T> {
   readonly schema: v.GenericSchema<unknown, T>;
@@ -37,17 +38,38 @@ export const positiveNumber: Kind<number> = {
   placeholder: 'NUMBER',
 };
 
+const MIB_IN = { k: 2 ** -10, m: 1, g: 2 ** 10, t: 2 ** 20 };
+
+export const mebibytesPerSecond = (most: number): Kind<number> => ({
+  schema: v.pipe(
+    fromText((text) => {
+      const [, amount = '', unit = 'm'] = /^(.*?)\s*(?:([kmgt])(?:i?b)?(?:\/s)?)?$/s.exec(
+        text.toLowerCase(),
+      )!;
+      return DECIMAL.test(amount) ? Math.round(Number(amount) * MIB_IN[unit as keyof typeof MIB_IN]) : text;
+    }),
+    inRange(1, most),
+    v.integer(),
+  ),
+  expected: `from 1 to ${most} MiB a second, such as 512 or 2G`,
+  placeholder: 'MIB',
+});
+
 export const wholeNumber = (least: number, most: number): Kind<number> => ({
   schema: v.pipe(numeric, inRange(least, most), v.integer()),
   expected: `a whole number from ${least} to ${most}`,
   placeholder: 'N',
 });
 
+const MILLISECONDS_IN = { ms: 1, s: 1000, sec: 1000, m: 60_000, min: 60_000 };
+
 export const seconds = (least: number, most: number): Kind<number> => ({
   schema: v.pipe(
     fromText((text) => {
-      const [, amount = '', unit] = /^(.*?)\s*(ms|s)?$/.exec(text) ?? [];
-      return DECIMAL.test(amount) ? Number(amount) / (unit === 'ms' ? 1000 : 1) : text;
+      const [, amount = '', unit = 's'] = /^(.*?)\s*(ms|s|sec|m|min)?$/.exec(text) ?? [];
+      return DECIMAL.test(amount)
+        ? (Number(amount) * MILLISECONDS_IN[unit as keyof typeof MILLISECONDS_IN]) / 1000
+        : text;
     }),
     inRange(least, most),
   ),
@@ -55,7 +77,7 @@ export const seconds = (least: number, most: number): Kind<number> => ({
   placeholder: 'SECONDS',
 });
 
-const SWITCH_WORDS = new Map([
+export const SWITCH_WORDS = new Map([
   ...['true', 'yes', 'on', '1'].map((word) => [word, true] as const),
   ...['false', 'no', 'off', '0'].map((word) => [word, false] as const),
 ]);
@@ -70,7 +92,10 @@ export const onOrOff: Kind<boolean> = {
 };
 
 export const oneOf = <const T extends string>(...choices: T[]): Kind<T> => ({
-  schema: v.pipe(fromText(String), v.picklist(choices)),
+  schema: v.pipe(
+    fromText((text) => text.toLowerCase()),
+    v.picklist(choices),
+  ),
   expected: `one of ${choices.join(', ')}`,
   placeholder: choices.join('|'),
   choices,
@@ -82,6 +107,13 @@ export const word = (
   isValid = (text: string): boolean => text !== '',
 ): Kind<string> => ({
   schema: v.pipe(fromText(String), v.string(), v.check(isValid)),
+  expected,
+  placeholder,
+});
+
+/** A word that may be a path. */
+export const path = (placeholder: string, expected: string): Kind<string> => ({
+  schema: v.pipe(fromText(expandHome), v.string(), v.nonEmpty()),
   expected,
   placeholder,
 });
@@ -109,4 +141,4 @@ export const pairs: Kind<Readonly<Record<string, string | number | boolean>>> = 
   repeats: true,
 };
 
-export const policyList = listOf(word('POLICY', 'a policy'), 100, 1);
+export const policyList = listOf(path('POLICY', 'a policy'), 100, 1);

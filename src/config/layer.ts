@@ -1,7 +1,7 @@
-import { distance } from 'fastest-levenshtein';
 import * as v from 'valibot';
 import { UserError } from '../util/errors.js';
-import { didYouMean } from '../util/suggest.js';
+import { didYouMean, nearest } from '../util/suggest.js';
+import { listSome } from '../util/units.js';
 import type { Kind } from './kinds.js';
 import { nameOf, OPTION_KEYS, OPTIONS, variableOf, type OptionKey } from './options.js';
 
@@ -23,7 +23,7 @@ export type Layer = Partial<Record<OptionKey, Setting>>;
 export function checkValue<T>({ schema, expected, choices }: Kind<T>, given: unknown, label: string): T {
   const result = v.safeParse(schema, given);
   if (result.success) return result.output;
-  const hint = choices && typeof given === 'string' ? ` ${didYouMean(given, choices)}` : '';
+  const hint = choices && typeof given === 'string' ? didYouMean(given, choices) : '';
   const shown = typeof given === 'number' ? String(given) : JSON.stringify(given);
   throw new UserError(`${label} is ${given === null ? 'empty' : shown}, but must be ${expected}.${hint}`);
 }
@@ -49,13 +49,20 @@ export function layerFromFlags(flags: GivenFlags): Layer {
 export const PROFILE_VARIABLE = 'DINO_PROFILE';
 export const VARIABLES = [...OPTION_KEYS.map(variableOf), PROFILE_VARIABLE];
 
-export function layerFromEnvironment(environment: NodeJS.ProcessEnv): Layer {
-  // Other software has DINO_ variables too, so only a near miss is taken for a mistake.
-  for (const name of Object.keys(environment)) {
-    if (!name.startsWith('DINO_') || VARIABLES.includes(name)) continue;
-    const isNearMiss = VARIABLES.some((valid) => distance(name, valid) <= (valid.length < 10 ? 1 : 2));
-    if (isNearMiss)
-      throw new UserError(`${name} is not one of dino's variables. ${didYouMean(name, VARIABLES)}`);
-  }
-  return layerFrom(variableOf, (key) => environment[variableOf(key)] || undefined);
+export const layerFromEnvironment = (environment: NodeJS.ProcessEnv): Layer =>
+  layerFrom(variableOf, (key) => environment[variableOf(key)] || undefined);
+
+/** Scripts and other software have DINO_ variables too, so an unknown one is no error. */
+export function warnOfUnknownVariables(environment: NodeJS.ProcessEnv): string[] {
+  const unknown = Object.keys(environment).filter(
+    (name) => name.startsWith('DINO_') && !VARIABLES.includes(name),
+  );
+  if (unknown.length === 0) return [];
+  const suffix = (name: string): string => name.slice('DINO_'.length);
+  // Any two words of three letters are alike.
+  const meant = unknown
+    .filter((name) => suffix(name).length > 3)
+    .flatMap((name) => nearest(suffix(name), VARIABLES.map(suffix)) ?? []);
+  const hint = meant.length > 0 ? ` Did you mean "DINO_${meant[0]}"?` : '';
+  return [`ignoring ${listSome(unknown)}: dino has no such variable.${hint}`];
 }

@@ -1,12 +1,13 @@
 import { dirname, resolve } from 'node:path';
 import { UserError } from '../util/errors.js';
 import { resolvePolicy } from '../policy/resolve.js';
-import { didYouMean } from '../util/suggest.js';
+import { suggestOrList } from '../util/suggest.js';
 import type { ConfigFile } from './file.js';
 import {
   layerFromEnvironment,
   layerFromFlags,
   PROFILE_VARIABLE,
+  warnOfUnknownVariables,
   type GivenFlags,
   type Layer,
   type Setting,
@@ -44,9 +45,9 @@ function profileLayers(profile: string | undefined, files: readonly ConfigFile[]
   const names = files.flatMap((file) => [...file.profiles.keys()]);
   const remedy =
     names.length > 0
-      ? didYouMean(profile, names)
-      : 'Define it under "profiles" ("dino init config" shows how).';
-  throw new UserError(`No config file has a profile "${profile}". ${remedy}`);
+      ? suggestOrList(profile, names)
+      : ' Define it under "profiles" ("dino init config" shows how).';
+  throw new UserError(`No config file has a profile "${profile}".${remedy}`);
 }
 
 /** Options written for one policy mean nothing to another, so choosing a policy hides those of weaker layers. */
@@ -84,6 +85,7 @@ export async function loadConfiguration(
 ): Promise<Configuration> {
   const given = [layerFromFlags(flags), layerFromEnvironment(places.environment)];
   const { files, warnings } = await findConfigFiles(places);
+  warnings.push(...warnOfUnknownVariables(places.environment));
   const profile =
     (flags.profile as string | undefined) ||
     places.environment[PROFILE_VARIABLE] ||

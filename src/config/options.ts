@@ -4,7 +4,9 @@ import {
   listOf,
   oneOf,
   onOrOff,
+  mebibytesPerSecond,
   pairs,
+  path,
   positiveNumber,
   seconds,
   wholeNumber,
@@ -16,12 +18,20 @@ export interface Option<T> {
   readonly kind: Kind<T>;
   readonly default: T;
   readonly summary: string;
+  /** Of its short flag. */
+  readonly letter?: 'q' | 'v';
 }
 
-const option = <T>(kind: Kind<T>, byDefault: NoInfer<T>, summary: string): Option<T> => ({
+const option = <T>(
+  kind: Kind<T>,
+  byDefault: NoInfer<T>,
+  summary: string,
+  letter?: Option<T>['letter'],
+): Option<T> => ({
   kind,
   default: byDefault,
   summary,
+  letter,
 });
 
 const event = word(
@@ -32,20 +42,21 @@ const event = word(
 
 export const OPTIONS = {
   policy: option(
-    word('POLICY', 'a name or a path'),
+    path('POLICY', 'a name or a path'),
     'dino',
     'dino, di-plain, di-migrate, none (only observe), or the path or npm package of a plugin',
   ),
   policyOptions: option(pairs, {}, "The plugin's own options"),
-  quiet: option(onOrOff, false, 'Print no summary, only faults'),
+  quiet: option(onOrOff, false, 'Print no summary, only faults', 'q'),
   verbose: option(
     onOrOff,
     false,
     'Print each decision as it is made, and each error that dino carries on from',
+    'v',
   ),
   dryRun: option(onOrOff, false, 'Print each move with the measurement behind it, and make none'),
   record: option(
-    word('FILE', 'a path'),
+    path('FILE', 'a path'),
     '',
     'Write what dino sees and does to this new file, for "dino report"',
   ),
@@ -95,7 +106,7 @@ export const OPTIONS = {
     'Which pages move along with one that was reached remotely',
   ),
   migrationPages: option(wholeNumber(1, 2 ** 20), 4096, "How many pages that is: the paper's K"),
-  migrationRate: option(wholeNumber(1, 2 ** 20), 1024, 'The most MiB that are moved in a second'),
+  migrationRate: option(mebibytesPerSecond(2 ** 20), 1024, 'The most MiB that are moved in a second'),
   kernelBalancing: option(
     onOrOff,
     true,

@@ -1,8 +1,9 @@
 import * as v from 'valibot';
 import { UserError } from '../util/errors.js';
 import { BUILT_IN_POLICIES } from '../policy/resolve.js';
-import { didYouMean } from '../util/suggest.js';
-import { listOf, onOrOff, word } from './kinds.js';
+import { suggestOrList } from '../util/suggest.js';
+import { nameOf, OPTION_KEYS } from './options.js';
+import { listOf, oneOf, onOrOff, path, seconds } from './kinds.js';
 
 /** The `slurm` section of the site's file. */
 export interface SiteRules {
@@ -11,15 +12,22 @@ export interface SiteRules {
   readonly partitions: ReadonlyMap<string, string>;
   /** The administrator's word that dino is at this path on every node. */
   readonly onEveryNode: boolean;
+  /** What a job's comment may set. Its supervisor runs outside the job's limits. */
+  readonly commentFlags: readonly string[];
+  readonly minIntervalSeconds: number;
 }
+
+const FLAGS = [...OPTION_KEYS.map(nameOf), 'profile'];
 
 export const DEFAULT_RULES: SiteRules = {
   allowedPolicies: BUILT_IN_POLICIES,
   partitions: new Map(),
   onEveryNode: false,
+  commentFlags: FLAGS,
+  minIntervalSeconds: 0,
 };
 
-const policy = word('POLICY', 'a policy');
+const policy = path('POLICY', 'a policy');
 const KEYS = {
   'allowed-policies': { schema: listOf(policy, 1000).schema, example: '[dino, di-migrate]' },
   partitions: {
@@ -31,13 +39,15 @@ const KEYS = {
     example: '{ batch: dino }',
   },
   'on-every-node': { schema: onOrOff.schema, example: 'true' },
+  'comment-flags': { schema: listOf(oneOf(...FLAGS), 100).schema, example: '[policy, profile, quiet]' },
+  'min-interval': { schema: seconds(0, 3600).schema, example: '1' },
 };
 
-export function parseSiteRules(section: Readonly<Record<string, unknown>>, path: string): SiteRules {
+export function parseSiteRules(section: Readonly<Record<string, unknown>>, file: string): SiteRules {
   const unknown = Object.keys(section).find((key) => !Object.hasOwn(KEYS, key));
   if (unknown !== undefined)
     throw new UserError(
-      `${path}: slurm: unknown key "${unknown}". ${didYouMean(unknown, Object.keys(KEYS))}`,
+      `${file}: slurm: unknown key "${unknown}".${suggestOrList(unknown, Object.keys(KEYS))}`,
     );
 
   function read<K extends keyof typeof KEYS>(key: K): v.InferOutput<(typeof KEYS)[K]['schema']> | undefined {
@@ -45,12 +55,14 @@ export function parseSiteRules(section: Readonly<Record<string, unknown>>, path:
     const result = v.safeParse(KEYS[key].schema, section[key]);
     if (result.success) return result.output;
     throw new UserError(
-      `${path}: slurm: ${key} is ${JSON.stringify(section[key])}, but must be like ${KEYS[key].example}.`,
+      `${file}: slurm: ${key} is ${JSON.stringify(section[key])}, but must be like ${KEYS[key].example}.`,
     );
   }
   return {
     allowedPolicies: read('allowed-policies') ?? DEFAULT_RULES.allowedPolicies,
     partitions: new Map(Object.entries(read('partitions') ?? {})),
     onEveryNode: read('on-every-node') ?? false,
+    commentFlags: read('comment-flags') ?? FLAGS,
+    minIntervalSeconds: read('min-interval') ?? 0,
   };
 }

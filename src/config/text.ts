@@ -14,5 +14,9 @@ export function decodeText(bytes: Buffer, path: string): string {
   const line = text.split('\n').findIndex((content) => /[\0\ufffd]/.test(content.replace(/(^|\s)#.*/, '')));
   if (line >= 0)
     throw new UserError(`${path}: line ${line + 1} is not UTF-8 or UTF-16 text. Save the file as UTF-8.`);
-  return text;
+  // Text that was copied from a web page has no-break spaces, which YAML and JSON do not take for blanks. Inside a
+  // value, one may be meant.
+  return text
+    .replace(/(?<=^|[:,[{-]|\s)[^\S\n]+|[^\S\n]+(?=$|[#:,\]}])/gm, (blanks) => blanks.replace(/[^\t]/g, ' '))
+    .replace(/(?<=^\s*|:\s*)[\u200b\u2060]|[\u200b\u2060](?=\s*$|:)/gm, '');
 }

@@ -2,6 +2,7 @@ import { spawn, type ChildProcess, type SpawnOptions } from 'node:child_process'
 import { constants } from 'node:os';
 import { setTimeout } from 'node:timers/promises';
 import { codeOf } from '../util/errors.js';
+import { callersVariables } from '../util/saved-environment.js';
 
 const GRACE_MS = 5000;
 
@@ -16,10 +17,14 @@ export interface Child {
 const running = new Set<Child>();
 let interruption: NodeJS.Signals | undefined;
 
-/** Starts a command in a process group of its own. */
-export function startChild([command, ...args]: readonly string[], stdio: SpawnOptions['stdio']): Child {
+/** Starts a command in a process group of its own. A script of dino's needs dino's `env`, in which Node works. */
+export function startChild(
+  [command, ...args]: readonly string[],
+  stdio: SpawnOptions['stdio'],
+  env = callersVariables(),
+): Child {
   throwIfInterrupted();
-  const started = spawn(command!, args, { stdio, detached: true });
+  const started = spawn(command!, args, { stdio, env, detached: true });
   const ended = new Promise<string | undefined>((resolve) => {
     started.on('error', (error) =>
       resolve(

@@ -35,6 +35,9 @@ const OBSERVE_SECONDS = 4;
 // For a user's competitor to allocate its memory.
 const HEAD_START_MS = 1000;
 
+const variablesFor = (program: Program): NodeJS.ProcessEnv | undefined =>
+  'shell' in program ? undefined : process.env;
+
 function commandOf(program: Program, seconds: number): string[] {
   if ('shell' in program) return inShell(program.shell);
   return [
@@ -128,7 +131,10 @@ export class Rig {
     const file = join(directory, 'alone.jsonl');
     try {
       const observe = [DINO, 'run', '--quiet', '--policy=none', `--record=${file}`, ...flags, '--'];
-      await succeeded(startChild([...observe, ...commandOf(program, OBSERVE_SECONDS)], 'ignore'), program);
+      await succeeded(
+        startChild([...observe, ...commandOf(program, OBSERVE_SECONDS)], 'ignore', variablesFor(program)),
+        program,
+      );
       const [playback, readings] = [new Playback(), [] as number[]];
       const onLine = (line: Line): boolean => {
         const fits = playback.play(line);
@@ -154,7 +160,7 @@ export class Rig {
   private start(program: Program, cpu: number, memory: keyof Ground, seconds: number): Child {
     const stdio = 'shell' in program ? 'ignore' : (['ignore', 'pipe', 'ignore'] satisfies StdioOptions);
     return startPlaced(cpu, this.ground[memory].memoryNode, () =>
-      startChild(commandOf(program, seconds), stdio),
+      startChild(commandOf(program, seconds), stdio, variablesFor(program)),
     );
   }
 }

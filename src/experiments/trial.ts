@@ -41,11 +41,11 @@ export class Trials {
     let failure: string | undefined;
     try {
       const began = performance.now();
-      const ending = await startChild(flags ? [DINO, 'run', '--quiet', ...flags, '--', ...job] : job, [
-        'ignore',
-        output,
-        output,
-      ]).ended;
+      const ending = await startChild(
+        flags ? [DINO, 'run', '--quiet', ...flags, '--', ...job] : job,
+        ['ignore', output, output],
+        'mix' in workload ? process.env : undefined,
+      ).ended;
       const seconds = (performance.now() - began) / 1000;
       throwIfInterrupted();
       failure = ending ?? (flags && (await whyUnmanaged(log)));

@@ -1,5 +1,6 @@
 import { UserError } from '../util/errors.js';
-import { rawArguments, splitStrings } from '../linux/process.js';
+import { SAVED_PREFIX, savedEnvironment } from '../util/saved-environment.js';
+import { rawArguments } from '../linux/process.js';
 import type { SignalSet } from '../linux/signals.js';
 
 /** What dino's caller gave it, before the shell and Node changed anything. The job gets the same. */
@@ -13,15 +14,11 @@ export interface Inheritance {
   readonly openFileLimit: bigint;
 }
 
-export const SAVED_PREFIX = '__dino_';
 const take = (name: string): string | undefined => process.env[SAVED_PREFIX + name];
 
 /** Reads what bin/dino saved. */
 export function readInheritance(): Inheritance {
-  const saved: string[] = [];
-  for (let piece; (piece = take(`saved_${saved.length}`)) !== undefined;) saved.push(piece);
-  const [openFileLimit, ...environment] = saved;
-  const [blocked, ignored, open] = [take('blocked'), take('ignored'), take('open')];
+  const [blocked, ignored, open, openFileLimit] = ['blocked', 'ignored', 'open', 'max_files'].map(take);
   if (!openFileLimit || !blocked || !ignored || open === undefined) {
     throw new UserError(
       'The state to pass on to the job was not saved. Start dino through bin/dino, with /proc mounted.',
@@ -32,7 +29,7 @@ export function readInheritance(): Inheritance {
   const separator = args.findIndex((arg) => arg.toString() === '--');
   return {
     command: separator < 0 ? [] : args.slice(separator + 1),
-    environment: splitStrings(Buffer.from(environment.join(''), 'base64')),
+    environment: savedEnvironment()!,
     descriptors: open.match(/\d+/g)?.map(Number) ?? [],
     blocked: BigInt(`0x${blocked}`),
     ignored: BigInt(`0x${ignored}`),

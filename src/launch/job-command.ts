@@ -1,3 +1,4 @@
+import { toVariables } from '../util/saved-environment.js';
 import type { Inheritance } from './inheritance.js';
 
 /** The job's words and variables, for the few changes that let a launcher carry dino to other hosts. The rest keep their bytes. */
@@ -24,11 +25,29 @@ export class JobCommand {
     );
   }
 
-  setVariable(name: string, value: string): void {
+  get variables(): Record<string, string> {
+    return toVariables(this.environment);
+  }
+
+  /** The values that are not empty. */
+  variablesLike(name: RegExp): string[] {
+    return Object.entries(this.variables).flatMap(([key, value]) => (value && name.test(key) ? value : []));
+  }
+
+  /** Undefined removes it. */
+  setVariable(name: string, value: string | undefined): void {
     this.environment = [
       ...this.environment.filter((entry) => !isEntryOf(name, entry)),
-      Buffer.from(`${name}=${value}`),
+      ...(value === undefined ? [] : [Buffer.from(`${name}=${value}`)]),
     ];
+  }
+
+  /** In its place, and only if that makes a difference. */
+  changeVariable(name: string, change: (value: string) => string): void {
+    const value = this.variable(name);
+    if (value === undefined || change(value) === value) return;
+    const changed = Buffer.from(`${name}=${change(value)}`);
+    this.environment = this.environment.map((entry) => (isEntryOf(name, entry) ? changed : entry));
   }
 
   /** Puts `value` in place of the value of a flag, as in `--flag old` or `--flag=old`, and returns the old one. */

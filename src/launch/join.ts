@@ -1,4 +1,6 @@
 import { closeSync, readSync, writeSync } from 'node:fs';
+import { pause } from '../util/concurrent.js';
+import { namespacesOfThisProcess } from '../linux/procfs.js';
 import { codeOf } from '../util/errors.js';
 import { connectTo, listenAs } from '../linux/local-socket.js';
 import { waitUntil } from '../linux/process.js';
@@ -46,10 +48,15 @@ function tryToJoin(name: string, config: SupervisorConfig, request: JoinRequest)
 /** Hands this process to the supervisor called `name` on this host. Whoever takes the name first starts it. */
 export function joinSupervisor(name: string, options: JobOptions, offer: JoinRequest['offer']): void {
   const config = { ...options, job: { kind: 'ranks' } } as const;
-  const request = { type: 'join', settings: options.settings, offer } as const;
+  const request = {
+    type: 'join',
+    settings: options.settings,
+    offer,
+    namespaces: namespacesOfThisProcess(),
+  } as const;
   for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
     if (tryToJoin(name, config, request)) return;
-    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, PAUSE_MS);
+    pause(PAUSE_MS);
   }
   throw new Error('the supervisor does not answer');
 }

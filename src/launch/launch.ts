@@ -67,9 +67,12 @@ class Launcher {
     process.on('uncaughtException', (error) =>
       this.lastWords.push(`fault in the launcher: ${messageOf(error)}`),
     );
-    dropJobDescriptors(given);
-    setTimeout(shedStartUpCode, SETTLED_MS);
-    this.job = { pid, startedAt: performance.now(), relay: new SignalRelay(pid, this.helpers) };
+    // A fault from here on must not reach the caller, which would start the job a second time.
+    process.nextTick(() => {
+      this.job = { pid, startedAt: performance.now(), relay: new SignalRelay(pid, this.helpers) };
+      dropJobDescriptors(given);
+      setTimeout(shedStartUpCode, SETTLED_MS);
+    });
   }
 
   private reap(): void {
@@ -121,11 +124,7 @@ class Launcher {
 }
 
 /** Starts the job, and ends this process as the job ends. */
-export function launch(
-  given: Inheritance,
-  options: JobOptions,
-  whyNotSrun: string | undefined,
-): Promise<never> {
-  new Launcher({ ...options, job: { kind: 'launched', launcher: process.pid, whyNotSrun } }).start(given);
+export function launch(given: Inheritance, options: JobOptions): Promise<never> {
+  new Launcher({ ...options, job: { kind: 'launched', launcher: process.pid } }).start(given);
   return new Promise(() => {});
 }

@@ -42,10 +42,10 @@ function throughOpenMpi(job: JobCommand, join: string): void {
 function throughHydra(job: JobCommand, join: string): void {
   const flag = job.words.findIndex((word) => /^--?(launcher|bootstrap)$/.test(word));
   const launcher =
-    flag > 0 ? job.words[flag + 1] : (job.variable('HYDRA_LAUNCHER') ?? job.variable('HYDRA_BOOTSTRAP'));
+    flag > 0 ? job.words[flag + 1] : job.variablesLike(/^(I_MPI_)?HYDRA_(LAUNCHER|BOOTSTRAP)$/)[0];
   if (launcher !== undefined && launcher !== 'ssh') return;
   const given = job.replaceFlag(/^--?(launcher|bootstrap)-exec$/, HOOKS.hydraAgent);
-  const shell = given ?? job.variable('HYDRA_LAUNCHER_EXEC') ?? job.variable('HYDRA_BOOTSTRAP_EXEC') ?? 'ssh';
+  const shell = given ?? job.variablesLike(/^(I_MPI_)?HYDRA_(LAUNCHER|BOOTSTRAP)_EXEC$/)[0] ?? 'ssh';
   if (shell !== HOOKS.hydraAgent) job.setVariable('__dino_remote_shell', shell);
   job.setVariable('__dino_remote_join', join);
   if (given === undefined) job.setVariable('HYDRA_LAUNCHER_EXEC', HOOKS.hydraAgent);

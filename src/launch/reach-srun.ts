@@ -1,74 +1,96 @@
-// `dino run -- srun`: the tasks are children of slurmstepd, so a task prolog hands each to a supervisor on its host.
-import { hostname } from 'node:os';
+// srun's tasks are children of slurmstepd, so a task prolog hands them to a supervisor on each host.
+//
+// SLURM fails a task whose prolog is missing, so only an srun that is known to be safe gets one, and nothing inherits
+// it. Where the job may call srun later, a stand-in comes first on its PATH and decides for each call.
+import { accessSync, constants } from 'node:fs';
 import { basename, dirname } from 'node:path';
-import type { SiteRules } from '../config/site.js';
-import { HOOKS, wrapsRanks } from '../session/hook-scripts.js';
-import type { JobCommand } from './job-command.js';
-import { isOnSharedFileSystem } from '../linux/files.js';
+import { HOOKS, UNMANAGED_VARIABLE, wrapsRanks } from '../session/hook-scripts.js';
 import type { JobOptions } from '../config/job-options.js';
-import { toToken } from '../session/supervisor-config.js';
+import { fromToken, toToken } from '../session/supervisor-config.js';
+import type { Inheritance } from './inheritance.js';
+import { JobCommand } from './job-command.js';
+import { whyPrologIsUnsafe } from './prolog-safety.js';
+import { candidatePaths } from './start-job.js';
 
-const ASK_MS = 15_000;
+export interface SrunOptions extends JobOptions {
+  /** The administrator's word that dino is at this path on every node. */
+  readonly onEveryNode: boolean;
+}
 
-function ask(command: string, ...args: string[]): string | undefined {
-  // Loaded here, because every job passes through this file and few need it.
-  const { spawnSync } = process.getBuiltinModule('node:child_process');
-  const env = { ...process.env, SLURM_TASK_PROLOG: undefined, SLURM_TASK_EPILOG: undefined };
-  const { status, stdout } = spawnSync(command, args, {
-    env,
-    stdio: ['ignore', 'pipe', 'ignore'],
-    encoding: 'utf8',
-    timeout: ASK_MS,
-    killSignal: 'SIGKILL',
+// These are named SLURM_* because srun passes those on even under --export=NONE.
+const OPTIONS_VARIABLE = 'SLURM_DINO';
+const USERS_PROLOG_VARIABLE = 'SLURM_DINO_TASK_PROLOG';
+const PROLOG_VARIABLE = 'SLURM_TASK_PROLOG';
+const PROLOG_FLAG = /^--task-p(r|ro|rol|rolo|rolog)?$/;
+const STAND_IN_DIRECTORY = dirname(HOOKS.srunStandIn);
+
+/** A heterogeneous job has one for each component. */
+const jobIds = (job: JobCommand): string[] => [
+  ...new Set(job.variablesLike(/^SLURM_JOB_ID(_HET_GROUP_\d+)?$/)),
+];
+
+const pathWithoutStandIn = (path: string): string =>
+  path
+    .split(':')
+    .filter((directory) => directory !== STAND_IN_DIRECTORY)
+    .join(':');
+
+function passOptions(job: JobCommand, options: SrunOptions): void {
+  job.setVariable(OPTIONS_VARIABLE, `${jobIds(job).join()}:${toToken(options)}:${dirname(process.execPath)}`);
+}
+
+/** Takes out what an outer `dino run` has put in, which may have been meant for another job. */
+function forgetOuterRun(job: JobCommand): void {
+  job.changeVariable('PATH', pathWithoutStandIn);
+  if (basename(job.variable(PROLOG_VARIABLE) ?? '') === basename(HOOKS.srunTaskProlog))
+    job.setVariable(PROLOG_VARIABLE, job.variable(USERS_PROLOG_VARIABLE));
+  for (const name of [OPTIONS_VARIABLE, USERS_PROLOG_VARIABLE, UNMANAGED_VARIABLE])
+    job.setVariable(name, undefined);
+}
+
+function nameProlog(job: JobCommand, options: SrunOptions): void {
+  if (wrapsRanks(job.words.slice(1))) return;
+  const obstacle = whyPrologIsUnsafe(job, PROLOG_FLAG, options.onEveryNode);
+  if (obstacle) return job.setVariable(UNMANAGED_VARIABLE, obstacle);
+  const usersProlog = job.replaceFlag(PROLOG_FLAG, HOOKS.srunTaskProlog) ?? job.variable(PROLOG_VARIABLE);
+  job.setVariable(USERS_PROLOG_VARIABLE, usersProlog);
+  job.setVariable(PROLOG_VARIABLE, HOOKS.srunTaskProlog);
+  passOptions(job, options);
+}
+
+function hasSrun({ environment }: Inheritance): boolean {
+  return candidatePaths({ command: [Buffer.from('srun')], environment }).some((path) => {
+    try {
+      accessSync(path, constants.X_OK);
+      return true;
+    } catch {
+      return false;
+    }
   });
-  return status === 0 ? stdout : undefined;
 }
 
-/** SLURM fails a task whose prolog is missing, so the prolog is named only where it is known to be. */
-function isOnEveryNode(job: JobCommand): boolean {
-  if (isOnSharedFileSystem(HOOKS.srunTaskProlog)) return true;
-  if (!job.variable('SLURM_JOB_ID')) {
-    const hosts = ask('sinfo', '--all', '--noheader', '--Node', '--format=%n')?.match(/\S+/g);
-    return hosts?.every((host) => host.split('.')[0] === hostname().split('.')[0]) ?? false;
+/** For a job that is srun, or is inside an allocation and so may call it. */
+export function offerSrun(job: JobCommand, options: SrunOptions): void {
+  forgetOuterRun(job);
+  if (basename(job.words[0]!) === 'srun') return nameProlog(job, options);
+  const mayCallSrun = jobIds(job).length > 0 && hasSrun(job.inheritance) && !wrapsRanks(job.words.slice(1));
+  if (!mayCallSrun || STAND_IN_DIRECTORY.includes(':')) return;
+  job.changeVariable('PATH', (path) => `${STAND_IN_DIRECTORY}:${path}`);
+  passOptions(job, options);
+}
+
+/** What the stand-in is to become. In a job that was submitted from inside dino's, that is plain srun. */
+export function standInForSrun(given: Inheritance): Inheritance {
+  const plain = new JobCommand(given);
+  const [ids, token] = plain.variable(OPTIONS_VARIABLE)?.split(':') ?? [];
+  forgetOuterRun(plain);
+  if (!token || !ids!.split(',').includes(plain.variable('SLURM_JOB_ID') ?? '')) return plain.inheritance;
+  try {
+    const job = new JobCommand(plain.inheritance);
+    nameProlog(job, fromToken(token) as SrunOptions);
+    return job.inheritance;
+  } catch {
+    // The job's supervisor sees an srun without the prolog, and says so.
+    return plain.inheritance;
   }
-  const nodes = job.variable('SLURM_JOB_NUM_NODES');
-  if (nodes === undefined || job.variable('SLURM_HET_SIZE')) return false;
-  if (nodes === '1' && job.variable('SLURMD_NODENAME')) return true;
-  const oneOnEach = [
-    `--nodes=${nodes}`,
-    `--ntasks=${nodes}`,
-    '--ntasks-per-node=1',
-    '--cpus-per-task=1',
-    '--overlap',
-  ];
-  return (
-    ask(
-      'srun',
-      ...oneOnEach,
-      '--mpi=none',
-      '--job-name=dino-check',
-      '/bin/sh',
-      '-c',
-      'test -x "$0"',
-      HOOKS.srunTaskProlog,
-    ) !== undefined
-  );
-}
-
-/** For a job that is srun, or is inside an allocation and so may call it. Returns why that could not be arranged. */
-export function reachThroughSrun(job: JobCommand, options: JobOptions, site: SiteRules): string | undefined {
-  const isSrun = basename(job.words[0]!) === 'srun';
-  const jobId = job.variable('SLURM_JOB_ID');
-  if ((!isSrun && !jobId) || wrapsRanks(job.words.slice(1))) return undefined;
-  if (!site.onEveryNode && !isOnEveryNode(job))
-    return 'dino is on a local disk, and was not seen to be on every node';
-
-  const given = isSrun ? job.replaceFlag(/^--task-prolog$/, HOOKS.srunTaskProlog) : undefined;
-  const prolog = given ?? job.variable('SLURM_TASK_PROLOG');
-  // These are named SLURM_* because srun passes those on even under --export=NONE.
-  if (prolog !== undefined && prolog !== HOOKS.srunTaskProlog)
-    job.setVariable('SLURM_DINO_TASK_PROLOG', prolog);
-  job.setVariable('SLURM_TASK_PROLOG', HOOKS.srunTaskProlog);
-  job.setVariable('SLURM_DINO', `${jobId ?? ''}:${toToken(options)}:${dirname(process.execPath)}`);
-  return undefined;
 }

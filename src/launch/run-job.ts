@@ -1,24 +1,24 @@
 import { loadChecked } from '../config/checked.js';
 import type { GivenFlags } from '../config/layer.js';
-import { UserError } from '../util/errors.js';
+import { messageOf, UserError } from '../util/errors.js';
 import { reserveRecording } from '../recording/file.js';
-import { reachThroughSrun } from './reach-srun.js';
+import { offerSrun, standInForSrun } from './reach-srun.js';
 import { say } from '../util/stderr.js';
+import { SAVED_PREFIX } from '../util/saved-environment.js';
 import { labelOf } from '../session/supervisor-config.js';
 import { restoreDispositions } from './early-signals.js';
-import { readInheritance } from './inheritance.js';
+import { readInheritance, type Inheritance } from './inheritance.js';
 import { JobCommand } from './job-command.js';
 import { launch } from './launch.js';
-import { findRank, runAsRank } from './rank.js';
+import { findRank } from './find-rank.js';
+import { runAsRank } from './rank.js';
 import { reachThroughMpirun } from './reach-mpirun.js';
+import { becomeJob } from './start-job.js';
 
-/** `dino run`. It throws only before the job has started. `parseFlags` gives undefined if it has shown help. */
-export async function runJob(parseFlags: () => Promise<GivenFlags | undefined>): Promise<void> {
-  const given = readInheritance();
-  restoreDispositions(given);
-  // With the job's words in dino's command line, `pkill -f app` would reach the job twice.
-  process.title = 'dino run';
+/** Gives undefined if it has shown help. */
+type ParseFlags = () => Promise<GivenFlags | undefined>;
 
+async function runManaged(given: Inheritance, parseFlags: ParseFlags): Promise<void> {
   const flags = await parseFlags();
   if (!flags) return;
   if (given.command.length === 0) {
@@ -35,6 +35,22 @@ export async function runJob(parseFlags: () => Promise<GivenFlags | undefined>):
   if (settings.record) reserveRecording(settings.record);
   const job = new JobCommand(given);
   reachThroughMpirun(job, options);
-  const whyNotSrun = reachThroughSrun(job, options, site);
-  await launch(job.inheritance, options, whyNotSrun);
+  offerSrun(job, { ...options, onEveryNode: site.onEveryNode });
+  await launch(job.inheritance, options);
+}
+
+/** `dino run`. It throws only for a mistake of the user's, before the job has started. */
+export async function runJob(parseFlags: ParseFlags): Promise<void> {
+  const given = readInheritance();
+  restoreDispositions(given);
+  // With the job's words in dino's command line, `pkill -f app` would reach the job twice.
+  process.title = 'dino run';
+  if (process.env[`${SAVED_PREFIX}as_srun`]) becomeJob(standInForSrun(given));
+  try {
+    await runManaged(given, parseFlags);
+  } catch (error) {
+    if (error instanceof UserError || given.command.length === 0) throw error;
+    say(`the job runs unmanaged: ${messageOf(error).split('\n')[0]}`);
+    becomeJob(given);
+  }
 }

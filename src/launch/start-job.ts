@@ -1,8 +1,15 @@
-import { closeSync, openSync, readSync } from 'node:fs';
+import { closeSync, existsSync, openSync, readSync } from 'node:fs';
 import { codeOf, messageOf } from '../util/errors.js';
-import { closeOnExec, dropDescriptor, keepAcrossExec, setOpenFileLimit } from '../linux/process.js';
+import {
+  closeOnExec,
+  dropDescriptor,
+  endProcess,
+  keepAcrossExec,
+  setOpenFileLimit,
+} from '../linux/process.js';
 import { CATCHABLE_SIGNALS, hasSignal, setDisposition, setSignalMask } from '../linux/signals.js';
 import { execProcess, spawnProcess } from '../linux/spawn.js';
+import { say } from '../util/stderr.js';
 import { ignoredSignals } from './early-signals.js';
 import type { Inheritance } from './inheritance.js';
 
@@ -19,7 +26,10 @@ class StartError extends Error {
 export const exitCodeOf = (error: unknown): number => (error instanceof StartError ? error.exitCode : 126);
 
 // Latin-1 maps bytes to characters one to one, so paths survive being handled as text.
-export function candidatePaths({ command, environment }: Inheritance): Buffer[] {
+export function candidatePaths({
+  command,
+  environment,
+}: Pick<Inheritance, 'command' | 'environment'>): Buffer[] {
   const name = command[0]!.toString('latin1');
   if (name === '' || name.includes('/')) return [command[0]!];
   const path = environment
@@ -76,12 +86,18 @@ function startCommand<T>(given: Inheritance, start: Start<T>): T {
     }
   }
   if (failure) throw new StartError(`${name}: ${CAUSES[codeOf(failure) ?? ''] ?? messageOf(failure)}`, 126);
-  throw new StartError(
-    name.includes('/')
-      ? `${name}: not found. Check the path, and the interpreter on its #! line.`
-      : `${name}: command not found. Check PATH, or write ./${name} for a file in this directory.`,
-    127,
-  );
+  throw new StartError(`${name}: ${adviceForMissing(name)}`, 127);
+}
+
+function adviceForMissing(name: string): string {
+  if (/^[A-Za-z_]\w*=/.test(name))
+    return `only a shell takes that for a variable. Put it before "dino", or write: dino run -- env ${name} ./app`;
+  if (/\S\s+\S/.test(name))
+    return 'not found. dino starts no shell: give each word apart, with plain blanks, or write: dino run -- sh -c COMMAND';
+  if (name.includes('/')) return 'not found. Check the path, and the interpreter on its #! line.';
+  return existsSync(name)
+    ? `command not found. Write ./${name} for the file in this directory.`
+    : 'command not found. Check PATH. An alias or a shell function cannot be started.';
 }
 
 /** Node has opened /dev/null on any of the standard three that was closed. */
@@ -110,14 +126,19 @@ export function startJob(given: Inheritance): number {
   }
 }
 
-/** Replaces dino with the job, which keeps its pid. It returns only by throwing. */
+/** Replaces dino with the job, which keeps its pid, or ends as a shell would. */
 export function becomeJob(given: Inheritance): never {
   given.descriptors.forEach(keepAcrossExec);
   closedOnEntry(given).forEach(closeOnExec);
   setSignalMask(given.blocked);
   for (const signal of CATCHABLE_SIGNALS)
     setDisposition(signal, hasSignal(given.ignored, signal) ? 'ignore' : 'default');
-  return startCommand(given, (path, args) => execProcess({ path, args, environment: given.environment }));
+  try {
+    return startCommand(given, (path, args) => execProcess({ path, args, environment: given.environment }));
+  } catch (error) {
+    say(messageOf(error));
+    endProcess({ code: exitCodeOf(error) });
+  }
 }
 
 /** Whoever is at the other end must see it close when the job closes it. Only stderr is kept, for dino's words. */

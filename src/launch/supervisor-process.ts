@@ -10,7 +10,7 @@ import {
   MOVES_AT_ONCE,
   type SupervisorConfig,
 } from '../session/supervisor-config.js';
-import { SAVED_PREFIX } from './inheritance.js';
+import { SAVED_PREFIX } from '../util/saved-environment.js';
 
 const READY_WAIT_MS = 3000;
 /** How long a dismissed supervisor gets before it is killed. */

@@ -1,4 +1,4 @@
-import { readdirSync, readFileSync, statfsSync } from 'node:fs';
+import { closeSync, constants, fstatSync, openSync, readdirSync, readFileSync, statfsSync } from 'node:fs';
 import { ascending, getOrAdd } from '../util/collections.js';
 import { codeOf, tolerate } from '../util/errors.js';
 
@@ -16,6 +16,27 @@ export function readText(path: string): string | undefined {
   } catch (error) {
     return unlessAbsent(path, error);
   }
+}
+
+/**
+ * Opens or makes a file whose name others could guess, in a directory that they may share. Undefined unless it is a
+ * plain file of this user's with no other name: not a link, a FIFO, or a file that someone has put there to read later.
+ */
+export function openOwnFile(path: string, access: number): number | undefined {
+  let descriptor: number;
+  try {
+    descriptor = openSync(
+      path,
+      access | constants.O_CREAT | constants.O_NOFOLLOW | constants.O_NONBLOCK,
+      0o600,
+    );
+  } catch {
+    return undefined;
+  }
+  const file = fstatSync(descriptor);
+  if (file.isFile() && file.uid === process.geteuid!() && file.nlink === 1) return descriptor;
+  closeSync(descriptor);
+  return undefined;
 }
 
 export function listDirectory(path: string): string[] {

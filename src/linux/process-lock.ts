@@ -61,21 +61,25 @@ export function foreignRootOf(pid: number, isOwnRoot: (pid: number) => boolean):
   return undefined;
 }
 
+/** False if another holds the lock. Where there are no locks, nobody does. */
+export function tryToLock(descriptor: number): boolean {
+  try {
+    call('flock', descriptor, EXCLUSIVE_WITHOUT_WAITING);
+  } catch (error) {
+    if (codeOf(error) === 'EAGAIN') return false;
+    tolerate('take a lock', error);
+  }
+  return true;
+}
+
 /** Returns a function that unlocks it, unless another supervisor has `taken` it. */
 export function lock(pid: number): (() => void) | 'taken' | 'gone' {
   // A process that has made itself undumpable has only its public files.
   const descriptor = open(pid) ?? open(pid, 'stat');
   if (descriptor === undefined) return 'gone';
-  try {
-    call('flock', descriptor, EXCLUSIVE_WITHOUT_WAITING);
-  } catch (error) {
-    if (codeOf(error) === 'EAGAIN') {
-      closeSync(descriptor);
-      return 'taken';
-    }
-    tolerate(`lock process ${pid}`, error);
-  }
-  return () => closeSync(descriptor);
+  if (tryToLock(descriptor)) return () => closeSync(descriptor);
+  closeSync(descriptor);
+  return 'taken';
 }
 
 export function isLocked(pid: number): boolean {

@@ -45,19 +45,8 @@ export function becomeSubreaper(): void {
   call('prctl', PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0);
 }
 
-/**
- * Gives up root for good. The process stays closed to that user's debugger: it is outside the job's cgroup, and
- * would otherwise be a way out of it.
- */
-export function becomeUser(uid: number, gid: number): void {
-  try {
-    (process as unknown as { initgroups(user: number, group: number): void }).initgroups(uid, gid);
-  } catch {
-    // The user is not in this host's name service.
-    process.setgroups!([]);
-  }
-  process.setgid!(gid);
-  process.setuid!(uid);
+/** Also keeps this process from leaving a core file. */
+export function closeToDebuggers(): void {
   call('prctl', PR_SET_DUMPABLE, 0, 0, 0, 0);
 }
 
@@ -77,7 +66,7 @@ export function shedStartUpCode(): void {
 export function endProcess(ending: Ending): never {
   if ('signal' in ending) {
     // A core file of dino's would overwrite the job's.
-    call('prctl', PR_SET_DUMPABLE, 0, 0, 0, 0);
+    closeToDebuggers();
     raiseUncaught(ending.signal);
   }
   // A container's first process survives its own signals.
@@ -165,7 +154,7 @@ export function dropDescriptor(descriptor: number): void {
 }
 
 /** Splits the NUL-terminated strings of a cmdline or environ file. */
-export function splitStrings(bytes: Buffer): Buffer[] {
+function splitStrings(bytes: Buffer): Buffer[] {
   return bytes
     .toString('latin1')
     .split('\0')

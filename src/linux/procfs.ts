@@ -12,6 +12,7 @@ export interface Stat {
   readonly faults: number;
   /** True from the start of its exit, which for a large process is long before its parent hears. */
   readonly isExiting: boolean;
+  readonly isKernelThread: boolean;
   /** In clock ticks since boot. With the id, it names one thread for ever. */
   readonly startTime: number;
   /** Where its code and stack are, which changes on exec. */
@@ -20,6 +21,7 @@ export interface Stat {
 }
 
 const PF_EXITING = 4;
+const PF_KTHREAD = 0x200000;
 
 export function parseStat(text: string | undefined): Stat | undefined {
   // The name may hold spaces and brackets of its own.
@@ -34,6 +36,7 @@ export function parseStat(text: string | undefined): Stat | undefined {
     threads: Number(fields[17]),
     faults: Number(fields[7]),
     isExiting: (Number(fields[6]) & PF_EXITING) !== 0,
+    isKernelThread: (Number(fields[6]) & PF_KTHREAD) !== 0,
     startTime: Number(fields[19]),
     image: fields.slice(23, 26).join(),
     cpu: Number(fields[36]),
@@ -78,13 +81,29 @@ export function readResidentBytes(pid: number): number | undefined {
   return Number.isNaN(kibibytes) ? undefined : kibibytes * 1024;
 }
 
-export function programOf(pid: number): string | undefined {
+function readLink(pid: number, name: string): string | undefined {
   try {
-    return basename(readlinkSync(`/proc/${pid}/exe`));
+    return readlinkSync(`/proc/${pid}/${name}`);
   } catch {
     return undefined;
   }
 }
+
+export function programOf(pid: number): string | undefined {
+  const path = readLink(pid, 'exe');
+  return path && basename(path);
+}
+
+export const namespacesOfThisProcess = (): string =>
+  ['pid', 'user'].map((kind) => readLink(process.pid, `ns/${kind}`)).join();
+
+export const readsTerminal = (pid: number): boolean =>
+  /^\/dev\/(pts\/|tty)/.test(readLink(pid, 'fd/0') ?? '');
+
+const TICKS_PER_SECOND = 100;
+
+export const ageInSeconds = ({ startTime }: Stat): number =>
+  parseFloat(readText('/proc/uptime') ?? '0') - startTime / TICKS_PER_SECOND;
 
 export function allowedIn(status: string | undefined, what: 'Cpus' | 'Mems'): number[] | undefined {
   const list = field(status, `${what}_allowed_list`);

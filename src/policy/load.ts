@@ -1,5 +1,5 @@
 import { UserError } from '../util/errors.js';
-import { didYouMean } from '../util/suggest.js';
+import { suggestOrList } from '../util/suggest.js';
 import type { Plugin, Policy, PolicyOptions } from './contract.js';
 
 function asPlugin(exported: unknown): Plugin {
@@ -31,7 +31,7 @@ function withDefaults(plugin: Plugin, given: PolicyOptions): PolicyOptions {
   for (const [name, value] of Object.entries(given)) {
     if (!Object.hasOwn(options, name)) {
       throw new UserError(
-        `${plugin.name} has no option "${name}". ${didYouMean(name, Object.keys(options))}`,
+        `${plugin.name} has no option "${name}".${suggestOrList(name, Object.keys(options))}`,
       );
     }
     options[name] = convert(name, value, options[name]!);

@@ -52,6 +52,6 @@ export async function resolvePolicy(policy: string, directory: string): Promise<
   throw new UserError(
     /^\.{0,2}\/|\.[cm]?js$/.test(policy)
       ? `There is no policy at ${path}. Check the path, or write one with "dino init plugin".`
-      : `"${policy}" is not a built-in policy (${POLICY_NAMES.join(', ')}), a file or an installed npm package. ${didYouMean(policy, POLICY_NAMES)}`,
+      : `"${policy}" is not a built-in policy (${POLICY_NAMES.join(', ')}), a file or an installed npm package.${didYouMean(policy, POLICY_NAMES)}`,
   );
 }

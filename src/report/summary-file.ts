@@ -1,9 +1,17 @@
-import { closeSync, constants, openSync } from 'node:fs';
-import { homedir } from 'node:os';
+import { closeSync, constants, ftruncateSync } from 'node:fs';
 import { basename, join } from 'node:path';
+import { openOwnFile } from '../linux/files.js';
+import { tolerate } from '../util/errors.js';
+import { homeDirectory } from '../util/home.js';
 import { sayTo } from '../util/stderr.js';
 
-const { O_CREAT, O_NOFOLLOW, O_NONBLOCK, O_TRUNC, O_WRONLY } = constants;
+const open = (path: string): number | undefined => openOwnFile(path, constants.O_WRONLY);
+
+function openInHome(name: string): number | undefined {
+  const home = homeDirectory();
+  return home === undefined ? undefined : open(join(home, name));
+}
+
 // The latest are kept.
 const MAX_MESSAGES = 100;
 
@@ -22,15 +30,14 @@ export class SummaryFile {
   /** Replaces the summary, below all that has been said. */
   write(summary: readonly string[]): void {
     this.summary = summary;
-    for (const path of [(): string => this.path, (): string => join(homedir(), basename(this.path))]) {
-      try {
-        // The directory may be shared, so neither a link nor a FIFO is written through.
-        const descriptor = openSync(path(), O_WRONLY | O_CREAT | O_TRUNC | O_NOFOLLOW | O_NONBLOCK, 0o600);
-        sayTo(descriptor)(...this.messages, ...summary);
-        return closeSync(descriptor);
-      } catch {
-        continue;
-      }
+    const descriptor = open(this.path) ?? openInHome(basename(this.path));
+    if (descriptor === undefined) return;
+    try {
+      ftruncateSync(descriptor);
+      sayTo(descriptor)(...this.messages, ...summary);
+      closeSync(descriptor);
+    } catch (error) {
+      tolerate('write the summary', error);
     }
   }
 }

@@ -6,9 +6,13 @@ const hook = (name: string): string => fileURLToPath(packageFile(`templates/hook
 /** The scripts through which launchers reach dino on other hosts. They run from where dino is installed. */
 export const HOOKS = {
   srunTaskProlog: hook('srun-task-prolog'),
+  srunStandIn: hook('path/srun'),
   remoteJoin: hook('remote-join'),
   hydraAgent: hook('hydra-agent'),
 };
+
+/** On an srun that got no task prolog: why not, for the supervisor to tell. */
+export const UNMANAGED_VARIABLE = 'SLURM_DINO_UNMANAGED';
 
 /** Whether a launcher's arguments already put each rank under `dino run`. */
 export const wrapsRanks = (args: readonly string[]): boolean =>

@@ -6,11 +6,16 @@ import type { Offer } from '../linux/scopes/share.js';
 import type { JobOptions } from '../config/job-options.js';
 import { tolerate } from '../util/errors.js';
 
-/** Answered with a line once the sender is supervised. */
+/** Answered with a line once the sender is supervised, or the user has been told why not. */
 export interface JoinRequest extends Pick<JobOptions, 'settings'> {
   readonly type: 'join';
   readonly offer: Offer;
+  /** A supervisor cannot see into other PID namespaces, or act in other user namespaces. */
+  readonly namespaces: string;
 }
+
+export const CONTAINER_ADVICE =
+  'Start dino outside the containers, as in: srun dino run -- apptainer exec IMAGE ./app';
 
 export function serveRequests(
   listener: number,

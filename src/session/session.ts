@@ -17,7 +17,8 @@ import { statusOf } from '../report/status.js';
 import { DESCRIPTORS, STOPPED_BY_FAULT, type SupervisorConfig } from './supervisor-config.js';
 import type { Emit } from '../host/events.js';
 import { watchForRemoteWork } from './out-of-reach.js';
-import { serveRequests, type JoinRequest } from './requests.js';
+import { namespacesOfThisProcess } from '../linux/procfs.js';
+import { CONTAINER_ADVICE, serveRequests, type JoinRequest } from './requests.js';
 import { serveStatus } from './status-socket.js';
 import { Supervisor } from '../supervisor/supervisor.js';
 import { Reporter } from './reporter.js';
@@ -30,6 +31,7 @@ export class Session {
   private readonly listeners: Emit[];
   private recorder: Recorder | undefined;
   private isEnding = false;
+  private hasRefusedRank = false;
 
   constructor(
     private readonly config: SupervisorConfig,
@@ -80,7 +82,15 @@ export class Session {
     for (const listener of this.listeners) listener(event);
   };
 
-  private admit(scope: JoinedScope, { offer, settings }: JoinRequest, sender: number): void {
+  private admit(scope: JoinedScope, { offer, settings, namespaces }: JoinRequest, sender: number): void {
+    if (namespaces !== namespacesOfThisProcess()) {
+      if (!this.hasRefusedRank)
+        this.reporter.say(
+          `each rank has a container of its own, so all but one on this host run unmanaged. ${CONTAINER_ADVICE}`,
+        );
+      this.hasRefusedRank = true;
+      return;
+    }
     const isAlive = scope.join(sender, offer);
     if (!isDeepStrictEqual(settings, this.config.settings))
       this.emit({ type: 'note', text: 'the ranks had different settings, and those of the first applied' });
@@ -124,8 +134,7 @@ export class Session {
         policyUrl === undefined
           ? undefined
           : startPolicy(policyUrl, settings.policyOptions, this.reporter.say);
-      const onProgram =
-        job.kind === 'launched' ? watchForRemoteWork(job.whyNotSrun, this.emit) : (): void => {};
+      const onProgram = job.kind === 'launched' ? watchForRemoteWork(this.emit) : (): void => {};
       const host = new LinuxHost(scope, settings, {
         onProgram,
         saveMasks: this.saveMasks,

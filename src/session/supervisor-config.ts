@@ -4,12 +4,7 @@ import type { Offer } from '../linux/scopes/share.js';
 
 /** How a supervisor finds its job. */
 export type Job =
-  | {
-      readonly kind: 'launched';
-      readonly launcher: number;
-      /** Why tasks that srun starts will have no supervisor, if that is known. */
-      readonly whyNotSrun: string | undefined;
-    }
+  | { readonly kind: 'launched'; readonly launcher: number }
   /** Ranks hand themselves over through its socket. */
   | { readonly kind: 'ranks' }
   | { readonly kind: 'process'; readonly pid: number; readonly offer: Offer }

@@ -101,7 +101,7 @@ export function bundledWorkload(name: string, cores: number, stretch = STRETCH):
   const names = Object.keys(WORKLOADS);
   if (!names.includes(name))
     throw new UserError(
-      `There is no workload "${name}": there are ${names.join(', ')}. ${didYouMean(name, names)}`,
+      `There is no workload "${name}": there are ${names.join(', ')}.${didYouMean(name, names)}`,
     );
   return { name, hasCounters: true, hasSamples: true, ...WORKLOADS[name]!(cores, stretch) };
 }

@@ -92,6 +92,6 @@ export function machineNamed(name: string): SimulatedMachine {
   if (Object.hasOwn(MACHINES, name)) return MACHINES[name as keyof typeof MACHINES]();
   const names = Object.keys(MACHINES);
   throw new UserError(
-    `There is no machine "${name}": there are ${names.join(' and ')}, or give --sysroot. ${didYouMean(name, names)}`,
+    `There is no machine "${name}": there are ${names.join(' and ')}, or give --sysroot.${didYouMean(name, names)}`,
   );
 }

@@ -3,20 +3,17 @@ import { hostname } from 'node:os';
 import { join, resolve } from 'node:path';
 import { VARIABLES } from '../config/layer.js';
 import { messageOf } from '../util/errors.js';
-import { becomeUser } from '../linux/process.js';
+import { closeToDebuggers } from '../linux/process.js';
 import { SummaryFile } from '../report/summary-file.js';
 import type { JobOptions } from '../config/job-options.js';
 import { fromToken, type SupervisorConfig, type Job } from '../session/supervisor-config.js';
 import { optionsFromComment, optionsFromVariables } from './opt-in.js';
+import { idIn } from './owner.js';
 import { currentStep } from './step.js';
 
-function idIn(name: string): number {
-  if (!/^\d+$/.test(process.env[name] ?? '')) throw new Error(`SLURM gave no ${name}`);
-  return Number(process.env[name]);
-}
-
 function thisStep(): { id: string; job: Job } {
-  const [slurmJob, { step }] = [String(idIn('SLURM_JOB_ID')), currentStep()];
+  // In a heterogeneous job, the variable has the first component's id and the cgroup has this one's.
+  const { job: slurmJob = String(idIn('SLURM_JOB_ID')), step } = currentStep();
   return {
     id: `${slurmJob}.${step}`,
     job: {
@@ -66,9 +63,10 @@ export function configForSiteStep(): Promise<SupervisorConfig | undefined> {
   return withSummaryFile(id, '.', job, () => optionsFromVariables(`SLURM step ${id}`));
 }
 
-/** The site's Prolog. It gives up root before it reads anything. */
+/** The site's Prolog, once it has given up root. */
 export function configForSiteJob(): Promise<SupervisorConfig | undefined> {
-  becomeUser(idIn('SLURM_JOB_UID'), idIn('SLURM_JOB_GID'));
+  // It is outside the job's cgroup, and a debugger would make it a way out of that.
+  closeToDebuggers();
   const {
     SLURM_JOB_COMMENT: comment = '',
     SLURM_JOB_PARTITION: partition,
@@ -79,7 +77,12 @@ export function configForSiteJob(): Promise<SupervisorConfig | undefined> {
   const slurmJob = String(idIn('SLURM_JOB_ID'));
   const job = {
     kind: 'found',
-    search: { slurmJob, node: process.env.SLURMD_NODENAME, exceptVariables: ['SLURM_DINO', ...VARIABLES] },
+    search: {
+      slurmJob,
+      leader: process.env.SLURM_HET_JOB_ID,
+      node: process.env.SLURMD_NODENAME,
+      yieldsTo: ['SLURM_DINO', ...VARIABLES],
+    },
     waits: true,
   } as const;
   return withSummaryFile(slurmJob, directory, job, () =>

@@ -1,12 +1,4 @@
-import {
-  chmodSync,
-  mkdirSync,
-  readFileSync,
-  realpathSync,
-  renameSync,
-  statSync,
-  writeFileSync,
-} from 'node:fs';
+import { chmodSync, existsSync, mkdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { VARIABLES } from '../config/layer.js';
@@ -14,6 +6,8 @@ import { loadConfiguration, SITE_DIRECTORY } from '../config/load.js';
 import { codeOf, UserError } from '../util/errors.js';
 import { packageFile } from '../util/paths.js';
 import { resolvePolicy } from '../policy/resolve.js';
+import { listDirectory, readText } from '../linux/files.js';
+import { auditInstallation } from './audit.js';
 import { quote } from '../util/shell-quote.js';
 
 const HOOKS = { Prolog: 'prolog', Epilog: 'epilog', TaskProlog: 'task-prolog' };
@@ -40,12 +34,16 @@ function isSomeoneElses(path: string): boolean {
   }
 }
 
-/** The first of a path and its ancestors that a user other than root could replace. */
-function weakLink(path: string): string | undefined {
-  const { uid, gid, mode } = statSync(path);
-  const isOpen = (mode & (gid === 0 ? 0o002 : 0o022)) !== 0 && (mode & 0o1000) === 0;
-  if (uid !== 0 || isOpen) return path;
-  return path === '/' ? undefined : weakLink(dirname(path));
+/** Whether this host is set up to run tasks in containers: by SLURM itself, pyxis or Shifter. */
+export function hasContainers(slurmConf = process.env.SLURM_CONF ?? '/etc/slurm/slurm.conf'): boolean {
+  const beside = (name: string): string => join(dirname(slurmConf), name);
+  const more = beside('plugstack.conf.d');
+  const plugins = [beside('plugstack.conf'), ...listDirectory(more).map((name) => join(more, name))];
+  return (
+    existsSync(beside('oci.conf')) ||
+    existsSync('/etc/enroot') ||
+    plugins.some((path) => /^[^#]*(pyxis|shifter|enroot)/m.test(readText(path) ?? ''))
+  );
 }
 
 async function checkSiteConfig(): Promise<void> {
@@ -61,7 +59,10 @@ async function checkSiteConfig(): Promise<void> {
 }
 
 /** Writes the three hooks, and returns the lines for slurm.conf. */
-export async function installHooks(given: string): Promise<{ lines: string[]; warnings: string[] }> {
+export async function installHooks(
+  given: string,
+  withTaskProlog: boolean,
+): Promise<{ lines: string[]; warnings: string[] }> {
   const directory = resolve(given);
   if (/[\s#"\\]/.test(directory))
     throw new UserError(
@@ -74,10 +75,12 @@ export async function installHooks(given: string): Promise<{ lines: string[]; wa
       `${join(directory, taken)} is not dino's, and nothing was written. Give dino a directory of its own, and call its hooks from yours.`,
     );
   }
+  // Every user runs the task prolog.
+  const umask = process.umask(0o022);
   try {
     mkdirSync(directory, { recursive: true });
     for (const name of Object.values(HOOKS)) {
-      // In one step, because slurmd may be running the old one. Every user runs the task prolog, whatever the umask.
+      // In one step, because slurmd may be running the old one.
       const draft = join(directory, `.${name}.new`);
       writeFileSync(draft, render(name));
       chmodSync(draft, 0o755);
@@ -87,15 +90,13 @@ export async function installHooks(given: string): Promise<{ lines: string[]; wa
     throw new UserError(
       `${directory} cannot be written (${codeOf(error)}). Run this as root, or give another --dir.`,
     );
+  } finally {
+    process.umask(umask);
   }
 
-  const runByRoot = [directory, DINO, fileURLToPath(packageFile('dist/hook.cjs')), process.execPath];
-  const weak = new Set(runByRoot.flatMap((path) => weakLink(realpathSync(path)) ?? []));
+  const wanted = Object.entries(HOOKS).filter(([key]) => withTaskProlog || key !== 'TaskProlog');
   return {
-    lines: Object.entries(HOOKS).map(([key, name]) => `${key}=${join(directory, name)}`),
-    warnings: [...weak].map(
-      (path) =>
-        `warning: root will run code from ${path}, which another user can change. Make it root's alone first.`,
-    ),
+    lines: wanted.map(([key, name]) => `${key}=${join(directory, name)}`),
+    warnings: auditInstallation(Object.values(HOOKS).map((name) => join(directory, name))),
   };
 }

@@ -1,6 +1,8 @@
 // How a job asks the site's hooks for dino, and what the site lets it have.
+import { layerFromFlags } from '../config/layer.js';
 import { loadConfiguration, SITE_DIRECTORY, usualPlaces } from '../config/load.js';
 import { parsePlainFlags } from '../config/plain-flags.js';
+import { tidyWords } from '../config/tidy-words.js';
 import type { Places } from '../config/search.js';
 import type { SiteRules } from '../config/site.js';
 import { UserError } from '../util/errors.js';
@@ -11,7 +13,7 @@ type Flags = Readonly<Record<string, string | boolean>>;
 /** Undefined for a comment that is not meant for dino. It is only ever split at blanks: no shell sees it. */
 export function parseComment(comment: string): Flags | undefined {
   if (!/^dino(\s|$)/.test(comment)) return undefined;
-  const flags = parsePlainFlags(comment.trim().split(/\s+/).slice(1));
+  const flags = parsePlainFlags(tidyWords(comment.trim().split(/\s+/).slice(1)));
   if (flags) return flags;
   throw new UserError(
     `The job's comment begins with "dino", so the rest must be flags of "dino run", each once and without quotes, as in: dino --policy di-migrate. It is: ${comment.slice(0, 200)}`,
@@ -25,6 +27,19 @@ function checkAllowed(policy: string, { allowedPolicies, partitions }: SiteRules
     throw new UserError(
       `This site does not allow the policy "${policy}". Choose one of: ${[...allowed].join(', ')}.`,
     );
+}
+
+function checkBounds(flags: Flags, { commentFlags, minIntervalSeconds }: SiteRules): void {
+  const refused = Object.keys(flags).find((name) => !commentFlags.includes(name));
+  if (refused !== undefined) {
+    const allowed = commentFlags.map((name) => `--${name}`).join(', ') || 'no flags';
+    throw new UserError(
+      `This site does not allow --${refused} in a comment. It allows ${allowed}. For others, use: srun dino run FLAGS -- ./app`,
+    );
+  }
+  const interval = layerFromFlags(flags).interval?.value as number | undefined;
+  if (interval !== undefined && interval < minIntervalSeconds)
+    throw new UserError(`This site allows no --interval under ${minIntervalSeconds} s in a comment.`);
 }
 
 async function configure(
@@ -51,7 +66,9 @@ export async function optionsFromComment(
 ): Promise<JobOptions | undefined> {
   const places = { workingDirectory: undefined, environment: {}, siteDirectory };
   const flags = parseComment(comment);
-  if (!flags && !(await loadConfiguration({}, places)).site.partitions.has(partition ?? '')) return undefined;
+  const { site } = await loadConfiguration({}, places);
+  if (!flags && !site.partitions.has(partition ?? '')) return undefined;
+  checkBounds(flags ?? {}, site);
   return configure(flags ?? {}, places, partition, label);
 }
 

@@ -9,3 +9,8 @@ export async function forEachConcurrent<T>(
   };
   await Promise.all(Array.from({ length: limit }, worker));
 }
+
+/** Blocks this whole thread. */
+export function pause(milliseconds: number): void {
+  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, milliseconds);
+}

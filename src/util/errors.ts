@@ -1,5 +1,12 @@
 /** A fault in what the user asked for. Its message names the cause and the remedy, and is shown without a stack. */
-export class UserError extends Error {}
+export class UserError extends Error {
+  readonly isUsersMistake = true;
+
+  // Each bundle has its own copy of this class, and the launcher catches those of the command line's.
+  static override [Symbol.hasInstance](error: unknown): boolean {
+    return error instanceof Error && 'isUsersMistake' in error;
+  }
+}
 
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);

@@ -1,3 +1,4 @@
+import { homedir } from 'node:os';
 import { chownSync, lchownSync, readFileSync, symlinkSync } from 'node:fs';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
@@ -103,9 +104,26 @@ test.each([
   await expect(load({ [PROJECT]: text })).rejects.toThrow(message);
 });
 
-test("a near miss of a variable is refused, and other software's DINO_ variables are not", async () => {
-  await expect(load({}, {}, { DINO_POLICI: 'none' })).rejects.toThrow('Did you mean "DINO_POLICY"');
-  expect((await load({}, {}, { DINO_MODEL: 'vit', DINO_DIR: '/x' })).settings).toEqual(DEFAULTS);
+test.each([
+  [{ DINO_POLICI: 'none' }, 'ignoring DINO_POLICI: dino has no such variable. Did you mean "DINO_POLICY"?'],
+  [{ DINO_MODEL: 'vit', DINO_BIN: '/x' }, 'ignoring DINO_MODEL and DINO_BIN: dino has no such variable.'],
+])('the unknown variables %j only get a warning', async (variables, warning) => {
+  expect(await load({}, {}, variables)).toMatchObject({ settings: DEFAULTS, warnings: [warning] });
+});
+
+test.each([
+  ['policy:\u00a0none\u00a0# mine', { policy: 'none' }],
+  ['leave-alone:\n\u00a0\u00a0-\u202fa\n\u00a0 - b\u00a0', { leaveAlone: ['a', 'b'] }],
+  ['{\u00a0"pin"\u00a0:\u3000"core" }', { pin: 'core' }],
+  ['pin\u200b: Core', { pin: 'core' }],
+  ['record: /my\u00a0run.jsonl', { record: '/my\u00a0run.jsonl' }],
+  ['record: ~/run.jsonl', { record: `${homedir()}/run.jsonl` }],
+  ['record: ~root/run.jsonl', { record: '/root/run.jsonl' }],
+  ['migration-rate: 1.5 GiB/s', { migrationRate: 1536 }],
+  ['migration-rate: 512M', { migrationRate: 512 }],
+  ['interval: 2min', { interval: 120 }],
+])('%j is read as it was meant', async (text, settings) => {
+  expect((await load({ [PROJECT]: text })).settings).toMatchObject(settings);
 });
 
 test('broken JSON is refused in one line that names the place', async () => {

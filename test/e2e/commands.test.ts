@@ -159,6 +159,8 @@ test.each([
 });
 
 test.each([
+  ['./a.out -n', /To start a job, write: dino run -- \.\/a\.out -n\n/],
+  ['--quiet run -- true', /as in: dino run --quiet -- true\n/],
   ['topolgy', /Did you mean "topology"/],
   ['topology --sysroot /nowhere', /no CPUs under \/nowhere.*--sysroot/],
   ['init', /config\|plugin/],

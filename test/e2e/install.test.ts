@@ -1,5 +1,5 @@
 import { execFileSync } from 'node:child_process';
-import { mkdirSync, mkdtempSync, rmSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, readlinkSync, realpathSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
@@ -36,12 +36,21 @@ describe.skipIf(lacksWorkloads('installation', 'git', 'npm'))('installation', { 
     return `${dir}/node${major}/node_modules/node-linux-${process.arch}/bin`;
   };
 
+  test.each(['tarball/bin', 'git/node_modules/.bin'])('%s/dino runs on the Node that installed it', (bin) => {
+    const job = `PATH=/nowhere ${dir}/${bin}/dino run -q -- /bin/sh -c '/bin/readlink /proc/$PPID/exe'`;
+    expect(bash(job).stdout).toBe(`${process.execPath}\n`);
+    expect(readlinkSync(join(realpathSync(join(dir, bin, 'dino')), '../../dist/node'))).toBe(
+      process.execPath,
+    );
+  });
+
   describe.each(['20', '22', '24'])('on Node %s', (major) => {
     test.each([
       ['a tarball', 'tarball/bin'],
       ['a git URL', 'git/node_modules/.bin'],
     ])('from %s', (_, bin) => {
       const PATH = [join(dir, bin), node(major), `${root}/test/workloads/build`, '/usr/bin:/bin'].join(':');
+      sh(`PATH=${node(major)}:$PATH node "$(dirname "$(readlink -f ${bin}/dino)")/lib/fit.js"`);
       const run = (script: string) => bash(script, scratch({ '.dinorc.yaml': 'interval: 0.2' }), { PATH });
       expect(run('dino --version').stdout).toContain(`node-v${major}.`);
 

@@ -138,6 +138,12 @@ describe.skipIf(lacksWorkloads('dino run'))('dino run', () => {
     ['--policy -- touch ran', /--policy expects a value/],
     ['--interval soon -- touch ran', /--interval is "soon", but must be a time/],
     ['--pin cores -- touch ran', /Did you mean "core"/],
+    ['--pin socket -- touch ran', /one of domain, core\.\n$/],
+    ['-q touch --version', /dino run --quiet -- touch --version\n$/],
+    ['--policy none extra -- touch ran', /"extra" is neither a flag nor the value of one/],
+    ['-n 4 -- touch ran', /-n is not a flag.*flags of the job come after/],
+    ['--counters=maybe -- touch ran', /--counters is "maybe", but must be true or false/],
+    ["--$'\\u00a0'touch ran", /no-break space/],
     ['--miss-events l3 -- touch ran', /--miss-events is "l3".*r412e/],
     [
       '--policy ./spy.mjs --policy-options lout=true -- touch ran',

@@ -6,10 +6,12 @@
 set -eu
 ln -sf "$1"/usr/bin/* /usr/bin/
 for daemon in "$1"/usr/sbin/*; do ln -sf "$daemon" "/usr/sbin/$(basename "$daemon" -wlm)"; done
-ln -sf "$1"/usr/lib/x86_64-linux-gnu/* /usr/lib/x86_64-linux-gnu/
+# This machine may have SLURM of its own. Removing it changes only the guest's overlay.
+for path in "$1"/usr/lib/x86_64-linux-gnu/*; do rm -rf "${path#"$1"}" && ln -s "$path" "${path#"$1"}"; done
+rm -rf /etc/{slurm,dino,munge} /var/{lib,log}/munge /var/{spool,log}/slurm
 mkdir -p /etc/{slurm,dino,munge} /run/{munge,sshd} /var/{lib,log}/munge /var/{spool,log}/slurm
 
-dino slurm install --dir /etc/slurm/dino >/run/hooks.conf 2>/dev/null &
+dino slurm install --dir /etc/slurm/dino --task-prolog >/run/hooks.conf 2>/dev/null &
 
 # Without a second address, getaddrinfo finds none.
 ip address add 127.0.0.2/8 dev lo

@@ -6,7 +6,7 @@ set -eu
 packages='gcc libc6-dev make bzip2 xz-utils cpio busybox-static qemu-system-x86 util-linux procps tmux zsh git
   linux-perf numactl openmpi-bin libopenmpi-dev mpich libmpich-dev hpcc
   iproute2 openssh-client libwrap0 libmunge2 libhwloc15 libjson-c5 liblua5.1-0 libyaml-0-2 libdbus-1-3
-  chromium fonts-dejavu-core'
+  tcl lua5.3 lua-filesystem lua-json lua-posix lua-term chromium fonts-dejavu-core'
 # These hold the programs without the services that would start them.
 [ "${1-}" != bench ] || packages="$packages apache2-bin apache2-utils libapache2-mod-php8.2 php8.2-mysql
   mariadb-server-core mariadb-client-core hwloc-nox"
@@ -38,7 +38,7 @@ newest_kernel() {
 }
 
 missing=$(missing_packages)
-if [ -n "$missing" ] || [ ! -d "$cache/kernel" ] || [ ! -d "$cache/cluster" ]; then
+if [ -n "$missing" ] || [ ! -d "$cache/kernel" ] || [ ! -d "$cache/cluster" ] || [ ! -d "$cache/modules" ]; then
   as_root apt-get update -qq || true
 fi
 if [ -n "$missing" ]; then
@@ -53,4 +53,7 @@ To run them, unpack that package with: dpkg -x FILE.deb $cache/kernel" >&2
 [ -d "$cache/cluster" ] ||
   unpack cluster slurmctld slurmd slurm-client slurm-wlm-basic-plugins munge openssh-server 2>/dev/null ||
   echo "Could not fetch Debian's SLURM packages, so the suite that needs a cluster is skipped." >&2
+# The two module systems cannot be installed side by side.
+[ -d "$cache/modules" ] || unpack modules lmod environment-modules 2>/dev/null ||
+  echo "Could not fetch Debian's lmod and environment-modules, so the bundle's suite is skipped." >&2
 [ "${1-}" != bench ] || [ -d "$cache/numad" ] || unpack numad numad

@@ -80,3 +80,20 @@ test("a user's file cannot make the site's rules", async () => {
   };
   await expect(loadConfiguration({}, places)).rejects.toThrow(/is the administrator's/);
 });
+
+const BOUNDED = 'slurm: { comment-flags: [interval, quiet], min-interval: 1 }';
+
+test.each([
+  ['dino --record /scratch/big', /does not allow --record in a comment. It allows --interval, --quiet/],
+  ['dino --no-counters', /does not allow --counters/],
+  ['dino --interval 50ms', /no --interval under 1 s/],
+])('a site can refuse %j', (comment, message) =>
+  expect(ask(comment, 'short', BOUNDED)).rejects.toThrow(message),
+);
+
+test("a comment within the site's bounds is taken", async () => {
+  expect((await ask('dino -q --interval=1', 'short', BOUNDED))!.settings).toMatchObject({
+    quiet: true,
+    interval: 1,
+  });
+});
