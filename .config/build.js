@@ -22,7 +22,12 @@ await Promise.all([
   // These are on a job's path, and CommonJS starts sooner.
   build({
     ...shared,
-    entryPoints: { main: 'src/main.ts', supervisor: 'src/session/main.ts', hook: 'src/launch/hook.ts' },
+    entryPoints: {
+      main: 'src/main.ts',
+      rehearsal: 'src/rehearsal.ts',
+      supervisor: 'src/session/main.ts',
+      hook: 'src/launch/hook.ts',
+    },
     format: 'cjs',
     outExtension: { '.js': '.cjs' },
     packages: 'bundle',

@@ -4,7 +4,6 @@ import { tidyWords } from './config/tidy-words.js';
 import { splitWords } from './util/job-words.js';
 import { useInertStdio } from './launch/inert-stdio.js';
 import { packageFile } from './util/paths.js';
-import { SAVED_PREFIX } from './util/saved-environment.js';
 import { homeDirectory, NO_HOME } from './util/home.js';
 import { say } from './util/stderr.js';
 
@@ -25,8 +24,6 @@ async function run(args: string[]): Promise<void> {
   useInertStdio();
   const { runJob } = await import('./launch/run-job.js');
   const { parsePlainFlags } = await import('./config/plain-flags.js');
-  // bin/dino has tried whether all of that works here, before it gives its process up for it.
-  if (process.env[`${SAVED_PREFIX}rehearsal`]) return (await import('./launch/rehearsal.js')).endRehearsal();
   const own = tidyWords(splitWords(args).own);
   await runJob(
     async () => parsePlainFlags(own.slice(1)) ?? ((await runWithOclif(own)) as GivenFlags | undefined),

@@ -1,5 +1,5 @@
 # shellcheck shell=sh disable=SC2154,SC3013,SC3045 # bin/dino sets the variables; every Linux sh has these tests and limits
-# Finds a Node that can run dino here. An exec cannot be taken back, so before a job the whole start is rehearsed.
+# Finds a Node that can run dino here. An exec cannot be taken back, so before a job the start is rehearsed.
 
 # Long enough for a loaded shared file system to deliver Node.
 __dino_patience=20
@@ -43,13 +43,13 @@ ask_version() {
   exec $__dino_timeout "$__dino_node" --version
 }
 
-# src/main.ts loads what it needs to start a job, and says "ready". The limits leave a margin for the rest of dino.
+# src/rehearsal.ts says "ready". The limits leave a margin for the rest of dino.
 rehearse() {
   with_timeout
   ulimit -c 0
   [ "$__dino_max_space" = unlimited ] || ulimit -Sv $((__dino_max_space * 3 / 4096))
   [ "$__dino_max_data" = unlimited ] || ulimit -Sd $((__dino_max_data * 3 / 4096))
-  export __dino_rehearsal=yes
+  __dino_main=$__dino_root/dist/rehearsal.cjs
   become_node "$@"
 }
 

@@ -3,8 +3,18 @@ import { createRequire } from 'node:module';
 import { constants } from 'node:os';
 import type Koffi from 'koffi';
 
-// `require` loads it without the reads that an ES module would queue on Node's thread pool.
-const koffi = createRequire(import.meta.url)('koffi') as typeof Koffi;
+function loadKoffi(): typeof Koffi {
+  // `require` loads it without the reads that an ES module would queue on Node's thread pool.
+  const require = createRequire(import.meta.url);
+  try {
+    // The addon alone loads in half the time. koffi adds only the search for it, and old names.
+    return require(`@koromix/koffi-linux-${process.arch}`) as typeof Koffi;
+  } catch {
+    return require('koffi') as typeof Koffi;
+  }
+}
+
+const koffi = loadKoffi();
 // The process itself: libc, and the libuv that Node runs on.
 const library = koffi.load(null);
 

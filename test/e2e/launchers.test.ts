@@ -190,7 +190,7 @@ describe('dino slurm install', () => {
   );
 
   test.runIf(isRoot)('root loads no library', () => {
-    const spy = `rm -r copy/node_modules/koffi; echo 'console.log(process.geteuid()); process.exit()' >copy/node_modules/koffi.js`;
+    const spy = `rm -r copy/node_modules/{koffi,@koromix}; echo 'console.log(process.geteuid()); process.exit()' >copy/node_modules/koffi.js`;
     expect(
       bash(`${COPY}; ${spy}; SLURM_JOB_UID=65534 SLURM_JOB_GID=65534 copy/bin/dino __hook site-job`).stdout,
     ).toBe('65534\n');

@@ -96,7 +96,7 @@ describe.skipIf(lacksWorkloads('starting', 'unshare', 'setpriv', 'busybox'))('st
       `${withNode('exec /bin/sleep 100')}; sed -i s/patience=20/patience=1/ copy/bin/lib/node.sh`,
       /no answer in 1 s/,
     ],
-    ['lacks the FFI', 'rm copy/node_modules/koffi', /Cannot find module 'koffi'/],
+    ['lacks the FFI', 'rm copy/node_modules/{koffi,@koromix}', /Cannot find module 'koffi'/],
     ['gets a script that was cut short', 'truncate -s 9000 copy/dist/main.cjs', /SyntaxError/],
     [
       'lacks what a config file needs',

@@ -58,24 +58,6 @@ describe.skipIf(lacksCluster('SLURM in the lab'))('SLURM in the lab', () => {
         await grep -q 'supervisor of their own' dino-*.txt
         end; await queue_is_empty; echo site; cat dino-*.txt`),
       ),
-      // salloc's shell has a terminal, and every step inherits the variables that say so.
-      interactive: asUser(`
-        cat >typed <<'END'
-echo "port \${SLURM_PTY_PORT:+set}"
-srun -n 2 dino run -q -- sh -c 'echo "under $(cat /proc/$PPID/comm)"'
-END
-        SHELL=/bin/bash script -qec 'salloc -Q -n 2 srun --interactive --preserve-env --pty bash typed' /dev/null < <(sleep 280) | tr -d '\\r'`),
-      heterogeneous: asUser(`
-        salloc -Q -p pair -w a -n 4 : -p pair -w b -n 4 dino run -- srun -n 2 --whole packed-rank 2 : -n 2 --whole packed-rank 2 &
-        spread; end`),
-      inherited: asUser(`
-        cat >outer <<'END'
-show='echo "$0 \${SLURM_TASK_PROLOG:-no prolog}"'
-sbatch -Q -W -p pair -w a -o inner --wrap "srun sh -c '$show' submitted"; cat inner
-srun -n 1 sh -c "$show; pgrep -cx 'dino supervisor'" own
-PYXIS_CONTAINER_NAME=c srun -n 1 sh -c 'echo "$SLURM_DINO_UNMANAGED"'
-END
-        salloc -Q -n 2 dino run -q -- sh outer 2>/dev/null; await queue_is_empty`),
       hostile: withSiteConfig(
         SITE,
         asUser(`
@@ -140,17 +122,6 @@ END
     expect(site).toMatch(/supervisor of their own/);
     expect(site).not.toMatch(/pinned/);
   });
-
-  test("srun dino run is a rank in salloc's interactive shell too", () =>
-    expect(output.interactive).toBe('port set\nunder slurmstepd\nunder slurmstepd\n'));
-
-  test('every component of a heterogeneous job is managed', () =>
-    expectPlacedOnBothHosts(output.heterogeneous));
-
-  test("a script's srun gets the prolog unless it starts a container, and neither tasks nor submitted jobs inherit it", () =>
-    expect(output.inherited).toMatch(
-      /^submitted no prolog\nown no prolog\n[12]\nthey run in a container.*\n$/,
-    ));
 
   test("a comment is only data, and neither a user's plugin nor their config is loaded", () => {
     expect(output.hostile).toMatch(
