@@ -69,9 +69,9 @@ class Launcher {
     );
     // A fault from here on must not reach the caller, which would start the job a second time.
     process.nextTick(() => {
-      this.job = { pid, startedAt: performance.now(), relay: new SignalRelay(pid, this.helpers) };
       dropJobDescriptors(given);
       setTimeout(shedStartUpCode, SETTLED_MS);
+      this.job = { pid, startedAt: performance.now(), relay: new SignalRelay(pid, this.helpers) };
     });
   }
 

@@ -18,6 +18,7 @@ test('a name with spaces, brackets or line ends does not shift the fields of sta
         threads: 20,
         faults: 10,
         isExiting: false,
+        isKernelThread: false,
         startTime: 22,
         image: '26,27,28',
         cpu: 39,
