@@ -1,6 +1,6 @@
 // One file for each entry. A launcher starts beside the job's own start-up, when loading a hundred modules is slowest.
-import { readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { build } from 'esbuild';
+import { copyFileSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { build, transform } from 'esbuild';
 import { fit } from '../bin/lib/fit.js';
 
 // These are small once what dino does not use is left out, and slow to load whole.
@@ -60,8 +60,18 @@ await Promise.all([
   }),
 ]);
 
+// The x86 decoder's tables of names take 10 MiB once loaded, and dino uses few of them.
+const USED_TABLES = ['FlowControl', 'Mnemonic', 'OpAccess', 'OpKind', 'Register'];
+const iced = readFileSync('node_modules/iced-x86/iced_x86.js', 'utf8').replace(
+  /^module\.exports\.(\w+) = Object\.freeze\(\{[^]*?\}\);$/gm,
+  (table, name) => (USED_TABLES.includes(name) ? table : ''),
+);
+writeFileSync('dist/iced.cjs', (await transform(iced, { minify: true, legalComments: 'none' })).code);
+copyFileSync('node_modules/iced-x86/iced_x86_bg.wasm', 'dist/iced_x86_bg.wasm');
+
 const licences = INLINED.map(
   (name) => `${name}\n\n${readFileSync(`node_modules/${name}/LICENSE.md`, 'utf8')}`,
 );
+licences.push(`iced-x86\n\n${readFileSync('node_modules/iced-x86/LICENSE.txt', 'utf8')}`);
 writeFileSync('dist/inlined-licences.txt', licences.join('\n\n'));
 fit();

@@ -9,7 +9,7 @@ const SOFTWARE = 1;
 const HARDWARE_CACHE = 3;
 export const RAW = 4;
 
-/** Spelled as `perf list` periods them. */
+/** Spelled as `perf list` spells them. */
 export const NAMED_EVENTS = {
   cycles: { type: HARDWARE, config: 0n },
   instructions: { type: HARDWARE, config: 1n },

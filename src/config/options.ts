@@ -81,7 +81,7 @@ export const OPTIONS = {
   footprintThreshold: option(
     positiveNumber,
     2,
-    "Without counters: the footprint, as a multiple of a core's share of the cache, from which it is a devil",
+    "Without counters: the estimate from which it is a devil, in footprints of a core's share of the cache",
   ),
   classWindow: option(
     wholeNumber(1, 1000),
@@ -96,7 +96,7 @@ export const OPTIONS = {
   missEvents: option(listOf(event, 8), [], "Events whose sum is the misses, instead of the CPU's usual ones"),
   instructionEvent: option(event, 'instructions', 'The event that misses are divided by'),
   addressSource: option(
-    oneOf('auto', 'pebs', 'ibs', 'spe', 'page-faults', 'off'),
+    oneOf('auto', 'pebs', 'ibs', 'spe', 'registers', 'page-faults', 'off'),
     'auto',
     'Where address samples come from',
   ),

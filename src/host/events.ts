@@ -7,6 +7,8 @@ export interface Reading {
   readonly intensity: number;
   /** Of this one reading. A policy may hold a thread in another. */
   readonly class: ThreadClass;
+  /** If it comes from register samples: the share of its time on accesses beyond its share of the cache. */
+  readonly farShare?: number;
 }
 
 /** Why hot pages cannot follow a thread. */
@@ -45,6 +47,10 @@ export interface BusyThread {
   readonly wait: number;
   /** As of the last decision. Undefined if dino has moved it, or has nothing to decide. */
   readonly stay: StayReason | undefined;
+  /** Where samples tell: the share of its accesses to memory that are to its own node. */
+  readonly local?: number;
+  /** Where they show that it shares its data: the lowest id among the threads that do. */
+  readonly group?: number;
 }
 
 export interface MemoryFacts {
@@ -72,6 +78,8 @@ export type SupervisorEvent =
   | {
       readonly type: 'source';
       readonly source: Snapshot['source'];
+      /** What stands in for the footprint, on its scale. */
+      readonly estimate?: 'registers';
       /** The events that are counted, or why there are no counters. */
       readonly detail: string;
       readonly classes: ClassRules;

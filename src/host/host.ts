@@ -1,4 +1,4 @@
-import type { AddressSampler, MemoryHost } from './memory.js';
+import type { AddressSampler, MemoryHost, RegisterSampler } from './memory.js';
 import type { CpuMask } from '../topology/cpu-set.js';
 import type { Machine } from '../topology/machine.js';
 
@@ -47,7 +47,9 @@ export interface Counters {
 export interface Host {
   readonly counters: Counters;
   readonly memory: MemoryHost;
+  /** A host has at most one of these two. */
   readonly sampler: AddressSampler | undefined;
+  readonly registers?: RegisterSampler;
   readonly whyNoSampler: string | undefined;
   /** Whether the kernel's own NUMA balancing acts on the job. */
   readonly kernelBalances: boolean;

@@ -62,3 +62,29 @@ export interface AddressSampler {
   /** Some of the accesses to memory since the last call, each thread's in order. */
   drain(): AddressSample[];
 }
+
+/** What a thread was doing at one moment. */
+export interface RegisterSample {
+  /** Where in its code it was. */
+  readonly site: number;
+  /** Undefined if it was only computing. */
+  readonly address: number | undefined;
+}
+
+/** Enough to give a share within a few points. On the clock they take a fifth of a second of the thread's run time. */
+export const SAMPLES_PER_TURN = 200;
+
+/** A short stretch of samples of one thread, which stops by itself. */
+export interface Turn {
+  count(): number;
+  /** In order, without those whose code cannot be read or followed. */
+  samples(): RegisterSample[];
+  close(): void;
+}
+
+export type Trigger = 'clock' | 'misses';
+
+/** Unlike an `AddressSampler`, it sees cache hits too, and costs too much to run all the time. */
+export interface RegisterSampler {
+  begin(thread: JobThread, trigger: Trigger): Turn | undefined;
+}

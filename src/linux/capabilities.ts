@@ -1,5 +1,6 @@
 // Tries, on dino's own process, each thing that supervision needs.
 import type { Settings } from '../config/options.js';
+import { SAMPLES_PER_TURN } from '../host/memory.js';
 import { formatList } from '../topology/cpu-set.js';
 import { describeMachine } from '../topology/machine.js';
 import { count, MIB } from '../util/units.js';
@@ -12,6 +13,7 @@ import { LinuxMemory, whyPagesCannotMove } from './memory.js';
 import { chooseSampler } from './perf/choose-sampler.js';
 import { CounterSet } from './perf/counter-set.js';
 import { chooseEvents, whyNoCounters } from './perf/counters.js';
+import { PerfRegisterSampler } from './perf/register-sampler.js';
 import { SampleStream } from './perf/sample-stream.js';
 import type { Obstacle } from './remedies.js';
 import { readTopology } from './sysfs.js';
@@ -21,6 +23,8 @@ export interface Finding {
   readonly status: 'ok' | 'limited' | 'unavailable';
   readonly detail: string;
   readonly remedy?: string;
+  /** Of address samples. */
+  readonly source?: string;
 }
 
 const ok = (detail: string): Finding => ({ status: 'ok', detail });
@@ -92,12 +96,42 @@ async function footprint(): Promise<Finding> {
     : unavailable({ cause: 'clear_refs or smaps does not work here' });
 }
 
+/** Samples a loop that reads one array at random. Most addresses must lie in that. */
+function registers(whyNoBetter: Obstacle | undefined): Finding {
+  const bytes = new Uint8Array(256 * MIB).fill(1);
+  const start = Number(addressOf(bytes));
+  const read = (from: number): number => {
+    let at = from;
+    for (let step = 0; step < 1e5; step++) at = (Math.imul(at, 1_664_525) + bytes[at]!) & (bytes.length - 1);
+    return at;
+  };
+  let at = 0;
+  // Until it has been compiled.
+  for (let round = 0; round < 10; round++) at = read(at);
+  const turn = new PerfRegisterSampler().begin(
+    { id: SELF.id, process: SELF, demandSeconds: 0, runSeconds: 0 },
+    'clock',
+  );
+  if (!turn) return unavailable({ cause: 'registers cannot be sampled' });
+  for (const end = performance.now() + 3000; turn.count() < SAMPLES_PER_TURN && performance.now() < end;)
+    at = read(at);
+  const [taken, samples] = [turn.count(), turn.samples()];
+  turn.close();
+  const inside = samples.filter(
+    ({ address = 0 }) => start <= address && address < start + bytes.length,
+  ).length;
+  const detail = `registers gave an address in the right array for ${inside} of ${count(taken, 'sample')}`;
+  if (inside <= taken / 2) return unavailable({ cause: detail });
+  return whyNoBetter?.remedy ? { status: 'limited', detail, remedy: whyNoBetter.remedy } : ok(detail);
+}
+
 function sampling(settings: Settings): Finding {
   const { source, obstacle } = chooseSampler(
     settings.addressSource,
     isBalancingOn() && settings.kernelBalancing && hasDefaultPolicy(),
   );
   if (!source) return unavailable(obstacle!);
+  if (source.name === 'registers') return { ...registers(obstacle), source: source.name };
   if (source.perCpu) return ok(`${source.name}, for each CPU`);
   const streams = source.events.map((event) => new SampleStream(event, { thread: 0 }, 8));
   stir();
@@ -134,12 +168,12 @@ async function movePages(): Promise<Finding> {
 
 function balancing(settings: Settings): Finding {
   if (!isBalancingOn()) {
-    const hasNodes = readTopology().nodes.length > 1;
+    const isNeeded = readTopology().nodes.length > 1 && !chooseSampler(settings.addressSource, false).source;
     return {
-      status: hasNodes ? 'limited' : 'ok',
+      status: isNeeded ? 'limited' : 'ok',
       detail: 'off',
-      remedy: hasNodes
-        ? 'without PEBS, IBS or SPE, a process that spans nodes needs it: sudo sysctl kernel.numa_balancing=1'
+      remedy: isNeeded
+        ? 'without address samples, a process that spans nodes needs it: sudo sysctl kernel.numa_balancing=1'
         : undefined,
     };
   }

@@ -12,6 +12,7 @@ import { JobTree } from './job-tree.js';
 import { LinuxMemory } from './memory.js';
 import { chooseSampler } from './perf/choose-sampler.js';
 import { PerfCounters } from './perf/counters.js';
+import { PerfRegisterSampler } from './perf/register-sampler.js';
 import { PerfSampler } from './perf/sampler.js';
 import { ProcFile, softLimit } from './procfs.js';
 import { blockedCall, explain, type Obstacle } from './remedies.js';
@@ -40,6 +41,7 @@ export class LinuxHost implements Host {
   readonly counters: PerfCounters;
   readonly memory: LinuxMemory;
   readonly sampler: PerfSampler | undefined;
+  readonly registers: PerfRegisterSampler | undefined;
   readonly whyNoSampler: string | undefined;
   readonly kernelBalances: boolean;
   readonly capacity: Host['capacity'];
@@ -68,7 +70,8 @@ export class LinuxHost implements Host {
     // This process has the memory policy that the job has.
     this.kernelBalances = isBalancingOn() && hasDefaultPolicy();
     const { source, obstacle } = chooseSampler(settings.addressSource, this.kernelBalances);
-    this.sampler = source && new PerfSampler(source);
+    if (source?.name === 'registers') this.registers = new PerfRegisterSampler(this.counters.missEvents);
+    else this.sampler = source && new PerfSampler(source);
     this.whyNoSampler = source ? undefined : explain(obstacle);
   }
 

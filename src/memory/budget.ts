@@ -3,7 +3,8 @@
 // After its referenced bits are cleared, a process pays a slow page walk for each small page that it touches again.
 // Huge pages cost nothing visible. Each process earns that stall as a share of its own run time. dino's reading of the
 // memory maps is earned by the job as a whole, so the processes of a large job take turns.
-import type { JobProcess } from '../host/host.js';
+import type { JobProcess, JobThread } from '../host/host.js';
+import { SAMPLES_PER_TURN } from '../host/memory.js';
 
 // These four were measured in a virtual machine, where they are dearest.
 export const STALL_SECONDS_PER_PAGE = 4e-6;
@@ -57,5 +58,50 @@ export class Budget {
 
   private savedBy(process: JobProcess): number {
     return this.stallSeconds.get(process) ?? 0;
+  }
+}
+
+/** What a turn of samples costs its thread, at 28 µs a sample in a virtual machine, and what it costs dino. */
+const TURN_SECONDS = { thread: 28e-6 * SAMPLES_PER_TURN, dino: 600e-6 };
+/** Of a thread's run time, for all its turns. The routine ones take under half. */
+const TURN_SHARE = 0.0025;
+const LEAST_SECONDS_BETWEEN_TURNS = 5;
+/** Of one core, for routine turns: at least so much, and so much for each thread. Extra turns get as much again. */
+const DECODING_SHARE = { least: 0.002, each: 8e-6 };
+/** Enough for a thread to be learnt, placed, and followed by its pages. */
+const MOST_SAVED_TURNS = 20;
+
+/** Turns of register samples come at routine times, and in between as far as this allows. */
+export class TurnBudget {
+  private secondsBetween = LEAST_SECONDS_BETWEEN_TURNS;
+  private extraTurns = Infinity;
+  private earnedAt = 0;
+  /** By thread, the run time by which its turns so far will have been earned. */
+  private readonly paidAt = new WeakMap<JobThread, number>();
+
+  earn(now: number, threads: number): void {
+    if (threads === 0) return;
+    const perSecond = Math.max(DECODING_SHARE.least, DECODING_SHARE.each * threads) / TURN_SECONDS.dino;
+    this.secondsBetween = Math.max(LEAST_SECONDS_BETWEEN_TURNS, threads / perSecond);
+    this.extraTurns = Math.min(
+      this.extraTurns + (now - this.earnedAt) * perSecond,
+      MOST_SAVED_TURNS * threads,
+    );
+    this.earnedAt = now;
+  }
+
+  isDue(secondsSinceTurn: number): boolean {
+    return secondsSinceTurn >= this.secondsBetween;
+  }
+
+  /** Returns false, and spends nothing, if the thread or dino cannot afford it. */
+  spend(thread: JobThread, isExtra: boolean): boolean {
+    const price = TURN_SECONDS.thread / TURN_SHARE;
+    const paidAt = Math.max(this.paidAt.get(thread) ?? 0, thread.runSeconds) + price;
+    if (paidAt > thread.runSeconds + MOST_SAVED_TURNS * price || (isExtra && this.extraTurns < 1))
+      return false;
+    this.paidAt.set(thread, paidAt);
+    this.extraTurns -= Number(isExtra);
+    return true;
   }
 }

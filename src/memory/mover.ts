@@ -15,7 +15,7 @@ import { moveRegion, type MoveTools } from './move-region.js';
 import type { ProcessMemory } from './process-memory.js';
 import { RateLimit } from './rate-limit.js';
 import type { Region } from './region.js';
-import { SampleFeed, type Access } from './sample-feed.js';
+import { drainSamples, type Access } from './sample-feed.js';
 import type { MemoryScanner } from './scanner.js';
 import { Windows } from './windows.js';
 
@@ -63,11 +63,15 @@ export class PageMover {
 
   /**
    * Sets the node that each thread's pages are to follow it to, or undefined for one that is only to be sampled.
-   * Moves that no longer fit stop after their present batch.
+   * Moves that no longer fit stop after their present batch. Returns the threads whose node has changed.
    */
-  follow(nodeOfThread: ReadonlyMap<JobThread, number | undefined>, machine: Machine): void {
+  follow(nodeOfThread: ReadonlyMap<JobThread, number | undefined>, machine: Machine): JobThread[] {
     const { host } = this;
     const before = this.followed;
+    const changed: JobThread[] = [];
+    nodeOfThread.forEach(
+      (node, thread) => node !== undefined && node !== this.nodeOfThread.get(thread) && changed.push(thread),
+    );
     this.nodeOfThread = nodeOfThread;
     this.movableNodes = machine.movableNodes;
     this.followed = [];
@@ -78,7 +82,7 @@ export class PageMover {
         work.destination = undefined;
       else if (work.destination?.node !== node) work.destination = { node, since: host.now() };
       work.threads = threads.length;
-      work.memory.samples.retain((thread) => nodeOfThread.has(thread));
+      if (host.sampler) work.memory.samples.retain((thread) => nodeOfThread.has(thread));
       this.followed.push(work);
       if (this.isLeftToKernel(work) && !this.scanner.isFresh(process)) void this.scanner.refresh(process);
     }
@@ -86,11 +90,12 @@ export class PageMover {
     for (const work of before) if (!kept.has(work)) work.destination = undefined;
     this.startTasks();
 
-    if (!host.sampler) return;
+    if (!host.sampler) return changed;
     host.sampler.watch([...nodeOfThread.keys()], [...machine.domainOfCpu.keys()]);
     if (host.sampler.unsampled > 0)
       this.emit({ type: 'note', text: 'some threads had no address samples; raise ulimit -l and ulimit -n' });
     if (nodeOfThread.size > 0 && !this.isDraining) void this.keepDraining();
+    return changed;
   }
 
   /** With amdkfd, moving a page of a process stops its GPU's queues. */
@@ -117,24 +122,37 @@ export class PageMover {
     }));
   }
 
+  /** Starts to move pages to the threads that made these accesses. Returns the threads that have some to get. */
+  offer(accesses: readonly Access[]): Set<JobThread> {
+    const threads = new Set<JobThread>();
+    for (const [process, own] of groupBy(accesses, ({ thread }) => thread.process)) {
+      const work = this.workOn(process);
+      work.windows.claim(own);
+      const remote = this.settings.dryRun
+        ? []
+        : work.windows.worthPulling(own, work.destination !== undefined);
+      const callers = new Set(remote.map(({ thread }) => thread));
+      // A thread's newer accesses replace its older ones.
+      if (remote.length > 0)
+        work.accesses = [...work.accesses.filter(({ thread }) => !callers.has(thread)), ...remote];
+      for (const thread of callers) threads.add(thread);
+    }
+    if (threads.size > 0) this.startTasks();
+    return threads;
+  }
+
   /** Slows to once an interval when there is nothing to move. */
   private async keepDraining(): Promise<void> {
     const { host, settings, signal } = this;
-    const feed = new SampleFeed(host, (process) => this.scanner.memoryOf(process));
     this.isDraining = true;
     for (let pause = settings.interval; !signal.aborted; await host.sleep(pause, signal)) {
-      let hasRemote = false;
-      for (const [process, accesses] of feed.drain(
+      const accesses = drainSamples(
+        host,
+        (process) => this.scanner.memoryOf(process),
         this.movableNodes,
         (process) => this.workOn(process).threads > 1,
-      )) {
-        const work = this.workOn(process);
-        work.windows.claim(accesses);
-        const remote = settings.dryRun
-          ? []
-          : work.windows.worthPulling(accesses, work.destination !== undefined);
-        if (remote.length > 0) [work.accesses, hasRemote] = [remote, true];
-      }
+      );
+      const hasRemote = this.offer(accesses).size > 0;
       this.startTasks();
       pause = hasRemote || this.hasPulled ? BUSY_DRAIN_SECONDS : Math.min(2 * pause, settings.interval);
       this.hasPulled = false;
@@ -158,8 +176,10 @@ export class PageMover {
   }
 
   /** The model learns of the kernel's moves only from a scan. */
-  private isLeftToKernel({ memory: { hot }, destination, isRunning }: Work): boolean {
-    if (!this.host.kernelBalances || isRunning || !destination || !hot) return false;
+  private isLeftToKernel({ memory, destination, isRunning }: Work): boolean {
+    const { hot } = memory;
+    if (!this.host.kernelBalances || memory.isSampledInTurns || isRunning || !destination || !hot)
+      return false;
     return (
       this.host.now() - destination.since < WATCH_KERNEL_SECONDS &&
       hot.bytesToMove(destination.node) > hot.negligibleBytes
@@ -180,10 +200,7 @@ export class PageMover {
     await this.moveWhole(work);
     const accesses = windows.worthPulling(sampled, work.destination !== undefined);
     if (await windows.pull(accesses)) this.hasPulled = true;
-    memory.samples.relocate((addresses) => {
-      const nodes = this.host.memory.locate(process, addresses);
-      return 'failed' in nodes ? undefined : nodes;
-    });
+    memory.relocateSamples(this.host.memory);
   }
 
   private async moveWhole(work: Work): Promise<void> {

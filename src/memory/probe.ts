@@ -25,7 +25,12 @@ const OBSTACLES = {
   costly: 'a probe of so many small pages would have cost the job more than 1%',
   closed: 'their memory maps cannot be read',
   hugetlb: 'their memory is in hugetlb pages, which show no references',
+  // A processor sets a bit only when it looks a page up, and may keep all of a process's pages in its TLB.
+  unseen: 'they showed no references at all, though they were busy',
 };
+
+const referencedIn = (mappings: readonly Mapping[]): number =>
+  sum(mappings, (mapping) => (mapping.kind === 'code' ? 0 : mapping.referencedBytes));
 
 export class Probe {
   /** Why there is no estimate, while there is none. */
@@ -50,7 +55,7 @@ export class Probe {
   /** Whether an estimate is only a few looks away. */
   get expectsEstimate(): boolean {
     const isComing = this.obstacle === OBSTACLES.young || this.obstacle === OBSTACLES.allocating;
-    return isComing && this.memory.footprint.bytes === undefined;
+    return isComing && this.memory.measuredHotBytes === undefined;
   }
 
   get isFresh(): boolean {
@@ -78,10 +83,14 @@ export class Probe {
     const mappings = await this.readMaps(machine, endsWindow, locates);
     if (!mappings || !endsWindow) return;
 
-    const referenced = sum(mappings, (mapping) => (mapping.kind === 'code' ? 0 : mapping.referencedBytes));
+    const referenced = referencedIn(mappings);
     const unseen = sum(mappings, (mapping) => (mapping.kind === 'hugetlb' ? mapping.residentBytes : 0));
     if (unseen > Math.max(referenced, MINOR_HUGETLB_BYTES)) this.obstacle = OBSTACLES.hugetlb;
+    else if (referenced === 0) this.obstacle = OBSTACLES.unseen;
     else this.memory.footprint.add(referenced);
+    this.memory.hasHugeFootprint =
+      sum(mappings, ({ hugeBytes, referencedBytes }) => Math.min(hugeBytes, referencedBytes)) >
+      referenced / 2;
     this.residentAtLastWindow = this.memory.residentBytes!;
     this.windows++;
   }
@@ -91,9 +100,15 @@ export class Probe {
     await this.readMaps(machine, false, true);
   }
 
+  /** Returns whether the regions are old enough to be read again, and dino can afford it. That is then spent. */
+  reserveScan(): boolean {
+    return !this.isFresh && this.budget.spendOnScan(this.scanSeconds);
+  }
+
   /** Returns whether a window is wanted, and both the job and dino can afford it. dino's part is then spent. */
   reserveWindow(): boolean {
     const { memory, budget, windows } = this;
+    if (memory.isSampledInTurns) return false;
     const isConfirmed = memory.footprint.confirmations >= this.settings.classWindow;
     if (!this.isSteady || (isConfirmed && this.intervalsWaited < INTERVALS_BETWEEN_STEADY_WINDOWS))
       return false;
@@ -160,7 +175,13 @@ export class Probe {
       this.obstacle = OBSTACLES.closed;
       return undefined;
     }
-    memory.recordScan({ at: host.now(), mappings, residences, movableNodes, endsWindow });
+    memory.recordScan({
+      at: host.now(),
+      mappings,
+      residences,
+      movableNodes,
+      endsWindow: endsWindow && referencedIn(mappings) > 0,
+    });
     const hugeBytes = sum(mappings, ({ kind, residentBytes, hugeBytes }) =>
       kind === 'hugetlb' ? residentBytes : hugeBytes,
     );
@@ -168,7 +189,7 @@ export class Probe {
     return mappings;
   }
 
-  private get isSteady(): boolean {
+  get isSteady(): boolean {
     return this.memory.residentBytes !== undefined && !this.isAllocating && !this.memory.fitsInCache;
   }
 

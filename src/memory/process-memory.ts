@@ -1,14 +1,17 @@
 // All that dino knows of one process's memory. The scanner and the samples feed it. The snapshot, the guard and the
 // mover read it. What is not known, or no longer true, is undefined and never zero.
 import type { JobProcess, JobThread } from '../host/host.js';
-import type { Mapping, Residence } from '../host/memory.js';
-import { addTo, getOrAdd, groupBy, sum } from '../util/collections.js';
+import type { Mapping, MemoryHost, Residence } from '../host/memory.js';
+import { addTo, firstIndexWhere, getOrAdd, groupBy, sum } from '../util/collections.js';
 import { FootprintEstimate } from './footprint.js';
 import { HotMemory, negligibleOf, type Part } from './hot-memory.js';
-import { NEGLIGIBLE_BYTES, Region, type Refusal } from './region.js';
-import { ThreadSamples } from './thread-samples.js';
+import { Region, type Refusal } from './region.js';
+import { coveredBytes } from './sharing.js';
+import { ThreadSamples, type LocatedSample, type OwnSamples } from './thread-samples.js';
 
 const NOTHING = new HotMemory([]);
+/** Fewer say nothing of how much of it is used, and are a negligible share of a thread's accesses. */
+const LEAST_SAMPLES_IN_REGION = 3;
 
 export interface Scan {
   readonly at: number;
@@ -24,6 +27,8 @@ export class ProcessMemory {
   /** Whether it is so small that nothing more need be known. */
   fitsInCache = false;
   footprint = new FootprintEstimate();
+  /** Whether most of that is in huge pages, where one touch marks them whole. */
+  hasHugeFootprint = false;
   /** The node of each GPU that it has open, where that is known. */
   gpuNodes: readonly (number | undefined)[] = [];
   regions: readonly Region[] = [];
@@ -36,12 +41,24 @@ export class ProcessMemory {
   private residentWhenScanned = -Infinity;
   private summary: HotMemory | undefined;
   private readonly bytesAway = new Map<number, number>();
+  private summarised = -1;
+  private readonly ownSummaries = new WeakMap<OwnSamples, { regions: readonly Region[]; hot: HotMemory }>();
+  private sampledHotBytes: number | undefined;
 
-  /** `hasPreciseSamples` says whether the hot pages of a region can be picked out one by one. */
+  /**
+   * `hasHardwareSamples` says whether a PMU picks out its hot pages one by one. `isSampledInTurns` says whether
+   * register samples do, which then also tell what is hot, in place of the referenced bits.
+   */
   constructor(
     readonly process: JobProcess,
-    private readonly hasPreciseSamples: () => boolean,
+    private readonly hasHardwareSamples: () => boolean,
+    public isSampledInTurns = false,
   ) {}
+
+  /** Undefined until it has been measured. */
+  get measuredHotBytes(): number | undefined {
+    return this.isSampledInTurns && !this.fitsInCache ? this.sampledHotBytes : this.footprint.bytes;
+  }
 
   /** Whether it has grown by more than the regions account for. */
   get hasOutgrownScan(): boolean {
@@ -52,33 +69,42 @@ export class ProcessMemory {
   get hot(): HotMemory | undefined {
     if (this.fitsInCache) return NOTHING;
     if (this.hasOutgrownScan || this.locatedAt === -Infinity) return undefined;
+    if (this.isSampledInTurns && this.summarised !== this.samples.version) this.summary = undefined;
+    this.summarised = this.samples.version;
     return (this.summary ??= new HotMemory(
       this.regions.flatMap((region) => (region.hotBytes > 0 ? this.toPart(region) : [])),
     ));
   }
 
-  /** One thread's part of it. Undefined unless samples show that the thread has data of its own. */
+  /** One thread's part of it. Undefined unless samples show that the thread has data of its own, or none. */
   hotOf(thread: JobThread): HotMemory | undefined {
-    const samples = this.hasPreciseSamples() ? this.samples.ownSamplesOf(thread) : undefined;
-    if (!samples || !this.hot) return undefined;
+    const { samples, regions } = this;
+    if (!this.hasPreciseSamples || !samples.isKnown(thread) || !this.hot) return undefined;
+    // Beside threads that share, a quiet one stays of their party: they change node only with their whole process.
+    if (this.isSampledInTurns && samples.hasFew(thread))
+      return samples.sharers.size > 0 ? undefined : NOTHING;
+    if (!samples.hasOwnData(thread)) return undefined;
+    const own = samples.of(thread)!;
+    const known = this.ownSummaries.get(own);
+    if (known?.regions === regions) return known.hot;
+
     const parts: Part[] = [];
-    for (const [region, inside] of groupBy(samples, ({ address }) => this.regionAt(address))) {
+    for (const [region, inside] of groupBy(own.byAddress, ({ address }) => this.regionAt(address))) {
       if (!region) continue;
-      const bytesEach = region.hotBytes / this.samples.usersIn(region.mapping) / inside.length;
-      const bytesByNode = new Map<number, number>();
-      for (const { node } of inside) addTo(bytesByNode, node, bytesEach);
-      const fixed = region.fixed;
-      const isFixedOn = (node: number): boolean => (fixed?.bytesByNode.get(node) ?? 0) >= NEGLIGIBLE_BYTES;
-      parts.push({
-        hotBytes: bytesEach * inside.length,
-        bytesByNode,
-        movedShare: 1,
-        fixed: region.isLarge
-          ? fixed && { ...fixed, bytesByNode: new Map([...bytesByNode].filter(([node]) => isFixedOn(node))) }
-          : { bytesByNode, why: 'threads-share' },
-      });
+      const part = sampledPart(region, inside, Math.min(coveredBytes(inside), region.mapping.residentBytes));
+      parts.push(
+        region.isLarge ? part : { ...part, fixed: { bytesByNode: part.bytesByNode, why: 'threads-share' } },
+      );
     }
-    return new HotMemory(parts);
+    const hot = new HotMemory(parts);
+    this.ownSummaries.set(own, { regions, hot });
+    return hot;
+  }
+
+  /** The share of a thread's sampled accesses that are to one node. Undefined if it makes too few to matter. */
+  shareOn(thread: JobThread, node: number): number | undefined {
+    const own = this.hasPreciseSamples && !this.samples.hasFew(thread) ? this.samples.of(thread) : undefined;
+    return own && (own.countsByNode.get(node) ?? 0) / own.byAddress.length;
   }
 
   /** Of the regions that may move, hot or cold. It is asked for in every interval, and seldom changes. */
@@ -89,7 +115,30 @@ export class ProcessMemory {
   }
 
   regionAt(address: number): Region | undefined {
-    return this.regions.find(({ mapping }) => mapping.start <= address && address < mapping.end);
+    const region = this.regions[firstIndexWhere(this.regions, ({ mapping }) => address < mapping.end)];
+    return region && region.mapping.start <= address ? region : undefined;
+  }
+
+  /** From the samples of all its threads. */
+  estimateHotRegions(now: number): void {
+    for (const region of this.regions) {
+      const inside = this.samples.in(region.mapping);
+      region.estimate(inside.length < LEAST_SAMPLES_IN_REGION ? 0 : coveredBytes(inside), now);
+    }
+    this.sampledHotBytes = sum(this.regions, ({ hotBytes }) => hotBytes);
+    this.summary = undefined;
+  }
+
+  forgetHotRegions(): void {
+    for (const region of this.regions) region.hotShare = undefined;
+    this.sampledHotBytes = this.summary = undefined;
+  }
+
+  relocateSamples(host: MemoryHost, only?: JobThread): void {
+    this.samples.relocate((addresses) => {
+      const nodes = host.locate(this.process, addresses);
+      return 'failed' in nodes ? undefined : nodes;
+    }, only);
   }
 
   recordScan({ at, mappings, residences, movableNodes, endsWindow }: Scan): void {
@@ -102,7 +151,7 @@ export class ProcessMemory {
         // Nothing is known of the use of what it has gained.
         if (mapping.residentBytes > 2 * region.mapping.residentBytes) region.hotShare = undefined;
         region.mapping = mapping;
-        region.measure(at, endsWindow);
+        if (!this.isSampledInTurns) region.measure(at, endsWindow);
         if (residence) region.locate(residence, movableNodes);
         return region;
       });
@@ -120,6 +169,8 @@ export class ProcessMemory {
 
   recordRefusal(region: Region, refusal: Refusal, now: number): void {
     region.recordRefusal(refusal, now);
+    // What was derived from the old list is derived again.
+    this.regions = [...this.regions];
     this.forgetSums();
   }
 
@@ -133,11 +184,33 @@ export class ProcessMemory {
     this.bytesAway.clear();
   }
 
-  private toPart({ hotBytes, hotShare, isHot, bytesByNode, fixed }: Region): Part {
+  private get hasPreciseSamples(): boolean {
+    return this.isSampledInTurns || this.hasHardwareSamples();
+  }
+
+  private toPart(region: Region): Part {
+    const { hotBytes, hotShare, isHot, bytesByNode, fixed } = region;
+    const inside = this.isSampledInTurns && hotShare !== undefined ? this.samples.in(region.mapping) : [];
+    if (inside.length > 0) return sampledPart(region, inside, hotBytes);
     const part = { hotBytes, isUnmeasured: hotShare === undefined, bytesByNode, fixed, movedShare: 1 };
     if (isHot) return part;
-    return this.hasPreciseSamples()
+    return this.hasPreciseSamples
       ? { ...part, movedShare: hotShare! }
       : { ...part, fixed: { bytesByNode, why: fixed?.why ?? 'sparse' } };
   }
+}
+
+/** Hot bytes that lie where these samples do. Those that cannot move may be any of them. */
+function sampledPart({ fixed }: Region, inside: readonly LocatedSample[], hotBytes: number): Part {
+  const bytesByNode = new Map<number, number>();
+  for (const { node } of inside) addTo(bytesByNode, node, hotBytes / inside.length);
+  const staying = [...bytesByNode].map(
+    ([node, bytes]) => [node, Math.min(bytes, fixed?.bytesByNode.get(node) ?? 0)] as const,
+  );
+  return {
+    hotBytes,
+    bytesByNode,
+    movedShare: 1,
+    fixed: fixed && { why: fixed.why, bytesByNode: new Map(staying) },
+  };
 }

@@ -95,6 +95,14 @@ export class Region {
       [this.hotShare, this.peakAt] = [share, now];
   }
 
+  /** In place of `measure`, where samples tell how much of it is in use. They reach back long enough by themselves. */
+  estimate(hotBytes: number, now: number): void {
+    const share = Math.min(1, hotBytes / this.mapping.residentBytes);
+    if (share >= HOT_SHARE && (this.hotShare ?? 0) < HOT_SHARE) this.hotSince = now;
+    if (share >= HOT_SHARE) this.lastHotAt = now;
+    this.hotShare = share;
+  }
+
   recordMove(from: number, to: number, bytes: number): void {
     const { bytesByNode } = this;
     bytesByNode.set(from, Math.max(0, (bytesByNode.get(from) ?? 0) - bytes));

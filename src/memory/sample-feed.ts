@@ -10,41 +10,43 @@ export interface Access extends AddressSample {
   readonly earlier: readonly number[];
 }
 
-/** Drains the address samples, finds their pages, and feeds them to the models. */
-export class SampleFeed {
-  private readonly latestAddresses = new WeakMap<JobThread, number[]>();
+const latestAddresses = new WeakMap<JobThread, number[]>();
 
-  constructor(
-    private readonly host: Host,
-    private readonly memoryOf: (process: JobProcess) => ProcessMemory,
-  ) {}
+/** Finds the pages of one process's samples. Those that are absent, or on other nodes than `movableNodes`, are left out. */
+export function locateSamples(
+  host: Host,
+  process: JobProcess,
+  samples: readonly AddressSample[],
+  movableNodes: ReadonlySet<number>,
+): Access[] {
+  const addresses = samples.map(({ address }) => address);
+  const nodes = samples.length > 0 ? host.memory.locate(process, addresses) : new Int32Array();
+  // On one node, no call is needed to know where a page is, and a container may forbid it.
+  const only = movableNodes.size === 1 ? [...movableNodes][0]! : -1;
+  const accesses: Access[] = [];
+  samples.forEach(({ thread, address }, index) => {
+    const earlier = latestAddresses.get(thread) ?? [];
+    latestAddresses.set(thread, [earlier.at(-1) ?? NaN, address]);
+    const node = 'failed' in nodes ? only : nodes[index]!;
+    if (movableNodes.has(node)) accesses.push({ thread, address, node, earlier });
+  });
+  return accesses;
+}
 
-  drain(
-    movableNodes: ReadonlySet<number>,
-    hasSeveralThreads: (process: JobProcess) => boolean,
-  ): Map<JobProcess, Access[]> {
-    const { host } = this;
-    const accessesOf = new Map<JobProcess, Access[]>();
-    for (const [process, samples] of groupBy(host.sampler!.drain(), ({ thread }) => thread.process)) {
-      const memory = this.memoryOf(process);
-      const nodes = host.memory.locate(
-        process,
-        samples.map(({ address }) => address),
-      );
-      if ('failed' in nodes) continue;
-      const accesses: Access[] = [];
-      samples.forEach(({ thread, address }, index) => {
-        const earlier = this.latestAddresses.get(thread) ?? [];
-        this.latestAddresses.set(thread, [earlier.at(-1) ?? NaN, address]);
-        if (movableNodes.has(nodes[index]!)) accesses.push({ thread, address, node: nodes[index]!, earlier });
-      });
-      memory.lastSampleAt = host.now();
-      // Only the threads of one process have to be told apart.
-      if (hasSeveralThreads(process))
-        for (const [thread, own] of groupBy(accesses, ({ thread }) => thread))
-          memory.samples.add(thread, own, memory.lastSampleAt);
-      accessesOf.set(process, accesses);
-    }
-    return accessesOf;
-  }
+/** Drains the samples of a source that runs all the time, and feeds them to the models. */
+export function drainSamples(
+  host: Host,
+  memoryOf: (process: JobProcess) => ProcessMemory,
+  movableNodes: ReadonlySet<number>,
+  hasSeveralThreads: (process: JobProcess) => boolean,
+): Access[] {
+  return [...groupBy(host.sampler!.drain(), ({ thread }) => thread.process)].flatMap(([process, samples]) => {
+    const [memory, accesses] = [memoryOf(process), locateSamples(host, process, samples, movableNodes)];
+    memory.lastSampleAt = host.now();
+    // Only the threads of one process have to be told apart.
+    if (hasSeveralThreads(process))
+      for (const [thread, own] of groupBy(accesses, ({ thread }) => thread))
+        memory.samples.add(thread, own, memory.lastSampleAt);
+    return accesses;
+  });
 }

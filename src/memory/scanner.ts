@@ -71,6 +71,17 @@ export class MemoryScanner {
     this.checkGpus(probe.memory);
   }
 
+  /** For a process whose samples lie outside its regions. */
+  async rescan(process: JobProcess): Promise<void> {
+    const probe = this.probeOf(process);
+    if (probe.reserveScan()) await probe.refresh(this.machine);
+  }
+
+  /** Whether it has memory to speak of, and is not allocating more. */
+  isSteady(process: JobProcess): boolean {
+    return this.probeOf(process).isSteady;
+  }
+
   isFresh(process: JobProcess): boolean {
     return this.probeOf(process).isFresh;
   }
@@ -101,7 +112,11 @@ export class MemoryScanner {
 
   private addProbe(process: JobProcess): Probe {
     const { sampler } = this.host;
-    const memory = new ProcessMemory(process, () => sampler?.isPrecise === true && sampler.unsampled === 0);
+    const memory = new ProcessMemory(
+      process,
+      () => sampler?.isPrecise === true && sampler.unsampled === 0,
+      this.host.registers !== undefined,
+    );
     const probe = new Probe(memory, this.host, this.budget, this.settings);
     this.probes.set(process, probe);
     this.checkGpus(memory);

@@ -1,21 +1,14 @@
-// Tells the pages of one process's threads apart, from their address samples.
-//
-// A few hundred samples of a large array rarely meet in one page, even if all threads read all of it. But their order
-// shows it: sorted by address, a thread's samples form a few long runs if the data is its own, and lie between those
-// of other threads if it is shared.
+// The recent address samples of one process's threads.
 import type { JobThread } from '../host/host.js';
 import type { Range } from '../host/memory.js';
-import { addTo, getOrAdd, groupBy } from '../util/collections.js';
+import { addTo, firstIndexWhere } from '../util/collections.js';
+import { LEAST_SAMPLES, privateUsers, sharingGroups } from './sharing.js';
 
 // Some at a time, because two threads that sweep one array are at different places at any one moment.
 const SAMPLES_PER_BATCH = 32;
-const SECONDS_BETWEEN_BATCHES = 0.5;
+const SECONDS_BETWEEN_BATCHES = 0.4;
 const KEPT_BATCHES = 8;
 const LEAST_BATCHES = 3;
-/** Fewer may form a run by chance. */
-const LEAST_SAMPLES = 16;
-/** Runs for each sample, up to which data is private. With two threads on one array it is a half. */
-const PRIVATE_RUN_SHARE = 0.2;
 
 export interface LocatedSample {
   readonly thread: JobThread;
@@ -24,92 +17,115 @@ export interface LocatedSample {
   node: number;
 }
 
-/** The users whose samples form few runs. Each sample at an address that two users have is a run of its own. */
-function privateUsers<User>(
-  sorted: readonly LocatedSample[],
-  userOf: (thread: JobThread) => User,
-): Set<User> {
-  const [samples, runs] = [new Map<User, number>(), new Map<User, number>()];
-  let previous: User[] = [];
-  for (const here of groupBy(sorted, ({ address }) => address).values()) {
-    const users = groupBy(here, ({ thread }) => userOf(thread));
-    for (const [user, { length }] of users) {
-      addTo(samples, user, length);
-      addTo(runs, user, users.size > 1 ? length : Number(!previous.includes(user)));
-    }
-    previous = [...users.keys()];
+/** One thread's. It is replaced when they change, so what is derived from it can be kept with it. */
+export class OwnSamples {
+  readonly byAddress: readonly LocatedSample[];
+  readonly countsByNode = new Map<number, number>();
+
+  constructor(readonly batches: readonly { at: number; samples: LocatedSample[] }[]) {
+    this.byAddress = batches.flatMap(({ samples }) => samples).sort((a, b) => a.address - b.address);
+    for (const { node } of this.byAddress) addTo(this.countsByNode, node, 1);
   }
-  const isPrivate = (user: User): boolean =>
-    samples.size === 1 ||
-    (samples.get(user)! >= LEAST_SAMPLES && runs.get(user)! <= PRIVATE_RUN_SHARE * samples.get(user)!);
-  return new Set([...samples.keys()].filter(isPrivate));
+}
+
+export function within(sorted: readonly LocatedSample[], { start, end }: Range): readonly LocatedSample[] {
+  const placeOf = (bound: number): number => firstIndexWhere(sorted, ({ address }) => address >= bound);
+  return sorted.slice(placeOf(start), placeOf(end));
 }
 
 export class ThreadSamples {
-  private readonly batches = new Map<JobThread, LocatedSample[][]>();
-  private sorted: LocatedSample[] | undefined;
+  /** Changes whenever they do. */
+  version = 0;
+  private readonly threads = new Map<JobThread, OwnSamples>();
+  private sorted: readonly LocatedSample[] | undefined;
   private owners: Set<JobThread> | undefined;
+  private groups: Map<JobThread, number> | undefined;
 
   add(thread: JobThread, samples: readonly Pick<LocatedSample, 'address' | 'node'>[], now: number): void {
-    const batches = getOrAdd(this.batches, thread, () => []);
-    if (now - (batches.at(-1)?.[0]?.at ?? -Infinity) < SECONDS_BETWEEN_BATCHES) return;
+    const batches = this.threads.get(thread)?.batches ?? [];
+    if (now - (batches.at(-1)?.at ?? -Infinity) < SECONDS_BETWEEN_BATCHES) return;
     const step = Math.ceil(samples.length / SAMPLES_PER_BATCH);
-    const kept = samples.flatMap(({ address, node }, index) =>
-      index % step === 0 ? { thread, address, node, at: now } : [],
-    );
-    if (batches.push(kept) > KEPT_BATCHES) batches.shift();
-    this.sorted = this.owners = undefined;
+    const kept = samples
+      .filter((_, index) => index % step === 0)
+      .map(({ address, node }) => ({ thread, address, node, at: now }));
+    const own = new OwnSamples([...batches, { at: now, samples: kept }].slice(-KEPT_BATCHES));
+    this.threads.set(thread, own);
+    this.changed();
   }
 
   /** Forgets the threads that are no longer busy. */
   retain(isBusy: (thread: JobThread) => boolean): void {
-    for (const thread of this.batches.keys()) {
-      if (isBusy(thread)) continue;
-      this.batches.delete(thread);
-      this.sorted = this.owners = undefined;
-    }
+    for (const thread of this.threads.keys())
+      if (!isBusy(thread) && this.threads.delete(thread)) this.changed();
   }
 
   /** After a move. `locate` gives the node of each address. */
-  relocate(locate: (addresses: number[]) => ArrayLike<number> | undefined): void {
-    const samples = [...this.batches.values()].flat(2);
-    const nodes = samples.length > 0 ? locate(samples.map(({ address }) => address)) : undefined;
-    if (nodes)
-      samples.forEach((sample, index) => (sample.node = nodes[index]! >= 0 ? nodes[index]! : sample.node));
+  relocate(locate: (addresses: number[]) => ArrayLike<number> | undefined, only?: JobThread): void {
+    for (const thread of only ? [only] : [...this.threads.keys()]) {
+      const { byAddress = [], batches = [] } = this.threads.get(thread) ?? {};
+      const nodes = byAddress.length > 0 ? locate(byAddress.map(({ address }) => address)) : undefined;
+      const hasMoved = ({ node }: LocatedSample, index: number): boolean =>
+        nodes![index]! >= 0 && nodes![index] !== node;
+      if (!nodes || !byAddress.some(hasMoved)) continue;
+      byAddress.forEach((sample, index) => hasMoved(sample, index) && (sample.node = nodes[index]!));
+      this.threads.set(thread, new OwnSamples(batches));
+      this.version++;
+    }
   }
 
-  /** How many threads have been seen in a range. */
-  usersIn({ start, end }: Range): number {
-    return new Set(
-      this.byAddress().flatMap(({ thread, address }) => (start <= address && address < end ? thread : [])),
-    ).size;
+  of(thread: JobThread): OwnSamples | undefined {
+    return this.threads.get(thread);
+  }
+
+  in(range: Range): readonly LocatedSample[] {
+    return within(this.byAddress, range);
   }
 
   isKnown(thread: JobThread): boolean {
-    return (this.batches.get(thread)?.length ?? 0) >= LEAST_BATCHES;
+    return (this.threads.get(thread)?.batches.length ?? 0) >= LEAST_BATCHES;
   }
 
-  /** Undefined unless the thread is known to have data of its own. */
-  ownSamplesOf(thread: JobThread): readonly LocatedSample[] | undefined {
-    if (!this.isKnown(thread)) return undefined;
-    this.owners ??= privateUsers(this.byAddress(), (user) => user);
-    const samples = this.owners.has(thread) ? this.batches.get(thread)!.flat() : [];
-    return samples.length >= LEAST_SAMPLES ? samples : undefined;
+  hasFew(thread: JobThread): boolean {
+    return (this.threads.get(thread)?.byAddress.length ?? 0) < LEAST_SAMPLES;
+  }
+
+  hasOwnData(thread: JobThread): boolean {
+    if (!this.isKnown(thread) || this.hasFew(thread)) return false;
+    return (this.owners ??= privateUsers(this.byAddress, (user) => user)).has(thread);
+  }
+
+  /** The same for all threads that share their data. Undefined for one that is not known to. */
+  groupOf(thread: JobThread): number | undefined {
+    return this.threads.size < 2 ? undefined : this.sharers.get(thread);
+  }
+
+  get sharers(): ReadonlyMap<JobThread, number> {
+    const isSharer = (thread: JobThread): boolean =>
+      this.isKnown(thread) && !this.hasFew(thread) && !this.hasOwnData(thread);
+    return (this.groups ??= sharingGroups(this.byAddress, isSharer));
   }
 
   /** The nodes whose threads have had their parts of a range to themselves since some time. */
   privateNodesIn(
-    { start, end }: Range,
+    range: Range,
     since: number,
     nodeOf: (thread: JobThread) => number | undefined,
   ): Set<number | undefined> {
-    const inside = this.byAddress().filter(
-      ({ address, at }) => start <= address && address < end && at > since,
+    return privateUsers(
+      this.in(range).filter(({ at }) => at > since),
+      nodeOf,
     );
-    return privateUsers(inside, nodeOf);
   }
 
-  private byAddress(): LocatedSample[] {
-    return (this.sorted ??= [...this.batches.values()].flat(2).sort((a, b) => a.address - b.address));
+  private changed(): void {
+    this.version++;
+    this.sorted = this.owners = this.groups = undefined;
+  }
+
+  /** Each thread's are in order already, and the sort only has to merge them. */
+  private get byAddress(): readonly LocatedSample[] {
+    return (this.sorted ??= ([] as LocatedSample[])
+      .concat(...[...this.threads.values()].map(({ byAddress }) => byAddress))
+      .sort((a, b) => a.address - b.address));
   }
 }

@@ -20,7 +20,7 @@ export interface Snapshot {
   readonly domains: readonly Domain[];
   /** The busy threads that have been measured and may be placed, by ascending id. */
   readonly threads: readonly Thread[];
-  /** The unit of intensity: LLC misses per 1000 instructions, or bytes referenced over the cache share. */
+  /** The unit of intensity: LLC misses per 1000 instructions, or an estimate on the scale of bytes referenced over the cache share. */
   readonly source: 'counters' | 'footprint';
   readonly classes: ClassRules;
   readonly pin: 'domain' | 'core';
@@ -52,6 +52,8 @@ export interface Thread {
   readonly intensity: number;
   /** Up to `window` readings, ending in `intensity`. */
   readonly history: readonly number[];
+  /** If `intensity` was estimated from it: the share of its time on accesses beyond its share of the cache. */
+  readonly farShare?: number;
   /** Where the last plan put it if `placed`, else where it last ran. */
   readonly domain: number;
   readonly placed: boolean;

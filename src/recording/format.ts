@@ -49,6 +49,7 @@ export const LINES = {
   }),
   source: line('source', {
     source: v.picklist(['counters', 'footprint']),
+    estimate: v.optional(v.string()),
     detail: v.string(),
     devil: amount,
     superDevil: v.nullable(amount),
@@ -75,6 +76,8 @@ export const LINES = {
     domain: column,
     wait: column,
     cpu: column,
+    local: column,
+    group: column,
   }),
   pin: line('pin', {
     thread: id,

@@ -16,6 +16,9 @@ export interface PlayedThread {
   domain: number | null;
   /** The share of the time spent waiting for a CPU. */
   wait: number;
+  /** The share of its sampled accesses that are local, and the lowest id of the threads that share its data. */
+  local: number | null;
+  group: number | null;
 }
 
 /** The state that a recording's changes add up to. */
@@ -61,7 +64,7 @@ export class Playback {
         threads: new Set(),
         memory: undefined,
       };
-      const thread = { id, process, intensity: null, domain: null, wait: 0 };
+      const thread = { id, process, intensity: null, domain: null, wait: 0, local: null, group: null };
       this.processes.set(processId, process);
       process.threads.add(thread);
       return thread;
@@ -69,15 +72,21 @@ export class Playback {
     this.threads = [...this.threads.filter(({ id }) => !gone.has(id)), ...added].sort((a, b) => a.id - b.id);
   }
 
-  private setColumns({ intensity, domain, wait, cpu }: LineOf<'interval'>): boolean {
+  private setColumns({ intensity, domain, wait, cpu, local, group }: LineOf<'interval'>): boolean {
     const { threads, machine } = this;
     if (!machine || !this.source) return false;
-    if ([intensity, domain, wait, cpu].some((column) => column && column.length !== threads.length))
+    if (
+      [intensity, domain, wait, cpu, local, group].some(
+        (column) => column && column.length !== threads.length,
+      )
+    )
       return false;
     if (domain?.some((id) => id !== null && !machine.domains[id])) return false;
     threads.forEach((thread, index) => {
       if (intensity) thread.intensity = intensity[index]!;
       if (domain) thread.domain = domain[index]!;
+      if (local) thread.local = local[index] === null ? null : Math.min(1, local[index]! / 100);
+      if (group) thread.group = group[index]!;
       if (wait) thread.wait = (wait[index] ?? 0) / 4;
     });
     return true;

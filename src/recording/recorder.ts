@@ -10,7 +10,7 @@ const INTERVALS_PER_CENSUS = 10;
 const MAX_REMARKS = 100;
 
 type Untimed = Line extends infer L ? (L extends Line ? Omit<L, 't'> : never) : never;
-type Column = 'intensity' | 'domain' | 'wait';
+type Column = 'intensity' | 'domain' | 'wait' | 'local' | 'group';
 
 /** By arithmetic: a string for each of thousands of readings would be most of the cost of a line. */
 function threeDigits(value: number): number {
@@ -84,10 +84,11 @@ export class Recorder {
         });
       }
       case 'source': {
-        const { type, source, detail, classes } = event;
+        const { type, source, estimate, detail, classes } = event;
         return this.add({
           type,
           source,
+          estimate,
           detail,
           devil: classes.devil,
           superDevil: source === 'counters' ? classes.superDevil : null,
@@ -164,6 +165,11 @@ export class Recorder {
     addColumn('intensity', ({ reading }) => reading && threeDigits(reading.intensity));
     addColumn('domain', ({ thread }) => inspector.domainOf(thread));
     addColumn('wait', ({ wait }) => Math.min(4, Math.max(0, Math.round(4 * wait))));
+    // These two are written only once there is something in them. A twentieth is within the samples' noise.
+    if (this.columns.local || busy.some(({ local }) => local !== undefined))
+      addColumn('local', ({ local }) => local && 5 * Math.round(20 * local));
+    if (this.columns.group || busy.some(({ group }) => group !== undefined))
+      addColumn('group', ({ group }) => group);
     if (++this.intervals % INTERVALS_PER_CENSUS === 0) {
       line.cpu = busy.map(({ thread }) => inspector.cpuOf(thread) ?? null);
       this.addCost();

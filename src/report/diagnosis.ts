@@ -16,13 +16,16 @@ const CHECK_TITLES: Record<keyof Findings, string> = {
 
 export interface Uses {
   readonly intensity: 'counters' | 'footprint' | null;
+  /** What stands in for the footprint. */
+  readonly estimate: 'registers' | null;
   readonly hotPages: 'samples' | 'mappings' | null;
   readonly placesThreads: boolean;
 }
 
 export function whatIsUsed(findings: Findings): Uses {
   const works = (check: keyof Findings): boolean => findings[check].status !== 'unavailable';
-  const intensity = works('counters') ? 'counters' : works('footprint') ? 'footprint' : null;
+  const hasRegisters = works('sampling') && findings.sampling.source === 'registers';
+  const intensity = works('counters') ? 'counters' : works('footprint') || hasRegisters ? 'footprint' : null;
   const hotPages = !works('movePages')
     ? null
     : works('sampling')
@@ -32,14 +35,18 @@ export function whatIsUsed(findings: Findings): Uses {
         : null;
   return {
     intensity,
+    estimate: intensity === 'footprint' && hasRegisters ? 'registers' : null,
     hotPages,
     placesThreads:
       intensity !== null && works('threads') && works('affinity') && findings.cpuset.status === 'ok',
   };
 }
 
-function describeUses({ intensity, hotPages, placesThreads }: Uses): string {
-  const measure = { counters: 'measure with counters', footprint: 'estimate intensity from footprints' };
+function describeUses({ intensity, estimate, hotPages, placesThreads }: Uses): string {
+  const measure = {
+    counters: 'measure with counters',
+    footprint: `estimate intensity from ${estimate ? 'register samples' : 'footprints'}`,
+  };
   const find = {
     samples: 'find hot pages by address samples',
     mappings: 'find hot pages by referenced mappings',

@@ -5,7 +5,7 @@ import type { Line, LineOf } from '../recording/format.js';
 import { Playback, type PlayedProcess, type PlayedThread } from '../recording/playback.js';
 import { MIB } from '../util/units.js';
 import { Crowding } from './crowding.js';
-import { localShare } from '../topology/locality.js';
+import { localShare, meanLocalShare } from '../topology/locality.js';
 import { Clock, Tally } from './tally.js';
 
 export const SHOWN_CLASSES = [...CLASSES, 'unmeasured'] as const;
@@ -22,6 +22,7 @@ const MAX_PROCESSES = 4096;
 /** Beyond this, threads are drawn as counts and not one by one. */
 const MAX_LANES = 40;
 const MAX_MOVES = 1000;
+const MAX_SAMPLED_THREADS = 1024;
 
 export interface ProcessHistory {
   readonly id: number;
@@ -37,6 +38,8 @@ export interface ProcessHistory {
   movedBytes: number;
   /** Why dino last left it where it was. */
   stay: string | null;
+  /** The latest, by thread. */
+  readonly sampledThreads: Map<number, { finalLocality: number; group: number | null }>;
 }
 
 export type Move = (LineOf<'pin'> | LineOf<'pages'>) & { readonly name: string };
@@ -95,6 +98,11 @@ export class History {
       const history = this.historyOf(process);
       const own = new Map<Spot, number>();
       for (const thread of process.threads) {
+        if (
+          thread.local !== null &&
+          (history.sampledThreads.size < MAX_SAMPLED_THREADS || history.sampledThreads.has(thread.id))
+        )
+          history.sampledThreads.set(thread.id, { finalLocality: thread.local, group: thread.group });
         if (thread.domain === null) continue;
         const spot = toSpot(thread.domain, playback.classOf(thread) ?? 'unmeasured');
         addTo(own, spot, 1);
@@ -127,10 +135,12 @@ export class History {
     const hotMiB = sum(hot, ([, amount]) => amount);
     // What fits in the cache is as fast from anywhere.
     if (hotMiB * MIB < cacheShareBytes * threads.size) return;
-    const share = localShare(
-      hot,
-      [...threads].flatMap(({ domain }) => domains[domain ?? -1]?.node ?? []),
-    );
+    const share =
+      meanLocalShare([...threads].map(({ local }) => local)) ??
+      localShare(
+        hot,
+        [...threads].flatMap(({ domain }) => domains[domain ?? -1]?.node ?? []),
+      );
     if (share === undefined) return;
     history.locatedSeconds += to - from;
     history.localSeconds += share * (to - from);
@@ -169,7 +179,15 @@ export class History {
         threadMoves: 0,
         movedBytes: 0,
       };
-      return { id, name, spots: new Tally<Spot>(this.clock), lastLocality: undefined, stay: null, ...counts };
+      return {
+        id,
+        name,
+        spots: new Tally<Spot>(this.clock),
+        lastLocality: undefined,
+        stay: null,
+        sampledThreads: new Map(),
+        ...counts,
+      };
     });
   }
 

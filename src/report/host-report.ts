@@ -26,6 +26,8 @@ export interface ProcessReport {
   readonly movedBytes: number;
   /** Why dino left it where it was. */
   readonly stay: string | null;
+  /** Those whose accesses were sampled. Threads with one `group` share their data. */
+  readonly sampledThreads: readonly { id: number; finalLocality: number; group: number | null }[];
 }
 
 /** What `dino report --json` prints for one recording. */
@@ -40,6 +42,8 @@ export interface HostReport {
   readonly incomplete: string | null;
   readonly domains: readonly { id: number; node: number; cpus: readonly number[] }[];
   readonly source: 'counters' | 'footprint' | null;
+  /** What stood in for the footprint, on its scale. */
+  readonly estimate: 'registers' | null;
   readonly addressSource: string | null;
   readonly busyThreads: number;
   readonly processes: readonly ProcessReport[];
@@ -92,6 +96,7 @@ function describeProcess(process: ProcessHistory): ProcessReport {
     threadMoves,
     movedBytes,
     stay: process.stay,
+    sampledThreads: [...process.sampledThreads].map(([id, rest]) => ({ id, ...rest })),
   };
 }
 
@@ -112,6 +117,7 @@ export async function reportOn(file: string): Promise<Reported> {
     incomplete: incomplete ?? null,
     domains: history.playback.machine?.domains ?? [],
     source: history.playback.source?.source ?? null,
+    estimate: history.playback.source?.estimate === 'registers' ? ('registers' as const) : null,
     addressSource: history.sampler?.source ?? null,
     busyThreads: history.mostBusy,
     processes: [...history.processes.values()].map(describeProcess),

@@ -1,10 +1,25 @@
+import type { Reading } from '../host/events.js';
 import type { Snapshot } from '../policy/contract.js';
 
 const round = (value: number): string => (value >= 10 ? value.toFixed(0) : String(Number(value.toFixed(2))));
 
-/** A footprint is an estimate, and is never worded as a miss rate. */
-export function describeIntensity(source: Snapshot['source'], low: number, high = low): string {
-  const amount = round(low) === round(high) ? round(low) : `${round(low)} to ${round(high)}`;
+function span(values: readonly number[], format: (value: number) => string): string {
+  const [low, high] = [Math.min(...values), Math.max(...values)].map(format);
+  return low === high ? low! : `${low} to ${high}`;
+}
+
+/** An estimate is never worded as a miss rate. */
+export function describeIntensity(source: Snapshot['source'], readings: readonly Reading[]): string {
+  const shares = readings.flatMap(({ farShare }) => farShare ?? []);
+  const others = readings.filter(({ farShare }) => farShare === undefined);
+  if (shares.length > 0) {
+    const time = `${span(shares, (share) => (100 * share).toFixed(0))}% of the time beyond the cache`;
+    return others.length > 0 ? `${time}, or ${describeIntensity(source, others)}` : time;
+  }
+  const amount = span(
+    readings.map(({ intensity }) => intensity),
+    round,
+  );
   return source === 'counters'
     ? `${amount} misses per 1000 instructions`
     : `footprint ${amount} times the cache share`;

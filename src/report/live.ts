@@ -55,7 +55,7 @@ export class LiveMessages {
   private describePin({ thread, from, to, cpus, reading, reason }: EventOf<'pin'>): string {
     const [would, did] = from === to ? ['pin', 'pinned'] : ['move', 'moved'];
     const where = `${from === to ? 'in' : `from domain ${from} to`} domain ${to} (CPUs ${formatList(cpus)})`;
-    const measured = `${reading.class}, ${describeIntensity(this.state.source!.source, reading.intensity)}`;
+    const measured = `${reading.class}, ${describeIntensity(this.state.source!.source, [reading])}`;
     return `${this.settings.dryRun ? `would ${would}` : did} ${nameOf(thread)} ${where}: ${measured}${reason ? `; ${reason}` : ''}`;
   }
 

@@ -9,12 +9,13 @@ import { count, formatBytes, formatSeconds } from '../util/units.js';
 import { chartsOf, type Chart } from './charts/charts.js';
 import { CLASS_COLOURS } from './charts/threads.js';
 import type { HostReport, Reported } from './host-report.js';
-import { describeMove, factsOf, percentOrDash, staysIn } from './wording.js';
+import { describeMove, factsOf, percentOrDash, staysIn, threadsIn } from './wording.js';
 
 type Child = Node | string | false;
 
 const MAX_OPEN_HOSTS = 4;
 const MAX_ROWS = 1000;
+const MAX_LISTED_PROCESSES = 24;
 
 class Page {
   readonly document: Document = parseHTML(readFileSync(packageFile('templates/report.html'), 'utf8'))
@@ -74,7 +75,16 @@ class Page {
         findings.map(({ text }) => text),
         'findings',
       ),
-      list([...staysIn(report).map((line) => `Left in place: ${line}`), ...notes], 'notes'),
+      list(
+        [
+          ...threadsIn(report)
+            .slice(0, MAX_LISTED_PROCESSES)
+            .map((line) => `Threads of ${line}`),
+          ...staysIn(report).map((line) => `Left in place: ${line}`),
+          ...notes,
+        ],
+        'notes',
+      ),
       ...chartsOf(reported).map((chart) => this.figure(chart)),
       processes.length > 0 &&
         this.folded(count(processes.length, 'process', 'processes'), [

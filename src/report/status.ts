@@ -2,7 +2,7 @@
 import type { JobOptions } from '../config/job-options.js';
 import type { StayReason } from '../host/events.js';
 import type { ThreadClass } from '../policy/classes.js';
-import { localShare } from '../topology/locality.js';
+import { localShare, meanLocalShare } from '../topology/locality.js';
 import { groupBy, sum } from '../util/collections.js';
 import type { Move } from './history.js';
 import type { JobState } from './job-state.js';
@@ -14,7 +14,11 @@ export interface ThreadStatus {
   readonly domain: number | null;
   readonly class: ThreadClass | null;
   readonly intensity: number | null;
-  /** Its process's. */
+  /** If the intensity was estimated from it: the share of its time beyond the cache. */
+  readonly farShare: number | null;
+  /** The same for threads that share their data. */
+  readonly group: number | null;
+  /** Its own where samples tell, and else its process's. */
   readonly locality: number | null;
   /** Why dino has left it where it is. */
   readonly stay: StayReason | null;
@@ -29,6 +33,7 @@ export interface JobStatus {
   readonly asleep: boolean;
   readonly seconds: number;
   readonly source: 'counters' | 'footprint' | null;
+  readonly estimate: 'registers' | null;
   readonly domains: readonly { id: number; node: number; cpus: readonly number[] }[];
   /** The busy ones. */
   readonly threads: readonly ThreadStatus[];
@@ -52,7 +57,9 @@ export function statusOf(state: JobState, { label, settings }: JobOptions, aslee
       const hotBytes = sum(hot.values(), Number);
       const nodes = placed.flatMap(({ domain }) => domains[domain ?? -1]?.node ?? []);
       const locality =
-        hotBytes < state.machine!.cacheShareBytes * busy.length ? null : (localShare(hot, nodes) ?? null);
+        hotBytes < state.machine!.cacheShareBytes * busy.length
+          ? null
+          : (meanLocalShare(busy.map(({ local }) => local)) ?? localShare(hot, nodes) ?? null);
       return { process, placed, hotBytes, locality };
     },
   );
@@ -65,16 +72,19 @@ export function statusOf(state: JobState, { label, settings }: JobOptions, aslee
     asleep,
     seconds: state.seconds,
     source: state.source?.source ?? null,
+    estimate: state.source?.estimate ?? null,
     domains,
     threads: processes.flatMap(({ process, placed, locality }) =>
-      placed.map(({ thread, domain, reading, stay }) => ({
+      placed.map(({ thread, domain, reading, stay, local, group }) => ({
         id: thread.id,
         process: process.id,
         name: process.name,
         domain,
         class: reading?.class ?? null,
         intensity: reading?.intensity ?? null,
-        locality,
+        farShare: reading?.farShare ?? null,
+        group: group ?? null,
+        locality: local ?? locality,
         stay: stay ?? null,
       })),
     ),

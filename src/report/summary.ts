@@ -26,8 +26,8 @@ function classLines({ busy }: Interval, source: EventOf<'source'>['source']): st
   const measured = CLASSES.flatMap((name) => {
     const threads = busy.filter(({ reading }) => reading?.class === name);
     if (threads.length === 0) return [];
-    const values = threads.map(({ reading }) => reading!.intensity);
-    return `  ${count(threads.length, name)} (${programs(threads)}): ${describeIntensity(source, Math.min(...values), Math.max(...values))}`;
+    const values = threads.map(({ reading }) => reading!);
+    return `  ${count(threads.length, name)} (${programs(threads)}): ${describeIntensity(source, values)}`;
   });
   const unmeasured = groupBy(
     busy.filter(({ reading }) => !reading),
@@ -54,7 +54,9 @@ function samplerLine({ sampler, source, machine, pinnedThreads, movedBytes }: Jo
   if (!sampler || pinnedThreads + movedBytes === 0 || machine!.movableNodes.size < 2) return [];
   const { whyNone, kernelBalances } = sampler;
   const how = sampler.source
-    ? `${sampler.source} addresses`
+    ? sampler.source === 'registers'
+      ? 'register samples'
+      : `${sampler.source} addresses`
     : `referenced mappings; no address samples${whyNone === source!.detail ? ', for the same reason' : `: ${whyNone}`}`;
   return [`hot pages from ${how}${kernelBalances ? "; the kernel's balancing was on too" : ''}`];
 }
@@ -107,7 +109,7 @@ export function summaryOf(state: JobState, settings: Settings, host?: string): s
     `${host === undefined ? '' : `host ${host}, `}policy ${settings.policy}, ${place}, ${formatSeconds(state.seconds)}; at its busiest ${job}, ${busiest.busy.length} busy`,
     source.source === 'counters'
       ? `measured with perf counters: ${source.detail}`
-      : `measured with the footprint estimate; no counters: ${source.detail}`,
+      : `measured with ${source.estimate ? 'an estimate from register samples' : 'the footprint estimate'}; no counters: ${source.detail}`,
     ...classLines(busiest, source.source),
     ...stayLines(state),
     ...(fall ? [fall] : []),

@@ -5,7 +5,7 @@ import { count, formatBytes, formatSeconds } from '../util/units.js';
 import type { ShownClass } from './history.js';
 import type { HostReport, ProcessReport } from './host-report.js';
 import { alignColumns, clip, wrap } from './table.js';
-import { describeMove, factsOf, percentOrDash, staysIn } from './wording.js';
+import { describeMove, factsOf, percentOrDash, staysIn, threadsIn } from './wording.js';
 
 const LETTERS: Record<ShownClass, string> = { 'super-devil': 'D', devil: 'd', turtle: 't', unmeasured: '?' };
 const STRIP_LENGTH = 24;
@@ -70,6 +70,7 @@ export function drawReport(report: HostReport, width: number): string[] {
     '',
     ...processTable(report),
     ...section(latestMoves.length > MAX_MOVES ? 'Latest moves' : 'Moves', moves, width),
+    ...section('Threads at the end', threadsIn(report).slice(0, MAX_ROWS), width),
     ...section('Left in place', staysIn(report), width),
     ...section(
       'Findings',

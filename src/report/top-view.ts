@@ -5,7 +5,7 @@ import { count, formatBytes, formatSeconds, listSome } from '../util/units.js';
 import type { JobStatus, ThreadStatus } from './status.js';
 import { describeFall, describeStay } from './reasons.js';
 import { alignColumns, clip, wrap } from './table.js';
-import { describeMove, percentOrDash, SOURCE_NAMES } from './wording.js';
+import { describeMove, nameSource, percentOrDash } from './wording.js';
 
 const MAX_MOVES = 5;
 /** Into a pipe there is no width. */
@@ -77,7 +77,7 @@ function drawJob(job: JobStatus, width: number, height: number): string[] {
   const { threads, recentMoves, seconds } = job;
   const head = [
     job.job,
-    `policy ${job.policy}${job.dryRun ? ' (dry run)' : ''}, ${formatSeconds(seconds)}, supervisor ${job.supervisor}${job.source ? `; ${SOURCE_NAMES[job.source]}` : ''}`,
+    `policy ${job.policy}${job.dryRun ? ' (dry run)' : ''}, ${formatSeconds(seconds)}, supervisor ${job.supervisor}${job.source ? `; ${nameSource(job)}` : ''}`,
     job.asleep
       ? 'asleep until now, having one domain and --quiet; its threads show in a moment'
       : `${count(threads.length, 'busy thread')}, ${job.locality === null ? '' : `${percentOrDash(job.locality)} local, `}${count(job.threadMoves, 'thread move')}, ${formatBytes(job.movedBytes)} moved`,

@@ -10,7 +10,15 @@ export const percentOrDash = (share: number | null): string => (share === null ?
 export const SOURCE_NAMES = {
   counters: 'misses per 1000 instructions',
   footprint: 'footprint in cache shares (an estimate)',
+  registers: "time beyond the cache, from register samples (an estimate, on the footprint's scale)",
 };
+
+/** A supervisor of an earlier release names no estimate. */
+export const nameSource = ({
+  source,
+  estimate,
+}: Partial<Pick<HostReport, 'source' | 'estimate'>>): string | null =>
+  source ? SOURCE_NAMES[estimate ?? source] : null;
 
 export function describeMove(move: Move): string {
   return move.type === 'pin'
@@ -28,7 +36,7 @@ function describeLocality({ locality, finalLocality, domains }: HostReport): str
 
 /** The headline facts, each with its label. */
 export function factsOf(report: HostReport): [label: string, text: string][] {
-  const { domains, source, cost, seconds, incomplete } = report;
+  const { domains, cost, seconds, incomplete } = report;
   const nodes = new Set(domains.map(({ node }) => node)).size;
   const moves = `${count(report.threadMoves, 'thread move')} and ${formatBytes(report.movedBytes)} of pages`;
   const facts: [string, string | null][] = [
@@ -42,7 +50,7 @@ export function factsOf(report: HostReport): [label: string, text: string][] {
         ? null
         : `${count(domains.length, 'domain')} on ${count(nodes, 'node')}; up to ${count(report.busyThreads, 'busy thread')}`,
     ],
-    ['Intensity', source && SOURCE_NAMES[source]],
+    ['Intensity', nameSource(report)],
     ['Locality', describeLocality(report)],
     ['Moves', report.dryRun ? `none, in a dry run; it would have made ${moves}` : moves],
     [
@@ -66,3 +74,20 @@ export const staysIn = ({ processes }: HostReport): string[] =>
   [...groupBy(processes, ({ stay }) => stay)].flatMap(([stay, some]) =>
     stay ? `${listSome(some.map(({ name, id }) => `${name} (${id})`))}: ${describeStay(stay)}` : [],
   );
+
+const MOST_LISTED_THREADS = 16;
+
+/** For each process whose threads samples have told apart: how local each is, and which share their data. */
+export const threadsIn = ({ processes }: HostReport): string[] =>
+  processes.flatMap(({ name, id, sampledThreads: threads }) => {
+    if (threads.length < 2) return [];
+    const groups = [...groupBy(threads, ({ group }) => group)].map(([group, members]) => {
+      const worst = members
+        .toSorted((a, b) => a.finalLocality - b.finalLocality)
+        .slice(0, MOST_LISTED_THREADS);
+      const each = worst.map((thread) => `${thread.id} (${formatPercent(thread.finalLocality)} local)`);
+      const rest = members.length > worst.length ? ` and ${members.length - worst.length} more` : '';
+      return `${group === null ? 'with data of their own' : 'sharing their data'}: ${each.join(', ')}${rest}`;
+    });
+    return `${name} (${id}), ${groups.join('; ')}`;
+  });

@@ -26,6 +26,8 @@ export interface BusyPeriod {
   /** Its latest intensities, oldest first. Replaced, never changed. */
   history: readonly number[];
   readings: number;
+  /** What the latest of them stands for, if it comes from register samples. */
+  farShare: number | undefined;
   /** Whether the policy has been shown it. */
   admitted: boolean;
   /** The CPU that it last ran on, or one that stands for the domain that its mask lies in. */
@@ -103,6 +105,7 @@ export class BusyThreads {
           idleIntervals: 0,
           history: [],
           readings: 0,
+          farShare: undefined,
           admitted: false,
           cpu: undefined,
           ownMask: undefined,

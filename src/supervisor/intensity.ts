@@ -1,4 +1,6 @@
 import type { Settings } from '../config/options.js';
+import { intensityOfFarShare } from '../memory/far-share.js';
+import type { Turns } from '../memory/turns.js';
 import type { MemoryScanner } from '../memory/scanner.js';
 import type { Snapshot } from '../policy/contract.js';
 import type { Emit } from '../host/events.js';
@@ -6,13 +8,17 @@ import type { Counters, JobThread } from '../host/host.js';
 import type { BusyPeriod } from './busy-threads.js';
 import { classRules } from './snapshot.js';
 
-/** Gives busy threads their readings, from the counters while those work and else from the footprint. */
+/**
+ * Gives busy threads their readings, from the counters while those work. Else they are estimates: from register samples,
+ * or where there are none from the footprint.
+ */
 export class IntensityMeter {
   source: Snapshot['source'] = 'counters';
 
   constructor(
     private readonly counters: Counters,
     private readonly scanner: MemoryScanner,
+    private readonly turns: Turns | undefined,
     private readonly settings: Settings,
     private readonly emit: Emit,
   ) {
@@ -30,9 +36,7 @@ export class IntensityMeter {
     this.fallBackIfNeeded(periods);
     for (const period of periods) {
       const intensity =
-        this.source === 'counters'
-          ? this.counters.read(period.thread)
-          : this.scanner.footprintOf(period.thread);
+        this.source === 'counters' ? this.counters.read(period.thread) : this.estimate(period);
       // An estimate that was withdrawn takes its readings with it.
       if (intensity === undefined && this.source === 'footprint' && period.readings > 0)
         Object.assign(period, { history: [], readings: 0, admitted: false, since: now });
@@ -55,6 +59,24 @@ export class IntensityMeter {
     for (const thread of threads) this.counters.release(thread);
   }
 
+  private estimate(period: BusyPeriod): number | undefined {
+    const { thread } = period;
+    period.farShare = this.turns?.farShareOf(thread);
+    if (period.farShare !== undefined) return intensityOfFarShare(period.farShare);
+    if (this.turns?.isUnreadable(thread) === false) return undefined;
+    if (this.turns)
+      this.emit({
+        type: 'note',
+        text: `register samples gave no addresses for ${thread.process.name}, so its footprint was used`,
+      });
+    if (this.scanner.memoryOf(thread.process).hasHugeFootprint)
+      this.emit({
+        type: 'note',
+        text: 'a footprint in huge pages is only an upper bound: one touch marks a whole page',
+      });
+    return this.scanner.footprintOf(thread);
+  }
+
   private fallBackIfNeeded(periods: readonly BusyPeriod[]): void {
     const why = this.settings.counters ? this.counters.unusable : 'they are turned off';
     if (this.source === 'footprint' || why === undefined) return;
@@ -63,6 +85,7 @@ export class IntensityMeter {
     this.emit({
       type: 'source',
       source: 'footprint',
+      estimate: this.turns && 'registers',
       detail: why,
       classes: classRules(this.settings, 'footprint'),
     });

@@ -1,7 +1,7 @@
 import type { Locality } from '../host/events.js';
 import type { JobProcess } from '../host/host.js';
 import type { ProcessMemory } from '../memory/process-memory.js';
-import { localShare } from '../topology/locality.js';
+import { localShare, meanLocalShare } from '../topology/locality.js';
 import { getOrAdd, groupBy } from '../util/collections.js';
 import type { BusyPeriod } from './busy-threads.js';
 
@@ -14,22 +14,30 @@ export class LocalityWatch {
     private readonly nodeOf: (period: BusyPeriod) => number | undefined,
   ) {}
 
+  ofThread(period: BusyPeriod): number | undefined {
+    const memory = this.memoryOf(period.process);
+    const node = memory.samples.of(period.thread) && this.nodeOf(period);
+    return node === undefined ? undefined : memory.shareOn(period.thread, node);
+  }
+
   measure(all: readonly BusyPeriod[]): Locality | undefined {
     const local = { first: 0, latest: 0 };
     let bytes = 0;
     const located = all.filter(({ process }) => this.memoryOf(process).hot?.isNegligible === false);
     for (const [process, periods] of groupBy(located, ({ process }) => process)) {
-      const { footprint } = this.memoryOf(process);
-      const hot = this.memoryOf(process).hot!;
-      const share = localShare(
-        hot.bytesByNode,
-        periods.flatMap((period) => this.nodeOf(period) ?? []),
-      );
+      const memory = this.memoryOf(process);
+      const hot = memory.hot!;
+      const share =
+        meanLocalShare(periods.map((period) => this.ofThread(period))) ??
+        localShare(
+          hot.bytesByNode,
+          periods.flatMap((period) => this.nodeOf(period) ?? []),
+        );
       if (share === undefined) continue;
       const first = getOrAdd(this.firsts, process, () => ({ share, isFinal: false }));
       // Until it has been measured, cold memory counts too.
       first.isFinal ||= periods.some(({ place }) => place.domain !== undefined);
-      if (!first.isFinal) Object.assign(first, { share, isFinal: footprint.bytes !== undefined });
+      if (!first.isFinal) Object.assign(first, { share, isFinal: memory.measuredHotBytes !== undefined });
       local.first += first.share * hot.bytes;
       local.latest += share * hot.bytes;
       bytes += hot.bytes;

@@ -99,7 +99,7 @@ export class MaskSetter {
   }
 
   private place({ subject, domain, leeway, whyDeclined, reason }: Verdict, mask: CpuMask): void {
-    const { thread, place, history } = subject.period;
+    const { thread, place, history, farShare } = subject.period;
     const wasHeldThere = place.domain === undefined && this.pins.get(thread)?.asked === mask;
     if (!this.setMask(subject, mask) && !wasHeldThere) return;
     const intensity = history.at(-1)!;
@@ -111,7 +111,7 @@ export class MaskSetter {
       to: domain.id,
       cpus: fromMask(mask),
       isNarrower: isNarrower(mask, subject),
-      reading: { intensity, class: classOf(intensity, this.snapshot.classes) },
+      reading: { intensity, class: classOf(intensity, this.snapshot.classes), farShare },
       reason: isSentBack
         ? (SENT_BACK[leeway.why!] ?? 'back to its memory')
         : whyDeclined

@@ -22,13 +22,14 @@ function homeOf({ hot, sharers, runsOn }: Subject): number | null {
 }
 
 export function describeThread(subject: Subject, { domains, togetherDomains }: Leeway): Thread {
-  const { thread, history, place } = subject.period;
+  const { thread, history, place, farShare } = subject.period;
   return {
     id: thread.id,
     process: thread.process.id,
     name: thread.process.name,
     intensity: history.at(-1)!,
     history,
+    farShare,
     domain: place.domain ?? subject.runsOn.id,
     placed: place.domain !== undefined,
     home: homeOf(subject),

@@ -3,6 +3,8 @@ import type { BusyThread, Emit, Inspector } from '../host/events.js';
 import type { Host, JobProcess, JobThread } from '../host/host.js';
 import { PageMover } from '../memory/mover.js';
 import { MemoryScanner } from '../memory/scanner.js';
+import type { Access } from '../memory/sample-feed.js';
+import { Turns } from '../memory/turns.js';
 import { classOf } from '../policy/classes.js';
 import type { Plan } from '../policy/contract.js';
 import type { Decider } from '../policy/start.js';
@@ -36,6 +38,7 @@ export class Supervisor {
   private readonly stays = new StayWatch();
   private readonly selection: Selection;
   private readonly scanner: MemoryScanner;
+  private readonly turns: Turns | undefined;
   private readonly meter: IntensityMeter;
   private readonly locality: LocalityWatch;
   private readonly pins: Pins;
@@ -63,11 +66,11 @@ export class Supervisor {
       );
     },
     memoryOf: (process) => {
-      const { residentBytes, footprint, hot, fitsInCache } = this.scanner.memoryOf(process);
+      const { residentBytes, measuredHotBytes, hot, fitsInCache } = this.scanner.memoryOf(process);
       if (residentBytes === undefined) return undefined;
       return {
         residentBytes,
-        hotBytes: footprint.bytes,
+        hotBytes: measuredHotBytes,
         hotBytesByNode: fitsInCache ? undefined : hot?.bytesByNode,
       };
     },
@@ -88,7 +91,11 @@ export class Supervisor {
     }
     this.selection = new Selection(host, settings.leaveAlone, emit);
     this.scanner = new MemoryScanner(host, settings);
-    this.meter = new IntensityMeter(host.counters, this.scanner, settings, emit);
+    const missesOften = (thread: JobThread): boolean =>
+      this.meter.source === 'counters' &&
+      (this.busyThreads.busy.get(thread)?.history.at(-1) ?? 0) >= settings.devilThreshold;
+    this.turns = host.registers && new Turns(host, host.registers, this.scanner, missesOften);
+    this.meter = new IntensityMeter(host.counters, this.scanner, this.turns, settings, emit);
     this.locality = new LocalityWatch(
       (process) => this.scanner.memoryOf(process),
       ({ thread }) => this.machine.domains[this.inspector.domainOf(thread) ?? -1]?.memoryNode,
@@ -99,7 +106,7 @@ export class Supervisor {
     this.mover = new PageMover(host, this.scanner, settings, emit, this.stopping.signal);
     emit({
       type: 'sampler',
-      source: host.sampler?.source,
+      source: host.registers ? 'registers' : host.sampler?.source,
       whyNone: host.whyNoSampler,
       kernelBalances: host.kernelBalances,
     });
@@ -114,6 +121,7 @@ export class Supervisor {
       const { threads, periods } = this.look();
       const byProcess = groupBy(periods, ({ process }) => process);
       if (this.needsMemory) await this.scanner.scan(byProcess, this.machine);
+      const accesses = this.needsMemory && this.turns ? await this.turns.take(byProcess, this.machine) : [];
       this.meter.measure(periods, host.now());
       this.report(threads, periods);
       if (this.isAsleep) {
@@ -121,7 +129,7 @@ export class Supervisor {
         await host.sleep(SLEEP_SECONDS, this.alarm.signal);
         continue;
       }
-      if (!signal.aborted) await this.decideAndAct(periods, byProcess);
+      if (!signal.aborted) await this.decideAndAct(periods, byProcess, accesses);
 
       const seconds = settings.interval * (this.quickLooksLeft-- > 0 ? QUICK_START.share : 1);
       // However slow a turn was, the windows that it opened get time to fill.
@@ -150,6 +158,7 @@ export class Supervisor {
     this.alarm?.abort();
     this.standDown();
     this.mover.follow(new Map(), this.machine);
+    this.turns?.release(this.busyThreads.busy.keys());
     this.trackThreads(this.host.threads());
   }
 
@@ -172,6 +181,7 @@ export class Supervisor {
     this.trackThreads(threads);
     const dropped = selection.update(this.isAsleep ? [] : [...busyThreads.busy.values()]);
     this.meter.release(dropped.map(({ thread }) => thread));
+    this.turns?.release(dropped.map(({ thread }) => thread));
     for (const { process } of dropped) this.scanner.release(process);
 
     const periods = [...selection.managed];
@@ -210,11 +220,26 @@ export class Supervisor {
 
   private report(threads: readonly JobThread[], periods: readonly BusyPeriod[]): void {
     const rules = classRules(this.settings, this.meter.source);
-    const describe = ({ thread, history, admitted, demand, run, place }: BusyPeriod): BusyThread => {
+    const describe = (period: BusyPeriod): BusyThread => {
+      const { thread, history, admitted, demand, run, place, farShare } = period;
       const intensity = history.at(-1);
-      const reading = intensity === undefined ? undefined : { intensity, class: classOf(intensity, rules) };
+      const reading =
+        intensity === undefined ? undefined : { intensity, class: classOf(intensity, rules), farShare };
       const unmeasured = reading ? undefined : this.meter.whyUnmeasured(thread);
-      return { thread, reading, unmeasured, isAdmitted: admitted, wait: demand - run, stay: place.stay };
+      const [local, group] = [
+        this.locality.ofThread(period),
+        this.scanner.memoryOf(thread.process).samples.groupOf(thread),
+      ];
+      return {
+        thread,
+        reading,
+        unmeasured,
+        isAdmitted: admitted,
+        wait: demand - run,
+        stay: place.stay,
+        local,
+        group,
+      };
     };
     this.emit({
       type: 'interval',
@@ -227,10 +252,16 @@ export class Supervisor {
     });
   }
 
-  private async decideAndAct(periods: readonly BusyPeriod[], byProcess: ByProcess): Promise<void> {
+  private async decideAndAct(
+    periods: readonly BusyPeriod[],
+    byProcess: ByProcess,
+    accesses: readonly Access[],
+  ): Promise<void> {
     const { host, machine, scanner, placer } = this;
-    const awaitsMemory = ({ process }: BusyPeriod): boolean =>
-      this.needsMemory && machine.movableNodes.size > 1 && scanner.expectsEstimate(process);
+    const awaitsMemory = ({ process, thread }: BusyPeriod): boolean =>
+      this.needsMemory &&
+      machine.movableNodes.size > 1 &&
+      (scanner.expectsEstimate(process) || this.turns?.isLearning(thread) === true);
     admit(periods, this.meter.source, host.now(), this.settings.interval, awaitsMemory);
     if (periods.some(({ admitted }) => admitted)) this.quickLooksLeft = 0;
     const plan = this.policy && (await this.place(this.policy, byProcess));
@@ -238,7 +269,18 @@ export class Supervisor {
     for (const [process, reason] of this.stays.changesIn(byProcess))
       this.emit({ type: 'stay', process, reason });
     if (machine.movableNodes.size < 2) return;
-    this.mover.follow(placer.targetsOfPages(periods, machine, plan?.moveMemory === true), machine);
+    const moved = this.mover.follow(
+      placer.targetsOfPages(periods, machine, plan?.moveMemory === true),
+      machine,
+    );
+    if (!this.turns) return;
+    // A thread's pages set out as it moves, by its last samples. Its next turn finds those that were missed.
+    const remembered = moved.flatMap(
+      (thread) => scanner.memoryOf(thread.process).samples.of(thread)?.byAddress ?? [],
+    );
+    this.turns.hurry(
+      this.mover.offer([...remembered.map((sample) => ({ ...sample, earlier: [] })), ...accesses]),
+    );
   }
 
   /** Returns the plan, if it was carried out. */

@@ -15,3 +15,9 @@ export function localShare(
     Math.min(amount / total, nodesOfThreads.filter((other) => other === node).length / nodesOfThreads.length),
   );
 }
+
+/** The true share, from the threads whose own is known. */
+export function meanLocalShare(ofThreads: readonly (number | null | undefined)[]): number | undefined {
+  const known = ofThreads.filter((share) => typeof share === 'number');
+  return known.length > 0 ? sum(known, Number) / known.length : undefined;
+}

@@ -46,3 +46,14 @@ export const mean = (values: readonly number[]): number => sum(values, Number) /
 /** The lower middle value of a list that is not empty. */
 export const median = (values: readonly number[]): number =>
   values.toSorted(ascending)[(values.length - 1) >> 1]!;
+
+/** For items that fail the test up to some place and pass it from there. Their number if none passes. */
+export function firstIndexWhere<T>(items: ArrayLike<T>, test: (item: T) => boolean): number {
+  let [low, high] = [0, items.length];
+  while (low < high) {
+    const middle = (low + high) >> 1;
+    if (test(items[middle]!)) high = middle;
+    else low = middle + 1;
+  }
+  return low;
+}

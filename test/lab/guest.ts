@@ -16,8 +16,8 @@ export interface LabOptions {
   /** Starts SLURM and two more hosts: see cluster.sh. */
   cluster?: boolean;
   /**
-   * Turns off defences that are dear in emulation. Page-table isolation stays: without its flushes, a page stays
-   * in the emulated TLB for seconds and is not marked as referenced again.
+   * Turns off defences that are dear in emulation. Page-table isolation stays unless perf events are allowed: without
+   * its flushes, a page stays in the emulated TLB for seconds and is not marked as referenced again.
    */
   fast?: boolean;
   /** Shell commands that root runs first. */
@@ -105,7 +105,7 @@ async function bootAndRun(script: string, options: LabOptions) {
     const qemu = spawn('qemu-system-x86_64', [
       '-accel', 'tcg,thread=multi', '-cpu', 'Nehalem', ...machineArguments(options.machine ?? 'even'),
       '-nodefaults', '-nic', 'none', '-display', 'none', '-no-reboot',
-      '-kernel', kernel, '-initrd', initramfs, '-append', `console=ttyS0 loglevel=1 panic=-1 tsc=reliable${options.fast ? ` ${FAST}` : ''}`,
+      '-kernel', kernel, '-initrd', initramfs, '-append', `console=ttyS0 loglevel=1 panic=-1 tsc=reliable${options.fast ? ` ${FAST}` : ''}${options.perf ? ' pti=off' : ''}`,
       '-virtfs', `${share('host', '/')},readonly=on`, '-virtfs', share('exchange', exchange),
       '-chardev', options.interactive ? 'stdio,id=console,signal=off' : `file,id=console,path=${dir}/console`,
       '-serial', 'chardev:console',

@@ -29,6 +29,7 @@ export function holdsFrom<T extends { seconds: number }>(samples: T[], condition
 export interface ThreadsSample {
   seconds: number;
   local: number[];
+  nodes: number[];
   movedMiB: number;
   threadMoves: number;
 }

@@ -15,7 +15,7 @@
 //   shared       the data is in shared mappings, which no other process maps, and none of it is cold
 //   large        each hungry one keeps reading 800 MiB of small pages, and holds no more
 //   gpu          the hungry hold /dev/nvidia0 open
-//   refault      the hungry write, and fault on each page in each pass, so that every use has an address sample
+//   sparse       each hungry one keeps reading 320 MiB, after 480 MiB of cold data in one mapping of small pages
 //   swap         after 12 s, the hungry on nodes 0 and 1 trade roles with the quiet on nodes 2 and 3
 //   spike        the same for 3 s only
 //   until-spread, until-settled
@@ -39,8 +39,8 @@ struct process {
   volatile int hungry, node, node_changes;
 };
 
-static int one_mapping, refault, bound, membind, shared, large, gpu;
-static long data_bytes = 160 * MIB;
+static int one_mapping, sparse, bound, membind, shared, large, gpu;
+static long data_bytes = 160 * MIB, cold_bytes;
 static volatile sig_atomic_t is_told;
 
 static void tell(int signal) { is_told = signal; }
@@ -49,7 +49,7 @@ static char *map_data(long bytes) {
   char *start = map_guarded(bytes);
   int flags = MAP_SHARED | MAP_ANONYMOUS | MAP_FIXED;
   if (shared && mmap(start, bytes, PROT_READ | PROT_WRITE, flags, -1, 0) == MAP_FAILED) err(1, "mmap");
-  if (large) madvise(start, bytes, MADV_NOHUGEPAGE);
+  if (large || sparse) madvise(start, bytes, MADV_NOHUGEPAGE);
   return start;
 }
 
@@ -64,9 +64,9 @@ static void work(struct process *self, int needs_memory, int ready, int go) {
   if (membind && syscall(SYS_set_mempolicy, MPOL_BIND, &own_node, 64)) err(1, "set_mempolicy");
   if (gpu && self->hungry && open("/dev/nvidia0", O_RDONLY) < 0) err(1, "/dev/nvidia0");
   if (needs_memory) {
-    self->cold = map_data(one_mapping ? 2 * data_bytes : data_bytes);
-    self->hot = large || shared ? self->cold : one_mapping ? self->cold + data_bytes : map_data(data_bytes);
-    touch_on_node(self->cold, data_bytes, self->memory_node);
+    self->cold = map_data(one_mapping ? cold_bytes + data_bytes : cold_bytes);
+    self->hot = large || shared ? self->cold : one_mapping ? self->cold + cold_bytes : map_data(data_bytes);
+    touch_on_node(self->cold, cold_bytes, self->memory_node);
     touch_on_node(self->hot, data_bytes, self->memory_node);
   }
   self->node = current_node();
@@ -75,8 +75,6 @@ static void work(struct process *self, int needs_memory, int ready, int go) {
 
   for (long turn = 0;; turn++) {
     char *part = self->hot + turn % 10 * (data_bytes / 10);
-    if (self->hungry && refault && turn % 10 == 0) write_protect();
-    if (self->hungry && refault) touch(part, data_bytes / 10);
     if (self->hungry) sweep(part, data_bytes / 10);
     else for (volatile int i = 0; i < 200000; i++) continue;
     int node = current_node();
@@ -99,7 +97,7 @@ static int report(struct process *all, double seconds, double moved_mib, int swa
     nodes |= 1 << p->node;
     hot_local += hot.on[p->node] / HUNGRY;
     all_local &= hot.on[p->node] >= local;
-    cold_moved += (1 - shares_of(p->pid, p->cold, data_bytes).on[p->memory_node]) / HUNGRY;
+    cold_moved += (1 - shares_of(p->pid, p->cold, cold_bytes).on[p->memory_node]) / HUNGRY;
   }
   for (int i = 0; i < PROCESSES; i++) changes += all[i].node_changes;
   printf("],\"local\":[%.3f],\"coldMoved\":%.3f,\"movedMiB\":%.1f,\"threadMoves\":%d}\n", hot_local, cold_moved, moved_mib, changes);
@@ -112,14 +110,15 @@ int main(int argc, char **argv) {
   const char *start = argv[1];
   int swap = has_word(argv, "swap"), spike = has_word(argv, "spike");
   int until_settled = has_word(argv, "until-settled");
-  one_mapping = has_word(argv, "one-mapping");
-  refault = has_word(argv, "refault");
+  one_mapping = has_word(argv, "one-mapping") || has_word(argv, "sparse");
+  sparse = has_word(argv, "sparse");
   bound = has_word(argv, "bound");
   membind = has_word(argv, "membind");
   shared = has_word(argv, "shared");
   large = has_word(argv, "large");
   gpu = has_word(argv, "gpu");
-  if (large) data_bytes = 800 * MIB;
+  if (large || sparse) data_bytes = (large ? 800 : 320) * MIB;
+  cold_bytes = sparse ? 480 * MIB : data_bytes;
   struct process *all = mmap(NULL, PAGE, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
   int ready[2], go[2];
   char bytes[PROCESSES] = {0};

@@ -64,10 +64,13 @@ static inline void sweep(const char *start, long bytes) {
   for (long at = 0; at < bytes; at += 256) (void)*(const volatile char *)(start + at);
 }
 
-// Clears the soft-dirty bits, so that the next write to each page faults.
-static inline void write_protect(void) {
-  FILE *file = fopen("/proc/self/clear_refs", "w");
-  if (!file || fputs("4", file) < 0 || fclose(file)) err(1, "clear_refs");
+// Reads at random, as many times as a sweep would.
+static inline void scatter(const char *start, long bytes) {
+  static __thread unsigned long x;
+  for (long left = bytes / 256; left > 0; left--) {
+    x = x * 6364136223846793005UL + 1442695040888963407UL;
+    (void)*(const volatile char *)(start + (x >> 20) % bytes);
+  }
 }
 
 struct shares {

@@ -35,9 +35,6 @@ export function chooseSampler(wanted: SourceName | 'auto' | 'off', kernelBalance
     // The first remedy asks for the least privilege that gives the best source.
     if (!obstacle?.remedy) obstacle = failure ?? obstacle;
   }
-  const cause =
-    wanted === 'auto'
-      ? "there is no PEBS, IBS or SPE, and page faults show use only under the kernel's balancing"
-      : `this machine has no ${wanted}`;
+  const cause = wanted === 'auto' ? 'this machine has no source of them' : `this machine has no ${wanted}`;
   return { source: undefined, obstacle: obstacle ?? { cause } };
 }

@@ -3,7 +3,7 @@ import type { Counters, JobThread } from '../../host/host.js';
 import { softLimit } from '../procfs.js';
 import { explain, perfFailure, type Obstacle } from '../remedies.js';
 import { CounterSet } from './counter-set.js';
-import { NAMED_EVENTS, parseEvent } from '../../config/event-names.js';
+import { NAMED_EVENTS, parseEvent, type PerfEvent } from '../../config/event-names.js';
 import { chooseMissEvents, type EventChoice } from './miss-events.js';
 import { readProcessor } from './processor.js';
 
@@ -64,6 +64,11 @@ export class PerfCounters implements Counters {
       this.choice?.groups.flatMap((group) => [group.instructions, ...group.misses]).length ?? 1;
     this.capacity = Math.max(2, Math.floor(softLimit('open files') / 2 / descriptorsEach) - 4);
     if (settings.missEvents.length === 0) this.unproven = { instructions: 0, emptyReadings: 0 };
+  }
+
+  /** One for each kind of core. */
+  get missEvents(): PerfEvent[] {
+    return this.choice?.groups.flatMap(({ misses }) => misses[0] ?? []) ?? [];
   }
 
   read(thread: JobThread): number | undefined {

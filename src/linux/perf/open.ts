@@ -7,6 +7,7 @@ export interface Attributes extends PerfEvent {
   readonly readFormat?: number;
   readonly samplePeriod?: number;
   readonly sampleType?: number;
+  readonly sampleRegisters?: bigint;
   readonly preciseIp?: number;
   readonly disabled?: boolean;
   /** For hardware that cannot leave the kernel out. It then takes privilege. */
@@ -37,6 +38,7 @@ export function encodeAttributes(attributes: Attributes): Buffer {
   if (attributes.preciseIp) bytes.writeUInt32LE(1, 48);
   bytes.writeBigUInt64LE(attributes.config1 ?? 0n, 56);
   bytes.writeBigUInt64LE(attributes.config2 ?? 0n, 64);
+  bytes.writeBigUInt64LE(attributes.sampleRegisters ?? 0n, 80);
   return bytes;
 }
 

@@ -9,6 +9,7 @@ export const SAMPLE_FIELDS = {
   cpu: 1 << 7,
   period: 1 << 8,
   streamId: 1 << 9,
+  userRegisters: 1 << 12,
   weight: 1 << 14,
   dataSource: 1 << 15,
   identifier: 1 << 16,

@@ -4,7 +4,7 @@ import type { Attributes } from './open.js';
 import type { Pmu, Processor } from './processor.js';
 import { SAMPLE_FIELDS } from './records.js';
 
-export type SourceName = 'pebs' | 'ibs' | 'spe' | 'page-faults';
+export type SourceName = 'pebs' | 'ibs' | 'spe' | 'registers' | 'page-faults';
 
 export interface SampleEvent {
   readonly attributes: Attributes;
@@ -104,6 +104,16 @@ function spe({ pmus }: Processor): SampleSource[] {
   return events.length > 0 ? [{ name: 'spe', events, paranoia: 2 }] : [];
 }
 
+/** In nanoseconds of run time. It is prime, so as not to keep step with the kernel's tick or a program's own. */
+export const CLOCK: Attributes = { ...NAMED_EVENTS['cpu-clock'], samplePeriod: 999_983 };
+
+// register-sampler.ts uses it. This is enough to try it: both processors have a first register.
+const REGISTERS: SampleSource = {
+  name: 'registers',
+  events: [{ attributes: { ...CLOCK, sampleType: SAMPLE_FIELDS.userRegisters, sampleRegisters: 1n } }],
+  paranoia: 2,
+};
+
 // Every fault: with huge pages, the kernel's balancing causes only one for each 2 MiB.
 const PAGE_FAULTS: SampleSource = {
   name: 'page-faults',
@@ -112,5 +122,5 @@ const PAGE_FAULTS: SampleSource = {
 };
 
 export function sampleSources(processor: Processor): SampleSource[] {
-  return [...pebs(processor), ...ibs(processor), ...spe(processor), PAGE_FAULTS];
+  return [...pebs(processor), ...ibs(processor), ...spe(processor), REGISTERS, PAGE_FAULTS];
 }

@@ -10,6 +10,7 @@ const READ_AND_WRITE = 3;
 const SHARED = 1;
 const ENABLE = 0x2400;
 const DISABLE = 0x2401;
+const ENABLE_FOR = 0x2402;
 
 /** The locked pages that a stream with this many pages of data takes. */
 export const lockedPages = (event: SampleEvent, pages: number): number =>
@@ -59,6 +60,14 @@ export class SampleStream {
       this.close();
       throw error;
     }
+  }
+
+  enableFor(samples: number): void {
+    call('ioctl', this.descriptor, ENABLE_FOR, samples);
+  }
+
+  takeRecords(): Buffer {
+    return this.records.take();
   }
 
   /** New samples that went to memory. */

@@ -4,7 +4,7 @@ import { groupBy, sum } from '../../util/collections.js';
 import { MIB } from '../../util/units.js';
 import type { History } from '../history.js';
 import { localityOf, type Reported } from '../host-report.js';
-import { SOURCE_NAMES } from '../wording.js';
+import { nameSource } from '../wording.js';
 import { domainLabel, frame, joined, mergeFor, type Options } from './frame.js';
 import { threadCounts, threadLanes } from './threads.js';
 
@@ -113,7 +113,7 @@ export function chartsOf({ report, history }: Reported): Chart[] {
     },
     {
       title: 'Intensity per domain',
-      caption: `The sum over its threads of ${SOURCE_NAMES[report.source]}. The darkest is ${intensity.most}; the last value is on the right.`,
+      caption: `The sum over its threads of ${nameSource(report)}. The darkest is ${intensity.most}; the last value is on the right.`,
       options: intensity.options,
     },
     report.locality !== null && {

@@ -1,0 +1,64 @@
+// Finds the address that a thread was using when its registers were sampled.
+//
+// On hardware, an interrupt that comes while a load waits for memory lands just after that load. So the instruction
+// before comes first, if it has left its own registers alone. Otherwise the code is run forward on the sampled
+// values, as far as those decide it, to the next access whose address they give. Nothing is computed from a register
+// that has been overwritten with something unknown.
+import { Registers, type Instruction, type InstructionSet } from './instruction.js';
+
+/** About the body of an inner loop. */
+const MOST_STEPS = 32;
+/** Data this close to the stack pointer is a local variable. */
+const FRAME_BYTES = 64 * 1024;
+
+export interface Program {
+  at(position: number): Instruction | undefined;
+  before(position: number): Instruction | undefined;
+  isMapped(address: number): boolean;
+}
+
+/** `nothing` is for a thread that was only computing. `unknown` is for code that cannot be read or followed. */
+export type Use = number | 'nothing' | 'unknown';
+
+const registers = new Registers();
+
+function load(set: InstructionSet, sampled: BigUint64Array): void {
+  registers.values.set(sampled);
+  registers.known = -1;
+  set.start(registers);
+}
+
+export function addressInUse(set: InstructionSet, sampled: BigUint64Array, program: Program): Use {
+  const stack = Number(sampled[set.stackPointer]);
+  const asData = (value: bigint | undefined): number | undefined => {
+    const address = Number(value);
+    return Math.abs(address - stack) > FRAME_BYTES && program.isMapped(address) ? address : undefined;
+  };
+  load(set, sampled);
+  let instruction = program.at(registers.position);
+  if (!instruction) return 'unknown';
+
+  let otherwise: Use = 'nothing';
+  const before = program.before(registers.position);
+  if (before?.address) {
+    registers.known = ~(before.writes ?? 0);
+    const value = before.address(registers);
+    const address = asData(value);
+    if (address !== undefined) return address;
+    if (value === undefined) otherwise = 'unknown';
+    registers.known = -1;
+  }
+
+  for (let step = 0; instruction && step < MOST_STEPS; step++) {
+    const address = instruction.address && asData(instruction.address(registers));
+    if (address !== undefined) return address;
+    const { jump } = instruction;
+    // A branch backwards that cannot be decided closes a loop, and is nearly always taken.
+    const isTaken = jump && (jump.isTaken(registers) ?? (jump.distance < 0 || undefined));
+    if (instruction.leaves || (jump && isTaken === undefined)) break;
+    instruction.run?.(registers);
+    registers.position += isTaken ? jump!.distance : instruction.length;
+    instruction = program.at(registers.position);
+  }
+  return otherwise;
+}

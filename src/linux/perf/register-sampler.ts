@@ -1,0 +1,106 @@
+import { createRequire } from 'node:module';
+import { fileURLToPath } from 'node:url';
+import { arm64 } from '../../decode/arm64.js';
+import type { InstructionSet } from '../../decode/instruction.js';
+import { addressInUse } from '../../decode/walk.js';
+import { x86 } from '../../decode/x86.js';
+import { type PerfEvent } from '../../config/event-names.js';
+import type { JobProcess, JobThread } from '../../host/host.js';
+import {
+  SAMPLES_PER_TURN,
+  type RegisterSample,
+  type RegisterSampler,
+  type Trigger,
+  type Turn,
+} from '../../host/memory.js';
+import { tolerate } from '../../util/errors.js';
+import { packageFile } from '../../util/paths.js';
+import { CodeLibrary, CodeReader, readLayout, type Layout } from '../code-map.js';
+import { readText } from '../files.js';
+import { openEvent } from './open.js';
+import { RegisterTurn } from './register-turn.js';
+import { CLOCK } from './sample-events.js';
+
+/** A hungry thread has this many in a millisecond. */
+const MISSES_PER_SAMPLE = 20_011;
+/** A library that takes another's place without changing the process's size is noticed after this long. */
+const LAYOUT_SECONDS = 300;
+
+function loadInstructionSet(): InstructionSet {
+  if (process.arch === 'arm64') return arm64;
+  return x86(
+    createRequire(import.meta.url)(fileURLToPath(packageFile('dist/iced.cjs'))) as Parameters<typeof x86>[0],
+  );
+}
+
+/** Addresses from samples of a thread's registers. It needs no PMU, and no right but to sample one's own threads. */
+export class PerfRegisterSampler implements RegisterSampler {
+  private library: CodeLibrary | undefined;
+  private readonly layouts = new WeakMap<
+    JobProcess,
+    { layout: Layout; size: string | undefined; at: number }
+  >();
+
+  /** `missEvents` has one for each kind of core, or none. */
+  constructor(private readonly missEvents: readonly PerfEvent[] = []) {}
+
+  begin(thread: JobThread, trigger: Trigger): Turn | undefined {
+    const onMisses = this.missEvents.map((event) => ({ ...event, samplePeriod: MISSES_PER_SAMPLE }));
+    try {
+      const library = (this.library ??= this.prepare());
+      const turn = new RegisterTurn(
+        thread.id,
+        trigger === 'clock' ? [CLOCK] : onMisses,
+        library.set,
+        SAMPLES_PER_TURN,
+      );
+      return {
+        count: () => turn.read().length,
+        samples: () => this.decode(thread.process, turn.read().slice(0, SAMPLES_PER_TURN), library),
+        close: () => turn.close(),
+      };
+    } catch (error) {
+      return tolerate(`sample the registers of thread ${thread.id}`, error);
+    }
+  }
+
+  private prepare(): CodeLibrary {
+    const library = new CodeLibrary(loadInstructionSet());
+    // Never closed. For the first such event and the last, the kernel rewrites its scheduler and interrupts every CPU.
+    openEvent({ ...CLOCK, disabled: true }, { thread: 0 });
+    return library;
+  }
+
+  private decode(
+    process: JobProcess,
+    sampled: ReturnType<RegisterTurn['read']>,
+    library: CodeLibrary,
+  ): RegisterSample[] {
+    const { set } = library;
+    const reader = new CodeReader(process.id, this.layoutOf(process), library);
+    try {
+      const samples: RegisterSample[] = [];
+      for (const registers of sampled) {
+        const use = registers ? addressInUse(set, registers, reader) : 'unknown';
+        if (use !== 'unknown')
+          samples.push({
+            site: Number(registers![set.instructionPointer]),
+            address: use === 'nothing' ? undefined : use,
+          });
+      }
+      if (reader.hasMissed) this.layouts.delete(process);
+      return samples;
+    } finally {
+      reader.close();
+    }
+  }
+
+  private layoutOf(process: JobProcess): Layout {
+    const [size, at] = [readText(`/proc/${process.id}/statm`)?.split(' ')[0], performance.now() / 1000];
+    const known = this.layouts.get(process);
+    if (known && known.size === size && at - known.at < LAYOUT_SECONDS) return known.layout;
+    const layout = readLayout(process.id);
+    this.layouts.set(process, { layout, size, at });
+    return layout;
+  }
+}

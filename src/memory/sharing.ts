@@ -1,0 +1,76 @@
+// What samples that are sorted by address say about the memory that they came from.
+//
+// A few hundred samples of a large array rarely meet in one page, even if all threads read all of it. But their order
+// shows it: a thread's samples form a few long runs if the data is its own, and lie between those of other threads if
+// it is shared.
+import type { JobThread } from '../host/host.js';
+import { addTo, getOrAdd, median, sum } from '../util/collections.js';
+
+/** Fewer may form a run by chance. */
+export const LEAST_SAMPLES = 16;
+/** Runs for each sample, up to which data is private. With two threads on one array it is a half. */
+const PRIVATE_RUN_SHARE = 0.2;
+/** In medians. Of the gaps between samples that are spread evenly, one in 256 is wider. */
+const WIDEST_GAP = 8;
+
+interface Sample {
+  readonly thread: JobThread;
+  readonly address: number;
+}
+
+/** The users whose samples form few runs. Each sample at an address that two users have is a run of its own. */
+export function privateUsers<User>(
+  sorted: readonly Sample[],
+  userOf: (thread: JobThread) => User,
+): Set<User> {
+  const counts = new Map<User, { samples: number; runs: number }>();
+  const users = sorted.map(({ thread }) => userOf(thread));
+  for (let from = 0, to = 0; from < sorted.length; from = to) {
+    let isMixed = false;
+    for (; sorted[to]?.address === sorted[from]!.address; to++) isMixed ||= users[to] !== users[from];
+    for (let at = from; at < to; at++) {
+      const count = getOrAdd(counts, users[at] as User, () => ({ samples: 0, runs: 0 }));
+      count.samples++;
+      if (isMixed || at === 0 || users[at - 1] !== users[at]) count.runs++;
+    }
+  }
+  const owners = [...counts].filter(
+    ([, { samples, runs }]) =>
+      counts.size === 1 || (samples >= LEAST_SAMPLES && runs <= PRIVATE_RUN_SHARE * samples),
+  );
+  return new Set(owners.map(([user]) => user));
+}
+
+/** For each thread that shares data, the lowest id among those that it shares with, directly or through others. */
+export function sharingGroups(
+  sorted: readonly Sample[],
+  isSharer: (thread: JobThread) => boolean,
+): Map<JobThread, number> {
+  const leaders = new Map<JobThread, JobThread>();
+  const leaderOf = (thread: JobThread): JobThread =>
+    leaders.has(thread) ? leaderOf(leaders.get(thread)!) : thread;
+  const meetings = new Map<JobThread, Map<JobThread, number>>();
+  for (let at = 1; at < sorted.length; at++) {
+    const [a, b] = [sorted[at - 1]!.thread, sorted[at]!.thread];
+    if (a === b || !isSharer(a) || !isSharer(b)) continue;
+    const met = getOrAdd(meetings, a, () => new Map<JobThread, number>());
+    addTo(met, b, 1);
+    // Neighbouring arrays meet once.
+    const [first, second] = [leaderOf(a), leaderOf(b)].sort((x, y) => x.id - y.id) as [JobThread, JobThread];
+    if (met.get(b)! > 2 && first !== second) leaders.set(second, first);
+  }
+  return new Map([...leaders.keys(), ...leaders.values()].map((thread) => [thread, leaderOf(thread).id]));
+}
+
+/** The bytes that the samples were drawn from: the stretches that they cover, without the holes between those. */
+export function coveredBytes(sorted: readonly Sample[]): number {
+  const gaps = sorted
+    .slice(1)
+    .map(({ address }, at) => address - sorted[at]!.address)
+    .filter((gap) => gap > 0);
+  if (gaps.length === 0) return 0;
+  const widest = WIDEST_GAP * median(gaps);
+  const inside = gaps.filter((gap) => gap <= widest);
+  // Each stretch reaches a little beyond its outer samples.
+  return (sum(inside, Number) * (gaps.length + 1)) / inside.length;
+}

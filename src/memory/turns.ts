@@ -1,0 +1,218 @@
+// Samples the busy threads' registers in short turns, and feeds the models from them.
+//
+// A sample costs the thread an interrupt, and a turn costs dino its decoding. So a thread gets one turn after another
+// only while there is something to learn: it is new, it has changed, or its pages are on the move. After that it gets
+// one now and then, the more seldom the more threads there are. Every turn has the same rate, and so the same meaning.
+import type { Host, JobProcess, JobThread } from '../host/host.js';
+import { SAMPLES_PER_TURN, type RegisterSampler, type Trigger, type Turn } from '../host/memory.js';
+import type { Machine } from '../topology/machine.js';
+import { getOrAdd, median } from '../util/collections.js';
+import { TurnBudget } from './budget.js';
+import { farShareOf, LEAST_SAMPLES, sparseSamples } from './far-share.js';
+import { negligibleOf } from './hot-memory.js';
+import type { ProcessMemory } from './process-memory.js';
+import { locateSamples, type Access } from './sample-feed.js';
+import type { MemoryScanner } from './scanner.js';
+
+/** Each holds 36 to 68 KiB of locked memory and a descriptor. */
+const MOST_OPEN_TURNS = 128;
+/** Of the thread's run time. No turn has enough samples sooner. One that has few by the last is in the kernel. */
+const TURN_SECONDS = { least: 0.05, usual: 0.2, most: 2 };
+/** An estimate is the median of the last of so many turns, and there is none before the first two. */
+const TURNS_PER_ESTIMATE = { first: 2, later: 3 };
+/** Chance moves a turn's far share by less than this. */
+const CHANGE_OF_SHARE = 0.2;
+const FAILURES_UNTIL_UNREADABLE = 2;
+
+interface BusyThread {
+  readonly thread: JobThread;
+  readonly idleIntervals: number;
+}
+
+class Sampling {
+  open: { turn: Turn; trigger: Trigger; runSeconds: number } | undefined;
+  shares: number[] = [];
+  farShare: number | undefined;
+  turns = 0;
+  failures = 0;
+  hasFewMisses = false;
+  isWanted = false;
+  lastTurnAt = -Infinity;
+  /** How large its process may grow before its turns count no more. */
+  mostResidentBytes = Infinity;
+
+  constructor(
+    readonly thread: JobThread,
+    readonly memory: ProcessMemory,
+  ) {}
+
+  get isUnreadable(): boolean {
+    return this.failures >= FAILURES_UNTIL_UNREADABLE;
+  }
+
+  addShare(share: number): void {
+    this.shares = [...this.shares, share].slice(-TURNS_PER_ESTIMATE.later);
+    if (this.shares.length < TURNS_PER_ESTIMATE.first) return;
+    this.farShare = median(this.shares);
+    this.isWanted ||= Math.abs(share - this.farShare) > CHANGE_OF_SHARE / 2;
+  }
+
+  endTurn(): void {
+    this.open?.turn.close();
+    this.open = undefined;
+  }
+}
+
+export class Turns {
+  private readonly samplings = new Map<JobThread, Sampling>();
+  private readonly budget = new TurnBudget();
+  private threadsOf: ReadonlyMap<JobProcess, readonly BusyThread[]> = new Map();
+
+  /** `missesOften` is for a thread that the counters show to be hungry. */
+  constructor(
+    private readonly host: Host,
+    private readonly sampler: RegisterSampler,
+    private readonly scanner: MemoryScanner,
+    private readonly missesOften: (thread: JobThread) => boolean,
+  ) {}
+
+  /** Once an interval, after the scanner. Returns the sparse accesses of the turns that have ended. */
+  async take(busy: ReadonlyMap<JobProcess, readonly BusyThread[]>, machine: Machine): Promise<Access[]> {
+    this.threadsOf = busy;
+    const accesses: Access[] = [];
+    const waiting: Sampling[] = [];
+    let [open, threads] = [0, 0];
+    for (const [process, members] of busy) {
+      const memory = this.scanner.memoryOf(process);
+      if (memory.fitsInCache) continue;
+      const isSteady = this.scanner.isSteady(process);
+      const before = accesses.length;
+      let [hasNews, isReadable] = [false, true];
+      for (const { thread, idleIntervals } of members) {
+        const sampling = this.samplingOf(thread, memory);
+        // A page is touched once as it is allocated, which says nothing about later use.
+        if (!isSteady) sampling.endTurn();
+        else if (this.hasEnded(sampling)) hasNews = this.evaluate(sampling, machine, accesses) || hasNews;
+        if (sampling.open) open++;
+        else if (isSteady && idleIntervals === 0) waiting.push(sampling);
+        isReadable &&= !sampling.isUnreadable;
+      }
+      threads += members.length;
+      memory.isSampledInTurns = isReadable;
+      if (!hasNews || !isReadable) continue;
+      // Freeing an array and allocating another changes no size.
+      if (accesses.slice(before).some(({ address }) => !memory.regionAt(address)))
+        await this.scanner.rescan(process);
+      if (members.every(({ thread }) => this.samplings.get(thread)?.turns))
+        memory.estimateHotRegions(this.host.now());
+    }
+    this.budget.earn(this.host.now(), threads);
+    this.begin(waiting, open);
+    return accesses;
+  }
+
+  /** Undefined until it is known, and for code that cannot be read. */
+  farShareOf(thread: JobThread): number | undefined {
+    return this.scanner.memoryOf(thread.process).fitsInCache ? 0 : this.samplings.get(thread)?.farShare;
+  }
+
+  isUnreadable(thread: JobThread): boolean {
+    return this.samplings.get(thread)?.isUnreadable ?? false;
+  }
+
+  /** Whether more turns are about to tell what it uses, and whether that is its own. */
+  isLearning(thread: JobThread): boolean {
+    const sampling = this.samplings.get(thread);
+    if (!sampling || sampling.isUnreadable || sampling.memory.fitsInCache) return false;
+    const isAlone = this.threadsOf.get(thread.process)?.length === 1;
+    return sampling.turns < TURNS_PER_ESTIMATE.first || !(isAlone || sampling.memory.samples.isKnown(thread));
+  }
+
+  /** For threads whose pages are on the move. */
+  hurry(threads: Iterable<JobThread>): void {
+    for (const thread of threads) {
+      const sampling = this.samplings.get(thread);
+      if (sampling) sampling.isWanted = true;
+    }
+  }
+
+  release(threads: Iterable<JobThread>): void {
+    for (const thread of threads) {
+      const sampling = this.samplings.get(thread);
+      sampling?.endTurn();
+      sampling?.memory.samples.retain((other) => other !== thread);
+      this.samplings.delete(thread);
+    }
+  }
+
+  private samplingOf(thread: JobThread, memory: ProcessMemory): Sampling {
+    const known = this.samplings.get(thread);
+    // If what it has gained is hot, what is known is wrong by half or more. Every MPI rank starts so.
+    if (known && memory.residentBytes! > known.mostResidentBytes) {
+      this.release([thread]);
+      memory.forgetHotRegions();
+    }
+    return getOrAdd(this.samplings, thread, () => new Sampling(thread, memory));
+  }
+
+  private hasEnded({ open, thread }: Sampling): boolean {
+    const seconds = open ? thread.runSeconds - open.runSeconds : 0;
+    if (seconds < TURN_SECONDS.least) return false;
+    const wanted = seconds < TURN_SECONDS.usual ? SAMPLES_PER_TURN : LEAST_SAMPLES;
+    return seconds >= TURN_SECONDS.most || open!.turn.count() >= wanted;
+  }
+
+  /** Returns whether the turn was of use. */
+  private evaluate(sampling: Sampling, machine: Machine, accesses: Access[]): boolean {
+    const { thread, memory } = sampling;
+    const { turn, trigger } = sampling.open!;
+    const [count, samples] = [Math.min(turn.count(), SAMPLES_PER_TURN), turn.samples()];
+    sampling.endTurn();
+    sampling.hasFewMisses = trigger === 'misses' && count < LEAST_SAMPLES;
+    if (sampling.hasFewMisses) return false;
+    // What could not be read may be where all its time goes, so the rest must not pass for the whole.
+    if (samples.length <= count / 2) {
+      if (++sampling.failures >= FAILURES_UNTIL_UNREADABLE)
+        [sampling.shares, sampling.farShare] = [[], undefined];
+      return false;
+    }
+    const sparse = sparseSamples(samples, machine.cacheShareBytes);
+    if (trigger === 'clock') sampling.addShare(farShareOf(samples, sparse));
+    sampling.failures = 0;
+    sampling.turns++;
+    const resident = memory.residentBytes!;
+    sampling.mostResidentBytes = resident + Math.max(negligibleOf(resident), memory.measuredHotBytes ?? 0);
+
+    const used = sparse.map((place) => ({ thread, address: samples[place]!.address! }));
+    const located = locateSamples(this.host, thread.process, used, machine.movableNodes);
+    memory.samples.add(thread, located, this.host.now());
+    // The kernel's balancing moves pages without telling.
+    if (this.host.kernelBalances) memory.relocateSamples(this.host.memory, thread);
+    accesses.push(...located);
+    return true;
+  }
+
+  private begin(waiting: Sampling[], alreadyOpen: number): void {
+    const now = this.host.now();
+    let open = alreadyOpen;
+    const due = waiting.filter(
+      (sampling) =>
+        sampling.isWanted || this.isLearning(sampling.thread) || this.budget.isDue(now - sampling.lastTurnAt),
+    );
+    for (const sampling of due.sort((a, b) => a.lastTurnAt - b.lastTurnAt)) {
+      if (open >= MOST_OPEN_TURNS) return;
+      const { thread } = sampling;
+      const isExtra = !this.isLearning(thread) && !this.budget.isDue(now - sampling.lastTurnAt);
+      if (!this.budget.spend(thread, isExtra)) continue;
+      const trigger = this.missesOften(thread) && !sampling.hasFewMisses ? 'misses' : 'clock';
+      const turn = this.sampler.begin(thread, trigger);
+      // With others open, it may only be locked memory that is short, until those end.
+      if (!turn && open > 0) return void (sampling.lastTurnAt = now);
+      if (turn) sampling.open = { turn, trigger, runSeconds: thread.runSeconds };
+      else if (trigger === 'misses') sampling.hasFewMisses = true;
+      else sampling.failures++;
+      open += Number(turn !== undefined);
+      [sampling.lastTurnAt, sampling.isWanted] = [now, false];
+    }
+  }
+}
