@@ -5,7 +5,7 @@ export const FLAGS = { negative: 8, zero: 4, carry: 2, overflow: 1 };
 
 /** A thread's general registers, in the order of the kernel's samples, as far as they are still known. */
 export class Registers {
-  readonly values = new BigUint64Array(33);
+  values: BigUint64Array = new BigUint64Array();
   /** A bit for each of the first 32. */
   known = -1;
   /** `carry` is Arm's: set if a subtraction did not borrow. */

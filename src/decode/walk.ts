@@ -22,19 +22,16 @@ export type Use = number | 'nothing' | 'unknown';
 
 const registers = new Registers();
 
-function load(set: InstructionSet, sampled: BigUint64Array): void {
-  registers.values.set(sampled);
-  registers.known = -1;
-  set.start(registers);
-}
-
+/** It overwrites `sampled`, except for the instruction pointer. */
 export function addressInUse(set: InstructionSet, sampled: BigUint64Array, program: Program): Use {
   const stack = Number(sampled[set.stackPointer]);
   const asData = (value: bigint | undefined): number | undefined => {
     const address = Number(value);
     return Math.abs(address - stack) > FRAME_BYTES && program.isMapped(address) ? address : undefined;
   };
-  load(set, sampled);
+  registers.values = sampled;
+  registers.known = -1;
+  set.start(registers);
   let instruction = program.at(registers.position);
   if (!instruction) return 'unknown';
 

@@ -126,7 +126,8 @@ export function x86(iced: typeof Iced): InstructionSet {
   }: Iced.Instruction): Value {
     let address = constant(memoryDisplacement);
     if (memoryBase === Register.RIP) return plus(address, ({ position }) => BigInt(position));
-    if (memoryBase !== Register.None) address = plus(address, valueOf(memoryBase));
+    if (memoryBase !== Register.None)
+      address = memoryDisplacement === 0n ? valueOf(memoryBase) : plus(address, valueOf(memoryBase));
     const scale = BigInt(memoryIndexScale);
     return memoryIndex === Register.None
       ? address

@@ -71,8 +71,8 @@ export interface RegisterSample {
   readonly address: number | undefined;
 }
 
-/** Enough to give a share within a few points. On the clock they take a fifth of a second of the thread's run time. */
-export const SAMPLES_PER_TURN = 200;
+/** Enough to give a share within a few points. On the clock they take a tenth of a second of the thread's run time. */
+export const SAMPLES_PER_TURN = 100;
 
 /** A short stretch of samples of one thread, which stops by itself. */
 export interface Turn {
@@ -86,5 +86,7 @@ export type Trigger = 'clock' | 'misses';
 
 /** Unlike an `AddressSampler`, it sees cache hits too, and costs too much to run all the time. */
 export interface RegisterSampler {
+  /** Does now what would otherwise hold up the first turn. */
+  prepare?(): void;
   begin(thread: JobThread, trigger: Trigger): Turn | undefined;
 }

@@ -62,8 +62,8 @@ export class Budget {
 }
 
 /** What a turn of samples costs its thread, at 28 µs a sample in a virtual machine, and what it costs dino. */
-const TURN_SECONDS = { thread: 28e-6 * SAMPLES_PER_TURN, dino: 600e-6 };
-/** Of a thread's run time, for all its turns. The routine ones take under half. */
+const TURN_SECONDS = { thread: 28e-6 * SAMPLES_PER_TURN, dino: 400e-6 };
+/** Of a thread's run time, for all its turns. The routine ones take a quarter. */
 const TURN_SHARE = 0.0025;
 const LEAST_SECONDS_BETWEEN_TURNS = 5;
 /** Of one core, for routine turns: at least so much, and so much for each thread. Extra turns get as much again. */

@@ -2,10 +2,8 @@ import type { Settings } from '../config/options.js';
 import type { Host } from '../host/host.js';
 import { sum } from '../util/collections.js';
 import type { ProcessMemory } from './process-memory.js';
-import { NEGLIGIBLE_BYTES, type Region } from './region.js';
+import { ALL_HOT_SHARE, NEGLIGIBLE_BYTES, type Region } from './region.js';
 
-/** From this hot share there is little to gain by picking a region's pages one by one. */
-const ALL_HOT_SHARE = 0.75;
 /** How long the kernel's balancing gets to pick them, and how long samples may pause. */
 const PICKING_SECONDS = 10;
 /** Memory that turns hot under a thread that has stayed put may be a spike. */

@@ -15,7 +15,7 @@ const CREEP_BYTES = 100_000;
 /** A loop may creep through several arrays at once. */
 const CREEP_LOOKBACK = 3;
 /** With fewer samples than this, a thread has spent the rest of its turn in the kernel. */
-export const LEAST_SAMPLES = SAMPLES_PER_TURN / 4;
+export const LEAST_SAMPLES = SAMPLES_PER_TURN / 2;
 
 /** The far share from which a thread is a devil under the default threshold. docs/measuring.md says how it was chosen. */
 export const DEVIL_FAR_SHARE = 0.5;

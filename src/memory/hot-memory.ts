@@ -1,6 +1,6 @@
 import type { MemoryObstacle } from '../host/events.js';
 import { addTo, getOrAdd, minBy, sum } from '../util/collections.js';
-import { NEGLIGIBLE_BYTES } from './region.js';
+import { NEGLIGIBLE_BYTES, SAMPLING_ERROR } from './region.js';
 
 /** Nearly every MPI rank has a little hot memory that it shares with its neighbours. */
 const NEGLIGIBLE_SHARE = 0.05;
@@ -15,6 +15,8 @@ export interface Part {
   readonly hotBytes: number;
   /** Whether that is only the most that may be hot. */
   readonly isUnmeasured?: boolean;
+  /** Whether its amounts come from samples, and so vary by chance. */
+  readonly isSampled?: boolean;
   readonly bytesByNode: ReadonlyMap<number, number>;
   readonly fixed?: { readonly bytesByNode: ReadonlyMap<number, number>; readonly why: MemoryObstacle };
   /** The share of it that moves when it follows a thread. */
@@ -36,6 +38,8 @@ export class HotMemory {
   readonly bytesByNode = new Map<number, number>();
   readonly bytes: number;
   readonly negligibleBytes: number;
+  /** A smaller gain is not worth a move, or may be none. */
+  readonly leastGainBytes: number;
   private readonly effects = new Map<number, Effect>();
   private readonly moves = new Map<number, number>();
 
@@ -46,6 +50,8 @@ export class HotMemory {
     }
     this.bytes = sum(this.bytesByNode.values(), Number);
     this.negligibleBytes = negligibleOf(this.bytes);
+    const sampledBytes = sum(parts, ({ isSampled, hotBytes }) => (isSampled ? hotBytes : 0));
+    this.leastGainBytes = Math.max(this.negligibleBytes, SAMPLING_ERROR * sampledBytes);
   }
 
   get isNegligible(): boolean {

@@ -127,10 +127,14 @@ export class PageMover {
     const threads = new Set<JobThread>();
     for (const [process, own] of groupBy(accesses, ({ thread }) => thread.process)) {
       const work = this.workOn(process);
-      work.windows.claim(own);
+      if (work.threads > 1 && !work.memory.isSampledInTurns) work.windows.claim(own);
+      // Turns come too seldom to pick out the pages of a region that is all hot, which moves whole instead.
+      const whole = work.memory.isSampledInTurns ? this.dueRegions(work) : [];
+      const picked =
+        whole.length > 0 ? own.filter(({ address }) => !whole.includes(work.memory.regionAt(address)!)) : own;
       const remote = this.settings.dryRun
         ? []
-        : work.windows.worthPulling(own, work.destination !== undefined);
+        : work.windows.worthPulling(picked, work.destination !== undefined);
       const callers = new Set(remote.map(({ thread }) => thread));
       // A thread's newer accesses replace its older ones.
       if (remote.length > 0)

@@ -6,7 +6,7 @@ import { addTo, firstIndexWhere, getOrAdd, groupBy, sum } from '../util/collecti
 import { FootprintEstimate } from './footprint.js';
 import { HotMemory, negligibleOf, type Part } from './hot-memory.js';
 import { Region, type Refusal } from './region.js';
-import { coveredBytes } from './sharing.js';
+import { coveredBytes, LEAST_SAMPLES } from './sharing.js';
 import { ThreadSamples, type LocatedSample, type OwnSamples } from './thread-samples.js';
 
 const NOTHING = new HotMemory([]);
@@ -34,7 +34,7 @@ export class ProcessMemory {
   regions: readonly Region[] = [];
   /** When the regions were last located. */
   locatedAt = -Infinity;
-  readonly samples = new ThreadSamples();
+  readonly samples: ThreadSamples;
   lastSampleAt = -Infinity;
   /** By node, what dino has moved away and not back. */
   readonly takenFrom = new Map<number, number>();
@@ -42,7 +42,7 @@ export class ProcessMemory {
   private summary: HotMemory | undefined;
   private readonly bytesAway = new Map<number, number>();
   private summarised = -1;
-  private readonly ownSummaries = new WeakMap<OwnSamples, { regions: readonly Region[]; hot: HotMemory }>();
+  private ownSummaries = new WeakMap<OwnSamples, HotMemory>();
   private sampledHotBytes: number | undefined;
 
   /**
@@ -53,7 +53,9 @@ export class ProcessMemory {
     readonly process: JobProcess,
     private readonly hasHardwareSamples: () => boolean,
     public isSampledInTurns = false,
-  ) {}
+  ) {
+    this.samples = new ThreadSamples(isSampledInTurns);
+  }
 
   /** Undefined until it has been measured. */
   get measuredHotBytes(): number | undefined {
@@ -78,7 +80,7 @@ export class ProcessMemory {
 
   /** One thread's part of it. Undefined unless samples show that the thread has data of its own, or none. */
   hotOf(thread: JobThread): HotMemory | undefined {
-    const { samples, regions } = this;
+    const { samples } = this;
     if (!this.hasPreciseSamples || !samples.isKnown(thread) || !this.hot) return undefined;
     // Beside threads that share, a quiet one stays of their party: they change node only with their whole process.
     if (this.isSampledInTurns && samples.hasFew(thread))
@@ -86,18 +88,21 @@ export class ProcessMemory {
     if (!samples.hasOwnData(thread)) return undefined;
     const own = samples.of(thread)!;
     const known = this.ownSummaries.get(own);
-    if (known?.regions === regions) return known.hot;
+    if (known) return known;
 
     const parts: Part[] = [];
     for (const [region, inside] of groupBy(own.byAddress, ({ address }) => this.regionAt(address))) {
       if (!region) continue;
-      const part = sampledPart(region, inside, Math.min(coveredBytes(inside), region.mapping.residentBytes));
+      const isOnlyUser = this.isSampledInTurns && samples.in(region.mapping).length === inside.length;
+      const part = isOnlyUser
+        ? this.toPart(region)
+        : sampledPart(region, inside, Math.min(coveredBytes(inside), region.mapping.residentBytes));
       parts.push(
         region.isLarge ? part : { ...part, fixed: { bytesByNode: part.bytesByNode, why: 'threads-share' } },
       );
     }
     const hot = new HotMemory(parts);
-    this.ownSummaries.set(own, { regions, hot });
+    this.ownSummaries.set(own, hot);
     return hot;
   }
 
@@ -122,16 +127,27 @@ export class ProcessMemory {
   /** From the samples of all its threads. */
   estimateHotRegions(now: number): void {
     for (const region of this.regions) {
-      const inside = this.samples.in(region.mapping);
+      const [inside, before] = [this.samples.in(region.mapping), region.hotShare];
       region.estimate(inside.length < LEAST_SAMPLES_IN_REGION ? 0 : coveredBytes(inside), now);
+      if (region.hotShare !== before) this.forgetSums();
     }
     this.sampledHotBytes = sum(this.regions, ({ hotBytes }) => hotBytes);
-    this.summary = undefined;
+  }
+
+  /** Whether the regions are out of date: an array has been replaced by another, or the kernel has moved its pages. */
+  isBeliedBy(accesses: readonly { address: number }[], checksNodes: boolean): boolean {
+    if (accesses.some(({ address }) => !this.regionAt(address))) return true;
+    const isMisplaced = (region: Region): boolean => {
+      const inside = region.hotShare === 1 ? this.samples.in(region.mapping) : [];
+      return inside.length >= LEAST_SAMPLES && !region.explains(inside.map(({ node }) => node));
+    };
+    return checksNodes && this.regions.some(isMisplaced);
   }
 
   forgetHotRegions(): void {
     for (const region of this.regions) region.hotShare = undefined;
-    this.sampledHotBytes = this.summary = undefined;
+    this.sampledHotBytes = undefined;
+    this.forgetSums();
   }
 
   relocateSamples(host: MemoryHost, only?: JobThread): void {
@@ -169,8 +185,6 @@ export class ProcessMemory {
 
   recordRefusal(region: Region, refusal: Refusal, now: number): void {
     region.recordRefusal(refusal, now);
-    // What was derived from the old list is derived again.
-    this.regions = [...this.regions];
     this.forgetSums();
   }
 
@@ -180,6 +194,7 @@ export class ProcessMemory {
   }
 
   private forgetSums(): void {
+    this.ownSummaries = new WeakMap();
     this.summary = undefined;
     this.bytesAway.clear();
   }
@@ -190,7 +205,8 @@ export class ProcessMemory {
 
   private toPart(region: Region): Part {
     const { hotBytes, hotShare, isHot, bytesByNode, fixed } = region;
-    const inside = this.isSampledInTurns && hotShare !== undefined ? this.samples.in(region.mapping) : [];
+    // Of a region that is all hot, the kernel's own count is exact.
+    const inside = this.isSampledInTurns && (hotShare ?? 1) < 1 ? this.samples.in(region.mapping) : [];
     if (inside.length > 0) return sampledPart(region, inside, hotBytes);
     const part = { hotBytes, isUnmeasured: hotShare === undefined, bytesByNode, fixed, movedShare: 1 };
     if (isHot) return part;
@@ -210,6 +226,7 @@ function sampledPart({ fixed }: Region, inside: readonly LocatedSample[], hotByt
   return {
     hotBytes,
     bytesByNode,
+    isSampled: true,
     movedShare: 1,
     fixed: fixed && { why: fixed.why, bytesByNode: new Map(staying) },
   };

@@ -2,15 +2,19 @@
 // the referenced bits to their reading.
 import type { MemoryObstacle } from '../host/events.js';
 import type { Mapping, Residence } from '../host/memory.js';
-import { sum } from '../util/collections.js';
+import { groupBy, sum } from '../util/collections.js';
 import { MIB } from '../util/units.js';
 
 /** Less than this stays in the cache, wherever its pages are. */
 export const NEGLIGIBLE_BYTES = 4 * MIB;
 /** The hot share from which a region is worth moving whole. */
 export const HOT_SHARE = 0.1;
+/** From this hot share there is little to gain by picking a region's pages one by one. */
+export const ALL_HOT_SHARE = 0.75;
 /** Programs work on their arrays in turn, so a region counts as hot for this long after it was seen to be. */
 const PEAK_SECONDS = 30;
+/** By how much an amount that comes from a hundred samples may be off. */
+export const SAMPLING_ERROR = 0.3;
 /** One refusal often passes, as when a short-lived child shares the pages. */
 const REFUSALS_UNTIL_STUCK = 2;
 const RETRY_SECONDS = { first: 1, longest: 600 };
@@ -75,6 +79,15 @@ export class Region {
     return !this.hasUserPolicy && kind !== 'hugetlb' && sharedBytes < residentBytes;
   }
 
+  /** Whether accesses to these nodes fit where its pages were last seen. */
+  explains(nodes: readonly number[]): boolean {
+    const total = sum(this.bytesByNode.values(), Number);
+    const excess = [...groupBy(nodes, Number)].map(
+      ([node, { length }]) => length / nodes.length - (this.bytesByNode.get(node) ?? 0) / total,
+    );
+    return !(Math.max(...excess) > SAMPLING_ERROR / 2);
+  }
+
   bytesAwayFrom(node: number): number {
     return sum(this.bytesByNode, ([other, bytes]) => (other === node ? 0 : bytes));
   }
@@ -97,7 +110,10 @@ export class Region {
 
   /** In place of `measure`, where samples tell how much of it is in use. They reach back long enough by themselves. */
   estimate(hotBytes: number, now: number): void {
-    const share = Math.min(1, hotBytes / this.mapping.residentBytes);
+    const sampled = hotBytes / this.mapping.residentBytes;
+    // Samples are too few to show a small cold part. And what chance can explain is no change.
+    const isAsBefore = Math.abs(sampled - (this.hotShare ?? NaN)) <= SAMPLING_ERROR * this.hotShare!;
+    const share = sampled >= ALL_HOT_SHARE ? 1 : isAsBefore ? this.hotShare! : sampled;
     if (share >= HOT_SHARE && (this.hotShare ?? 0) < HOT_SHARE) this.hotSince = now;
     if (share >= HOT_SHARE) this.lastHotAt = now;
     this.hotShare = share;

@@ -22,6 +22,7 @@ interface Sample {
 export function privateUsers<User>(
   sorted: readonly Sample[],
   userOf: (thread: JobThread) => User,
+  mostRunsOf: (user: User) => number = () => Infinity,
 ): Set<User> {
   const counts = new Map<User, { samples: number; runs: number }>();
   const users = sorted.map(({ thread }) => userOf(thread));
@@ -35,8 +36,9 @@ export function privateUsers<User>(
     }
   }
   const owners = [...counts].filter(
-    ([, { samples, runs }]) =>
-      counts.size === 1 || (samples >= LEAST_SAMPLES && runs <= PRIVATE_RUN_SHARE * samples),
+    ([user, { samples, runs }]) =>
+      counts.size === 1 ||
+      (samples >= LEAST_SAMPLES && runs <= Math.min(PRIVATE_RUN_SHARE * samples, mostRunsOf(user))),
   );
   return new Set(owners.map(([user]) => user));
 }

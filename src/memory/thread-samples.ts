@@ -9,6 +9,8 @@ const SAMPLES_PER_BATCH = 32;
 const SECONDS_BETWEEN_BATCHES = 0.4;
 const KEPT_BATCHES = 8;
 const LEAST_BATCHES = 3;
+/** Of a thread that never comes back to what it was seen to use: a run for each array of a loop. */
+const MOST_RUNS_OF_SLICES = 3;
 
 export interface LocatedSample {
   readonly thread: JobThread;
@@ -21,10 +23,21 @@ export interface LocatedSample {
 export class OwnSamples {
   readonly byAddress: readonly LocatedSample[];
   readonly countsByNode = new Map<number, number>();
+  /**
+   * Whether the latest batch lies among the earlier ones, which then show all that it uses. A turn sees only a slice of a
+   * long sweep, and a few slices of one shared array look like data of its own.
+   */
+  readonly hasComeRound: boolean;
 
   constructor(readonly batches: readonly { at: number; samples: LocatedSample[] }[]) {
     this.byAddress = batches.flatMap(({ samples }) => samples).sort((a, b) => a.address - b.address);
     for (const { node } of this.byAddress) addTo(this.countsByNode, node, 1);
+    const { at, samples } = batches.at(-1)!;
+    const runs = this.byAddress.filter(
+      (sample, index) => sample.at === at && this.byAddress[index - 1]?.at !== at,
+    );
+    this.hasComeRound =
+      batches.length > 1 && (samples.length < LEAST_SAMPLES || runs.length >= samples.length / 4);
   }
 }
 
@@ -37,9 +50,12 @@ export class ThreadSamples {
   /** Changes whenever they do. */
   version = 0;
   private readonly threads = new Map<JobThread, OwnSamples>();
+  private readonly cameRound = new WeakSet<JobThread>();
   private sorted: readonly LocatedSample[] | undefined;
   private owners: Set<JobThread> | undefined;
   private groups: Map<JobThread, number> | undefined;
+
+  constructor(private readonly comeInTurns = false) {}
 
   add(thread: JobThread, samples: readonly Pick<LocatedSample, 'address' | 'node'>[], now: number): void {
     const batches = this.threads.get(thread)?.batches ?? [];
@@ -50,6 +66,8 @@ export class ThreadSamples {
       .map(({ address, node }) => ({ thread, address, node, at: now }));
     const own = new OwnSamples([...batches, { at: now, samples: kept }].slice(-KEPT_BATCHES));
     this.threads.set(thread, own);
+    if (own.hasComeRound) this.cameRound.add(thread);
+    else if (batches.length === 0) this.cameRound.delete(thread);
     this.changed();
   }
 
@@ -82,7 +100,9 @@ export class ThreadSamples {
   }
 
   isKnown(thread: JobThread): boolean {
-    return (this.threads.get(thread)?.batches.length ?? 0) >= LEAST_BATCHES;
+    const batches = this.threads.get(thread)?.batches ?? [];
+    if (!this.comeInTurns) return batches.length >= LEAST_BATCHES;
+    return this.cameRound.has(thread) || batches.length === KEPT_BATCHES;
   }
 
   hasFew(thread: JobThread): boolean {
@@ -91,7 +111,9 @@ export class ThreadSamples {
 
   hasOwnData(thread: JobThread): boolean {
     if (!this.isKnown(thread) || this.hasFew(thread)) return false;
-    return (this.owners ??= privateUsers(this.byAddress, (user) => user)).has(thread);
+    const mostRunsOf = (user: JobThread): number =>
+      this.comeInTurns && !this.cameRound.has(user) ? MOST_RUNS_OF_SLICES : Infinity;
+    return (this.owners ??= privateUsers(this.byAddress, (user) => user, mostRunsOf)).has(thread);
   }
 
   /** The same for all threads that share their data. Undefined for one that is not known to. */

@@ -14,14 +14,14 @@ import type { ProcessMemory } from './process-memory.js';
 import { locateSamples, type Access } from './sample-feed.js';
 import type { MemoryScanner } from './scanner.js';
 
-/** Each holds 36 to 68 KiB of locked memory and a descriptor. */
+/** Each holds 20 to 36 KiB of locked memory and a descriptor. */
 const MOST_OPEN_TURNS = 128;
 /** Of the thread's run time. No turn has enough samples sooner. One that has few by the last is in the kernel. */
-const TURN_SECONDS = { least: 0.05, usual: 0.2, most: 2 };
+const TURN_SECONDS = { least: 0.05, usual: 0.1, most: 1 };
 /** An estimate is the median of the last of so many turns, and there is none before the first two. */
 const TURNS_PER_ESTIMATE = { first: 2, later: 3 };
 /** Chance moves a turn's far share by less than this. */
-const CHANGE_OF_SHARE = 0.2;
+const CHANGE_OF_SHARE = 0.15;
 const FAILURES_UNTIL_UNREADABLE = 2;
 
 interface BusyThread {
@@ -54,7 +54,7 @@ class Sampling {
     this.shares = [...this.shares, share].slice(-TURNS_PER_ESTIMATE.later);
     if (this.shares.length < TURNS_PER_ESTIMATE.first) return;
     this.farShare = median(this.shares);
-    this.isWanted ||= Math.abs(share - this.farShare) > CHANGE_OF_SHARE / 2;
+    this.isWanted ||= Math.abs(share - this.farShare) > CHANGE_OF_SHARE;
   }
 
   endTurn(): void {
@@ -100,8 +100,7 @@ export class Turns {
       threads += members.length;
       memory.isSampledInTurns = isReadable;
       if (!hasNews || !isReadable) continue;
-      // Freeing an array and allocating another changes no size.
-      if (accesses.slice(before).some(({ address }) => !memory.regionAt(address)))
+      if (memory.isBeliedBy(accesses.slice(before), this.host.kernelBalances))
         await this.scanner.rescan(process);
       if (members.every(({ thread }) => this.samplings.get(thread)?.turns))
         memory.estimateHotRegions(this.host.now());

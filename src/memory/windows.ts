@@ -1,17 +1,31 @@
 // Section 4.2 of the paper: a sampled access to another node moves a window of K pages to the thread that made it.
 import type { Settings } from '../config/options.js';
 import type { JobThread } from '../host/host.js';
+import type { AddressSample, Range } from '../host/memory.js';
 import { groupBy } from '../util/collections.js';
 import { forEachConcurrent } from '../util/concurrent.js';
 import { BlockOwners, CLAIM_SECONDS } from './block-owners.js';
 import { moveRegion, type MoveTools } from './move-region.js';
 import type { ProcessMemory } from './process-memory.js';
+import type { Region } from './region.js';
 import type { Access } from './sample-feed.js';
 import { STRATEGIES } from './strategies.js';
 
 /** After this long, fresh samples are worth more than the rest of the old ones. */
 const STALE_SAMPLE_SECONDS = 2;
-const WINDOWS_AT_ONCE = 4;
+const THREADS_AT_ONCE = 4;
+/** The strategies that pick single pages make as many for each access as a window has pages. */
+const MOST_RANGES = 4096;
+
+function union(ranges: Range[]): Range[] {
+  const merged: Range[] = [];
+  for (const range of ranges.sort((a, b) => a.start - b.start)) {
+    const last = merged.at(-1);
+    if (!last || range.start > last.end) merged.push(range);
+    else merged[merged.length - 1] = { start: last.start, end: Math.max(last.end, range.end) };
+  }
+  return merged;
+}
 
 /** What the mover knows now. */
 interface Mover {
@@ -37,38 +51,42 @@ export class Windows {
   }
 
   /** All accesses are entered before anything moves, so that a window knows its neighbours. */
-  claim(accesses: readonly Access[]): void {
+  claim(accesses: readonly AddressSample[]): void {
     const now = this.tools.host.now();
     for (const { thread, address } of accesses) this.owners.claim(thread, address, now);
   }
 
   /** The remote ones, except to data that threads on several nodes use: that would be no more local anywhere else. */
   worthPulling(accesses: readonly Access[], isOnOneNode: boolean): Access[] {
-    const { memory } = this;
-    const { nodeOf } = this.mover;
-    const remote = accesses.filter((access) => this.mayPull(access));
-    if (isOnOneNode) return remote;
-    return [...groupBy(remote, ({ address }) => memory.regionAt(address))].flatMap(([region, inside]) => {
-      if (!region) return inside;
-      const nodes = memory.samples.privateNodesIn(
-        region.mapping,
-        this.tools.host.now() - CLAIM_SECONDS,
-        nodeOf,
-      );
-      return inside.filter(({ thread }) => memory.samples.isKnown(thread) && nodes.has(nodeOf(thread)));
-    });
+    const { samples, isSampledInTurns } = this.memory;
+    const { nodeOf, targetOf } = this.mover;
+    const remote = accesses.filter(({ thread, node }) => (targetOf(thread) ?? node) !== node);
+    if (isOnOneNode) return remote.filter((access) => this.mayPull(access));
+    // Another thread's last turn may be long ago, and still tells what it uses.
+    const since = isSampledInTurns ? -Infinity : this.tools.host.now() - CLAIM_SECONDS;
+    return [...groupBy(remote, ({ address }) => this.memory.regionAt(address))].flatMap(
+      ([region, inside]) => {
+        if (!region) return inside.filter((access) => this.mayPull(access));
+        const nodes = samples.privateNodesIn(region.mapping, since, nodeOf);
+        const own = inside.filter(({ thread }) => samples.isKnown(thread) && nodes.has(nodeOf(thread)));
+        if (isSampledInTurns && own.length > 0) this.claim(samples.in(region.mapping));
+        return own.filter((access) => this.mayPull(access));
+      },
+    );
   }
 
-  /** The threads take turns, each with its newest access first. Returns whether anything moved. */
+  /** A thread's windows move together, because each call to the kernel waits for every CPU. Returns whether anything moved. */
   async pull(accesses: readonly Access[]): Promise<boolean> {
     const { host } = this.tools;
-    const turns = [...groupBy(accesses.toReversed(), ({ thread }) => thread).values()]
-      .flatMap((own) => own.map((access, turn) => ({ access, turn })))
-      .sort((a, b) => a.turn - b.turn);
-    const staleAt = host.now() + STALE_SAMPLE_SECONDS;
+    const groups = groupBy(
+      accesses.toReversed(),
+      ({ thread, node, address }) => `${thread.id} ${node} ${this.memory.regionAt(address)?.mapping.start}`,
+    );
+    // A stream of samples soon brings fresher ones.
+    const staleAt = this.memory.isSampledInTurns ? Infinity : host.now() + STALE_SAMPLE_SECONDS;
     let hasMoved = false;
-    await forEachConcurrent(WINDOWS_AT_ONCE, turns.values(), async ({ access }) => {
-      if (host.now() < staleAt && (await this.pullOne(access))) hasMoved = true;
+    await forEachConcurrent(THREADS_AT_ONCE, groups.values(), async (group) => {
+      if (host.now() < staleAt && (await this.pullTogether(group))) hasMoved = true;
     });
     return hasMoved;
   }
@@ -85,34 +103,42 @@ export class Windows {
     );
   }
 
-  private async pullOne(access: Access): Promise<boolean> {
+  private windowsRound(accesses: readonly Access[], { mapping }: Region): Range[] {
+    const { migrationStrategy, migrationPages } = this.settings;
+    const { pageBytes, hugePageBytes } = this.tools.host.memory;
+    const unitBytes = mapping.hugeBytes > mapping.residentBytes / 2 ? hugePageBytes : pageBytes;
+    const shape = { mapping, unitBytes, windowBytes: migrationPages * pageBytes, random: this.mover.random };
+    let ranges: Range[] = [];
+    for (const { address, earlier } of accesses) {
+      ranges = ranges.concat(STRATEGIES[migrationStrategy]({ ...shape, address, earlier }));
+      if (ranges.length >= MOST_RANGES) break;
+    }
+    return union(ranges);
+  }
+
+  /** They are one thread's, to one region, and were on one node. */
+  private async pullTogether(sampled: readonly Access[]): Promise<boolean> {
     const { memory, owners, settings, mover } = this;
     const { host, emit } = this.tools;
-    const { thread, address, earlier } = access;
+    const { thread, address, node: source } = sampled[0]!;
     const own = memory.regionAt(address);
-    // An earlier window, or the kernel, may have brought it over since.
-    const located = host.memory.locate(memory.process, [address]);
-    if (!own || 'failed' in located || !this.mayPull({ ...access, node: located[0]! })) return false;
+    // Other windows, or the kernel, may have taken them elsewhere since.
+    const located = host.memory.locate(
+      memory.process,
+      sampled.map(({ address }) => address),
+    );
+    if (!own || 'failed' in located) return false;
+    const accesses = sampled.filter((access, index) => located[index] === source && this.mayPull(access));
+    if (accesses.length === 0) return false;
 
     const node = mover.targetOf(thread)!;
-    const { pageBytes, hugePageBytes } = host.memory;
-    const windowBytes = settings.migrationPages * pageBytes;
+    const { hugePageBytes } = host.memory;
     const isResident = settings.migrationStrategy === 'resident';
     let hasMoved = false;
     for (const region of isResident ? memory.regions.filter(({ mayMove }) => mayMove) : [own]) {
-      const { mapping } = region;
-      const unitBytes = mapping.hugeBytes > mapping.residentBytes / 2 ? hugePageBytes : pageBytes;
-      const window = STRATEGIES[settings.migrationStrategy]({
-        address,
-        earlier,
-        mapping,
-        unitBytes,
-        windowBytes,
-        random: mover.random,
-      });
-      const ranges = owners.trim(window, node, host.now());
+      const ranges = owners.trim(this.windowsRound(accesses, region), node, host.now());
       // Pages on any other node than the sampled one's were put there by or for some other thread.
-      const move = { region, ranges, node, sources: new Set(located), reason: 'remote samples' } as const;
+      const move = { region, ranges, node, sources: new Set([source]), reason: 'remote samples' } as const;
       const isStillWanted = (): boolean => mover.targetOf(thread) === node;
       const release = owners.reserve(ranges);
       const { touchedBlocks } = await moveRegion(memory, { ...move, isStillWanted }, this.tools);

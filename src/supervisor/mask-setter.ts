@@ -25,15 +25,22 @@ const cpusIn = ({ ownMask, limit }: Subject, area: CpuMask): CpuMask =>
 const isNarrower = (mask: CpuMask, { ownMask }: Subject): boolean =>
   fromMask(mask).length < fromMask(ownMask).length;
 
-function coreMasks(verdicts: readonly Verdict[], otherLoad: OtherLoad): Map<Subject, CpuMask> {
+function coreMasks(
+  verdicts: readonly Verdict[],
+  waiting: Iterable<Subject>,
+  otherLoad: OtherLoad,
+): Map<Subject, CpuMask> {
   const masks = new Map<Subject, CpuMask>();
+  // One that is not measured yet keeps its binding.
+  const bound = groupBy(waiting, ({ ownMask }) => ownMask);
+  const loadOn = (cpu: number): number => otherLoad.on([cpu]) + (bound.get(toMask([cpu]))?.length ?? 0);
   for (const [domain, members] of groupBy(verdicts, ({ domain }) => domain)) {
     const requests = members.map(({ subject }) => ({
       allowed: cpusIn(subject, domain.mask),
       cpu: subject.period.cpu,
       intensity: subject.period.history.at(-1)!,
     }));
-    const cpus = chooseCpus(domain, requests, (cpu) => otherLoad.on([cpu]));
+    const cpus = chooseCpus(domain, requests, loadOn);
     members.forEach(({ subject }, index) => masks.set(subject, toMask([cpus[index]!])));
   }
   return masks;
@@ -72,7 +79,7 @@ export class MaskSetter {
     const isFull = verdicts.length + waiting.size >= this.machine.domainOfCpu.size;
     const pinsAll = isFull && (pinsAny || [...waiting].some(isAstray));
 
-    const cores = this.snapshot.pin === 'core' ? coreMasks(verdicts, otherLoad) : undefined;
+    const cores = this.snapshot.pin === 'core' ? coreMasks(verdicts, waiting.keys(), otherLoad) : undefined;
     for (const verdict of verdicts) {
       const { subject, domain } = verdict;
       if (cores) this.place(verdict, cores.get(subject)!);

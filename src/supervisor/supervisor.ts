@@ -103,6 +103,8 @@ export class Supervisor {
     this.otherLoad = new OtherLoad(host, this.machine, settings.pin);
     this.pins = new Pins(host, emit, settings.dryRun);
     this.placer = new Placer(host, settings, this.pins, this.scanner, emit);
+    // Before the job has filled the CPUs.
+    if (this.machine.domains.length > 1 && this.needsMemory) host.registers?.prepare?.();
     this.mover = new PageMover(host, this.scanner, settings, emit, this.stopping.signal);
     emit({
       type: 'sampler',

@@ -66,7 +66,7 @@ export function weighMove(subject: Subject, from: number, to: number, rules: Rul
   // Of a process that spans nodes, the memory there may be other threads'.
   const isOwn = subject.sharers === 1 || subject.family.node !== undefined;
   const net = isOwn ? gainedBytes - lostBytes - (isLoss ? doubtfulBytes : 0) : 0;
-  return net > hot.negligibleBytes ? net : isLoss ? (whyNot ?? why!) : 0;
+  return net > hot.leastGainBytes ? net : isLoss ? (whyNot ?? why!) : 0;
 }
 
 const mindsMemory = ({ pages, machine }: Rules): boolean =>

@@ -67,7 +67,7 @@ test.each([
 describe('address sampling', () => {
   const hardware = (processor: Processor) =>
     sampleSources(processor)
-      .slice(0, -1)
+      .slice(0, -2)
       .map(({ name, events, perCpu, paranoia }) => {
         const configs = events.map(
           ({ attributes, leader }) => (leader ? `${show(leader)}>` : '') + show(attributes),
@@ -91,9 +91,13 @@ describe('address sampling', () => {
       ['ibs 11:10000 at 2'],
     ],
     ['Neoverse', arm(pmu('arm_spe_0', 12)), ['spe 12:600010000 at 2']],
-  ])('on %s, before page faults', (_, processor, expected) => {
+  ])('on %s, before registers and page faults', (_, processor, expected) => {
     expect(hardware(processor)).toEqual(expected);
-    expect(sampleSources(processor).at(-1)!.name).toBe('page-faults');
+    expect(
+      sampleSources(processor)
+        .slice(-2)
+        .map(({ name }) => name),
+    ).toEqual(['registers', 'page-faults']);
   });
 
   test('IBS gets a period that is a multiple of 16, and no exclude bit unless the kernel filters', () => {

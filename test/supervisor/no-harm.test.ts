@@ -7,7 +7,7 @@ import { seededRandom, shuffled } from '../../src/util/random.js';
 import { MIB } from '../../src/util/units.js';
 import { FakeHost, supervise, type FakeThread } from '../support/fake-host.js';
 import { mapping, mebibytesOn, type FakeMapping } from '../support/fake-memory.js';
-import { addSampler, trueLocality } from '../support/jobs.js';
+import { addRegisters, addSampler, trueLocality } from '../support/jobs.js';
 import { machineOf, range } from '../support/machines.js';
 
 const KINDS = {
@@ -57,7 +57,7 @@ const anyJob = fc.record({
   ),
   freeMebibytes: fc.array(fc.constantFrom(-10, 40, 100, 1e6, 1e6), { minLength: 4, maxLength: 4 }),
   counters: fc.boolean(),
-  samples: fc.constantFrom('none', 'precise', 'page-faults'),
+  samples: fc.constantFrom('none', 'precise', 'page-faults', 'registers', 'registers'),
   pin: fc.constantFrom('domain' as const, 'domain' as const, 'core' as const),
 });
 
@@ -103,7 +103,8 @@ function start({ shape, processes, freeMebibytes, samples }: Job) {
   const sizes = freeMebibytes.map((free, node) => free + heldOn(node));
   host.memory.spareBytes = (node) => (sizes[node]! - heldOn(node)) * MIB;
   const uses = (thread: FakeThread) => used.get(thread)!;
-  if (samples !== 'none') addSampler(host, samples === 'precise', uses);
+  if (samples === 'registers') addRegisters(host, uses);
+  else if (samples !== 'none') addSampler(host, samples === 'precise', uses);
   return { host, locality: () => trueLocality(host, uses) };
 }
 

@@ -45,6 +45,7 @@ export class FakeHost implements Host {
     release: () => {},
   };
   sampler: AddressSampler | undefined;
+  registers: Host['registers'];
   readonly whyNoSampler = undefined;
   kernelBalances = false;
   capacity = { threads: Infinity, processes: Infinity };

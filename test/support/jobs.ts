@@ -1,3 +1,4 @@
+import { SAMPLES_PER_TURN } from '../../src/host/memory.js';
 import { sum } from '../../src/util/collections.js';
 import { seededRandom } from '../../src/util/random.js';
 import { MIB } from '../../src/util/units.js';
@@ -46,4 +47,38 @@ export function addSampler(host: FakeHost, isPrecise: boolean, uses = ALL) {
         }));
       }),
   };
+}
+
+/** Gives the host register samples. `addressOf` may replace the draw from what a thread uses: null is unreadable code. */
+export function addRegisters(
+  host: FakeHost,
+  uses = ALL,
+  addressOf?: (thread: FakeThread, runSeconds: number) => number | undefined | null,
+) {
+  const random = seededRandom(7);
+  const draw = (thread: FakeThread) => {
+    const areas = uses(thread).filter(({ use }) => use > 0);
+    const area = areas[Math.floor(random() * areas.length)];
+    // A quiet thread reaches its memory too, but seldom.
+    if (!area || (thread.misses! < 2 && random() > 0.25)) return undefined;
+    return area.start + Math.floor(random() * area.use * area.pages.length * 4096);
+  };
+  const log = { turns: [] as { thread: FakeThread; trigger: string; at: number }[], open: 0 };
+  host.registers = {
+    begin(thread: FakeThread, trigger) {
+      const began = thread.runSeconds;
+      const count = () => Math.min(SAMPLES_PER_TURN, Math.floor(1000 * (thread.runSeconds - began)));
+      log.turns.push({ thread, trigger, at: host.now() });
+      log.open++;
+      return {
+        count,
+        samples: () =>
+          range(count())
+            .map((step) => (addressOf ?? draw)(thread, began + step / 1000))
+            .flatMap((address) => (address === null ? [] : { site: 1, address })),
+        close: () => void log.open--,
+      };
+    },
+  };
+  return log;
 }

@@ -26,6 +26,9 @@ const MISSES_PER_SAMPLE = 20_011;
 /** A library that takes another's place without changing the process's size is noticed after this long. */
 const LAYOUT_SECONDS = 300;
 
+/** On x86-64: a load, an addition, a comparison and a branch. */
+const ANY_CODE = ['0fb604c7', '480500010000', '4839d0', '75f0'].map((hex) => Buffer.from(hex, 'hex'));
+
 function loadInstructionSet(): InstructionSet {
   if (process.arch === 'arm64') return arm64;
   return x86(
@@ -47,7 +50,7 @@ export class PerfRegisterSampler implements RegisterSampler {
   begin(thread: JobThread, trigger: Trigger): Turn | undefined {
     const onMisses = this.missEvents.map((event) => ({ ...event, samplePeriod: MISSES_PER_SAMPLE }));
     try {
-      const library = (this.library ??= this.prepare());
+      const library = this.load();
       const turn = new RegisterTurn(
         thread.id,
         trigger === 'clock' ? [CLOCK] : onMisses,
@@ -64,11 +67,23 @@ export class PerfRegisterSampler implements RegisterSampler {
     }
   }
 
-  private prepare(): CodeLibrary {
+  prepare(): void {
+    try {
+      // The decoder builds its tables and is compiled as it meets its first instructions.
+      const { set } = this.load();
+      for (const code of ANY_CODE) set.decode(code);
+      set.lastLength(new Uint8Array(32));
+    } catch (error) {
+      tolerate('load the decoder', error);
+    }
+  }
+
+  private load(): CodeLibrary {
+    if (this.library) return this.library;
     const library = new CodeLibrary(loadInstructionSet());
     // Never closed. For the first such event and the last, the kernel rewrites its scheduler and interrupts every CPU.
     openEvent({ ...CLOCK, disabled: true }, { thread: 0 });
-    return library;
+    return (this.library = library);
   }
 
   private decode(

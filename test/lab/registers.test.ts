@@ -1,0 +1,46 @@
+// An ordinary user with perf events and no PMU. Page-table isolation is off, and the workloads do nothing to help.
+import { describe, expect, test } from 'vitest';
+import { lacks } from '../support/tools.js';
+import { labNeeds } from './image.js';
+import { isLocal, isSettled, parseSamples, type ThreadsSample } from './samples.js';
+import { stepsForSuite } from './suite.js';
+
+// How long each takes is for `npm run bench:lab` to say.
+describe.skipIf(lacks('register samples in the lab', ...labNeeds))('register samples in the lab', () => {
+  const output = stepsForSuite(
+    {
+      serial: 'dino run -- omp serial 120 until-settled',
+      random: 'dino run -- omp serial 120 random until-settled',
+      mixed: 'dino run -- omp mixed 120 until-settled',
+      sparse: 'dino run -- mix packed 180 sparse until-settled',
+      stranded: 'dino run -- mix stranded 120 until-settled',
+    },
+    { perf: true },
+  );
+  const last = (step: keyof typeof output) => parseSamples<ThreadsSample>(output[step]).at(-1)!;
+
+  test.each(['serial', 'random'] as const)(
+    'an array that one thread initialised goes to those that use it (%s)',
+    (step) => {
+      expect(last(step), output[step]).toSatisfy(isLocal);
+      expect(output[step]).toMatch(
+        /estimate from register samples[^]*8 devils \(omp x8\): \d+.*% of the time/,
+      );
+    },
+  );
+
+  test("a process's hungry threads are told from its quiet ones, and spread with their pages", () => {
+    expect(last('mixed'), output.mixed).toSatisfy(isLocal);
+    expect(last('mixed').nodes.toSorted()).toEqual([0, 1, 2, 3]);
+    expect(output.mixed).toMatch(/4 devils[^]*4 turtles/);
+  });
+
+  test.each([
+    ['sparse', 1.3 * 640],
+    ['stranded', 480],
+  ] as const)('%s settles, moving at most %i MiB', (step, limit) => {
+    const sample = parseSamples(output[step]).at(-1)!;
+    expect(sample, output[step]).toSatisfy(isSettled);
+    expect(sample.movedMiB).toBeLessThanOrEqual(limit + 1);
+  });
+});
