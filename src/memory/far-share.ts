@@ -17,11 +17,11 @@ const CREEP_LOOKBACK = 3;
 /** With fewer samples than this, a thread has spent the rest of its turn in the kernel. */
 export const LEAST_SAMPLES = SAMPLES_PER_TURN / 2;
 
-/** The far share from which a thread is a devil under the default threshold. docs/measuring.md says how it was chosen. */
-export const DEVIL_FAR_SHARE = 0.5;
+/** The far share from which a thread is a devil under the default threshold. docs/results.md says how it was chosen. */
+export const DEVIL_FAR_SHARE = 0.25;
 const DEFAULT_THRESHOLD = 2;
 /** A turn cannot tell shares beyond this apart. */
-const MOST_FAR_SHARE = 0.97;
+const MOST_FAR_SHARE = 0.95;
 
 /** The samples whose addresses are sparse, by their places in the turn, in order. */
 export function sparseSamples(samples: readonly RegisterSample[], cacheBytes: number): number[] {

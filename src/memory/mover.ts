@@ -46,7 +46,7 @@ export class PageMover {
   private followed: Work[] = [];
   private running = 0;
   private isDraining = false;
-  private hasPulled = false;
+  private readonly served = new Set<JobThread>();
   private readonly tools: MoveTools;
   // The same on every run, so that a simulation repeats.
   private readonly random = seededRandom(1);
@@ -122,26 +122,33 @@ export class PageMover {
     }));
   }
 
-  /** Starts to move pages to the threads that made these accesses. Returns the threads that have some to get. */
-  offer(accesses: readonly Access[]): Set<JobThread> {
-    const threads = new Set<JobThread>();
+  /** Starts to move pages to the threads that made these accesses. Returns whether there are any to move. */
+  offer(accesses: readonly Access[]): boolean {
+    let hasRemote = false;
     for (const [process, own] of groupBy(accesses, ({ thread }) => thread.process)) {
       const work = this.workOn(process);
-      if (work.threads > 1 && !work.memory.isSampledInTurns) work.windows.claim(own);
+      const { memory, windows, destination } = work;
+      if (work.threads > 1 && !memory.isSampledInTurns) windows.claim(own);
       // Turns come too seldom to pick out the pages of a region that is all hot, which moves whole instead.
-      const whole = work.memory.isSampledInTurns ? this.dueRegions(work) : [];
-      const picked =
-        whole.length > 0 ? own.filter(({ address }) => !whole.includes(work.memory.regionAt(address)!)) : own;
-      const remote = this.settings.dryRun
-        ? []
-        : work.windows.worthPulling(picked, work.destination !== undefined);
-      const callers = new Set(remote.map(({ thread }) => thread));
+      const whole = memory.isSampledInTurns ? this.dueRegions(work) : [];
+      const picked = own.filter(
+        ({ address }) => whole.length === 0 || !whole.includes(memory.regionAt(address)!),
+      );
+      const remote = this.settings.dryRun ? [] : windows.worthPulling(picked, destination !== undefined);
+      if (remote.length === 0) continue;
       // A thread's newer accesses replace its older ones.
-      if (remote.length > 0)
-        work.accesses = [...work.accesses.filter(({ thread }) => !callers.has(thread)), ...remote];
-      for (const thread of callers) threads.add(thread);
+      const callers = new Set(remote.map(({ thread }) => thread));
+      work.accesses = [...work.accesses.filter(({ thread }) => !callers.has(thread)), ...remote];
+      hasRemote = true;
     }
-    if (threads.size > 0) this.startTasks();
+    if (hasRemote) this.startTasks();
+    return hasRemote;
+  }
+
+  /** The threads that have got pages by their samples since the last call. New samples may find more. */
+  takeServed(): JobThread[] {
+    const threads = [...this.served];
+    this.served.clear();
     return threads;
   }
 
@@ -156,10 +163,12 @@ export class PageMover {
         this.movableNodes,
         (process) => this.workOn(process).threads > 1,
       );
-      const hasRemote = this.offer(accesses).size > 0;
+      const hasRemote = this.offer(accesses);
       this.startTasks();
-      pause = hasRemote || this.hasPulled ? BUSY_DRAIN_SECONDS : Math.min(2 * pause, settings.interval);
-      this.hasPulled = false;
+      pause =
+        this.takeServed().length > 0 || hasRemote
+          ? BUSY_DRAIN_SECONDS
+          : Math.min(2 * pause, settings.interval);
     }
   }
 
@@ -203,7 +212,7 @@ export class PageMover {
     if (sampled.length === 0 || !this.scanner.isFresh(process)) await this.scanner.refresh(process);
     await this.moveWhole(work);
     const accesses = windows.worthPulling(sampled, work.destination !== undefined);
-    if (await windows.pull(accesses)) this.hasPulled = true;
+    for (const thread of await windows.pull(accesses)) this.served.add(thread);
     memory.relocateSamples(this.host.memory);
   }
 

@@ -6,7 +6,7 @@ import { addTo, firstIndexWhere, getOrAdd, groupBy, sum } from '../util/collecti
 import { FootprintEstimate } from './footprint.js';
 import { HotMemory, negligibleOf, type Part } from './hot-memory.js';
 import { Region, type Refusal } from './region.js';
-import { coveredBytes, LEAST_SAMPLES } from './sharing.js';
+import { coverageOf, LEAST_SAMPLES } from './sharing.js';
 import { ThreadSamples, type LocatedSample, type OwnSamples } from './thread-samples.js';
 
 const NOTHING = new HotMemory([]);
@@ -96,7 +96,7 @@ export class ProcessMemory {
       const isOnlyUser = this.isSampledInTurns && samples.in(region.mapping).length === inside.length;
       const part = isOnlyUser
         ? this.toPart(region)
-        : sampledPart(region, inside, Math.min(coveredBytes(inside), region.mapping.residentBytes));
+        : sampledPart(region, inside, Math.min(coverageOf(inside).bytes, region.mapping.residentBytes));
       parts.push(
         region.isLarge ? part : { ...part, fixed: { bytesByNode: part.bytesByNode, why: 'threads-share' } },
       );
@@ -128,7 +128,7 @@ export class ProcessMemory {
   estimateHotRegions(now: number): void {
     for (const region of this.regions) {
       const [inside, before] = [this.samples.in(region.mapping), region.hotShare];
-      region.estimate(inside.length < LEAST_SAMPLES_IN_REGION ? 0 : coveredBytes(inside), now);
+      region.estimate(inside.length < LEAST_SAMPLES_IN_REGION ? 0 : coverageOf(inside).bytes, now);
       if (region.hotShare !== before) this.forgetSums();
     }
     this.sampledHotBytes = sum(this.regions, ({ hotBytes }) => hotBytes);

@@ -22,7 +22,8 @@ interface Sample {
 export function privateUsers<User>(
   sorted: readonly Sample[],
   userOf: (thread: JobThread) => User,
-  mostRunsOf: (user: User) => number = () => Infinity,
+  /** For a user whose samples come in clumps: how many of those there are. */
+  clumpsOf: (user: User) => number | undefined = () => undefined,
 ): Set<User> {
   const counts = new Map<User, { samples: number; runs: number }>();
   const users = sorted.map(({ thread }) => userOf(thread));
@@ -38,7 +39,7 @@ export function privateUsers<User>(
   const owners = [...counts].filter(
     ([user, { samples, runs }]) =>
       counts.size === 1 ||
-      (samples >= LEAST_SAMPLES && runs <= Math.min(PRIVATE_RUN_SHARE * samples, mostRunsOf(user))),
+      (samples >= LEAST_SAMPLES && runs <= Math.max(1, PRIVATE_RUN_SHARE * (clumpsOf(user) ?? samples))),
   );
   return new Set(owners.map(([user]) => user));
 }
@@ -64,15 +65,18 @@ export function sharingGroups(
   return new Map([...leaders.keys(), ...leaders.values()].map((thread) => [thread, leaderOf(thread).id]));
 }
 
-/** The bytes that the samples were drawn from: the stretches that they cover, without the holes between those. */
-export function coveredBytes(sorted: readonly Sample[]): number {
+/** The stretches that the samples cover, and the bytes of those without the holes between them. */
+export function coverageOf(sorted: readonly Sample[]): { bytes: number; stretches: number } {
   const gaps = sorted
     .slice(1)
     .map(({ address }, at) => address - sorted[at]!.address)
     .filter((gap) => gap > 0);
-  if (gaps.length === 0) return 0;
+  if (gaps.length === 0) return { bytes: 0, stretches: 1 };
   const widest = WIDEST_GAP * median(gaps);
   const inside = gaps.filter((gap) => gap <= widest);
   // Each stretch reaches a little beyond its outer samples.
-  return (sum(inside, Number) * (gaps.length + 1)) / inside.length;
+  return {
+    bytes: (sum(inside, Number) * (gaps.length + 1)) / inside.length,
+    stretches: 1 + gaps.length - inside.length,
+  };
 }

@@ -2,15 +2,15 @@
 import type { JobThread } from '../host/host.js';
 import type { Range } from '../host/memory.js';
 import { addTo, firstIndexWhere } from '../util/collections.js';
-import { LEAST_SAMPLES, privateUsers, sharingGroups } from './sharing.js';
+import { coverageOf, LEAST_SAMPLES, privateUsers, sharingGroups } from './sharing.js';
 
 // Some at a time, because two threads that sweep one array are at different places at any one moment.
 const SAMPLES_PER_BATCH = 32;
 const SECONDS_BETWEEN_BATCHES = 0.4;
 const KEPT_BATCHES = 8;
 const LEAST_BATCHES = 3;
-/** Of a thread that never comes back to what it was seen to use: a run for each array of a loop. */
-const MOST_RUNS_OF_SLICES = 3;
+/** How well the batches must be mixed, against what chance gives for a thread that reads all its data in each. */
+const MIXED_SHARE = 0.6;
 
 export interface LocatedSample {
   readonly thread: JobThread;
@@ -24,20 +24,18 @@ export class OwnSamples {
   readonly byAddress: readonly LocatedSample[];
   readonly countsByNode = new Map<number, number>();
   /**
-   * Whether the latest batch lies among the earlier ones, which then show all that it uses. A turn sees only a slice of a
-   * long sweep, and a few slices of one shared array look like data of its own.
+   * Undefined if each batch lies among the others, and so shows all that the thread uses. But a turn sees only a slice
+   * of a long sweep, and a few slices of a shared array look like data of its own. This is then their number.
    */
-  readonly hasComeRound: boolean;
+  readonly slices: number | undefined;
 
   constructor(readonly batches: readonly { at: number; samples: LocatedSample[] }[]) {
     this.byAddress = batches.flatMap(({ samples }) => samples).sort((a, b) => a.address - b.address);
     for (const { node } of this.byAddress) addTo(this.countsByNode, node, 1);
-    const { at, samples } = batches.at(-1)!;
-    const runs = this.byAddress.filter(
-      (sample, index) => sample.at === at && this.byAddress[index - 1]?.at !== at,
-    );
-    this.hasComeRound =
-      batches.length > 1 && (samples.length < LEAST_SAMPLES || runs.length >= samples.length / 4);
+    const { length } = this.byAddress;
+    const runs = this.byAddress.filter(({ at }, index) => at !== this.byAddress[index - 1]?.at).length;
+    const isMixed = length < LEAST_SAMPLES || runs >= MIXED_SHARE * length * (1 - 1 / batches.length);
+    this.slices = isMixed ? undefined : coverageOf(this.byAddress).stretches;
   }
 }
 
@@ -50,7 +48,6 @@ export class ThreadSamples {
   /** Changes whenever they do. */
   version = 0;
   private readonly threads = new Map<JobThread, OwnSamples>();
-  private readonly cameRound = new WeakSet<JobThread>();
   private sorted: readonly LocatedSample[] | undefined;
   private owners: Set<JobThread> | undefined;
   private groups: Map<JobThread, number> | undefined;
@@ -66,8 +63,6 @@ export class ThreadSamples {
       .map(({ address, node }) => ({ thread, address, node, at: now }));
     const own = new OwnSamples([...batches, { at: now, samples: kept }].slice(-KEPT_BATCHES));
     this.threads.set(thread, own);
-    if (own.hasComeRound) this.cameRound.add(thread);
-    else if (batches.length === 0) this.cameRound.delete(thread);
     this.changed();
   }
 
@@ -100,9 +95,14 @@ export class ThreadSamples {
   }
 
   isKnown(thread: JobThread): boolean {
-    const batches = this.threads.get(thread)?.batches ?? [];
+    const { batches = [], slices } = this.threads.get(thread) ?? {};
     if (!this.comeInTurns) return batches.length >= LEAST_BATCHES;
-    return this.cameRound.has(thread) || batches.length === KEPT_BATCHES;
+    return batches.length >= (slices === undefined ? 2 : KEPT_BATCHES);
+  }
+
+  /** Whether the order of its samples in one region tells if that is its own. */
+  isTelling(thread: JobThread): boolean {
+    return this.isKnown(thread) && (this.slicesOf(thread) === undefined || this.hasOwnData(thread));
   }
 
   hasFew(thread: JobThread): boolean {
@@ -111,9 +111,12 @@ export class ThreadSamples {
 
   hasOwnData(thread: JobThread): boolean {
     if (!this.isKnown(thread) || this.hasFew(thread)) return false;
-    const mostRunsOf = (user: JobThread): number =>
-      this.comeInTurns && !this.cameRound.has(user) ? MOST_RUNS_OF_SLICES : Infinity;
-    return (this.owners ??= privateUsers(this.byAddress, (user) => user, mostRunsOf)).has(thread);
+    this.owners ??= privateUsers(
+      this.byAddress,
+      (user) => user,
+      (user) => this.slicesOf(user),
+    );
+    return this.owners.has(thread);
   }
 
   /** The same for all threads that share their data. Undefined for one that is not known to. */
@@ -137,6 +140,10 @@ export class ThreadSamples {
       this.in(range).filter(({ at }) => at > since),
       nodeOf,
     );
+  }
+
+  private slicesOf(thread: JobThread): number | undefined {
+    return this.comeInTurns ? this.threads.get(thread)?.slices : undefined;
   }
 
   private changed(): void {

@@ -21,7 +21,7 @@ const TURN_SECONDS = { least: 0.05, usual: 0.1, most: 1 };
 /** An estimate is the median of the last of so many turns, and there is none before the first two. */
 const TURNS_PER_ESTIMATE = { first: 2, later: 3 };
 /** Chance moves a turn's far share by less than this. */
-const CHANGE_OF_SHARE = 0.15;
+const CHANGE_OF_SHARE = 0.25;
 const FAILURES_UNTIL_UNREADABLE = 2;
 
 interface BusyThread {
@@ -54,7 +54,7 @@ class Sampling {
     this.shares = [...this.shares, share].slice(-TURNS_PER_ESTIMATE.later);
     if (this.shares.length < TURNS_PER_ESTIMATE.first) return;
     this.farShare = median(this.shares);
-    this.isWanted ||= Math.abs(share - this.farShare) > CHANGE_OF_SHARE;
+    this.isWanted ||= Math.max(...this.shares) - Math.min(...this.shares) > CHANGE_OF_SHARE;
   }
 
   endTurn(): void {
@@ -127,7 +127,7 @@ export class Turns {
     return sampling.turns < TURNS_PER_ESTIMATE.first || !(isAlone || sampling.memory.samples.isKnown(thread));
   }
 
-  /** For threads whose pages are on the move. */
+  /** For threads that may have more pages to get. */
   hurry(threads: Iterable<JobThread>): void {
     for (const thread of threads) {
       const sampling = this.samplings.get(thread);

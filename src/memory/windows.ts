@@ -68,15 +68,15 @@ export class Windows {
       ([region, inside]) => {
         if (!region) return inside.filter((access) => this.mayPull(access));
         const nodes = samples.privateNodesIn(region.mapping, since, nodeOf);
-        const own = inside.filter(({ thread }) => samples.isKnown(thread) && nodes.has(nodeOf(thread)));
+        const own = inside.filter(({ thread }) => samples.isTelling(thread) && nodes.has(nodeOf(thread)));
         if (isSampledInTurns && own.length > 0) this.claim(samples.in(region.mapping));
         return own.filter((access) => this.mayPull(access));
       },
     );
   }
 
-  /** A thread's windows move together, because each call to the kernel waits for every CPU. Returns whether anything moved. */
-  async pull(accesses: readonly Access[]): Promise<boolean> {
+  /** A thread's windows move together, because each call to the kernel waits for every CPU. Returns those that got pages. */
+  async pull(accesses: readonly Access[]): Promise<JobThread[]> {
     const { host } = this.tools;
     const groups = groupBy(
       accesses.toReversed(),
@@ -84,11 +84,11 @@ export class Windows {
     );
     // A stream of samples soon brings fresher ones.
     const staleAt = this.memory.isSampledInTurns ? Infinity : host.now() + STALE_SAMPLE_SECONDS;
-    let hasMoved = false;
+    const served: JobThread[] = [];
     await forEachConcurrent(THREADS_AT_ONCE, groups.values(), async (group) => {
-      if (host.now() < staleAt && (await this.pullTogether(group))) hasMoved = true;
+      if (host.now() < staleAt && (await this.pullTogether(group))) served.push(group[0]!.thread);
     });
-    return hasMoved;
+    return served;
   }
 
   private mayPull({ thread, address, node: source }: Access): boolean {

@@ -6,6 +6,7 @@ import { drawAddress } from './address-space.js';
 import type { VirtualClock } from './clock.js';
 import type { SimulatedMachine } from './machines.js';
 import { SimulatedMemory } from './memory.js';
+import { SimulatedRegisters } from './registers.js';
 import type { Workload } from './workload.js';
 import type { SimulatedThread, World } from './world.js';
 
@@ -84,6 +85,7 @@ export class SimulatedHost implements Host {
   readonly counters: Counters;
   readonly memory: SimulatedMemory;
   readonly sampler: AddressSampler | undefined;
+  readonly registers: SimulatedRegisters | undefined;
   readonly whyNoSampler = undefined;
   readonly kernelBalances = false;
   readonly capacity = { threads: Infinity, processes: Infinity };
@@ -92,12 +94,18 @@ export class SimulatedHost implements Host {
     private readonly world: World,
     private readonly clock: VirtualClock,
     private readonly simulated: SimulatedMachine,
-    { hasCounters, hasSamples }: Pick<Workload, 'hasCounters' | 'hasSamples'>,
+    {
+      hasCounters,
+      hasSamples,
+      registersError,
+    }: Pick<Workload, 'hasCounters' | 'hasSamples' | 'registersError'>,
     random: () => number,
   ) {
     this.counters = new SimulatedCounters(hasCounters ? undefined : 'the recording has none', random);
     this.memory = new SimulatedMemory(simulated.hardware, clock);
-    this.sampler = hasSamples ? new SimulatedSampler(clock, random) : undefined;
+    if (hasSamples && registersError !== undefined)
+      this.registers = new SimulatedRegisters(registersError, random);
+    else this.sampler = hasSamples ? new SimulatedSampler(clock, random) : undefined;
   }
 
   now(): number {

@@ -37,6 +37,7 @@ class Collector {
   readonly processes = new Map<string, Recorded>();
   machine: LineOf<'machine'> | undefined;
   hasSamples = false;
+  hasRegisters = false;
   /** Where it stopped collecting, if it did. */
   cutAt: number | undefined;
   private readings = 0;
@@ -44,6 +45,7 @@ class Collector {
 
   onLine(line: Line): boolean {
     if (!this.playback.play(line)) return false;
+    if (line.type === 'sampler') this.hasRegisters = line.source === 'registers';
     if (line.type === 'sampler') this.hasSamples = line.source !== null && line.source !== 'page-faults';
     if (line.type !== 'interval' || this.cutAt !== undefined) return true;
     if (line.t > MOST.seconds || this.readings > MOST.readings) this.cutAt = line.t;
@@ -156,7 +158,7 @@ export async function replayOf(
     incomplete !== undefined && `The recording is cut short: ${incomplete}.`,
     collected.cutAt !== undefined && `Only its first ${formatSeconds(collected.cutAt)} are replayed.`,
     !hasCounters &&
-      `It has footprints and no miss rates, so hungry threads are taken to miss ${ASSUMED_MISSES.hungry} times in 1000 instructions.`,
+      `It has estimates and no miss rates, so hungry threads are taken to miss ${ASSUMED_MISSES.hungry} times in 1000 instructions.`,
   ];
   return {
     simulated,
@@ -166,6 +168,8 @@ export async function replayOf(
       kind: 'once',
       hasCounters,
       hasSamples: collected.hasSamples,
+      // The recording has the estimate's errors in it already.
+      registersError: collected.hasRegisters ? 0 : undefined,
       processes: [...collected.processes.values()].map((process) => planOf(process, simulated, !elsewhere)),
     },
   };

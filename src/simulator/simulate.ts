@@ -6,6 +6,7 @@ import { Supervisor } from '../supervisor/supervisor.js';
 import { VirtualClock } from './clock.js';
 import { SimulatedHost } from './host.js';
 import type { SimulatedMachine } from './machines.js';
+import { MEASURED_ERROR } from './registers.js';
 import { TRACE_PAGE_BYTES } from './traces.js';
 import type { Workload } from './workload.js';
 import { World } from './world.js';
@@ -63,8 +64,16 @@ export async function simulate(
   const clock = new VirtualClock();
   // Apart, so that every policy starts from the same placement whatever it draws later.
   const world = new World(workload, simulated, seededRandom(seed));
-  const hasSamples = workload.hasSamples && settings.addressSource !== 'off';
-  const host = new SimulatedHost(world, clock, simulated, { ...workload, hasSamples }, seededRandom(~seed));
+  const asksForRegisters = settings.addressSource === 'registers';
+  const hasSamples = asksForRegisters || (workload.hasSamples && settings.addressSource !== 'off');
+  const registersError = workload.registersError ?? (asksForRegisters ? MEASURED_ERROR : undefined);
+  const host = new SimulatedHost(
+    world,
+    clock,
+    simulated,
+    { ...workload, hasSamples, registersError },
+    seededRandom(~seed),
+  );
   let fault: string | null = null;
   const decider =
     policy &&

@@ -44,4 +44,6 @@ export interface Workload {
   readonly kind: 'mix' | 'lockstep' | 'once';
   readonly hasCounters: boolean;
   readonly hasSamples: boolean;
+  /** If the samples are of registers: how far their estimate is off for each program. */
+  readonly registersError?: number;
 }

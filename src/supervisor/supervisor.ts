@@ -276,13 +276,16 @@ export class Supervisor {
       machine,
     );
     if (!this.turns) return;
-    // A thread's pages set out as it moves, by its last samples. Its next turn finds those that were missed.
+    // A thread's pages set out as it moves, by its last samples. A turn after that finds those that were missed.
     const remembered = moved.flatMap(
       (thread) => scanner.memoryOf(thread.process).samples.of(thread)?.byAddress ?? [],
     );
-    this.turns.hurry(
-      this.mover.offer([...remembered.map((sample) => ({ ...sample, earlier: [] })), ...accesses]),
-    );
+    const isNew = new Set(moved);
+    this.mover.offer([
+      ...remembered.map((sample) => ({ ...sample, earlier: [] })),
+      ...accesses.filter(({ thread }) => !isNew.has(thread)),
+    ]);
+    this.turns.hurry(this.mover.takeServed());
   }
 
   /** Returns the plan, if it was carried out. */

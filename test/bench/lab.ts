@@ -13,6 +13,7 @@ const CONTENDERS: Record<string, LabOptions & { prefix?: string }> = {
   numad: { setup: `${quote(`${unpackedDir}/numad/usr/bin/numad`)} -i 5:5` },
   dino: { prefix: 'dino run' },
   'dino+kernel': { prefix: 'dino run', balancing: true },
+  'dino-no-perf': { prefix: 'dino run', perf: false },
   'di-plain': { prefix: 'dino run --policy di-plain' },
   'di-migrate': { prefix: 'dino run --policy di-migrate' },
 };
@@ -64,15 +65,13 @@ async function main() {
 
   for (const contender of choose('contender', values.contenders, CONTENDERS)) {
     const { prefix, ...options } = CONTENDERS[contender]!;
-    const commandOf = (scenario: keyof typeof SCENARIOS) => {
-      const { flags = '', command } = SCENARIOS[scenario];
-      return `${prefix ? `${prefix} ${flags} --` : ''} ${command}`;
-    };
+    const commandOf = (scenario: keyof typeof SCENARIOS) =>
+      `${prefix ? `${prefix} --` : ''} ${SCENARIOS[scenario].command}`;
     const steps = runs.flatMap((run) =>
       scenarios.map((scenario) => [`${scenario} ${run}`, commandOf(scenario)]),
     );
     console.error(`${contender}: ${steps.length} runs`);
-    const outputs = await runSteps(Object.fromEntries(steps), { ...options, perf: true });
+    const outputs = await runSteps(Object.fromEntries(steps), { perf: true, fast: true, ...options });
     for (const scenario of scenarios) {
       const figures = runs.map((run) => SCENARIOS[scenario].measure(outputs[`${scenario} ${run}`]!));
       results.get(scenario)!.set(contender, figures);

@@ -13,8 +13,6 @@ export type Figures = Record<string, number>;
 
 interface Scenario {
   command: string;
-  /** For dino. */
-  flags?: string;
   measure(output: string): Figures;
 }
 
@@ -36,10 +34,13 @@ const mix = (args: string, from = 0): Scenario => ({
       'MiB moved': last.movedMiB - first.movedMiB,
       'by dino': movedByDino(output),
       'thread moves': last.threadMoves - first.threadMoves,
-      ...(args.includes('one-mapping') && { 'cold moved, %': 100 * last.coldMoved }),
+      ...(/one-mapping|sparse/.test(args) && { 'cold moved, %': 100 * last.coldMoved }),
     };
   },
 });
+
+const isEven = ({ nodes }: ThreadsSample) =>
+  nodes.every((node) => nodes.filter((other) => other === node).length <= nodes.length / 4);
 
 const omp = (args: string): Scenario => ({
   command: `omp ${args}`,
@@ -50,7 +51,10 @@ const omp = (args: string): Scenario => ({
       'hot local, %': 100 * mean(local),
       ...(args.includes('table')
         ? { 'MiB in the last third': movedAfter(samples, (2 * seconds) / 3) }
-        : { 'worst thread, %': 100 * Math.min(...local), 'settled, s': holdsFrom(samples, isLocal) }),
+        : {
+            'worst thread, %': 100 * Math.min(...local),
+            'settled, s': holdsFrom(samples, (sample) => isLocal(sample) && isEven(sample)),
+          }),
       'MiB moved': movedMiB,
       'by dino': movedByDino(output),
       'thread moves': threadMoves,
@@ -73,28 +77,19 @@ const lamp: Scenario = {
   },
 };
 
-// As where perf events are forbidden, which is Debian's default.
-const withoutSamples = (scenario: Scenario) => ({ ...scenario, flags: '--address-source off' });
-// Every use of a page faults in these, which stands in for the hardware's samples.
-const withFaults = (scenario: Scenario) => ({
-  ...scenario,
-  command: `${scenario.command} refault`,
-  flags: '--address-source page-faults',
-});
-
 export const SCENARIOS = {
-  packed: withoutSamples(mix('packed 20')),
-  stranded: withoutSamples(mix('stranded 20')),
-  good: withoutSamples(mix('good 20')),
-  'omp-serial': omp('serial 15'),
-  'omp-parallel': omp('parallel 8'),
-  'omp-parallel-unbound': omp('parallel 8 unbound'),
-  'one-mapping': mix('stranded 15 one-mapping'),
+  packed: mix('packed 40 until-settled'),
+  stranded: mix('stranded 40 until-settled'),
+  good: mix('good 25'),
+  sparse: mix('packed 90 sparse until-settled'),
+  'omp-serial': omp('serial 40 until-settled'),
+  'omp-random': omp('serial 60 random until-settled'),
+  'omp-mixed': omp('mixed 40 until-settled'),
+  'omp-parallel': omp('parallel 20'),
+  'omp-parallel-unbound': omp('parallel 20 unbound'),
+  'one-mapping': mix('stranded 40 one-mapping until-settled'),
   table: omp('table 24'),
   swap: mix('good 38 swap', 12),
   spike: mix('good 24 spike', 11),
   lamp,
-  'omp-serial-refault': withFaults(omp('serial 18')),
-  'one-mapping-refault': withFaults(mix('stranded 32 one-mapping')),
-  'table-refault': withFaults(omp('table 18')),
 };

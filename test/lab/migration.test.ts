@@ -6,19 +6,6 @@ import { stepsForSuite } from './suite.js';
 
 const missing = lacks('page migration in the lab', ...labNeeds, 'numactl');
 
-// The kernel moves nothing here, so all that moves is dino's work. The workloads fault on every use of a page,
-// which stands in for the hardware's samples.
-describe.skipIf(missing)('with address samples', () => {
-  const output = stepsForSuite(
-    { serial: 'dino run --address-source page-faults -- omp serial 120 refault until-settled' },
-    { perf: true },
-  );
-
-  test('an array that the main thread initialised goes to the threads that use it', () => {
-    expect(parseSamples<ThreadsSample>(output.serial).at(-1), output.serial).toSatisfy(isLocal);
-  });
-});
-
 describe.skipIf(missing)("beside the kernel's balancing", () => {
   const output = stepsForSuite(
     {

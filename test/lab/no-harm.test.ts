@@ -17,7 +17,7 @@ const BOUND = ['memory-policy', /in place \((hungry x4|team[^)]*)\): hot memory 
 const MEMBIND_RANK = 'exec numactl --membind=$((OMPI_COMM_WORLD_RANK / 2)) team.openmpi 1 96';
 
 /** Each job, the reason for staying that shows when dino has decided, and what the summary must say. */
-const JOBS = {
+const WITHOUT_SAMPLES = {
   hybrid: [`bash -c ${quote(HYBRID)}`, ...THREADS_SHARE],
   'two threads on one array': ['numactl --cpunodebind=1 team 2 96', ...THREADS_SHARE],
   membind: ['mix packed 600 membind', ...BOUND],
@@ -28,6 +28,13 @@ const JOBS = {
   'membind under mpirun': [`${MPIRUN} --map-by core --bind-to core sh -c ${quote(MEMBIND_RANK)}`, ...BOUND],
 } as const;
 
+/** Samples measure a process of any size, and tell its threads apart. */
+const WITH_SAMPLES = {
+  ...WITHOUT_SAMPLES,
+  'too large to probe': ['mix packed 600 large', '', /devils \(hungry x\d\): \d+.*% of the time/],
+  'bound OpenMP threads': ['omp parallel 600', 'well-placed', /nothing was changed: the job was well placed/],
+} as const;
+
 const missing = lacks('no harm in the lab', ...labNeeds, 'numactl', 'mpirun.openmpi');
 
 describe.skipIf(missing).each([
@@ -36,6 +43,7 @@ describe.skipIf(missing).each([
   [true, false],
   [true, true],
 ])("with perf events: %s, and the kernel's balancing: %s", (perf, balancing) => {
+  const JOBS = perf ? WITH_SAMPLES : WITHOUT_SAMPLES;
   beforeAll(() => void workload('team.openmpi'));
   const output = stepsForSuite(
     {

@@ -133,3 +133,20 @@ export async function windowSize() {
   }
   await writeTable('window', rows);
 }
+
+const SENSORS = {
+  'Counters and PEBS': {},
+  'Register samples': { counters: false, addressSource: 'registers' },
+  Footprints: { counters: false, addressSource: 'off' },
+} satisfies Record<string, Partial<Settings>>;
+
+export async function sensors() {
+  const rows = [['Workload', ...Object.keys(SENSORS)]];
+  for (const name of ['mix', 'two-kinds', ...MPI_PROGRAMS]) {
+    const [base, row] = [timesOf(await runs(name)), [name]];
+    for (const settings of Object.values(SENSORS))
+      row.push(signedPercent(gain(timesOf(await runs(name, 'dino', settings)), base)));
+    rows.push(row);
+  }
+  await writeTable('sensors', rows);
+}

@@ -17,7 +17,7 @@ import { writeTable } from './output.js';
 const WINDOWS_IN_SECOND = 92;
 
 /** Every whole second of a trace: its miss rate with a fair share of the cache, and two footprints in cache shares. */
-function secondsOf(name: string, { hardware, machine: { cacheShareBytes } }: SimulatedMachine) {
+export function secondsOf(name: string, { hardware, machine: { cacheShareBytes } }: SimulatedMachine) {
   const { windows } = tracesOf(name)[0]!;
   const inShares = (pages: number) => (pages * TRACE_PAGE_BYTES) / cacheShareBytes;
   return windows.slice(WINDOWS_IN_SECOND).map((last, index) => {
@@ -27,6 +27,7 @@ function secondsOf(name: string, { hardware, machine: { cacheShareBytes } }: Sim
         .map((window) => missesAt(window, hardware.privateCacheBytes + cacheShareBytes)),
     );
     return {
+      misses,
       isHungry: misses >= DEFAULTS.devilThreshold,
       second: inShares(last[PAGES_IN_SECOND]!),
       glance: inShares(last[PAGES_IN_WINDOW]!),

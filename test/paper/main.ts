@@ -1,10 +1,19 @@
 // `npm run paper [-- PART...]`: runs the paper's experiments on the model, and rewrites the tables and plots of docs/results.md.
-import { completion, windowSize } from './completion.js';
+import { completion, sensors, windowSize } from './completion.js';
+import { farShare } from './far-share.js';
 import { footprint } from './footprint.js';
 import { optimum } from './optimum.js';
 import { savedAccesses } from './saved-accesses.js';
 
-const PARTS = { completion, 'window-size': windowSize, 'saved-accesses': savedAccesses, optimum, footprint };
+const PARTS = {
+  completion,
+  'window-size': windowSize,
+  'saved-accesses': savedAccesses,
+  optimum,
+  footprint,
+  sensors,
+  'far-share': farShare,
+};
 
 const wanted = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS);
 const unknown = wanted.find((name) => !(name in PARTS));

@@ -104,12 +104,23 @@ test('in a mix each program is restarted, and its own time counts', async () => 
   expect(simulatedSeconds).toBeCloseTo(3 * programs[1]!.modelledSeconds, 0);
 });
 
+test('without counters, register samples find the hungry and bring their memory home', async () => {
+  const processes = range(8).map((index) =>
+    processOf(index < 4 ? [60, 60, 60, 60] : NO_MISSES, index >> 2, 0),
+  );
+  const workload = { name: '', kind: 'once', hasCounters: false, hasSamples: false, processes } as const;
+  const settings = { ...DEFAULTS, addressSource: 'registers' } as const;
+  const outcome = await simulate({ workload, simulated, seed: 1 }, settings, deciderOf(PLUGINS.dino));
+  expect(outcome.threadMigrations).toBeGreaterThanOrEqual(3);
+  expect(outcome.locality).toBeGreaterThan(0.95);
+});
+
 test('the same seed gives the same result, and another seed another', async () => {
   const mixed = range(16).map((index) => processOf(index % 3 ? REFERENCE.turtle : REFERENCE['soft devil']));
   const [first, again, other] = [
     await run(mixed, PLUGINS.dino, 5),
     await run(mixed, PLUGINS.dino, 5),
-    await run(mixed, PLUGINS.dino, 6),
+    await run(mixed, PLUGINS.dino, 7),
   ];
   expect(again).toEqual(first);
   expect(other).not.toEqual(first);

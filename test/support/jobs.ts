@@ -60,7 +60,7 @@ export function addRegisters(
     const areas = uses(thread).filter(({ use }) => use > 0);
     const area = areas[Math.floor(random() * areas.length)];
     // A quiet thread reaches its memory too, but seldom.
-    if (!area || (thread.misses! < 2 && random() > 0.25)) return undefined;
+    if (!area || (thread.misses! < 2 && random() > 0.1)) return undefined;
     return area.start + Math.floor(random() * area.use * area.pages.length * 4096);
   };
   const log = { turns: [] as { thread: FakeThread; trigger: string; at: number }[], open: 0 };

@@ -82,7 +82,8 @@ async function measure(
 
 export async function supervision() {
   const withCounters = () => [...onTwoNodes(), ...underDino(...WITH_COUNTERS)];
-  const withFootprints = () => [...onTwoNodes(), ...underDino('--no-counters')];
+  const withFootprints = () => [...onTwoNodes(), ...underDino('--no-counters', '--address-source=off')];
+  const withRegisters = () => [...onTwoNodes(), ...underDino('--no-counters', '--address-source=registers')];
   const rows = [
     () => measure('dino, counters', withCounters(), 256, 1),
     () => measure('dino, counters, restless', withCounters(), 256, 1, 'restless'),
@@ -90,6 +91,8 @@ export async function supervision() {
     () => measure('dino, footprint, 16 MiB each', withFootprints(), 256, 1, 'large'),
     () => measure('dino, counters', withCounters(), 256, 10),
     () => measure('dino, footprint', withFootprints(), 256, 10),
+    () => measure('dino, registers, 16 MiB each', withRegisters(), 256, 1, 'large'),
+    () => measure('dino, registers', withRegisters(), 256, 10),
     () => measure('perf stat -I 1000', UNDER_PERF, 256, 10),
     () => measure('dino asleep', ['dino', 'run', '--quiet', '--'], 256, 1),
   ];

@@ -1,26 +1,17 @@
 import { describe, expect, test } from 'vitest';
 import { lacks } from '../../support/tools.js';
 import { labNeeds } from '../image.js';
-import {
-  holdsFrom,
-  hotLocal,
-  isLocal,
-  isSettled,
-  movedAfter,
-  parseSamples,
-  type ThreadsSample,
-} from '../samples.js';
+import { holdsFrom, hotLocal, isLocal, isSettled, parseSamples, type ThreadsSample } from '../samples.js';
 import { stepsForSuite } from '../suite.js';
 
 describe.skipIf(lacks('restraint in the lab', ...labNeeds, 'numactl'))('restraint in the lab', () => {
-  const run = 'dino run --address-source page-faults --';
+  const run = 'dino run --';
   const output = stepsForSuite(
     {
-      oneMapping: `${run} mix stranded 120 one-mapping refault until-settled`,
-      parallel: 'until_decided --address-source page-faults -- omp parallel 120 refault',
-      table: `${run} omp table 20 refault`,
-      interleaved:
-        'until_decided --address-source page-faults -- numactl --interleave=all omp serial 120 refault',
+      oneMapping: `${run} mix stranded 120 one-mapping until-settled`,
+      parallel: 'until_decided -- omp parallel 120',
+      table: 'until_decided -- omp table 120',
+      interleaved: 'until_decided -- numactl --interleave=all omp serial 120',
       spike: 'dino run -- mix good 26 spike',
       swap: 'dino run -- mix good 120 swap until-settled',
     },
@@ -42,9 +33,9 @@ describe.skipIf(lacks('restraint in the lab', ...labNeeds, 'numactl'))('restrain
     expect(threads('parallel').at(-1)).toSatisfy(isLocal);
   });
 
-  test('moves of a table that all threads use die away', () => {
-    expect(output.table).toContain('page-faults addresses');
-    expect(movedAfter(threads('table'), 12), output.table).toBeLessThanOrEqual(4);
+  test('a table that all threads use stays', () => {
+    expect(output.table).toContain('register samples');
+    expect(threads('table').at(-1)!.movedMiB, output.table).toBe(0);
   });
 
   test('interleaved memory stays', () =>
