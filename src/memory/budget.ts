@@ -65,7 +65,8 @@ export class Budget {
 const TURN_SECONDS = { thread: 28e-6 * SAMPLES_PER_TURN, dino: 400e-6 };
 /** Of a thread's run time, for all its turns. The routine ones take a quarter. */
 const TURN_SHARE = 0.0025;
-const LEAST_SECONDS_BETWEEN_TURNS = 5;
+export const SECONDS_TO_EARN_TURN = TURN_SECONDS.thread / TURN_SHARE;
+export const LEAST_SECONDS_BETWEEN_TURNS = 5;
 /** Of one core, for routine turns: at least so much, and so much for each thread. Extra turns get as much again. */
 const DECODING_SHARE = { least: 0.002, each: 8e-6 };
 /** Enough for a thread to be learnt, placed, and followed by its pages. */
@@ -96,7 +97,7 @@ export class TurnBudget {
 
   /** Returns false, and spends nothing, if the thread or dino cannot afford it. */
   spend(thread: JobThread, isExtra: boolean): boolean {
-    const price = TURN_SECONDS.thread / TURN_SHARE;
+    const price = SECONDS_TO_EARN_TURN;
     const paidAt = Math.max(this.paidAt.get(thread) ?? 0, thread.runSeconds) + price;
     if (paidAt > thread.runSeconds + MOST_SAVED_TURNS * price || (isExtra && this.extraTurns < 1))
       return false;

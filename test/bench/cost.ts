@@ -3,6 +3,7 @@ import { execFileSync } from 'node:child_process';
 import { alignColumns } from '../../src/report/table.js';
 import { root } from '../support/project.js';
 import { decision } from './cost/decision.js';
+import { sampling } from './cost/sampling.js';
 import { probes } from './cost/probes.js';
 import { churn, hpcc, stream } from './cost/slowdown.js';
 import { startUp } from './cost/start-up.js';
@@ -17,6 +18,7 @@ const PARTS = {
   churn,
   stream,
   probes,
+  sampling,
   hpcc,
 };
 

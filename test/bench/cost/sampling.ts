@@ -1,0 +1,63 @@
+// dino samples a known thread only now and then. So this takes turns back to back, of a job beside its twin, and scales
+// what they cost to dino's own rates.
+import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
+import { setTimeout } from 'node:timers/promises';
+import { SAMPLES_PER_TURN } from '../../../src/host/memory.js';
+import { PerfRegisterSampler } from '../../../src/linux/perf/register-sampler.js';
+import { LEAST_SECONDS_BETWEEN_TURNS, SECONDS_TO_EARN_TURN } from '../../../src/memory/budget.js';
+import { farShareOf, sparseSamples } from '../../../src/memory/far-share.js';
+import { mean } from '../../../src/util/collections.js';
+import { MIB } from '../../../src/util/units.js';
+import { inRounds, interval, linesOf, onCpu, percent } from './rounds.js';
+import { cwd, start, underDino } from './tools.js';
+
+const SECONDS = 15;
+
+async function round(cpu: number) {
+  const child = start(onCpu(cpu, ['timed', 'sweep', '128', String(SECONDS), 'small']), 'pipe');
+  const job = { id: child.pid!, name: 'timed', program: 'timed', parentId: undefined };
+  const lines = linesOf(child);
+  await once(child.stdout!, 'data');
+  const sampler = new PerfRegisterSampler();
+  let samples = 0;
+  while (child.exitCode === null) {
+    const turn = sampler.begin({ id: job.id, process: job, demandSeconds: 0, runSeconds: 0 }, 'clock');
+    await setTimeout(250);
+    const taken = turn?.samples() ?? [];
+    samples += turn?.count() ?? 0;
+    turn?.close();
+    farShareOf(taken, sparseSamples(taken, 4 * MIB));
+  }
+  return Number((await lines)[2]) / samples;
+}
+
+/** From when the job has allocated its memory. */
+async function secondsToClass(mebibytes: number) {
+  const wrapper = underDino('--no-counters', '--address-source=registers');
+  const recording = `${cwd}/${wrapper[2]!.split('=')[1]}`;
+  const child = start([...wrapper, 'loops', 'random', String(mebibytes), 'small'], 'pipe');
+  await once(child.stdout!, 'data');
+  const began = performance.now();
+  while (!/"intensity":\[[1-9]/.test(readFileSync(recording, 'utf8'))) await setTimeout(20);
+  const seconds = (performance.now() - began) / 1000;
+  child.kill();
+  await once(child, 'exit');
+  return [`first class, ${mebibytes} MiB in small pages`, `${seconds.toFixed(1)} s`];
+}
+
+export async function sampling() {
+  const rounds = await inRounds(round);
+  const at = (name: string, secondsApart: number) => {
+    const shares = rounds.map((seconds) => (seconds * SAMPLES_PER_TURN) / secondsApart);
+    return [name, `${percent(mean(shares))} (${interval(shares)})`];
+  };
+  return [
+    ['a sample, in the job', `${(1e6 * mean(rounds)).toFixed(0)} µs`],
+    at('a known thread', LEAST_SECONDS_BETWEEN_TURNS),
+    at('one that never settles', SECONDS_TO_EARN_TURN),
+    await secondsToClass(128),
+    await secondsToClass(4096),
+    await secondsToClass(16384),
+  ];
+}
