@@ -1,5 +1,6 @@
 import { Command, Flags } from '@oclif/core';
 import { loadConfiguration } from '../config/load.js';
+import { describeSystem } from '../doctor/system.js';
 import { conclusion, diagnose, listFindings, whatIsUsed } from '../report/diagnosis.js';
 import { say } from '../util/stderr.js';
 
@@ -12,7 +13,9 @@ export default class Doctor extends Command {
     },
     { description: 'Ask from a script', command: 'dino doctor --json | jq .uses' },
   ];
-  static override flags = { json: Flags.boolean({ description: 'Print JSON' }) };
+  static override flags = {
+    json: Flags.boolean({ description: 'Print JSON, with all that a bug report needs' }),
+  };
 
   async run(): Promise<void> {
     const { json } = (await this.parse(Doctor)).flags;
@@ -20,7 +23,10 @@ export default class Doctor extends Command {
     say(...warnings);
     const showsProgress = !json && process.stdout.isTTY;
     const checks = await diagnose(settings, !showsProgress);
-    if (json) return this.log(JSON.stringify({ checks, uses: whatIsUsed(checks) }));
+    if (json)
+      return this.log(
+        JSON.stringify({ checks, uses: whatIsUsed(checks), system: describeSystem(this.config.version) }),
+      );
     this.log([...(showsProgress ? [] : listFindings(checks)), ...conclusion(checks)].join('\n'));
   }
 }

@@ -91,7 +91,7 @@ export const OPTIONS = {
   counters: option(
     onOrOff,
     true,
-    "Use hardware counters where they work; turn off to leave them to the job's own profiler",
+    "Use hardware counters where they work; turn off to leave the whole PMU to the job's own profiler",
   ),
   missEvents: option(listOf(event, 8), [], "Events whose sum is the misses, instead of the CPU's usual ones"),
   instructionEvent: option(event, 'instructions', 'The event that misses are divided by'),
@@ -105,7 +105,7 @@ export const OPTIONS = {
     'forward-backward',
     'Which pages move along with one that was reached remotely',
   ),
-  migrationPages: option(wholeNumber(1, 2 ** 20), 4096, "How many pages that is: the paper's K"),
+  migrationPages: option(wholeNumber(1, 2 ** 20), 4096, "How many pages of 4 KiB that is: the paper's K"),
   migrationRate: option(mebibytesPerSecond(2 ** 20), 1024, 'The most MiB that are moved in a second'),
   kernelBalancing: option(
     onOrOff,

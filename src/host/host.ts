@@ -47,7 +47,7 @@ export interface Counters {
 export interface Host {
   readonly counters: Counters;
   readonly memory: MemoryHost;
-  /** A host has at most one of these two. */
+  /** A host has at most one of these two. `replaceSampler` changes them. */
   readonly sampler: AddressSampler | undefined;
   readonly registers?: RegisterSampler;
   readonly whyNoSampler: string | undefined;
@@ -55,6 +55,8 @@ export interface Host {
   readonly kernelBalances: boolean;
   /** How many of each there are descriptors to manage. */
   readonly capacity: { readonly threads: number; readonly processes: number };
+  /** Closes a sampler that has proved useless, and takes the next best source. */
+  replaceSampler?(): void;
   /** In seconds, from any origin. */
   now(): number;
   /** Resolves early if `signal` aborts. */

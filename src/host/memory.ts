@@ -36,10 +36,12 @@ export interface MemoryHost {
   mappings(process: JobProcess): Promise<Mapping[] | undefined>;
   /** By the start of the mapping. */
   residences(process: JobProcess): Promise<Map<number, Residence> | undefined>;
-  /** Each page's node, or a negative number if it has none. */
+  /** Each page's node, or a negative number if it has none. Linux 6.1 to 6.4 give none for a page that the balancing has marked. */
   locate(process: JobProcess, addresses: readonly number[]): Int32Array | Failure;
   /** Pages that will not move are no failure: `locate` tells what happened. */
   move(process: JobProcess, addresses: readonly number[], node: number): Promise<Failure | undefined>;
+  /** How many huge pages the kernel has split so far, anyone's and for any reason. */
+  hugePageSplits?(): number;
   /** What a node can take before it runs short. */
   spareBytes(node: number): number;
 }
@@ -48,6 +50,10 @@ export interface AddressSample {
   readonly thread: JobThread;
   readonly address: number;
 }
+
+/** What an interrupt for a sample costs a thread, as measured in a virtual machine, and the most of its time that those may take. */
+export const SAMPLE_SECONDS = 28e-6;
+export const SAMPLING_SHARE = 0.0025;
 
 export interface AddressSampler {
   readonly source: string;

@@ -40,17 +40,22 @@ interface Duties {
 export class LinuxHost implements Host {
   readonly counters: PerfCounters;
   readonly memory: LinuxMemory;
-  readonly sampler: PerfSampler | undefined;
-  readonly registers: PerfRegisterSampler | undefined;
-  readonly whyNoSampler: string | undefined;
+  sampler: PerfSampler | undefined;
+  registers: PerfRegisterSampler | undefined;
+  whyNoSampler: string | undefined;
   readonly kernelBalances: boolean;
   readonly capacity: Host['capacity'];
   readonly machine: () => Machine;
   readonly saveMasks: Host['saveMasks'];
+  private readonly useless: string[] = [];
   private readonly tree: JobTree;
   private readonly cpuTimes = new ProcFile('/proc/stat');
 
-  constructor(scope: Scope, settings: Settings, { onProgram, saveMasks, joinsJobCpus }: Duties) {
+  constructor(
+    scope: Scope,
+    private readonly settings: Settings,
+    { onProgram, saveMasks, joinsJobCpus }: Duties,
+  ) {
     this.saveMasks = saveMasks;
     this.tree = new JobTree(scope, onProgram);
     this.counters = new PerfCounters(settings);
@@ -69,9 +74,20 @@ export class LinuxHost implements Host {
     );
     // This process has the memory policy that the job has.
     this.kernelBalances = isBalancingOn() && hasDefaultPolicy();
-    const { source, obstacle } = chooseSampler(settings.addressSource, this.kernelBalances);
-    if (source?.name === 'registers') this.registers = new PerfRegisterSampler(this.counters.missEvents);
-    else this.sampler = source && new PerfSampler(source);
+    this.openSampler();
+  }
+
+  replaceSampler(): void {
+    this.useless.push(this.sampler!.source);
+    this.sampler!.watch([], []);
+    this.openSampler();
+  }
+
+  private openSampler(): void {
+    const { source, obstacle } = chooseSampler(this.settings, this.kernelBalances, this.useless);
+    const isRegisters = source?.name === 'registers';
+    this.registers = isRegisters ? new PerfRegisterSampler(this.counters.missEvents) : undefined;
+    this.sampler = source && !isRegisters ? new PerfSampler(source) : undefined;
     this.whyNoSampler = source ? undefined : explain(obstacle);
   }
 

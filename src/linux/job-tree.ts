@@ -42,7 +42,7 @@ export class JobTree {
         for (const thread of member.threads.values()) {
           threads.push(thread);
           if (!isClose) continue;
-          for (const pid of thread.children())
+          for (const pid of thread.children.read())
             queue.push(...this.add({ pid, parentId: member.id, share: member.share }, member.id));
         }
       }

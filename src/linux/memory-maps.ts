@@ -1,4 +1,5 @@
 import type { Mapping, Range, Residence } from '../host/memory.js';
+import { sum } from '../util/collections.js';
 
 const HEADER = /^([\da-f]+)-([\da-f]+) (\S{4}) /gm;
 
@@ -14,24 +15,32 @@ function kindOf(permissions: string, hugetlbBytes: number): Mapping['kind'] {
   return permissions[2] === 'x' && permissions[1] !== 'w' ? 'code' : 'private';
 }
 
-/** Reads /proc/PID/smaps. */
-export function parseSmaps(text: string): Mapping[] {
+/** Reads /proc/PID/smaps. What `residences` has beyond it counts as huge pages. */
+export function parseSmaps(text: string, residences?: ReadonlyMap<number, Residence>): Mapping[] {
   const headers = [...text.matchAll(HEADER)];
   return headers.flatMap((header, index) => {
     const block = text.slice(header.index, headers[index + 1]?.index);
     const hugetlbBytes = bytesOf(block, 'Private_Hugetlb') + bytesOf(block, 'Shared_Hugetlb');
-    const residentBytes = bytesOf(block, 'Rss') + hugetlbBytes;
+    const [start, shownBytes] = [parseInt(header[1]!, 16), bytesOf(block, 'Rss') + hugetlbBytes];
+    const residentBytes = Math.max(
+      shownBytes,
+      sum(residences?.get(start)?.bytesByNode.values() ?? [], Number),
+    );
     const end = parseInt(header[2]!, 16);
     if (!(residentBytes > 0) || end > Number.MAX_SAFE_INTEGER) return [];
     return {
-      start: parseInt(header[1]!, 16),
+      start,
       end,
       kind: kindOf(header[3]!, hugetlbBytes),
       residentBytes,
       sharedBytes: bytesOf(block, 'Shared_Clean') + bytesOf(block, 'Shared_Dirty'),
       referencedBytes: bytesOf(block, 'Referenced'),
       hugeBytes:
-        bytesOf(block, 'AnonHugePages') + bytesOf(block, 'ShmemPmdMapped') + bytesOf(block, 'FilePmdMapped'),
+        bytesOf(block, 'AnonHugePages') +
+        bytesOf(block, 'ShmemPmdMapped') +
+        bytesOf(block, 'FilePmdMapped') +
+        residentBytes -
+        shownBytes,
     };
   });
 }

@@ -1,9 +1,12 @@
 import { readFileSync, writeFileSync } from 'node:fs';
+import { readFile } from 'node:fs/promises';
 import { setImmediate } from 'node:timers/promises';
+import { sum } from '../util/collections.js';
+import { isBalancingOn } from './balancing.js';
 import { codeOf, tolerate } from '../util/errors.js';
 import type { Mapping, MemoryHost, Residence } from '../host/memory.js';
 import type { Failure, JobProcess } from '../host/host.js';
-import { call, syscall, syscallAsync } from './ffi.js';
+import { addressOf, call, syscall, syscallAsync } from './ffi.js';
 import { AS_TEXT, readText } from './files.js';
 import { gpuNodesOf } from './gpus.js';
 import { parseNumaMaps, parseSmaps } from './memory-maps.js';
@@ -13,6 +16,10 @@ import { readNodeMemory } from './sysfs.js';
 const MPOL_MF_MOVE = 2;
 // A node keeps this share of its memory for the job's own allocations.
 const RESERVE = 0.1;
+/** The kernel takes 10 ms for this many small pages, which is too long for the supervisor's one thread to wait. */
+const SLOW_TO_WALK_BYTES = 2 ** 30;
+
+export const addressOfBuffer = (bytes: NodeJS.ArrayBufferView): number => Number(addressOf(bytes));
 
 /** Why move_pages is closed to this process, if it is. */
 export function whyPagesCannotMove(): Obstacle | undefined {
@@ -75,16 +82,25 @@ export class LinuxMemory implements MemoryHost {
     return (await inTurn(`clear the referenced bits of process ${process.id}`, clear)) ?? false;
   }
 
-  mappings({ id }: JobProcess): Promise<Mapping[] | undefined> {
-    return inTurn(`read the memory maps of process ${id}`, () =>
-      parseSmaps(readFileSync(`/proc/${id}/smaps`, AS_TEXT)),
-    );
+  async mappings(process: JobProcess): Promise<Mapping[] | undefined> {
+    const text = await this.readMaps(process, 'smaps');
+    if (text === undefined) return undefined;
+    const mappings = parseSmaps(text);
+    const hiddenBytes =
+      (this.residentBytes(process) ?? 0) - sum(mappings, ({ residentBytes }) => residentBytes);
+    // In Linux 6.1 to 6.4, smaps leaves out the huge pages that the balancing has marked. numa_maps has them.
+    const residences =
+      hiddenBytes >= 2 * this.hugePageBytes && isBalancingOn() ? await this.residences(process) : undefined;
+    return residences ? parseSmaps(text, residences) : mappings;
   }
 
-  residences({ id }: JobProcess): Promise<Map<number, Residence> | undefined> {
-    return inTurn(`locate the memory of process ${id}`, () =>
-      parseNumaMaps(readFileSync(`/proc/${id}/numa_maps`, AS_TEXT)),
-    );
+  async residences(process: JobProcess): Promise<Map<number, Residence> | undefined> {
+    const text = await this.readMaps(process, 'numa_maps');
+    return text === undefined ? undefined : parseNumaMaps(text);
+  }
+
+  hugePageSplits(): number {
+    return Number(/^thp_split_page (\d+)/m.exec(readText('/proc/vmstat') ?? '')?.[1] ?? 0);
   }
 
   locate(process: JobProcess, addresses: readonly number[]): Int32Array | Failure {
@@ -112,6 +128,13 @@ export class LinuxMemory implements MemoryHost {
       () => undefined,
       (error) => toFailure(process, error),
     );
+  }
+
+  private readMaps(process: JobProcess, file: string): Promise<string | undefined> {
+    const [path, action] = [`/proc/${process.id}/${file}`, `read the memory maps of process ${process.id}`];
+    if ((this.residentBytes(process) ?? 0) < SLOW_TO_WALK_BYTES)
+      return inTurn(action, () => readFileSync(path, AS_TEXT));
+    return readFile(path, AS_TEXT).catch((error: unknown) => tolerate(action, error));
   }
 
   spareBytes(node: number): number {

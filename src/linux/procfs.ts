@@ -1,8 +1,14 @@
-import { closeSync, openSync, readFileSync, readlinkSync, readSync } from 'node:fs';
+import { closeSync, existsSync, openSync, readFileSync, readlinkSync, readSync } from 'node:fs';
 import { basename } from 'node:path';
 import { codeOf } from '../util/errors.js';
 import { parseList } from '../topology/cpu-set.js';
 import { AS_TEXT, field, numberedEntries, readText } from './files.js';
+
+/** The files that a kernel may have been built without. */
+export const KERNEL_HAS = {
+  children: existsSync(`/proc/self/task/${process.pid}/children`),
+  schedstat: existsSync('/proc/self/schedstat'),
+};
 
 export interface Stat {
   readonly name: string;
@@ -10,6 +16,8 @@ export interface Stat {
   readonly parent: number;
   readonly threads: number;
   readonly faults: number;
+  /** To a hundredth. */
+  readonly runSeconds: number;
   /** True from the start of its exit, which for a large process is long before its parent hears. */
   readonly isExiting: boolean;
   readonly isKernelThread: boolean;
@@ -20,6 +28,7 @@ export interface Stat {
   readonly cpu: number;
 }
 
+const TICKS_PER_SECOND = 100;
 const PF_EXITING = 4;
 const PF_KTHREAD = 0x200000;
 
@@ -35,6 +44,7 @@ export function parseStat(text: string | undefined): Stat | undefined {
     parent: Number(fields[1]),
     threads: Number(fields[17]),
     faults: Number(fields[7]),
+    runSeconds: (Number(fields[11]) + Number(fields[12])) / TICKS_PER_SECOND,
     isExiting: (Number(fields[6]) & PF_EXITING) !== 0,
     isKernelThread: (Number(fields[6]) & PF_KTHREAD) !== 0,
     startTime: Number(fields[19]),
@@ -99,8 +109,6 @@ export const namespacesOfThisProcess = (): string =>
 
 export const readsTerminal = (pid: number): boolean =>
   /^\/dev\/(pts\/|tty)/.test(readLink(pid, 'fd/0') ?? '');
-
-const TICKS_PER_SECOND = 100;
 
 export const ageInSeconds = ({ startTime }: Stat): number =>
   parseFloat(readText('/proc/uptime') ?? '0') - startTime / TICKS_PER_SECOND;

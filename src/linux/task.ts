@@ -1,16 +1,30 @@
 import type { JobProcess, JobThread } from '../host/host.js';
 import { AffinityReader } from './affinity.js';
-import { idsIn, parseStat, ProcFile, programOf, readResidentBytes, threadsOf, type Stat } from './procfs.js';
+import {
+  KERNEL_HAS,
+  parseStat,
+  ProcFile,
+  programOf,
+  readResidentBytes,
+  threadsOf,
+  type Stat,
+} from './procfs.js';
+import { Children } from './children.js';
+import { hasTicklessCpus, runSecondsWithoutTick } from './run-time.js';
 import type { Share } from './scopes/share.js';
 
 const pair = new Float64Array(2);
+const IS_TICKLESS = hasTicklessCpus();
 
 export class LinuxThread implements JobThread {
   demandSeconds = 0;
   runSeconds = 0;
   startTime: number | undefined;
   readonly affinity: AffinityReader;
-  private readonly files: Record<'stat' | 'schedstat' | 'children', ProcFile>;
+  readonly children: Children;
+  private readonly files: Record<'stat' | 'schedstat', ProcFile>;
+  private kernelsSeconds = 0;
+  private refreshedAt: number | undefined;
 
   constructor(
     readonly id: number,
@@ -18,10 +32,10 @@ export class LinuxThread implements JobThread {
   ) {
     const task = `/proc/${owner.id}/task/${id}`;
     this.affinity = new AffinityReader(id);
+    this.children = new Children(owner.id, id, 'now and then');
     this.files = {
       stat: new ProcFile(`${task}/stat`, 'now and then'),
       schedstat: new ProcFile(`${task}/schedstat`),
-      children: new ProcFile(`${task}/children`, 'now and then'),
     };
   }
 
@@ -38,22 +52,34 @@ export class LinuxThread implements JobThread {
 
   /** Returns whether it is still there. */
   refresh(): boolean {
-    if (!this.files.schedstat.readNumbers(pair)) return false;
-    const running = pair[0]!;
-    const seconds = (running + pair[1]!) / 1e9;
+    if (!this.readTimes()) return false;
+    const running = pair[0]! / 1e9;
+    const waiting = pair[1]! / 1e9;
     // Time that runs backwards belongs to a new thread with the same id.
-    if (seconds < this.demandSeconds) return false;
-    this.demandSeconds = seconds;
-    this.runSeconds = running / 1e9;
+    if (running + waiting < this.kernelsSeconds) return false;
+    this.kernelsSeconds = running + waiting;
+    this.runSeconds = IS_TICKLESS ? this.makeUpForLag(running) : running;
+    this.demandSeconds = this.runSeconds + waiting;
     return true;
   }
 
-  children(): number[] {
-    return idsIn(this.files.children.read());
+  close(): void {
+    for (const file of [...Object.values(this.files), this.children]) file.close();
   }
 
-  close(): void {
-    for (const file of Object.values(this.files)) file.close();
+  /** Puts the nanoseconds that it has run, and waited to, into `pair`. */
+  private readTimes(): boolean {
+    if (KERNEL_HAS.schedstat) return this.files.schedstat.readNumbers(pair);
+    const stat = this.stat();
+    pair.set([1e9 * (stat?.runSeconds ?? 0), 0]);
+    return stat !== undefined;
+  }
+
+  private makeUpForLag(running: number): number {
+    const now = performance.now() / 1000;
+    const seconds = now - (this.refreshedAt ?? now);
+    this.refreshedAt = now;
+    return runSecondsWithoutTick(running, this.runSeconds, seconds, () => this.stat()?.state === 'R');
   }
 }
 

@@ -75,15 +75,20 @@ export class BlockOwners {
     return true;
   }
 
-  /** The parts of the ranges that `node` may take. */
-  trim(ranges: readonly Range[], node: number, now: number): Range[] {
+  /** The parts of the ranges that `node` may take. A page of `unitBytes` may be many blocks, and goes whole or not at all. */
+  trim(ranges: readonly Range[], node: number, now: number, unitBytes: number): Range[] {
+    const size = Math.max(unitBytes, BLOCK_BYTES);
     const verdicts = new Map<number, boolean>();
+    const mayTakeAll = (start: number): boolean =>
+      [...blocksIn([{ start, end: start + size }])].every((block) =>
+        this.mayTake(block * BLOCK_BYTES, node, now),
+      );
     const pieces: Range[] = [];
     for (const range of ranges) {
       for (let start = range.start, end; start < range.end; start = end) {
-        end = Math.min((blockOf(start) + 1) * BLOCK_BYTES, range.end);
-        if (getOrAdd(verdicts, blockOf(start), () => this.mayTake(start, node, now)))
-          pieces.push({ start, end });
+        const first = start - (start % size);
+        end = Math.min(first + size, range.end);
+        if (getOrAdd(verdicts, first, () => mayTakeAll(first))) pieces.push({ start, end });
       }
     }
     return pieces;

@@ -4,13 +4,20 @@
 // Huge pages cost nothing visible. Each process earns that stall as a share of its own run time. dino's reading of the
 // memory maps is earned by the job as a whole, so the processes of a large job take turns.
 import type { JobProcess, JobThread } from '../host/host.js';
-import { SAMPLES_PER_TURN } from '../host/memory.js';
+import { SAMPLE_SECONDS, SAMPLES_PER_TURN, SAMPLING_SHARE } from '../host/memory.js';
 
 // These four were measured in a virtual machine, where they are dearest.
 export const STALL_SECONDS_PER_PAGE = 4e-6;
 const SCAN_SECONDS = 400e-6;
 const SCAN_SECONDS_PER_MAPPING = 20e-6;
 const SCAN_SECONDS_PER_PAGE = 80e-9;
+
+/**
+ * Clearing the bits or reading the maps holds the process's mmap lock, for so long for each small page. All its threads
+ * that map memory wait meanwhile. Beyond the pause, dino reads the maps only when it must, and clears no bits.
+ */
+export const LOCK_SECONDS_PER_PAGE = 38e-9;
+export const MOST_PAUSE_SECONDS = 0.01;
 
 /** Of a process's run time. Nothing can be placed without a first estimate, so that gets more of the job's 1%. */
 export const STALL_SHARE = { first: 0.006, later: 0.004 };
@@ -61,11 +68,9 @@ export class Budget {
   }
 }
 
-/** What a turn of samples costs its thread, at 28 µs a sample in a virtual machine, and what it costs dino. */
-const TURN_SECONDS = { thread: 28e-6 * SAMPLES_PER_TURN, dino: 400e-6 };
-/** Of a thread's run time, for all its turns. The routine ones take a quarter. */
-const TURN_SHARE = 0.0025;
-export const SECONDS_TO_EARN_TURN = TURN_SECONDS.thread / TURN_SHARE;
+/** What a turn of samples costs its thread, and what it costs dino. */
+const TURN_SECONDS = { thread: SAMPLE_SECONDS * SAMPLES_PER_TURN, dino: 400e-6 };
+export const SECONDS_TO_EARN_TURN = TURN_SECONDS.thread / SAMPLING_SHARE;
 export const LEAST_SECONDS_BETWEEN_TURNS = 5;
 /** Of one core, for routine turns: at least so much, and so much for each thread. Extra turns get as much again. */
 const DECODING_SHARE = { least: 0.002, each: 8e-6 };

@@ -45,7 +45,7 @@ export function dueRegions(
   const movableBytes = (region: Region): number => region.bytesAwayFrom(node) - region.mapping.sharedBytes;
 
   const due = memory.regions.filter(
-    (region) => region.mayMove && now >= region.retryAt && isWanted(region) && movableBytes(region) > 0,
+    (region) => region.mayTry(node, now) && isWanted(region) && movableBytes(region) > 0,
   );
   return sum(due, movableBytes) < NEGLIGIBLE_BYTES
     ? []

@@ -43,6 +43,14 @@ export async function moveRegion(
   if (movedBytes > 0) emit({ type: 'pages', process, node, bytes: movedBytes, reason });
   if (stoppedBy === 'full') emit({ type: 'note', text: `node ${node} was too full to take more pages` });
   const leftBytes = region.bytesAwayFrom(node);
+  if (stoppedBy === 'split') {
+    emit({
+      type: 'note',
+      text: `node ${node} had no huge pages free, so pages stopped moving there once the kernel had split some`,
+    });
+    memory.recordRefusal(region, { node, bytes: leftBytes, why: 'full', isHarmful: true }, host.now());
+    return transfer;
+  }
   const hasFailed = isWhole ? leftBytes >= Math.min(movedBytes, NEGLIGIBLE_BYTES) : stuckBytes > movedBytes;
   // The pages that were not tried are taken to be like those that were.
   const bytes = isWhole && !stoppedBy ? stuckBytes : leftBytes;

@@ -40,6 +40,8 @@ interface Work {
 }
 
 export class PageMover {
+  /** From a source that runs all the time. */
+  addressesSeen = 0;
   private nodeOfThread: ReadonlyMap<JobThread, number | undefined> = new Map();
   private movableNodes: ReadonlySet<number> = new Set();
   private readonly works = new WeakMap<JobProcess, Work>();
@@ -65,12 +67,12 @@ export class PageMover {
    * Sets the node that each thread's pages are to follow it to, or undefined for one that is only to be sampled.
    * Moves that no longer fit stop after their present batch. Returns the threads whose node has changed.
    */
-  follow(nodeOfThread: ReadonlyMap<JobThread, number | undefined>, machine: Machine): JobThread[] {
+  follow(nodeOfThread: ReadonlyMap<JobThread, number | undefined>, machine: Machine): Set<JobThread> {
     const { host } = this;
     const before = this.followed;
-    const changed: JobThread[] = [];
+    const changed = new Set<JobThread>();
     nodeOfThread.forEach(
-      (node, thread) => node !== undefined && node !== this.nodeOfThread.get(thread) && changed.push(thread),
+      (node, thread) => node !== undefined && node !== this.nodeOfThread.get(thread) && changed.add(thread),
     );
     this.nodeOfThread = nodeOfThread;
     this.movableNodes = machine.movableNodes;
@@ -84,7 +86,7 @@ export class PageMover {
       work.threads = threads.length;
       if (host.sampler) work.memory.samples.retain((thread) => nodeOfThread.has(thread));
       this.followed.push(work);
-      if (this.isLeftToKernel(work) && !this.scanner.isFresh(process)) void this.scanner.refresh(process);
+      if (this.isLeftToKernel(work)) void this.scanner.rescan(process);
     }
     const kept = new Set(this.followed);
     for (const work of before) if (!kept.has(work)) work.destination = undefined;
@@ -96,6 +98,10 @@ export class PageMover {
       this.emit({ type: 'note', text: 'some threads had no address samples; raise ulimit -l and ulimit -n' });
     if (nodeOfThread.size > 0 && !this.isDraining) void this.keepDraining();
     return changed;
+  }
+
+  isWatching(thread: JobThread): boolean {
+    return this.nodeOfThread.has(thread);
   }
 
   /** With amdkfd, moving a page of a process stops its GPU's queues. */
@@ -156,13 +162,14 @@ export class PageMover {
   private async keepDraining(): Promise<void> {
     const { host, settings, signal } = this;
     this.isDraining = true;
-    for (let pause = settings.interval; !signal.aborted; await host.sleep(pause, signal)) {
+    for (let pause = settings.interval; !signal.aborted && host.sampler; await host.sleep(pause, signal)) {
       const accesses = drainSamples(
         host,
         (process) => this.scanner.memoryOf(process),
         this.movableNodes,
         (process) => this.workOn(process).threads > 1,
       );
+      this.addressesSeen += accesses.length;
       const hasRemote = this.offer(accesses);
       this.startTasks();
       pause =

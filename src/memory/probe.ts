@@ -6,7 +6,14 @@ import type { Mapping } from '../host/memory.js';
 import type { Machine } from '../topology/machine.js';
 import { sum } from '../util/collections.js';
 import { MIB } from '../util/units.js';
-import { scanSecondsOf, STALL_SECONDS_PER_PAGE, type Budget, type Estimate } from './budget.js';
+import {
+  LOCK_SECONDS_PER_PAGE,
+  MOST_PAUSE_SECONDS,
+  scanSecondsOf,
+  STALL_SECONDS_PER_PAGE,
+  type Budget,
+  type Estimate,
+} from './budget.js';
 import { FootprintEstimate } from './footprint.js';
 import type { ProcessMemory } from './process-memory.js';
 import { NEGLIGIBLE_BYTES } from './region.js';
@@ -23,6 +30,7 @@ const OBSTACLES = {
   young: 'they were not busy for long enough',
   allocating: 'they were still allocating memory',
   costly: 'a probe of so many small pages would have cost the job more than 1%',
+  large: 'a probe of so many small pages would have stopped them for more than 10 ms',
   closed: 'their memory maps cannot be read',
   hugetlb: 'their memory is in hugetlb pages, which show no references',
   // A processor sets a bit only when it looks a page up, and may keep all of a process's pages in its TLB.
@@ -40,6 +48,7 @@ export class Probe {
   intervalsWaited = 0;
   private isAllocating = false;
   private isWindowOpen = false;
+  private readers = 0;
   /** Towards the present estimate. */
   private windows = 0;
   private residentAtLastWindow = Infinity;
@@ -63,6 +72,11 @@ export class Probe {
     return this.memory.fitsInCache || age < Math.max(FRESH.seconds, FRESH.scans * this.lastScan.seconds);
   }
 
+  /** Whether a walk of its page tables holds its threads up for longer than dino would choose to. */
+  get isLarge(): boolean {
+    return this.lockSeconds > MOST_PAUSE_SECONDS;
+  }
+
   /** Once an interval, before `scan`. Returns whether there is anything to scan. */
   look(runSeconds: number, machine: Machine): boolean {
     const { memory, budget } = this;
@@ -71,6 +85,7 @@ export class Probe {
     if (!memory.fitsInCache) budget.earnStalls(memory.process, runSeconds, this.estimate, this.stallSeconds);
     // A page is referenced once when it is first touched, which says nothing about later use.
     if (!this.isSteady) this.abandonWindow();
+    if (this.readers > 0) return false;
     return this.isSteady && (this.isWindowOpen || memory.hasOutgrownScan || this.reserveRescan());
   }
 
@@ -102,7 +117,7 @@ export class Probe {
 
   /** Returns whether the regions are old enough to be read again, and dino can afford it. That is then spent. */
   reserveScan(): boolean {
-    return !this.isFresh && this.budget.spendOnScan(this.scanSeconds);
+    return !this.isFresh && !this.isLarge && this.readers === 0 && this.budget.spendOnScan(this.scanSeconds);
   }
 
   /** Returns whether a window is wanted, and both the job and dino can afford it. dino's part is then spent. */
@@ -112,6 +127,10 @@ export class Probe {
     const isConfirmed = memory.footprint.confirmations >= this.settings.classWindow;
     if (!this.isSteady || (isConfirmed && this.intervalsWaited < INTERVALS_BETWEEN_STEADY_WINDOWS))
       return false;
+    if (this.isLarge) {
+      if (memory.footprint.bytes === undefined && !memory.hasOutgrownScan) this.obstacle = OBSTACLES.large;
+      return false;
+    }
     if (!this.affordsWindow) {
       if (this.expectsEstimate) this.obstacle = OBSTACLES.costly;
       return false;
@@ -135,7 +154,7 @@ export class Probe {
     const { hot } = this.memory;
     if (!this.host.kernelBalances || this.obstacle !== OBSTACLES.costly || !hot || this.isFresh) return false;
     const isScattered = hot.bytes - (hot.bytesByNode.get(hot.home!) ?? 0) > NEGLIGIBLE_BYTES;
-    return isScattered && this.budget.spendOnScan(this.scanSeconds);
+    return isScattered && this.reserveScan();
   }
 
   private checkSize({ cacheShareBytes }: Machine): void {
@@ -168,9 +187,11 @@ export class Probe {
   ): Promise<Mapping[] | undefined> {
     const { host, memory } = this;
     const began = host.now();
+    this.readers++;
     const mappings = await host.memory.mappings(memory.process);
     const residences =
       mappings && locates && movableNodes.size > 1 ? await host.memory.residences(memory.process) : undefined;
+    this.readers--;
     if (!mappings) {
       this.obstacle = OBSTACLES.closed;
       return undefined;
@@ -209,9 +230,13 @@ export class Probe {
     );
   }
 
-  /** As if every small page were touched again. */
+  private get lockSeconds(): number {
+    return this.smallPages * LOCK_SECONDS_PER_PAGE;
+  }
+
+  /** As if every small page were touched again. The threads share that, but all wait for the clear and the two reads. */
   private get stallSeconds(): number {
-    return (this.smallPages * STALL_SECONDS_PER_PAGE) / this.busyThreads;
+    return (this.smallPages * STALL_SECONDS_PER_PAGE) / this.busyThreads + 3 * this.lockSeconds;
   }
 
   private get scanSeconds(): number {

@@ -24,6 +24,8 @@ export interface Refusal {
   readonly node: number;
   readonly bytes: number;
   readonly why: 'stuck' | 'full';
+  /** Whether another try on that node would do harm. */
+  readonly isHarmful?: boolean;
 }
 
 export class Region {
@@ -35,7 +37,8 @@ export class Region {
   hotSince = -Infinity;
   /** The latest window in which it was hot. */
   lastHotAt = -Infinity;
-  retryAt = -Infinity;
+  private retryAt = -Infinity;
+  private readonly barredUntil = new Map<number, number>();
   private peakAt = -Infinity;
   private hasUserPolicy = false;
   private refusal: Refusal | undefined;
@@ -127,10 +130,18 @@ export class Region {
     if (to === this.refusal?.node) [this.refusal, this.refusals] = [undefined, 0];
   }
 
+  mayTry(node: number, now: number): boolean {
+    return this.mayMove && now >= this.retryAt && now >= (this.barredUntil.get(node) ?? now);
+  }
+
   /** Moves that were under way together count as one refusal. */
   recordRefusal(refusal: Refusal, now: number): void {
-    if (now < this.retryAt) return;
-    this.refusal = refusal;
-    this.retryAt = now + Math.min(RETRY_SECONDS.first * 2 ** this.refusals++, RETRY_SECONDS.longest);
+    if (refusal.isHarmful) {
+      this.barredUntil.set(refusal.node, now + RETRY_SECONDS.longest);
+      [this.refusal, this.refusals] = [refusal, Math.max(this.refusals, REFUSALS_UNTIL_STUCK)];
+    } else if (now >= this.retryAt) {
+      this.refusal = refusal;
+      this.retryAt = now + Math.min(RETRY_SECONDS.first * 2 ** this.refusals++, RETRY_SECONDS.longest);
+    }
   }
 }

@@ -55,7 +55,9 @@ export class MemoryScanner {
       if (probe.look((elapsed * sum(threads, ({ run }) => run)) / threads.length, machine)) {
         // Opening a GPU makes a process grow.
         if (probe.memory.hasOutgrownScan) this.checkGpus(probe.memory);
-        await probe.scan(machine);
+        const scan = probe.scan(machine);
+        // The loop does not wait for the maps of a large process.
+        if (!probe.isLarge) await scan;
       }
       if (!probe.memory.fitsInCache) active.push(probe);
     }
@@ -71,7 +73,7 @@ export class MemoryScanner {
     this.checkGpus(probe.memory);
   }
 
-  /** For a process whose samples lie outside its regions. */
+  /** For a process whose regions may be out of date, as far as that can be afforded. */
   async rescan(process: JobProcess): Promise<void> {
     const probe = this.probeOf(process);
     if (probe.reserveScan()) await probe.refresh(this.machine);
@@ -111,10 +113,10 @@ export class MemoryScanner {
   }
 
   private addProbe(process: JobProcess): Probe {
-    const { sampler } = this.host;
+    const { host } = this;
     const memory = new ProcessMemory(
       process,
-      () => sampler?.isPrecise === true && sampler.unsampled === 0,
+      () => host.sampler?.isPrecise === true && host.sampler.unsampled === 0,
       this.host.registers !== undefined,
     );
     const probe = new Probe(memory, this.host, this.budget, this.settings);

@@ -52,7 +52,7 @@ export class ThreadSamples {
   private owners: Set<JobThread> | undefined;
   private groups: Map<JobThread, number> | undefined;
 
-  constructor(private readonly comeInTurns = false) {}
+  constructor(public comeInTurns = false) {}
 
   add(thread: JobThread, samples: readonly Pick<LocatedSample, 'address' | 'node'>[], now: number): void {
     const batches = this.threads.get(thread)?.batches ?? [];

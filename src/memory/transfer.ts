@@ -38,9 +38,9 @@ export class Transfer {
   movedBytes = 0;
   /** Asked for, and still elsewhere. */
   stuckBytes = 0;
-  stoppedBy: Failure | 'full' | 'unwanted' | undefined;
-  /** The blocks, of a huge page's size, in which something moved. */
-  readonly touchedBlocks = new Set<number>();
+  stoppedBy: Failure | 'full' | 'split' | 'unwanted' | undefined;
+  /** The pages that arrived. */
+  readonly moved: Range[] = [];
   private readonly askedBlocks = new Set<number>();
   /** Those that need no look page by page. */
   private readonly doneBlocks = new Set<number>();
@@ -111,12 +111,17 @@ export class Transfer {
     );
     const sources = new Map<number, number>();
     const remote = this.select(this.select(inside, this.noting(sources)), isRemote, last);
-    const arrived = await this.move(remote, hugePageBytes);
+    const splits = this.memory.hugePageSplits?.();
+    const { arrived, stuck } = await this.move(remote, hugePageBytes);
     const whole = this.select(arrived, (found) => found === node, last);
     this.count(whole.length * hugePageBytes + (arrived.length - whole.length) * pageBytes, sources);
 
+    this.moved.push(...whole.map((start) => ({ start, end: start + hugePageBytes })));
+    if (arrived.length > 0 && this.memory.hugePageSplits?.() !== splits && (await this.hasLostHugePages()))
+      this.stoppedBy = 'split';
+
     const isAllHuge = mapping.hugeBytes >= mapping.residentBytes;
-    if (isAllHuge && !this.stoppedBy) this.stuckBytes += (remote.length - arrived.length) * hugePageBytes;
+    if (isAllHuge && !this.stoppedBy) this.stuckBytes += stuck * hugePageBytes;
     const split = new Set(arrived);
     for (const block of whole) split.delete(block);
     for (const block of isAllHuge ? inside : whole) if (!split.has(block)) this.doneBlocks.add(block);
@@ -128,9 +133,23 @@ export class Transfer {
     const remote = this.select(pages, this.noting(sources));
     // Looking is not free either, and a long stretch with nothing to move must not hold up the loop.
     if (remote.length === 0) return this.rate.spend(pages.length * pageBytes * LOOK_COST);
-    const arrived = await this.move(remote, pageBytes);
+    const { arrived, stuck } = await this.move(remote, pageBytes);
+    for (const start of arrived) {
+      const last = this.moved.at(-1);
+      if (last?.end === start)
+        this.moved[this.moved.length - 1] = { start: last.start, end: start + pageBytes };
+      else this.moved.push({ start, end: start + pageBytes });
+    }
     this.count(arrived.length * pageBytes, sources);
-    if (!this.stoppedBy) this.stuckBytes += (remote.length - arrived.length) * pageBytes;
+    if (!this.stoppedBy) this.stuckBytes += stuck * pageBytes;
+  }
+
+  /** Where the target has no huge page free, the kernel splits ours to move it, and does not say so. */
+  private async hasLostHugePages(): Promise<boolean> {
+    const { process, mapping } = this.request;
+    const now = (await this.memory.mappings(process))?.find(({ start }) => start === mapping.start);
+    const smallBytes = ({ residentBytes, hugeBytes }: Mapping): number => residentBytes - hugeBytes;
+    return now !== undefined && now.hugeBytes < mapping.hugeBytes && smallBytes(now) > smallBytes(mapping);
   }
 
   private isRemote(node: number): boolean {
@@ -161,19 +180,23 @@ export class Transfer {
     return [];
   }
 
-  /** Returns the addresses that arrived. */
-  private async move(addresses: number[], bytesEach: number): Promise<number[]> {
+  /** Returns the addresses that arrived, and how many are still elsewhere. The kernel may not say where the rest are. */
+  private async move(addresses: number[], bytesEach: number): Promise<{ arrived: number[]; stuck: number }> {
     const { process, node } = this.request;
-    if (addresses.length === 0) return [];
+    const nothing = { arrived: [], stuck: 0 };
+    if (addresses.length === 0) return nothing;
     await this.rate.spend(addresses.length * bytesEach);
-    if (!this.request.hasRoomFor(addresses.length * bytesEach)) this.stoppedBy = 'full';
-    if (this.isOver()) return [];
+    if (!this.request.hasRoomFor(addresses.length * bytesEach)) this.stoppedBy ??= 'full';
+    if (this.isOver()) return nothing;
 
     const failure = await this.memory.move(process, addresses, node);
     this.stoppedBy ??= failure;
     // A call that fails part-way leaves its statuses unwritten, so the kernel is asked again.
-    const arrived = this.select(addresses, (found) => found === node);
-    for (const address of arrived) this.touchedBlocks.add(this.blockOf(address));
-    return arrived;
+    let stuck = 0;
+    const arrived = this.select(addresses, (found) => {
+      if (found >= 0 && found !== node) stuck++;
+      return found === node;
+    });
+    return { arrived, stuck };
   }
 }

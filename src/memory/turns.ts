@@ -35,6 +35,7 @@ class Sampling {
   farShare: number | undefined;
   turns = 0;
   failures = 0;
+  hiddenTurns = 0;
   hasFewMisses = false;
   isWanted = false;
   lastTurnAt = -Infinity;
@@ -146,6 +147,7 @@ export class Turns {
 
   private samplingOf(thread: JobThread, memory: ProcessMemory): Sampling {
     const known = this.samplings.get(thread);
+    memory.samples.comeInTurns = true;
     // If what it has gained is hot, what is known is wrong by half or more. Every MPI rank starts so.
     if (known && memory.residentBytes! > known.mostResidentBytes) {
       this.release([thread]);
@@ -176,14 +178,22 @@ export class Turns {
       return false;
     }
     const sparse = sparseSamples(samples, machine.cacheShareBytes);
+    const used = sparse.map((place) => ({ thread, address: samples[place]!.address! }));
+    const located = locateSamples(this.host, thread.process, used, machine.movableNodes);
+    // The kernel may have hidden their pages for its balancing. That must not pass for a thread without memory.
+    const isHidden =
+      this.host.kernelBalances && used.length >= LEAST_SAMPLES / 2 && located.length < used.length / 4;
+    if (isHidden && sampling.hiddenTurns++ < FAILURES_UNTIL_UNREADABLE) {
+      sampling.isWanted = true;
+      return false;
+    }
+    sampling.hiddenTurns = 0;
     if (trigger === 'clock') sampling.addShare(farShareOf(samples, sparse));
     sampling.failures = 0;
     sampling.turns++;
     const resident = memory.residentBytes!;
     sampling.mostResidentBytes = resident + Math.max(negligibleOf(resident), memory.measuredHotBytes ?? 0);
 
-    const used = sparse.map((place) => ({ thread, address: samples[place]!.address! }));
-    const located = locateSamples(this.host, thread.process, used, machine.movableNodes);
     memory.samples.add(thread, located, this.host.now());
     // The kernel's balancing moves pages without telling.
     if (this.host.kernelBalances) memory.relocateSamples(this.host.memory, thread);

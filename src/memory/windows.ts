@@ -14,6 +14,8 @@ import { STRATEGIES } from './strategies.js';
 /** After this long, fresh samples are worth more than the rest of the old ones. */
 const STALE_SAMPLE_SECONDS = 2;
 const THREADS_AT_ONCE = 4;
+/** K counts these, so that a window is as large whatever this machine's pages are. */
+const PAPER_PAGE_BYTES = 4096;
 /** The strategies that pick single pages make as many for each access as a window has pages. */
 const MOST_RANGES = 4096;
 
@@ -98,16 +100,23 @@ export class Windows {
     // It may have been mapped since the last scan, which the mover repeats before it moves anything.
     if (!region) return !this.mover.isFresh();
     const now = this.tools.host.now();
-    return (
-      region.isLarge && region.mayMove && now >= region.retryAt && this.owners.mayTake(address, node, now)
-    );
+    return region.isLarge && region.mayTry(node, now) && this.owners.mayTake(address, node, now);
   }
 
-  private windowsRound(accesses: readonly Access[], { mapping }: Region): Range[] {
-    const { migrationStrategy, migrationPages } = this.settings;
+  /** The least that moves. */
+  private unitBytesOf({ mapping }: Region): number {
     const { pageBytes, hugePageBytes } = this.tools.host.memory;
-    const unitBytes = mapping.hugeBytes > mapping.residentBytes / 2 ? hugePageBytes : pageBytes;
-    const shape = { mapping, unitBytes, windowBytes: migrationPages * pageBytes, random: this.mover.random };
+    return mapping.hugeBytes > mapping.residentBytes / 2 ? hugePageBytes : pageBytes;
+  }
+
+  private windowsRound(accesses: readonly Access[], region: Region): Range[] {
+    const { migrationStrategy, migrationPages } = this.settings;
+    const shape = {
+      mapping: region.mapping,
+      unitBytes: this.unitBytesOf(region),
+      windowBytes: migrationPages * PAPER_PAGE_BYTES,
+      random: this.mover.random,
+    };
     let ranges: Range[] = [];
     for (const { address, earlier } of accesses) {
       ranges = ranges.concat(STRATEGIES[migrationStrategy]({ ...shape, address, earlier }));
@@ -132,20 +141,23 @@ export class Windows {
     if (accesses.length === 0) return false;
 
     const node = mover.targetOf(thread)!;
-    const { hugePageBytes } = host.memory;
     const isResident = settings.migrationStrategy === 'resident';
     let hasMoved = false;
     for (const region of isResident ? memory.regions.filter(({ mayMove }) => mayMove) : [own]) {
-      const ranges = owners.trim(this.windowsRound(accesses, region), node, host.now());
+      const ranges = owners.trim(
+        this.windowsRound(accesses, region),
+        node,
+        host.now(),
+        this.unitBytesOf(region),
+      );
       // Pages on any other node than the sampled one's were put there by or for some other thread.
       const move = { region, ranges, node, sources: new Set([source]), reason: 'remote samples' } as const;
       const isStillWanted = (): boolean => mover.targetOf(thread) === node;
       const release = owners.reserve(ranges);
-      const { touchedBlocks } = await moveRegion(memory, { ...move, isStillWanted }, this.tools);
+      const { moved } = await moveRegion(memory, { ...move, isStillWanted }, this.tools);
       release();
 
-      hasMoved ||= touchedBlocks.size > 0;
-      const moved = [...touchedBlocks].map((start) => ({ start, end: start + hugePageBytes }));
+      hasMoved ||= moved.length > 0;
       if (owners.recordMove(moved, thread, node, host.now()))
         emit({
           type: 'note',

@@ -1,4 +1,4 @@
-import { CAPABILITIES, type Findings } from '../linux/capabilities.js';
+import { CAPABILITIES, type Findings } from '../doctor/capabilities.js';
 import type { Settings } from '../config/options.js';
 import { messageOf } from '../util/errors.js';
 import { alignColumns } from './table.js';

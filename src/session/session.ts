@@ -17,7 +17,7 @@ import { statusOf } from '../report/status.js';
 import { DESCRIPTORS, STOPPED_BY_FAULT, type SupervisorConfig } from './supervisor-config.js';
 import type { Emit } from '../host/events.js';
 import { watchForRemoteWork } from './out-of-reach.js';
-import { namespacesOfThisProcess } from '../linux/procfs.js';
+import { KERNEL_HAS, namespacesOfThisProcess } from '../linux/procfs.js';
 import { CONTAINER_ADVICE, serveRequests, type JoinRequest } from './requests.js';
 import { serveStatus } from './status-socket.js';
 import { Supervisor } from '../supervisor/supervisor.js';
@@ -140,6 +140,11 @@ export class Session {
         saveMasks: this.saveMasks,
         joinsJobCpus: job.kind !== 'launched',
       });
+      if (!KERNEL_HAS.schedstat)
+        this.emit({
+          type: 'note',
+          text: 'this kernel has no schedstat, so threads that mostly waited for a CPU did not count as busy',
+        });
       // The kernel would spend faults and migrations on dino's own pages too.
       exemptFromBalancing();
       this.supervisor = new Supervisor(host, policy, settings, this.emit);

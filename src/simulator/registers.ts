@@ -1,13 +1,12 @@
 // Register samples in the model. The odds that a thread is waiting for memory grow with its miss rate, and are off by
 // a factor for each program, as they are for the real ones in docs/results.md. The real estimator reads the samples.
 import { DEFAULTS } from '../config/options.js';
-import { SAMPLES_PER_TURN, type RegisterSampler, type Turn } from '../host/memory.js';
+import { SAMPLE_SECONDS, SAMPLES_PER_TURN, type RegisterSampler, type Turn } from '../host/memory.js';
 import { getOrAdd } from '../util/collections.js';
 import { drawAddress } from './address-space.js';
 import type { SimulatedThread } from './world.js';
 
 const SAMPLES_PER_SECOND = 1000;
-const SAMPLE_SECONDS = 28e-6;
 /** At the devil's miss rate, a quarter of the time. */
 const ODDS_PER_MISS = 1 / 3 / DEFAULTS.devilThreshold;
 /** The standard deviation of that factor's logarithm. */

@@ -36,31 +36,28 @@ export interface Outcome {
 
 const MOST_PAGES_IN_BUNDLE = 64;
 
-/** Small pages are simulated in bundles, which is as fine as the traces are and many times quicker. K keeps its bytes. */
-function inBundles(simulated: SimulatedMachine, settings: Settings): [SimulatedMachine, Settings] {
+/** Small pages are simulated in bundles, which is as fine as the traces are and many times quicker. */
+function inBundles(simulated: SimulatedMachine, settings: Settings): SimulatedMachine {
   const { hardware } = simulated;
-  if (hardware.unitBytes > TRACE_PAGE_BYTES) return [simulated, settings];
+  if (hardware.unitBytes > TRACE_PAGE_BYTES) return simulated;
   const pages = Math.min(MOST_PAGES_IN_BUNDLE, 2 ** Math.floor(Math.log2(settings.migrationPages)));
-  return [
-    {
-      ...simulated,
-      hardware: {
-        ...hardware,
-        unitBytes: pages * TRACE_PAGE_BYTES,
-        moveStallSeconds: pages * hardware.moveStallSeconds,
-      },
+  return {
+    ...simulated,
+    hardware: {
+      ...hardware,
+      unitBytes: pages * TRACE_PAGE_BYTES,
+      moveStallSeconds: pages * hardware.moveStallSeconds,
     },
-    { ...settings, migrationPages: Math.round(settings.migrationPages / pages) },
-  ];
+  };
 }
 
 /** Runs the real supervisor with this policy, or with none the baseline, to the end of the job. It closes the policy. */
 export async function simulate(
   { workload, simulated: machine, seed }: Scenario,
-  given: Settings,
+  settings: Settings,
   policy: Decider | undefined,
 ): Promise<Outcome> {
-  const [simulated, settings] = inBundles(machine, given);
+  const simulated = inBundles(machine, settings);
   const clock = new VirtualClock();
   // Apart, so that every policy starts from the same placement whatever it draws later.
   const world = new World(workload, simulated, seededRandom(seed));

@@ -4,7 +4,7 @@ import type { Turns } from '../memory/turns.js';
 import type { MemoryScanner } from '../memory/scanner.js';
 import type { Snapshot } from '../policy/contract.js';
 import type { Emit } from '../host/events.js';
-import type { Counters, JobThread } from '../host/host.js';
+import type { Host, JobThread } from '../host/host.js';
 import type { BusyPeriod } from './busy-threads.js';
 import { classRules } from './snapshot.js';
 
@@ -16,9 +16,9 @@ export class IntensityMeter {
   source: Snapshot['source'] = 'counters';
 
   constructor(
-    private readonly counters: Counters,
+    private readonly host: Host,
     private readonly scanner: MemoryScanner,
-    private readonly turns: Turns | undefined,
+    private readonly turns: () => Turns | undefined,
     private readonly settings: Settings,
     private readonly emit: Emit,
   ) {
@@ -27,7 +27,7 @@ export class IntensityMeter {
       emit({
         type: 'source',
         source: 'counters',
-        detail: counters.description,
+        detail: host.counters.description,
         classes: classRules(settings, 'counters'),
       });
   }
@@ -36,7 +36,7 @@ export class IntensityMeter {
     this.fallBackIfNeeded(periods);
     for (const period of periods) {
       const intensity =
-        this.source === 'counters' ? this.counters.read(period.thread) : this.estimate(period);
+        this.source === 'counters' ? this.host.counters.read(period.thread) : this.estimate(period);
       // An estimate that was withdrawn takes its readings with it.
       if (intensity === undefined && this.source === 'footprint' && period.readings > 0)
         Object.assign(period, { history: [], readings: 0, admitted: false, since: now });
@@ -56,15 +56,15 @@ export class IntensityMeter {
   }
 
   release(threads: readonly JobThread[]): void {
-    for (const thread of threads) this.counters.release(thread);
+    for (const thread of threads) this.host.counters.release(thread);
   }
 
   private estimate(period: BusyPeriod): number | undefined {
-    const { thread } = period;
-    period.farShare = this.turns?.farShareOf(thread);
+    const [{ thread }, turns] = [period, this.turns()];
+    period.farShare = turns?.farShareOf(thread);
     if (period.farShare !== undefined) return intensityOfFarShare(period.farShare);
-    if (this.turns?.isUnreadable(thread) === false) return undefined;
-    if (this.turns)
+    if (turns?.isUnreadable(thread) === false) return undefined;
+    if (turns)
       this.emit({
         type: 'note',
         text: `register samples gave no addresses for ${thread.process.name}, so its footprint was used`,
@@ -78,14 +78,14 @@ export class IntensityMeter {
   }
 
   private fallBackIfNeeded(periods: readonly BusyPeriod[]): void {
-    const why = this.settings.counters ? this.counters.unusable : 'they are turned off';
+    const why = this.settings.counters ? this.host.counters.unusable : 'they are turned off';
     if (this.source === 'footprint' || why === undefined) return;
     this.source = 'footprint';
     this.release(periods.map((period) => period.thread));
     this.emit({
       type: 'source',
       source: 'footprint',
-      estimate: this.turns && 'registers',
+      estimate: this.host.registers && 'registers',
       detail: why,
       classes: classRules(this.settings, 'footprint'),
     });

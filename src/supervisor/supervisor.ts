@@ -3,8 +3,6 @@ import type { BusyThread, Emit, Inspector } from '../host/events.js';
 import type { Host, JobProcess, JobThread } from '../host/host.js';
 import { PageMover } from '../memory/mover.js';
 import { MemoryScanner } from '../memory/scanner.js';
-import type { Access } from '../memory/sample-feed.js';
-import { Turns } from '../memory/turns.js';
 import { classOf } from '../policy/classes.js';
 import type { Plan } from '../policy/contract.js';
 import type { Decider } from '../policy/start.js';
@@ -12,6 +10,7 @@ import { fromMask } from '../topology/cpu-set.js';
 import { domainsIn, type Machine } from '../topology/machine.js';
 import { groupBy, sum } from '../util/collections.js';
 import { messageOf } from '../util/errors.js';
+import { Addresses } from './addresses.js';
 import { admit } from './admission.js';
 import { BusyThreads, type BusyPeriod } from './busy-threads.js';
 import { IntensityMeter } from './intensity.js';
@@ -38,7 +37,7 @@ export class Supervisor {
   private readonly stays = new StayWatch();
   private readonly selection: Selection;
   private readonly scanner: MemoryScanner;
-  private readonly turns: Turns | undefined;
+  private readonly addresses: Addresses;
   private readonly meter: IntensityMeter;
   private readonly locality: LocalityWatch;
   private readonly pins: Pins;
@@ -91,11 +90,13 @@ export class Supervisor {
     }
     this.selection = new Selection(host, settings.leaveAlone, emit);
     this.scanner = new MemoryScanner(host, settings);
-    const missesOften = (thread: JobThread): boolean =>
-      this.meter.source === 'counters' &&
-      (this.busyThreads.busy.get(thread)?.history.at(-1) ?? 0) >= settings.devilThreshold;
-    this.turns = host.registers && new Turns(host, host.registers, this.scanner, missesOften);
-    this.meter = new IntensityMeter(host.counters, this.scanner, this.turns, settings, emit);
+    this.mover = new PageMover(host, this.scanner, settings, emit, this.stopping.signal);
+    this.meter = new IntensityMeter(host, this.scanner, () => this.addresses.turns, settings, emit);
+    const isHungry = (thread: JobThread, by: string): boolean =>
+      (by !== 'counters' || this.meter.source === by) &&
+      (this.busyThreads.busy.get(thread)?.history.at(-1) ?? 0) >=
+        classRules(settings, this.meter.source).devil;
+    this.addresses = new Addresses(host, this.scanner, this.mover, isHungry, emit);
     this.locality = new LocalityWatch(
       (process) => this.scanner.memoryOf(process),
       ({ thread }) => this.machine.domains[this.inspector.domainOf(thread) ?? -1]?.memoryNode,
@@ -105,13 +106,6 @@ export class Supervisor {
     this.placer = new Placer(host, settings, this.pins, this.scanner, emit);
     // Before the job has filled the CPUs.
     if (this.machine.domains.length > 1 && this.needsMemory) host.registers?.prepare?.();
-    this.mover = new PageMover(host, this.scanner, settings, emit, this.stopping.signal);
-    emit({
-      type: 'sampler',
-      source: host.registers ? 'registers' : host.sampler?.source,
-      whyNone: host.whyNoSampler,
-      kernelBalances: host.kernelBalances,
-    });
   }
 
   /** It has had its first look when this returns, and the promise resolves after `stop`. */
@@ -123,7 +117,7 @@ export class Supervisor {
       const { threads, periods } = this.look();
       const byProcess = groupBy(periods, ({ process }) => process);
       if (this.needsMemory) await this.scanner.scan(byProcess, this.machine);
-      const accesses = this.needsMemory && this.turns ? await this.turns.take(byProcess, this.machine) : [];
+      if (this.needsMemory) await this.addresses.update(byProcess, this.machine);
       this.meter.measure(periods, host.now());
       this.report(threads, periods);
       if (this.isAsleep) {
@@ -131,7 +125,7 @@ export class Supervisor {
         await host.sleep(SLEEP_SECONDS, this.alarm.signal);
         continue;
       }
-      if (!signal.aborted) await this.decideAndAct(periods, byProcess, accesses);
+      if (!signal.aborted) await this.decideAndAct(periods, byProcess);
 
       const seconds = settings.interval * (this.quickLooksLeft-- > 0 ? QUICK_START.share : 1);
       // However slow a turn was, the windows that it opened get time to fill.
@@ -160,7 +154,7 @@ export class Supervisor {
     this.alarm?.abort();
     this.standDown();
     this.mover.follow(new Map(), this.machine);
-    this.turns?.release(this.busyThreads.busy.keys());
+    this.addresses.turns?.release(this.busyThreads.busy.keys());
     this.trackThreads(this.host.threads());
   }
 
@@ -183,7 +177,7 @@ export class Supervisor {
     this.trackThreads(threads);
     const dropped = selection.update(this.isAsleep ? [] : [...busyThreads.busy.values()]);
     this.meter.release(dropped.map(({ thread }) => thread));
-    this.turns?.release(dropped.map(({ thread }) => thread));
+    this.addresses.turns?.release(dropped.map(({ thread }) => thread));
     for (const { process } of dropped) this.scanner.release(process);
 
     const periods = [...selection.managed];
@@ -254,16 +248,12 @@ export class Supervisor {
     });
   }
 
-  private async decideAndAct(
-    periods: readonly BusyPeriod[],
-    byProcess: ByProcess,
-    accesses: readonly Access[],
-  ): Promise<void> {
+  private async decideAndAct(periods: readonly BusyPeriod[], byProcess: ByProcess): Promise<void> {
     const { host, machine, scanner, placer } = this;
     const awaitsMemory = ({ process, thread }: BusyPeriod): boolean =>
       this.needsMemory &&
       machine.movableNodes.size > 1 &&
-      (scanner.expectsEstimate(process) || this.turns?.isLearning(thread) === true);
+      (scanner.expectsEstimate(process) || this.addresses.turns?.isLearning(thread) === true);
     admit(periods, this.meter.source, host.now(), this.settings.interval, awaitsMemory);
     if (periods.some(({ admitted }) => admitted)) this.quickLooksLeft = 0;
     const plan = this.policy && (await this.place(this.policy, byProcess));
@@ -275,17 +265,7 @@ export class Supervisor {
       placer.targetsOfPages(periods, machine, plan?.moveMemory === true),
       machine,
     );
-    if (!this.turns) return;
-    // A thread's pages set out as it moves, by its last samples. A turn after that finds those that were missed.
-    const remembered = moved.flatMap(
-      (thread) => scanner.memoryOf(thread.process).samples.of(thread)?.byAddress ?? [],
-    );
-    const isNew = new Set(moved);
-    this.mover.offer([
-      ...remembered.map((sample) => ({ ...sample, earlier: [] })),
-      ...accesses.filter(({ thread }) => !isNew.has(thread)),
-    ]);
-    this.turns.hurry(this.mover.takeServed());
+    this.addresses.feedMover(moved);
   }
 
   /** Returns the plan, if it was carried out. */

@@ -2,7 +2,7 @@
 import { parseArgs } from 'node:util';
 import { ascending, median } from '../../src/util/collections.js';
 import type { LabOptions } from '../lab/guest.js';
-import { unpackedDir } from '../lab/image.js';
+import { unpackedDir } from '../lab/systems.js';
 import { runSteps } from '../lab/steps.js';
 import { quote } from '../support/project.js';
 import { SCENARIOS, type Figures } from './scenarios.js';
@@ -68,12 +68,12 @@ async function main() {
     const commandOf = (scenario: keyof typeof SCENARIOS) =>
       `${prefix ? `${prefix} --` : ''} ${SCENARIOS[scenario].command}`;
     const steps = runs.flatMap((run) =>
-      scenarios.map((scenario) => [`${scenario} ${run}`, commandOf(scenario)]),
+      scenarios.map((scenario) => [`${scenario}.${run}`, commandOf(scenario)]),
     );
     console.error(`${contender}: ${steps.length} runs`);
     const outputs = await runSteps(Object.fromEntries(steps), { perf: true, fast: true, ...options });
     for (const scenario of scenarios) {
-      const figures = runs.map((run) => SCENARIOS[scenario].measure(outputs[`${scenario} ${run}`]!));
+      const figures = runs.map((run) => SCENARIOS[scenario].measure(outputs[`${scenario}.${run}`]!));
       results.get(scenario)!.set(contender, figures);
       console.error(`  ${scenario} ${JSON.stringify(figures)}`);
     }

@@ -85,6 +85,7 @@ describe('x86-64, with rdi at the array, rsi 64 bytes into it, rcx 5 and rdx -2'
     [`popcnt rcx,rdx; test ecx,ecx; jne .+6; ${BY_RDX}`, 'nothing'],
     [`ret; ${BY_RCX}`, 'nothing'],
     ['movzx ecx,byte ptr [rdi+rcx] | ret', 'unknown'],
+    [`movzx ecx,byte ptr [rdi+rcx] | ${BY_RDX}`, 'unknown'],
     ['', 'unknown'],
   ])('%s gives no address, and never a stale one', (program, use) => expect(run(program)).toBe(use));
 });

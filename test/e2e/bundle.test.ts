@@ -3,7 +3,7 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { unpackedDir } from '../lab/image.js';
+import { unpackedDir } from '../lab/systems.js';
 import { quote, root } from '../support/project.js';
 import { bash } from '../support/shell.js';
 import { lacks } from '../support/tools.js';

@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
+import { release } from 'node:os';
 import { describe, expect, test } from 'vitest';
 import { bash, scratch, start } from '../support/shell.js';
 import { lacksWorkloads } from '../support/workloads.js';
@@ -93,6 +94,24 @@ describe.skipIf(lacksWorkloads('dino init and doctor'))('dino init and doctor', 
     );
     await run.waitFor(/(dino: 2 placed\n){3}/, 'stderr');
     expect(run.output.stderr).not.toContain('dropped');
+  });
+
+  test('doctor notices counters that class the known loops wrongly, and describes the machine', () => {
+    const { checks, system } = json(
+      'DINO_MISS_EVENTS=task-clock DINO_INSTRUCTION_EVENT=cpu-clock dino doctor --json',
+    );
+    expect(checks.counters).toMatchObject({
+      status: 'limited',
+      detail: expect.stringMatching(/wrong class for spin$/),
+    });
+    expect(system).toMatchObject({
+      kernel: release(),
+      pageBytes: expect.any(Number),
+      topology: { cpus: expect.any(Array) },
+    });
+    expect(json('DINO_ADDRESS_SOURCE=page-faults dino doctor --json').checks.sampling.sources).toMatchObject([
+      { source: 'page-faults', status: 'ok' },
+    ]);
   });
 
   test('doctor tries each capability, and names the remedy for a blocked one', () => {

@@ -6,7 +6,7 @@ import { PerfRegisterSampler } from '../../src/linux/perf/register-sampler.js';
 import { bash, scratch, start, until } from '../support/shell.js';
 import { lacksWorkloads } from '../support/workloads.js';
 
-const { source, obstacle } = chooseSampler('registers', false);
+const { source, obstacle } = chooseSampler({ addressSource: 'registers', counters: true }, false);
 if (!source) process.stderr.write(`Skipping "register samples": ${obstacle!.cause}\n`);
 
 async function turnOf(id: number) {
@@ -64,6 +64,15 @@ describe.skipIf(lacksWorkloads('register samples') || (!source && !process.env.C
           expect(addresses.length).toBeGreaterThan(80);
           expect(addresses.filter((address) => address < from || address >= to)).toEqual([]);
         }
+      },
+    );
+
+    test.runIf(process.arch === 'x64')(
+      'a load that overwrites its own address never passes for a hit',
+      async () => {
+        const job = start(['loops', 'lookup', '256']);
+        await job.waitFor(/\n/);
+        expect((await turnOf(job.pid)).length).toBeLessThan(50);
       },
     );
 

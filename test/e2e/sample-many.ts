@@ -5,6 +5,8 @@ import { PerfSampler } from '../../src/linux/perf/sampler.js';
 
 const job = { id: Number(process.argv[2]), name: 'idle', program: 'idle', parentId: undefined };
 const threads = numberedEntries(`/proc/${job.id}/task`).map((id) => ({ id, process: job, demandSeconds: 0 }));
-const sampler = new PerfSampler(chooseSampler('page-faults', false).source!);
+const sampler = new PerfSampler(
+  chooseSampler({ addressSource: 'page-faults', counters: true }, false).source!,
+);
 for (const count of [8, 64, threads.length]) sampler.watch(threads.slice(0, count), []);
 console.log(sampler.unsampled);

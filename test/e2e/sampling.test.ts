@@ -3,14 +3,15 @@ import { readFileSync } from 'node:fs';
 import { cpus } from 'node:os';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { chooseSampler } from '../../src/linux/perf/choose-sampler.js';
-import { decodeRecords } from '../../src/linux/perf/records.js';
+import { SampleStream } from '../../src/linux/perf/sample-stream.js';
+import { decodeRecords, SAMPLE_FIELDS } from '../../src/linux/perf/records.js';
 import { PerfSampler } from '../../src/linux/perf/sampler.js';
 import { readPerfData } from '../support/perf-data.js';
 import { root } from '../support/project.js';
 import { bash, scratch, start, until } from '../support/shell.js';
 import { lacksWorkloads } from '../support/workloads.js';
 
-const { source, obstacle } = chooseSampler('page-faults', false);
+const { source, obstacle } = chooseSampler({ addressSource: 'page-faults', counters: true }, false);
 if (!source) process.stderr.write(`Skipping "real samples": ${obstacle!.cause}\n`);
 
 describe.skipIf(lacksWorkloads('real samples', 'perf') || (!source && !process.env.CI))(
@@ -56,6 +57,18 @@ describe.skipIf(lacksWorkloads('real samples', 'perf') || (!source && !process.e
       // The smallest ring is two pages, and the kernel grants each user 129 pages for each CPU.
       expect(unsampled(THREADS * 8)).toBe(0);
       expect(unsampled(0)).toBe(Math.max(0, THREADS - Math.floor((129 * cpus().length) / 2)));
+    });
+
+    test('a source that would interrupt the job 5,000 times a second is held to the budget', async () => {
+      const job = start(['stream', '1']);
+      await job.waitFor(/\n/);
+      const attributes = { type: 1, config: 0n, samplePeriod: 200_000, sampleType: SAMPLE_FIELDS.tid };
+      const stream = new SampleStream({ attributes, interrupts: true }, { thread: job.pid }, 8);
+      onTestFinished(() => stream.close());
+      const began = performance.now();
+      let taken = 0;
+      await until(() => (taken += stream.read(1).taken)).toBeGreaterThan(300);
+      expect(taken).toBeLessThanOrEqual(90 * (2.1 + (performance.now() - began) / 1000));
     });
 
     test('a recording by perf decodes as perf decodes it', () => {

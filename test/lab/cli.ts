@@ -3,12 +3,13 @@ import { parseArgs } from 'node:util';
 import { quote, root } from '../support/project.js';
 import { lacks } from '../support/tools.js';
 import { runInLab } from './guest.js';
-import { labNeeds } from './image.js';
 import { MACHINES, type MachineName } from './machines.js';
+import { needsOf, SYSTEMS, USUAL_SYSTEM, type SystemName } from './systems.js';
 
-const USAGE = `Usage: npm run lab -- [--root] [--balancing] [--perf] [--cluster] [--machine=NAME] [COMMAND...]
+const USAGE = `Usage: npm run lab -- [--root] [--balancing] [--perf] [--cluster] [--machine=NAME] [--system=NAME] [COMMAND...]
 Runs COMMAND (one word: a bash script; none: a shell) in an emulated NUMA machine.
-Machines: ${Object.keys(MACHINES).join(', ')}`;
+Machines: ${Object.keys(MACHINES).join(', ')}
+Systems: ${Object.keys(SYSTEMS).join(', ')}`;
 
 function parse(args: string[]) {
   const firstWord = args.findIndex((arg) => !arg.startsWith('--'));
@@ -22,17 +23,28 @@ function parse(args: string[]) {
       perf: flag,
       cluster: flag,
       machine: { type: 'string', default: 'even' },
+      system: { type: 'string', default: USUAL_SYSTEM },
     },
   });
   if (!(values.machine in MACHINES)) throw new Error(`No machine is called "${values.machine}".`);
-  return { ...values, machine: values.machine as MachineName, command: args.slice(split) };
+  if (!(values.system in SYSTEMS)) throw new Error(`No system is called "${values.system}".`);
+  return {
+    ...values,
+    system: values.system as SystemName,
+    machine: values.machine as MachineName,
+    command: args.slice(split),
+  };
 }
 
 try {
   const { command, ...flags } = parse(process.argv.slice(2));
-  execFileSync('sh', [`${root}/test/setup/system.sh`], { stdio: ['ignore', 2, 2] });
-  if (lacks('the lab', ...labNeeds)) process.exit(1);
-  execFileSync('make', ['-s', '-C', `${root}/test/workloads`], { stdio: ['ignore', 2, 2] });
+  execFileSync(
+    'sh',
+    [`${root}/test/setup/system.sh`, ...(flags.system === USUAL_SYSTEM ? [] : ['other-labs'])],
+    { stdio: ['ignore', 2, 2] },
+  );
+  if (lacks('the lab', ...needsOf(flags.system))) process.exit(1);
+  SYSTEMS[flags.system].install();
   const script = command.length > 1 ? command.map(quote).join(' ') : (command[0] ?? 'exec bash');
   const { status } = await runInLab(script, {
     ...flags,

@@ -3,12 +3,16 @@ import { once } from 'node:events';
 import { chmodSync, existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
-import { quote, root } from '../support/project.js';
-import { buildImage, clusterDir, unpackedDir } from './image.js';
+import { quote } from '../support/project.js';
+import { buildImage, clusterDir } from './image.js';
+import { SYSTEMS, unpackedDir, USUAL_SYSTEM, type SystemName } from './systems.js';
 import { machineArguments, type MachineName } from './machines.js';
 
 export interface LabOptions {
   machine?: MachineName;
+  system?: SystemName;
+  /** More for the kernel's command line. */
+  bootFlags?: string;
   /** The kernel's automatic NUMA balancing. */
   balancing?: boolean;
   /** Allows perf events, which Debian forbids to ordinary users. */
@@ -35,8 +39,9 @@ const FAST = 'nospectre_v2 mds=off norandmaps init_on_alloc=0 randomize_kstack_o
 const ancestors = (path: string): string[] => (path === '/' ? [] : [path, ...ancestors(dirname(path))]);
 
 function bootScript(options: LabOptions) {
+  const { project: root, nodeDir, rootDir, console } = SYSTEMS[options.system ?? USUAL_SYSTEM];
   const user = options.asRoot ? 'root' : 'labuser';
-  const path = `${root}/bin:${root}/test/workloads/build:${dirname(process.execPath)}:/usr/local/bin:/usr/bin:/usr/sbin:/bin:/sbin`;
+  const path = `${root}/bin:${root}/test/workloads/build:${nodeDir}:/usr/local/bin:/usr/bin:/usr/sbin:/bin:/sbin`;
   const asUser = `setpriv --reuid=${user} --regid=${user} --clear-groups env HOME=/home/lab USER=${user} bash /lab/script.sh`;
   return `
 export PATH=${quote(path)} LANG=C.UTF-8 TERM=${quote(process.env.TERM ?? 'vt100')}
@@ -45,7 +50,7 @@ echo 'labuser:x:4242:' >>/etc/group
 echo '127.0.0.1 localhost lab' >/etc/hosts
 install -d -o labuser -g labuser /home/lab
 # The checkout and Node may lie under a private home directory. This changes only the overlay.
-chmod a+rx ${[...ancestors(root), ...ancestors(dirname(process.execPath)), ...ancestors(unpackedDir)].map(quote).join(' ')}
+chmod a+rx ${[...ancestors(root), ...ancestors(nodeDir), ...(rootDir === '/' ? ancestors(unpackedDir) : [])].map(quote).join(' ')}
 echo ${options.balancing ? 1 : 0} >/proc/sys/kernel/numa_balancing
 echo ${options.perf ? 2 : 3} >/proc/sys/kernel/perf_event_paranoid
 cd ${quote(root)}
@@ -53,7 +58,7 @@ chmod 666 /lab/stdout /lab/stderr
 ${options.perf || options.asRoot ? 'hold-faults 2>>/lab/stderr' : ''}
 ${options.cluster ? `bash test/lab/cluster.sh ${quote(clusterDir)} >>/lab/stderr 2>&1 || busybox poweroff -f` : ''}
 . /lab/setup.sh >>/lab/stderr 2>&1
-${options.interactive ? `setsid -cw ${asUser} <>/dev/ttyS0 >&0 2>&0` : `${asUser} </dev/null >>/lab/stdout 2>>/lab/stderr`}
+${options.interactive ? `setsid -cw ${asUser} <>/dev/${console} >&0 2>&0` : `${asUser} </dev/null >>/lab/stdout 2>>/lab/stderr`}
 echo $? >/lab/status
 busybox poweroff -f
 `;
@@ -98,15 +103,16 @@ async function bootAndRun(script: string, options: LabOptions) {
       chmodSync(join(exchange, name), 0o644);
     }
 
-    const { kernel, initramfs } = buildImage(dir);
+    const { kernel, initramfs } = buildImage(dir, options.system ?? USUAL_SYSTEM);
+    const system = SYSTEMS[options.system ?? USUAL_SYSTEM];
     const share = (tag: string, path: string) =>
       `local,mount_tag=${tag},path=${path},security_model=none,multidevs=remap`;
     // prettier-ignore
-    const qemu = spawn('qemu-system-x86_64', [
-      '-accel', 'tcg,thread=multi', '-cpu', 'Nehalem', ...machineArguments(options.machine ?? 'even'),
+    const qemu = spawn(system.qemu[0]!, [
+      ...system.qemu.slice(1), '-accel', 'tcg,thread=multi', ...machineArguments(options.machine ?? 'even'),
       '-nodefaults', '-nic', 'none', '-display', 'none', '-no-reboot',
-      '-kernel', kernel, '-initrd', initramfs, '-append', `console=ttyS0 loglevel=1 panic=-1 tsc=reliable${options.fast ? ` ${FAST}` : ''}${options.perf ? ' pti=off' : ''}`,
-      '-virtfs', `${share('host', '/')},readonly=on`, '-virtfs', share('exchange', exchange),
+      '-kernel', kernel, '-initrd', initramfs, '-append', `console=${system.console} loglevel=1 panic=-1 tsc=reliable ${options.bootFlags ?? ''}${options.fast ? ` ${FAST}` : ''}${options.perf ? ' pti=off' : ''}`,
+      '-virtfs', `${share('host', system.rootDir)},readonly=on`, '-virtfs', share('exchange', exchange),
       '-chardev', options.interactive ? 'stdio,id=console,signal=off' : `file,id=console,path=${dir}/console`,
       '-serial', 'chardev:console',
     ], {

@@ -70,7 +70,7 @@ describe.skipIf(missing)('restricted machines', () => {
 
   test('doctor moves a page, and gives the command that allows perf events', () => {
     expect(output.doctor).toMatch(
-      /a page moved from node[^]*estimate intensity from footprints, place threads[^]*sudo sysctl kernel.perf_event_paranoid=2/,
+      /pages moved to each of the nodes 0-3[^]*estimate intensity from footprints, place threads[^]*sudo sysctl kernel.perf_event_paranoid=2/,
     );
   });
 });

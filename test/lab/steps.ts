@@ -1,13 +1,11 @@
-import { execFileSync } from 'node:child_process';
-
-import { root } from '../support/project.js';
 import { runInLab, type LabOptions } from './guest.js';
+import { SYSTEMS, USUAL_SYSTEM } from './systems.js';
 
 const MARK = '@@step';
 
 /** Runs named scripts one after the other in one guest. Gives each one's output, with stderr merged in. */
 export async function runSteps<Name extends string>(steps: Record<Name, string>, options: LabOptions = {}) {
-  execFileSync('make', ['-s', '-C', `${root}/test/workloads`]);
+  SYSTEMS[options.system ?? USUAL_SYSTEM].install();
   const scripts = Object.entries<string>(steps).map(
     ([name, script]) => `echo "${MARK} ${name} $SECONDS"\n(\n${script}\n) 2>&1`,
   );

@@ -41,6 +41,7 @@ test('samples, losses and throttles come through a ring that wraps at any point'
           samples: items
             .filter((item) => typeof item === 'number')
             .map((address) => ({ thread: 7, address })),
+          taken: items.filter((item) => typeof item === 'number').length,
           lost: 5 * count('lost') + 2 * count('lost samples'),
           throttles: count('throttle'),
         });

@@ -19,6 +19,7 @@ test('a name with spaces, brackets or line ends does not shift the fields of sta
         faults: 10,
         isExiting: false,
         isKernelThread: false,
+        runSeconds: 0.29,
         startTime: 22,
         image: '26,27,28',
         cpu: 39,

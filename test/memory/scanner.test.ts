@@ -69,7 +69,7 @@ test('a process that has grown too large to probe has no reading, not its old on
   expect(latest()).toMatchObject({
     reading: undefined,
     isAdmitted: false,
-    unmeasured: expect.stringContaining('1%'),
+    unmeasured: expect.stringContaining('10 ms'),
   });
 });
 
@@ -104,8 +104,8 @@ test('a process that shares its CPU pays for probes from the time that it runs',
   const { host } = watch([mapping(128, 0, { huge: false })]);
   host.others = () => [{ mask: 1n }];
   await host.advance(600);
-  // 0.4% of 300 s pays for nine probes of 0.13 s.
-  expect(host.memory.clears).toBe(9);
+  // 0.4% of 300 s pays for eight probes of 0.135 s, with the time that they hold the mmap lock.
+  expect(host.memory.clears).toBe(8);
   expect((host.memory.clears * 128 * 256 * 4e-6) / 300).toBeLessThan(0.01);
 });
 

@@ -1,5 +1,5 @@
 #!/bin/sh
-# system.sh [bench]: installs the Debian packages that the tests (and the lab benchmark) use.
+# system.sh [bench|other-labs]: installs the Debian packages that the tests use, and those of the benchmarks or the other labs.
 # Where it cannot, it names what is missing; the suites that need it then skip (or fail, under CI).
 set -eu
 
@@ -10,6 +10,7 @@ packages='gcc libc6-dev make bzip2 xz-utils cpio busybox-static qemu-system-x86 
 # These hold the programs without the services that would start them.
 [ "${1-}" != bench ] || packages="$packages apache2-bin apache2-utils libapache2-mod-php8.2 php8.2-mysql
   mariadb-server-core mariadb-client-core hwloc-nox"
+[ "${1-}" != other-labs ] || packages="$packages qemu-system-arm gcc-aarch64-linux-gnu libc6-dev-arm64-cross"
 cache=${XDG_CACHE_HOME:-$HOME/.cache}/dino-lab
 
 as_root() {
@@ -57,3 +58,5 @@ To run them, unpack that package with: dpkg -x FILE.deb $cache/kernel" >&2
 [ -d "$cache/modules" ] || unpack modules lmod environment-modules 2>/dev/null ||
   echo "Could not fetch Debian's lmod and environment-modules, so the bundle's suite is skipped." >&2
 [ "${1-}" != bench ] || [ -d "$cache/numad" ] || unpack numad numad
+[ "${1-}" != other-labs ] || sh "$(dirname "$0")/other-labs.sh" ||
+  echo "Could not fetch Debian's Linux 6.1 and its packages for arm64, so those labs are skipped." >&2

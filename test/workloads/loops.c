@@ -2,7 +2,8 @@
 // the bounds of its array, and runs until it is killed.
 //
 //   triad   streams through three arrays          chase   follows a random cycle of pointers
-//   random  reads at random                       gather  reads at random through an array of indices
+//   random  reads at random                       gather  adds up what an array of indices names
+//   lookup  as gather, but each load overwrites its own index, which leaves no address to sample
 //   spin    only computes                         rare    computes, and reads at random once in 4096 steps
 #include <stdint.h>
 
@@ -11,7 +12,7 @@
 static inline uint64_t next(uint64_t x) { return x * 6364136223846793005UL + 1442695040888963407UL; }
 
 int main(int argc, char **argv) {
-  if (argc < 3) errx(2, "usage: loops triad|chase|random|gather|spin|rare MEBIBYTES [small]");
+  if (argc < 3) errx(2, "usage: loops triad|chase|random|gather|lookup|spin|rare MEBIBYTES [small]");
   const char *kind = argv[1];
   uint64_t bytes = atof(argv[2]) * MIB, count = bytes / 8, x = 1;
   uint64_t *data = (uint64_t *)map_guarded(bytes);
@@ -26,7 +27,7 @@ int main(int argc, char **argv) {
       data[8 * other] = kept;
     }
   }
-  if (!strcmp(kind, "gather"))
+  if (!strcmp(kind, "gather") || !strcmp(kind, "lookup"))
     for (uint64_t i = 0; i < indices; i++) data[i] = ((x = next(x)) >> 20) % count;
   dprintf(1, "%d %lu %lu\n", getpid(), (uint64_t)data, (uint64_t)data + bytes);
 
@@ -40,6 +41,12 @@ int main(int argc, char **argv) {
   if (!strcmp(kind, "random"))
     for (;;) (void)((volatile char *)data)[((x = next(x)) >> 20) % bytes];
   if (!strcmp(kind, "gather"))
+    for (volatile double total;;) {
+      double sum = 0;
+      for (uint64_t i = 0; i < indices; i++) sum += ((double *)data)[data[i]];
+      total = sum, (void)total;
+    }
+  if (!strcmp(kind, "lookup"))
     for (;;)
       for (uint64_t i = 0; i < indices; i++) (void)((volatile uint64_t *)data)[data[i]];
   for (int is_rare = !strcmp(kind, "rare");;) {

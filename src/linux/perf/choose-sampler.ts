@@ -1,10 +1,13 @@
+import type { Settings } from '../../config/options.js';
 import { codeOf } from '../../util/errors.js';
 import { fromMask } from '../../topology/cpu-set.js';
 import { getAffinity } from '../affinity.js';
 import { perfFailure, type Obstacle } from '../remedies.js';
 import { readProcessor } from './processor.js';
-import { sampleSources, type SampleSource, type SourceName } from './sample-events.js';
+import { HARDWARE_SOURCES, sampleSources, type SampleSource } from './sample-events.js';
 import { SampleStream } from './sample-stream.js';
+
+type Wishes = Pick<Settings, 'addressSource' | 'counters'>;
 
 export interface SamplerChoice {
   readonly source: SampleSource | undefined;
@@ -12,7 +15,7 @@ export interface SamplerChoice {
   readonly obstacle: Obstacle | undefined;
 }
 
-function tryOnSelf({ events, perCpu, paranoia }: SampleSource): Obstacle | undefined {
+export function whyNotOpen({ events, perCpu, paranoia }: SampleSource): Obstacle | undefined {
   try {
     const target = perCpu ? { cpu: fromMask(getAffinity(0))[0]! } : { thread: 0 };
     for (const event of events) new SampleStream(event, target, 1).close();
@@ -22,19 +25,41 @@ function tryOnSelf({ events, perCpu, paranoia }: SampleSource): Obstacle | undef
   }
 }
 
-/** Page faults show the use of memory that exists only while the kernel's balancing provokes them. */
-export function chooseSampler(wanted: SourceName | 'auto' | 'off', kernelBalances: boolean): SamplerChoice {
-  if (wanted === 'off') return { source: undefined, obstacle: { cause: 'they are turned off' } };
+/** Best first. `otherwise` is for when there is none. */
+export function candidateSources(
+  { addressSource: wanted, counters }: Wishes,
+  kernelBalances: boolean,
+  processor = readProcessor(),
+): { sources: SampleSource[]; otherwise: Obstacle } {
+  const isWanted = ({ name }: SampleSource): boolean => {
+    if (wanted !== 'auto') return name === wanted;
+    // IBS and SPE serve one user at a time, so they are left to the job's profiler along with the counters.
+    if (HARDWARE_SOURCES.includes(name)) return counters;
+    // Pages in use fault only while the kernel's balancing marks them.
+    return name !== 'page-faults' || kernelBalances;
+  };
+  const cause =
+    wanted === 'off'
+      ? 'they are turned off'
+      : `this machine has no ${wanted === 'auto' ? 'source of them' : wanted}`;
+  return { sources: sampleSources(processor).filter(isWanted), otherwise: { cause } };
+}
+
+/** The first that opens, except those that have proved `useless`. */
+export function chooseSampler(
+  wishes: Wishes,
+  kernelBalances: boolean,
+  useless: readonly string[] = [],
+): SamplerChoice {
+  const { sources, otherwise } = candidateSources(wishes, kernelBalances);
   let obstacle: Obstacle | undefined;
-  for (const source of sampleSources(readProcessor()).filter(
-    ({ name }) => wanted === 'auto' || name === wanted,
-  )) {
-    const failure = tryOnSelf(source);
-    const isSilent = source.name === 'page-faults' && wanted === 'auto' && !kernelBalances;
-    if (!failure && !isSilent) return { source, obstacle };
+  for (const source of sources) {
+    const failure = useless.includes(source.name)
+      ? { cause: `${source.name} gave none` }
+      : whyNotOpen(source);
+    if (!failure) return { source, obstacle };
     // The first remedy asks for the least privilege that gives the best source.
-    if (!obstacle?.remedy) obstacle = failure ?? obstacle;
+    if (!obstacle?.remedy) obstacle = failure;
   }
-  const cause = wanted === 'auto' ? 'this machine has no source of them' : `this machine has no ${wanted}`;
-  return { source: undefined, obstacle: obstacle ?? { cause } };
+  return { source: undefined, obstacle: obstacle ?? otherwise };
 }

@@ -45,6 +45,8 @@ export interface RawSample {
 
 export interface Decoded {
   readonly samples: RawSample[];
+  /** All that the kernel wrote, of which `samples` may be a part. */
+  taken: number;
   /** Samples that the kernel dropped because the ring was full or the hardware lost them. */
   lost: number;
   /** Times that the kernel paused the event for firing too often. */
@@ -85,7 +87,7 @@ export function decodeRecords(bytes: Buffer, sampleType: number, limit = Infinit
     address: sampleType & SAMPLE_FIELDS.address ? word(at + address) : 0,
     dataSource: sampleType & SAMPLE_FIELDS.dataSource ? bytes.readBigUInt64LE(at + dataSource) : undefined,
   }));
-  return { samples, lost, throttles };
+  return { samples, taken: starts.length, lost, throttles };
 }
 
 const DRAM_LEVELS = 0x380n;

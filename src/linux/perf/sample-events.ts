@@ -6,10 +6,14 @@ import { SAMPLE_FIELDS } from './records.js';
 
 export type SourceName = 'pebs' | 'ibs' | 'spe' | 'registers' | 'page-faults';
 
+export const HARDWARE_SOURCES: readonly SourceName[] = ['pebs', 'ibs', 'spe'];
+
 export interface SampleEvent {
   readonly attributes: Attributes;
   /** Must be opened first, as the leader of its group. */
   readonly leader?: Attributes;
+  /** Whether each sample costs the job an interrupt, and so is held to the budget. */
+  readonly interrupts?: boolean;
   /** SPE writes packets of its own to a second buffer. */
   readonly writesPackets?: boolean;
 }
@@ -36,7 +40,10 @@ function pebsEvent({ type, name, events }: Pmu, { family, model }: Processor): S
   // A precision of 3 needs a counter that these events cannot use on Sapphire Rapids.
   const precise = { type, preciseIp: 2 };
   if (family === 6 && L3_MISS_MODELS.includes(model)) {
-    return { attributes: { ...precise, config: 0x20d1n, samplePeriod: 20011, sampleType: ADDRESSES } };
+    return {
+      attributes: { ...precise, config: 0x20d1n, samplePeriod: 20011, sampleType: ADDRESSES },
+      interrupts: true,
+    };
   }
   if (!events.includes('mem-loads')) return undefined;
   const isAtom = name === 'cpu' ? ATOM_MODELS.includes(model) : name !== 'cpu_core';
@@ -48,6 +55,7 @@ function pebsEvent({ type, name, events }: Pmu, { family, model }: Processor): S
       samplePeriod: 10009,
       sampleType: ADDRESSES_WITH_LEVEL,
     },
+    interrupts: true,
     leader: events.includes('mem-loads-aux') ? { type, config: 0x8203n } : undefined,
   };
 }
@@ -74,9 +82,15 @@ function ibs({ pmus }: Processor): SampleSource[] {
     sampleType: ADDRESSES_WITH_LEVEL,
   };
   if (pmu.formats.includes('swfilt'))
-    return [{ name: 'ibs', events: [{ attributes: { ...attributes, config2: 1n } }], paranoia: 2 }];
-  const events = [{ attributes: { ...attributes, includeKernel: true } }];
-  // Before Linux 6.2 it cannot follow a thread.
+    return [
+      {
+        name: 'ibs',
+        events: [{ attributes: { ...attributes, config2: 1n }, interrupts: true }],
+        paranoia: 2,
+      },
+    ];
+  const events = [{ attributes: { ...attributes, includeKernel: true }, interrupts: true }];
+  // Before Linux 6.2 it cannot follow a thread. Before 6.1 it opens but gives no address, and is soon replaced.
   return [
     { name: 'ibs', events, paranoia: 1 },
     { name: 'ibs', events, paranoia: 0, perCpu: true },

@@ -1,5 +1,6 @@
 import { closeSync } from 'node:fs';
 import { call, callForAddress, viewOf } from '../ffi.js';
+import { Allowance } from './allowance.js';
 import { openEvent, type Target } from './open.js';
 import { decodeRecords, isFromMemory, SAMPLE_FIELDS, thinOut, type Decoded } from './records.js';
 import { CONTROL, Ring } from './ring.js';
@@ -24,6 +25,7 @@ export class SampleStream {
   private readonly descriptor: number;
   private readonly records: Ring;
   private readonly packets: Ring | undefined;
+  private readonly allowance: Allowance | undefined;
 
   /** `pages` is a power of two. Throws EPERM if that is more than may be locked. */
   constructor(
@@ -33,7 +35,11 @@ export class SampleStream {
   ) {
     try {
       if (event.leader) this.descriptors.push(openEvent(event.leader, target));
-      this.descriptor = openEvent(event.attributes, target, this.descriptors[0]);
+      this.descriptor = openEvent(
+        event.interrupts ? { ...event.attributes, disabled: true } : event.attributes,
+        target,
+        this.descriptors[0],
+      );
       this.descriptors.push(this.descriptor);
 
       const main = this.map(0, 1 + (event.writesPackets ? 1 : pages));
@@ -56,6 +62,8 @@ export class SampleStream {
         );
         call('ioctl', this.descriptor, ENABLE, 0);
       }
+      if (event.interrupts) this.allowance = new Allowance();
+      this.renewAllowance(0);
     } catch (error) {
       this.close();
       throw error;
@@ -84,6 +92,7 @@ export class SampleStream {
       sampleType,
       includesHits ? Infinity : limit,
     );
+    this.renewAllowance(losses.taken + losses.lost);
     const fromMemory = samples.filter(
       ({ address, dataSource }) => address !== 0 && (dataSource === undefined || isFromMemory(dataSource)),
     );
@@ -93,6 +102,12 @@ export class SampleStream {
   close(): void {
     for (const [address, length] of this.mapped.splice(0).reverse()) call('munmap', address, length);
     for (const descriptor of this.descriptors.splice(0).reverse()) closeSync(descriptor);
+  }
+
+  private renewAllowance(taken: number): void {
+    const more = this.allowance?.renew(taken, performance.now() / 1000) ?? 0;
+    // To the kernel, none means no limit.
+    if (more > 0) this.enableFor(more);
   }
 
   /** Stopping the event makes the hardware hand over what it holds. A full buffer has stopped it already. */

@@ -1,7 +1,8 @@
 import type { Allocation } from '../../topology/topology.js';
 import { allocationIn } from '../allocation.js';
+import { Children } from '../children.js';
 import { readText } from '../files.js';
-import { idsIn, ProcFile, readStat } from '../procfs.js';
+import { ProcFile, readStat } from '../procfs.js';
 import type { Root, Scope } from './scope.js';
 
 /** The whole environment of the launcher's own helper processes, which are not part of the job. */
@@ -13,17 +14,17 @@ export class LaunchedScope implements Scope {
   // The launcher starts this process just before the job.
   private readonly jobStartTime = readStat(process.pid)?.startTime ?? 0;
 
-  private readonly children: ProcFile;
+  private readonly children: Children;
   private readonly status: ProcFile;
 
   constructor(private readonly launcher: number) {
     // Its first thread starts all of its children, and is the one that the kernel gives orphans to.
-    this.children = new ProcFile(`/proc/${launcher}/task/${launcher}/children`);
+    this.children = new Children(launcher, launcher);
     this.status = new ProcFile(`/proc/${launcher}/status`);
   }
 
   findRoots(isMember: (pid: number) => boolean): Root[] {
-    const candidates = idsIn(this.children.read()).filter((pid) => !isMember(pid));
+    const candidates = this.children.read().filter((pid) => !isMember(pid));
     this.strangers = new Set(candidates.filter((pid) => this.strangers.has(pid) || this.isStranger(pid)));
     return candidates
       .filter((pid) => !this.strangers.has(pid))

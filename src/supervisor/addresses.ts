@@ -1,0 +1,80 @@
+// Keeps the job's source of addresses going: turns of register samples, or the hardware's for as long as it delivers.
+import type { Emit } from '../host/events.js';
+import type { Host, JobProcess, JobThread } from '../host/host.js';
+import type { PageMover } from '../memory/mover.js';
+import type { Access } from '../memory/sample-feed.js';
+import type { MemoryScanner } from '../memory/scanner.js';
+import { Turns } from '../memory/turns.js';
+import type { Machine } from '../topology/machine.js';
+import { sum } from '../util/collections.js';
+import type { BusyPeriod } from './busy-threads.js';
+
+/** Of hungry threads' run time. A source that works gives dozens of addresses in each second of it. */
+const TRIAL = { seconds: 10, leastAddresses: 10 };
+
+export class Addresses {
+  turns: Turns | undefined;
+  private accesses: readonly Access[] = [];
+  private trial = { seconds: 0, addressesBefore: 0 };
+  private lastLookAt: number;
+
+  constructor(
+    private readonly host: Host,
+    private readonly scanner: MemoryScanner,
+    private readonly mover: PageMover,
+    private readonly isHungry: (thread: JobThread, by: 'counters' | 'any reading') => boolean,
+    private readonly emit: Emit,
+  ) {
+    this.lastLookAt = host.now();
+    this.adoptSource();
+  }
+
+  /** Once an interval, after the scanner. */
+  async update(byProcess: ReadonlyMap<JobProcess, readonly BusyPeriod[]>, machine: Machine): Promise<void> {
+    const elapsed = this.host.now() - this.lastLookAt;
+    this.lastLookAt += elapsed;
+    if (this.host.sampler?.isPrecise) this.judgeSource([...byProcess.values()].flat(), elapsed);
+    this.accesses = (await this.turns?.take(byProcess, machine)) ?? [];
+  }
+
+  /** A thread's pages set out as it moves, by its last samples. A turn after that finds those that were missed. */
+  feedMover(moved: ReadonlySet<JobThread>): void {
+    if (!this.turns) return;
+    const remembered = [...moved].flatMap(
+      (thread) => this.scanner.memoryOf(thread.process).samples.of(thread)?.byAddress ?? [],
+    );
+    const fresh = this.accesses.filter(({ thread }) => !moved.has(thread));
+    this.accesses = [];
+    this.mover.offer([...remembered.map((sample) => ({ ...sample, earlier: [] })), ...fresh]);
+    this.turns.hurry(this.mover.takeServed());
+  }
+
+  private judgeSource(periods: readonly BusyPeriod[], elapsed: number): void {
+    const { host, mover, trial } = this;
+    const isTried = ({ thread }: BusyPeriod): boolean =>
+      mover.isWatching(thread) && this.isHungry(thread, 'any reading');
+    trial.seconds += elapsed * sum(periods, (period) => (isTried(period) ? period.run : 0));
+    // Many threads add up to that within one look, before any ring has been drained.
+    if (trial.seconds < TRIAL.seconds * Math.max(1, periods.filter(isTried).length)) return;
+    const isUseless = mover.addressesSeen - trial.addressesBefore < TRIAL.leastAddresses;
+    this.trial = { seconds: 0, addressesBefore: mover.addressesSeen };
+    if (!isUseless || !host.replaceSampler) return;
+    const { source } = host.sampler!;
+    host.replaceSampler();
+    const next = this.adoptSource();
+    this.emit({
+      type: 'note',
+      text: `${source} opened but gave no usable addresses, so dino went on with ${next ?? 'none'}`,
+    });
+  }
+
+  private adoptSource(): string | undefined {
+    const { host } = this;
+    this.turns =
+      host.registers &&
+      new Turns(host, host.registers, this.scanner, (thread) => this.isHungry(thread, 'counters'));
+    const source = host.registers ? 'registers' : host.sampler?.source;
+    this.emit({ type: 'sampler', source, whyNone: host.whyNoSampler, kernelBalances: host.kernelBalances });
+    return source;
+  }
+}
