@@ -18,6 +18,7 @@ import { SELF, unavailable, type Finding } from './finding.js';
 import { judgeReadings, KnownLoops, LOOP_NAMES, type LoopName } from './known-loops.js';
 
 const THIS_THREAD = { id: SELF.id, process: SELF, demandSeconds: 0, runSeconds: 0 };
+const PATIENCE_MS = 8000;
 const COUNTING_MS = 100;
 const MOST_SAMPLING_MS = 2000;
 const ENOUGH_ADDRESSES = 20;
@@ -28,7 +29,18 @@ const thisMachine = (): Machine => describeMachine(readTopology(), readAllocatio
 const forEachLoop = (read: (name: LoopName) => number): Record<LoopName, number> =>
   Object.fromEntries(LOOP_NAMES.map((name) => [name, read(name)])) as Record<LoopName, number>;
 
-export function counters(settings: Settings): Finding {
+/** The loops are what they are meant to be only once Node has compiled them, which on a slow machine takes seconds. */
+function patiently(prove: () => Finding): Finding {
+  const end = performance.now() + PATIENCE_MS;
+  for (;;) {
+    const finding = prove();
+    if (finding.status === 'ok' || !finding.readings || performance.now() > end) return finding;
+  }
+}
+
+export const counters = (settings: Settings): Finding => patiently(() => proveCounters(settings));
+
+function proveCounters(settings: Settings): Finding {
   if (!settings.counters) return unavailable({ cause: 'they are turned off', remedy: 'use --counters' });
   const choice = chooseEvents(settings);
   const obstacle = whyNoCounters(choice);
@@ -102,7 +114,10 @@ export function sampling(settings: Settings): Finding {
   const sources = candidates.map((source): Finding => {
     const obstacle = whyNotOpen(source);
     if (obstacle) return { ...unavailable(obstacle), source: source.name };
-    return { ...(source.name === 'registers' ? proveRegisters() : proveStream(source)), source: source.name };
+    return {
+      ...(source.name === 'registers' ? patiently(proveRegisters) : proveStream(source)),
+      source: source.name,
+    };
   });
   const best = sources.findIndex(({ status }) => status !== 'unavailable');
   // The first remedy asks for the least privilege that gives the best source.

@@ -11,6 +11,7 @@ import { TurnBudget } from './budget.js';
 import { farShareOf, LEAST_SAMPLES, sparseSamples } from './far-share.js';
 import { negligibleOf } from './hot-memory.js';
 import type { ProcessMemory } from './process-memory.js';
+import { NEGLIGIBLE_BYTES } from './region.js';
 import { locateSamples, type Access } from './sample-feed.js';
 import type { MemoryScanner } from './scanner.js';
 
@@ -101,7 +102,9 @@ export class Turns {
       threads += members.length;
       memory.isSampledInTurns = isReadable;
       if (!hasNews || !isReadable) continue;
-      if (memory.isBeliedBy(accesses.slice(before), this.host.kernelBalances))
+      // No sample shows that a memory policy has been lifted, or that a child no longer shares the pages.
+      const isHeld = memory.regions.some((region) => region.hotBytes >= NEGLIGIBLE_BYTES && region.fixed);
+      if (isHeld || memory.isBeliedBy(accesses.slice(before), this.host.kernelBalances))
         await this.scanner.rescan(process);
       if (members.every(({ thread }) => this.samplings.get(thread)?.turns))
         memory.estimateHotRegions(this.host.now());

@@ -9,7 +9,7 @@ export const labNeeds = needsOf(USUAL_SYSTEM);
 
 // In dependency order. Each kernel has some of them built in.
 const MODULES =
-  'virtio virtio_ring virtio_pci_legacy_dev virtio_pci_modern_dev virtio_pci netfs fscache 9pnet 9pnet_virtio 9p overlay veth';
+  'virtio_ring virtio virtio_pci_legacy_dev virtio_pci_modern_dev virtio_pci netfs fscache 9pnet 9pnet_virtio 9p overlay veth';
 
 /** Builds an initramfs under `dir`, and returns it with the kernel that it fits. */
 export function buildImage(dir: string, system: SystemName) {

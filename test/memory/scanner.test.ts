@@ -65,7 +65,7 @@ test('a process that has grown too large to probe has no reading, not its old on
   await host.advance(5);
   expect(latest().reading?.class).toBe('turtle');
   process.mappings.push(mapping(1024, 0, { huge: false }));
-  await host.advance(2);
+  await host.advance(3);
   expect(latest()).toMatchObject({
     reading: undefined,
     isAdmitted: false,

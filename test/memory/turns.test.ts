@@ -169,3 +169,18 @@ test('with counters, a hungry thread is sampled at its misses and a quiet one on
   ]);
   expect(state.latest!.busy.map(({ reading }) => reading!.intensity)).toEqual([30, 0.1]);
 });
+
+test('a memory policy that held only while the data was allocated holds no thread for good', async () => {
+  const host = new FakeHost();
+  const areas = [0, 1].map(
+    (cpu) =>
+      host.spawn({ cpu, misses: 30, mappings: [mapping(64, 0, { hasUserPolicy: true })] }).process
+        .mappings[0]!,
+  );
+  addRegisters(host);
+  supervise(host, NO_COUNTERS);
+  await host.advance(5);
+  for (const area of areas) area.hasUserPolicy = false;
+  await host.advance(20);
+  expect([new Set(host.alive.map(host.domainOf)).size, trueLocality(host)]).toEqual([2, 1]);
+});

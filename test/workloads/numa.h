@@ -108,5 +108,5 @@ static inline double migrated_mib(void) {
   FILE *vmstat = fopen("/proc/vmstat", "r");
   while (fscanf(vmstat, "%63s %ld", name, &pages) == 2 && strcmp(name, "pgmigrate_success")) continue;
   fclose(vmstat);
-  return (double)pages * PAGE / MIB;
+  return (double)pages * getpagesize() / MIB;
 }
