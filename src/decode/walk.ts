@@ -64,7 +64,7 @@ export function addressInUse(set: InstructionSet, sampled: BigUint64Array, progr
     const isTaken = jump && (jump.isTaken(registers) ?? (jump.distance < 0 || undefined));
     if (instruction.leaves || (jump && isTaken === undefined)) break;
     instruction.run?.(registers);
-    registers.position += isTaken ? jump!.distance : instruction.length;
+    registers.position += isTaken ? jump.distance : instruction.length;
     instruction = program.at(registers.position);
   }
   return lost === 0 ? 'nothing' : 'unknown';

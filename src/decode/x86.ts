@@ -217,7 +217,7 @@ export function x86(iced: typeof Iced): InstructionSet {
 
   function translate(decoded: Iced.Instruction): Instruction | undefined {
     if (decoded.isInvalid) return undefined;
-    const [{ length, flowControl }, name] = [decoded, Mnemonic[decoded.mnemonic]!];
+    const [{ length, flowControl }, name] = [decoded, Mnemonic[decoded.mnemonic]];
     const [address, writes] = [dataAddress(decoded, name), writtenBy(decoded)];
     if (flowControl === FlowControl.Next)
       return { length, address, writes, run: effectOf(decoded, name, writes) };

@@ -7,7 +7,7 @@ export const IS_HUNGRY = { stream: true, chase: true, spin: false };
 export type LoopName = keyof typeof IS_HUNGRY;
 export const LOOP_NAMES = Object.keys(IS_HUNGRY) as LoopName[];
 
-const STEPS = 50_000;
+const ROUNDS = 2000;
 const WORDS_PER_LINE = 16;
 const WARM_UP_MS = 30;
 
@@ -19,21 +19,26 @@ function makeLoops(): NonNullable<typeof shared> {
   const bytes = 2 ** Math.ceil(Math.log2(Math.min(Math.max(4 * cacheBytes, 128 * MIB), 512 * MIB)));
   const words = new Int32Array(bytes / 4).fill(1);
   const mask = words.length - 1;
+  const write = (at: number): number => ((words[at] = 1), (at + WORDS_PER_LINE) & mask);
+  // Each address depends on the word that was read before.
+  const follow = (at: number): number => (Math.imul(at, 1_664_525) + words[at]!) & mask;
+  // Eight steps to a round, or Node's own check in each round would be the access that most samples find.
   const loops = {
     stream(from: number): number {
       let at = from & mask;
-      for (let step = 0; step < STEPS; step++, at = (at + WORDS_PER_LINE) & mask) words[at] = 1;
+      for (let round = 0; round < ROUNDS; round++)
+        at = write(write(write(write(write(write(write(write(at))))))));
       return at;
     },
-    // Each address depends on the word that was read before.
     chase(from: number): number {
       let at = from & mask;
-      for (let step = 0; step < STEPS; step++) at = (Math.imul(at, 1_664_525) + words[at]!) & mask;
+      for (let round = 0; round < ROUNDS; round++)
+        at = follow(follow(follow(follow(follow(follow(follow(follow(at))))))));
       return at;
     },
     spin(from: number): number {
       let value = from;
-      for (let step = 0; step < STEPS; step++) value = (Math.imul(value, 1_664_525) + 1) & mask;
+      for (let round = 0; round < 8 * ROUNDS; round++) value = (Math.imul(value, 1_664_525) + 1) & mask;
       return value;
     },
   };

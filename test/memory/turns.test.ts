@@ -184,3 +184,25 @@ test('a memory policy that held only while the data was allocated holds no threa
   await host.advance(20);
   expect([new Set(host.alive.map(host.domainOf)).size, trueLocality(host)]).toEqual([2, 1]);
 });
+
+test('a helper thread that is busy now and then moves no hungry thread about', async () => {
+  const host = new FakeHost();
+  const array = mapping(320, 0);
+  const threads = team(host, [...range(8), 0], [array]);
+  const helper = threads.pop()!;
+  const random = seededRandom(1);
+  addRegisters(host, undefined, (thread) =>
+    thread === helper ? undefined : array.start + Math.floor((threads.indexOf(thread) + random()) * 40 * MIB),
+  );
+  helper.load = 0;
+  const { state } = supervise(host, NO_COUNTERS);
+  await host.advance(15);
+  const [moves, bytes] = [state.threadMoves, state.movedBytes];
+  for (const seconds of [2, 4, 8, 3, 20, 2]) {
+    helper.load = 1;
+    await host.advance(seconds);
+    helper.load = 0;
+    await host.advance(10);
+  }
+  expect([state.threadMoves, state.movedBytes]).toEqual([moves, bytes]);
+});

@@ -18,14 +18,16 @@ describe.each([
           kill -64 $!; wait $!; tail -n +2 heard; ending dino run -q -- sh -c 'kill -HUP $$'`,
         doctor: 'dino doctor --json',
         packed: 'dino run -- mix packed 180 until-settled',
-        serial: 'dino run -- omp serial 180 random until-settled',
+        // 6.1 interrupts every CPU for each small page that moves, which takes the emulator minutes. On arm64 a huge
+        // page is nearly a thread's whole part.
+        serial: `dino run -- omp serial 180 ${system === 'arm64' ? 'random' : ''} until-settled`,
       },
       { system, perf: true, timeoutSeconds: 900 },
     );
 
     test('a job gets its arguments and signals, and gives its status', () => {
       expect(output.status).toBe('a  b\nstatus 7\n');
-      expect(output.signals).toMatch(/^10\n15\n(64\n)?signal 1\n$/);
+      expect(output.signals).toBe(`got 10\ngot 15\nsignal 1\n`);
     });
 
     test('the sensors prove themselves', () =>
