@@ -46,6 +46,8 @@ function proveCounters(settings: Settings): Finding {
   const obstacle = whyNoCounters(choice);
   if (obstacle) return unavailable(obstacle);
   const [loops, set] = [new KnownLoops(), new CounterSet(choice!.groups, 0)];
+  // A member that joins a running group may count only from the thread's next wake-up.
+  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1);
   const readings = forEachLoop((name) => {
     set.read();
     loops.run(name, COUNTING_MS);
@@ -80,8 +82,10 @@ function proveRegisters(): Finding {
     if (turn) loops.run(name, MOST_SAMPLING_MS, () => turn.count() >= SAMPLES_PER_TURN);
     const samples = turn?.samples() ?? [];
     turn?.close();
-    if (name !== 'spin') addresses.push(...samples.flatMap(({ address }) => address ?? []));
-    return farShareOf(samples, sparseSamples(samples, cacheShareBytes));
+    // The addresses that a run would act on. The others are mostly the runtime's stack.
+    const sparse = sparseSamples(samples, cacheShareBytes);
+    if (name !== 'spin') addresses.push(...sparse.map((place) => samples[place]!.address!));
+    return farShareOf(samples, sparse);
   });
   const { status, detail } = judgeAddresses('registers', addresses, (address) => loops.holds(address));
   const { isRight, text } = judgeReadings(readings, DEVIL_FAR_SHARE, formatPercent);

@@ -44,7 +44,7 @@ async function watch(
 describe.skipIf(lacksWorkloads('dino run'))('dino run', () => {
   test('the footprint tells a stream from a spinner, and the summary says so', async () => {
     const { stderr } = await watch(
-      ['--no-counters'],
+      ['--no-counters', '--address-source=off'],
       `stream 128 & ln -s $(which yes) $'spin\\e[0m'; ./spin* >/dev/null &`,
       /footprint spin\S+ stream=\d/,
     );
