@@ -18,6 +18,7 @@ const STRETCH = 100;
 // A traced MPI job is run this many times over.
 const MPI_LOOPS = 2;
 const SERVER = { threadsEach: 4, sharedShare: 0.25 };
+const TABLE_SHARE = 0.8;
 
 function phasesOf(trace: Trace, stretch: number, windows = trace.windows.length, loops = 1): Phase[] {
   const once = trace.windows.slice(0, windows).map((window) => ({
@@ -90,11 +91,32 @@ const servers: Build = (cores, stretch) => {
   };
 };
 
+/** Composed too: one process whose threads wait for each other. Each runs a trace on a part of its own, and on a table that one of them filled. */
+const teamOf =
+  (programs: string[], { tableShare = 0, isTouchedSerially = false } = {}): Build =>
+  (cores, stretch) => {
+    const traces = programs.map((name) => tracesOf(name)[0]!);
+    const windows = Math.min(...traces.map((trace) => trace.windows.length));
+    const phases = new Map(traces.map((trace) => [trace, phasesOf(trace, stretch, windows)]));
+    const table = tableShare > 0 ? [useOf(traces[0]!, 0, tableShare)] : [];
+    let bytes = table[0]?.bytes ?? 0;
+    const threads = repeatTo(cores, traces).map((trace) => {
+      const own = { ...useOf(trace, 0, 1 - tableShare), offsetBytes: bytes };
+      bytes += own.bytes;
+      return { phases: phases.get(trace)!, uses: [...table, own] };
+    });
+    const memoryShares = isTouchedSerially ? new Map([[0, 1]]) : undefined;
+    return { kind: 'lockstep', processes: [{ name: 'team', bytes, threads, memoryShares }] };
+  };
+
 export const WORKLOADS: Readonly<Record<string, Build>> = {
   mix: mixOf(...PROGRAMS),
   'two-kinds': mixOf('hpcc', 'gzip'),
   ...Object.fromEntries(MPI_PROGRAMS.map((program) => [program, ranksOf(program)])),
   servers,
+  'private-parts': teamOf(['hpcc', 'gzip']),
+  'serial-touch': teamOf(['sort'], { isTouchedSerially: true }),
+  'shared-table': teamOf(['sqlite'], { tableShare: TABLE_SHARE }),
 };
 
 export function bundledWorkload(name: string, cores: number, stretch = STRETCH): Workload {

@@ -18,6 +18,8 @@ export function evenTopology(
   cachesPerNode: number,
   coresPerCache: number,
   cacheBytes: number,
+  /** By the steps between two nodes on a ring. */
+  distances: readonly number[] = [],
 ): Topology {
   const coresPerNode = cachesPerNode * coresPerCache;
   return {
@@ -26,7 +28,12 @@ export function evenTopology(
       id,
       cpus: range(coresPerNode, id * coresPerNode),
       memoryBytes: null,
-      distances: {},
+      distances: Object.fromEntries(
+        range(distances.length && nodes).map((to) => {
+          const steps = Math.abs(to - id);
+          return [to, distances[Math.min(steps, nodes - steps)]!];
+        }),
+      ),
     })),
     cores: range(nodes * coresPerNode).map((cpu) => [cpu]),
     caches: range(nodes * cachesPerNode).map((index) => ({
@@ -37,32 +44,41 @@ export function evenTopology(
   };
 }
 
+// The peak bandwidth of a node for each of its cores, in GB/s: two channels of DDR2-667 for 4, twelve of DDR5-4800 for 64.
+const BANDWIDTH_PER_CORE = { opteron: 10.7 / 4, epyc: 460.8 / 64 };
+/** Two thirds of the peak can be sustained, and a miss moves two lines of 64 bytes: its own, and one written back or fetched ahead. */
+const ceilingOf = (gigabytesPerSecond: number): number => ((2 / 3) * gigabytesPerSecond * 1e9) / 128;
+
 /** Fitted to section 2 of the paper and to nothing else. test/simulator/model.test.ts holds it to that. */
 export const OPTERON: Hardware = {
   instructionSeconds: 1 / 2.3e9,
   missSeconds: 40e-9,
   remoteLatency: 0.3,
+  remoteDistance: 16,
   controllerLoad: 21.5e6,
   linkLoad: 21.5e6,
+  controllerCeiling: ceilingOf(4 * BANDWIDTH_PER_CORE.opteron),
+  linkCeiling: ceilingOf(4 * BANDWIDTH_PER_CORE.opteron),
   privateCacheBytes: 0.5 * MIB,
   unitBytes: 4096,
   moveBytesPerSecond: 600 * MIB,
   moveStallSeconds: 2e-6,
 };
 
-// The peak bandwidth of a node for each of its cores, in GB/s: two channels of DDR2-667 for 4, twelve of DDR5-4800 for 64.
-const BANDWIDTH_PER_CORE = { opteron: 10.7 / 4, epyc: 460.8 / 64 };
-
 /** The Opteron's fit, scaled by the data sheets of a current server with this many cores to a node. */
 function currentHardware(coresPerNode: number): Hardware {
   const controllerLoad =
     (OPTERON.controllerLoad * BANDWIDTH_PER_CORE.epyc * coresPerNode) / (BANDWIDTH_PER_CORE.opteron * 4);
+  const controllerCeiling = ceilingOf(BANDWIDTH_PER_CORE.epyc * coresPerNode);
   return {
     instructionSeconds: 1 / 6.2e9,
     missSeconds: 15e-9,
     remoteLatency: 0.8,
+    remoteDistance: 32,
     controllerLoad,
     linkLoad: controllerLoad / 2,
+    controllerCeiling,
+    linkCeiling: controllerCeiling / 2,
     privateCacheBytes: MIB,
     unitBytes: 2 * MIB,
     moveBytesPerSecond: 4096 * MIB,
@@ -78,14 +94,15 @@ export function withCurrentHardware(name: string, machine: Machine): SimulatedMa
 }
 
 export const MACHINES = {
-  /** The paper's: four Barcelonas of four cores. */
+  /** The paper's: four Barcelonas of four cores, on a ring. */
   opteron: (): SimulatedMachine => ({
     name: 'opteron',
-    machine: describeMachine(evenTopology(4, 1, 4, 2 * MIB)),
+    machine: describeMachine(evenTopology(4, 1, 4, 2 * MIB, [10, 16, 22])),
     hardware: OPTERON,
   }),
   /** Two Genoas of 64 cores, one node to a socket, without SMT. */
-  epyc: (): SimulatedMachine => withCurrentHardware('epyc', describeMachine(evenTopology(2, 8, 8, 32 * MIB))),
+  epyc: (): SimulatedMachine =>
+    withCurrentHardware('epyc', describeMachine(evenTopology(2, 8, 8, 32 * MIB, [10, 32]))),
 };
 
 export function machineNamed(name: string): SimulatedMachine {

@@ -7,12 +7,16 @@ export interface Hardware {
   readonly instructionSeconds: number;
   /** What a miss to idle local memory stalls a thread for, after its overlap with others. */
   readonly missSeconds: number;
-  /** What a remote miss adds, as a share of that. */
+  /** What a remote miss adds, as a share of that, at `remoteDistance` in the firmware's table. */
   readonly remoteLatency: number;
+  readonly remoteDistance: number;
   /** The misses a second by other threads that add that much again at a memory controller. */
   readonly controllerLoad: number;
   /** The same for the link between two nodes. */
   readonly linkLoad: number;
+  /** The most misses a second that a controller can serve, and a link can carry. */
+  readonly controllerCeiling: number;
+  readonly linkCeiling: number;
   /** A core's own cache, which others cannot take. */
   readonly privateCacheBytes: number;
   /** What moves at once: a page, or a huge page. */
@@ -50,6 +54,35 @@ export interface Runner {
 // So that a thread that hardly misses still holds a little of the cache.
 const LEAST_TRAFFIC = 1000;
 const STEPS_TO_SETTLE = 25;
+const LOCAL_DISTANCE = 10;
+
+/** The controllers, or the links: what each serves, and how long a miss waits there, in units of an idle miss. */
+class Queues {
+  readonly traffic: Float64Array;
+  /** The wait that holds one to its ceiling. */
+  private readonly backlog: Float64Array;
+
+  constructor(
+    count: number,
+    private readonly load: number,
+    private readonly ceiling: number,
+  ) {
+    this.traffic = new Float64Array(count);
+    this.backlog = new Float64Array(count);
+  }
+
+  waitAt(queue: number, ownTraffic: number): number {
+    return (this.traffic[queue]! - ownTraffic) / this.load + this.backlog[queue]!;
+  }
+
+  /** The wait grows while more is asked than can be served, and shrinks to nothing otherwise. */
+  updateBacklogs(): void {
+    this.traffic.forEach((traffic, queue) => {
+      const change = ((1 + this.waitAt(queue, 0)) * Math.min(traffic / this.ceiling - 1, 1)) / 2;
+      this.backlog[queue] = Math.max(0, this.backlog[queue]! + change);
+    });
+  }
+}
 
 export class ContentionModel {
   readonly nodes: number;
@@ -57,8 +90,10 @@ export class ContentionModel {
   private readonly sharedBytes: number[];
   private readonly fairBytes: number;
   private readonly cacheTraffic: Float64Array;
-  private readonly controllerTraffic: Float64Array;
-  private readonly linkTraffic: Float64Array;
+  private readonly controllers: Queues;
+  private readonly links: Queues;
+  /** By link: how far it reaches, where `remoteDistance` is 1. */
+  private readonly lengths: Float64Array;
 
   constructor(
     { domains, topology, cacheShareBytes }: Machine,
@@ -69,8 +104,14 @@ export class ContentionModel {
     this.sharedBytes = domains.map(({ cores }) => cores.length * cacheShareBytes);
     this.fairBytes = hardware.privateCacheBytes + cacheShareBytes;
     this.cacheTraffic = new Float64Array(domains.length);
-    this.controllerTraffic = new Float64Array(this.nodes);
-    this.linkTraffic = new Float64Array(this.nodes ** 2);
+    this.controllers = new Queues(this.nodes, hardware.controllerLoad, hardware.controllerCeiling);
+    this.links = new Queues(this.nodes ** 2, hardware.linkLoad, hardware.linkCeiling);
+    this.lengths = new Float64Array(this.nodes ** 2).fill(1);
+    for (const { id, distances } of topology.nodes)
+      for (const [other, distance] of Object.entries(distances))
+        if (distance > LOCAL_DISTANCE)
+          this.lengths[this.linkBetween(id, Number(other))] =
+            (distance - LOCAL_DISTANCE) / (hardware.remoteDistance - LOCAL_DISTANCE);
   }
 
   nodeOf(domain: number): number {
@@ -81,6 +122,8 @@ export class ContentionModel {
   settle(runners: readonly Runner[], steps = STEPS_TO_SETTLE): void {
     for (let step = 0; step < steps; step++) {
       this.countTraffic(runners);
+      this.controllers.updateBacklogs();
+      this.links.updateBacklogs();
       for (const runner of runners) this.adjust(runner);
     }
   }
@@ -95,21 +138,20 @@ export class ContentionModel {
   }
 
   private countTraffic(runners: readonly Runner[]): void {
-    for (const totals of [this.cacheTraffic, this.controllerTraffic, this.linkTraffic]) totals.fill(0);
+    for (const totals of [this.cacheTraffic, this.controllers.traffic, this.links.traffic]) totals.fill(0);
     for (const runner of runners) {
       const [traffic, home] = [trafficOf(runner), this.nodeOf(runner.domain)];
       this.cacheTraffic[runner.domain]! += this.pressureOf(runner);
       for (let node = 0; node < this.nodes; node++) {
         const part = traffic * (runner.accessShares[node] ?? 0);
-        this.controllerTraffic[node]! += part;
-        if (node !== home) this.linkTraffic[this.linkBetween(home, node)]! += part;
+        this.controllers.traffic[node]! += part;
+        if (node !== home) this.links.traffic[this.linkBetween(home, node)]! += part;
       }
     }
   }
 
   private adjust(runner: Runner): void {
-    const { instructionSeconds, missSeconds, remoteLatency, controllerLoad, linkLoad, privateCacheBytes } =
-      this.hardware;
+    const { instructionSeconds, missSeconds, remoteLatency, privateCacheBytes } = this.hardware;
     const [traffic, home] = [trafficOf(runner), this.nodeOf(runner.domain)];
     const cacheShare = this.pressureOf(runner) / this.cacheTraffic[runner.domain]!;
     const misses = missesAt(runner.curve, privateCacheBytes + cacheShare * this.sharedBytes[runner.domain]!);
@@ -117,12 +159,9 @@ export class ContentionModel {
     for (let node = 0; node < this.nodes; node++) {
       const share = runner.accessShares[node] ?? 0;
       if (share === 0) continue;
-      const own = traffic * share;
-      const remote =
-        node === home
-          ? 0
-          : remoteLatency + (this.linkTraffic[this.linkBetween(home, node)]! - own) / linkLoad;
-      latency += share * (1 + (this.controllerTraffic[node]! - own) / controllerLoad + remote);
+      const [own, link] = [traffic * share, this.linkBetween(home, node)];
+      const remote = node === home ? 0 : this.lengths[link]! * (remoteLatency + this.links.waitAt(link, own));
+      latency += share * (1 + this.controllers.waitAt(node, own) + remote);
     }
     const speed = 1 / (instructionSeconds + (misses / 1000) * missSeconds * latency);
     const isFirst = runner.speed === 0;

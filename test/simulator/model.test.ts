@@ -56,3 +56,22 @@ test('it settles for any threads, and none is quicker than when alone', () => {
     ),
   );
 });
+
+test.each([6, 16, 64])('%d streams on one controller get no more than its ceiling', (threads) => {
+  const { machine, hardware } = MACHINES.opteron();
+  const runners = Array.from({ length: threads }, (_, id) => runnerOf([150, 150, 150, 150], id % 4, 0));
+  new ContentionModel(machine, { ...hardware, controllerLoad: 1e12, linkLoad: 1e12 }).settle(runners, 60);
+  const traffic = runners.reduce((total, { misses, speed }) => total + (misses / 1000) * speed, 0);
+  expect(traffic / hardware.controllerCeiling).toBeCloseTo(1, 2);
+});
+
+test('memory two steps round the ring costs twice as much more as memory one step away', () => {
+  const { machine, hardware } = MACHINES.opteron();
+  const [local, next, opposite, previous] = [0, 1, 2, 3].map((node) => {
+    const runner = runnerOf(REFERENCE.devil, 0, node);
+    new ContentionModel(machine, hardware).settle([runner]);
+    return 1e9 / runner.speed;
+  });
+  expect(previous).toBe(next);
+  expect((opposite! - local!) / (next! - local!)).toBeCloseTo(2);
+});
