@@ -53,7 +53,10 @@ await Promise.all([
     entryPoints: {
       index: 'src/index.ts',
       ...Object.fromEntries(
-        ['dino', 'di-plain', 'di-migrate'].map((name) => [`plugins/${name}`, `plugins/${name}/index.ts`]),
+        ['dino', 'di-plain', 'di-migrate', 'traffic'].map((name) => [
+          `plugins/${name}`,
+          `plugins/${name}/index.ts`,
+        ]),
       ),
     },
     format: 'esm',

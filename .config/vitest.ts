@@ -35,6 +35,14 @@ export default defineConfig({
       },
       serial('e2e', 1, 120_000),
       serial('lab', 2, 1_200_000),
+      // The suites on placement and harm again, under the other policy that users are meant to run.
+      {
+        extends: true,
+        test: {
+          ...serial('traffic', 4, 1_200_000, 'test/lab/**/{placement,registers,no-harm}.test.ts').test,
+          env: { LAB_POLICY: 'traffic' },
+        },
+      },
       serial('extra', 3, 1_200_000, 'test/lab/extra/*.test.ts'),
     ],
   },

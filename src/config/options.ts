@@ -44,7 +44,7 @@ export const OPTIONS = {
   policy: option(
     path('POLICY', 'a name or a path'),
     'dino',
-    'dino, di-plain, di-migrate, none (only observe), or the path or npm package of a plugin',
+    'dino, di-plain, di-migrate, traffic, none (only observe), or the path or npm package of a plugin',
   ),
   policyOptions: option(pairs, {}, "The plugin's own options"),
   quiet: option(onOrOff, false, 'Print no summary, only faults', 'q'),

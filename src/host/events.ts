@@ -128,7 +128,7 @@ export type SupervisorEvent =
       readonly process: JobProcess;
       readonly node: number;
       readonly bytes: number;
-      readonly reason: 'remote samples' | 'hot mappings';
+      readonly reason: 'remote samples' | 'hot mappings' | 'shared data';
     }
   /** Why something was left as it is. Part of the summary. */
   | { readonly type: 'note'; readonly text: string }

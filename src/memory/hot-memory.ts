@@ -71,6 +71,11 @@ export class HotMemory {
     return most >= NEGLIGIBLE_BYTES;
   }
 
+  /** What has to move to a node that has none of it. */
+  get movableBytes(): number {
+    return this.bytesToMove(MOST_NODES);
+  }
+
   /** What has to move for all that can follow to lie on a node. */
   bytesToMove(node: number): number {
     const movable = ({ bytesByNode, fixed, movedShare }: Part): number =>

@@ -2,7 +2,7 @@
 //
 // A sampled access to another node moves a window of pages round it to the thread that made it, as in section 4.2 of
 // the paper. Where samples do not do the work, the hot regions of a process whose threads are all on one node move
-// whole. One task at a time works on a process, and the supervisor's loop never waits for it.
+// whole. Shared data goes where the policy has put it. One task at a time works on a process, and the supervisor's loop never waits for it.
 import type { Settings } from '../config/options.js';
 import type { Emit } from '../host/events.js';
 import type { Host, JobProcess, JobThread } from '../host/host.js';
@@ -17,6 +17,7 @@ import { RateLimit } from './rate-limit.js';
 import type { Region } from './region.js';
 import { drainSamples, type Access } from './sample-feed.js';
 import type { MemoryScanner } from './scanner.js';
+import { Stripes, type PlacedData } from './stripes.js';
 import { Windows } from './windows.js';
 
 /** The paper's period of sampling, which holds while there are pages to move. */
@@ -30,6 +31,7 @@ const WATCH_KERNEL_SECONDS = 60;
 interface Work {
   readonly memory: ProcessMemory;
   readonly windows: Windows;
+  readonly stripes: Stripes;
   destination: Destination | undefined;
   /** The remote ones of the latest samples. */
   accesses: readonly Access[];
@@ -67,7 +69,11 @@ export class PageMover {
    * Sets the node that each thread's pages are to follow it to, or undefined for one that is only to be sampled.
    * Moves that no longer fit stop after their present batch. Returns the threads whose node has changed.
    */
-  follow(nodeOfThread: ReadonlyMap<JobThread, number | undefined>, machine: Machine): Set<JobThread> {
+  follow(
+    nodeOfThread: ReadonlyMap<JobThread, number | undefined>,
+    machine: Machine,
+    placedData?: ReadonlyMap<JobProcess, readonly PlacedData[]>,
+  ): Set<JobThread> {
     const { host } = this;
     const before = this.followed;
     const changed = new Set<JobThread>();
@@ -84,12 +90,17 @@ export class PageMover {
         work.destination = undefined;
       else if (work.destination?.node !== node) work.destination = { node, since: host.now() };
       work.threads = threads.length;
+      // All memory of a process on one node follows it there.
+      work.stripes.place(work.destination ? undefined : placedData?.get(process));
       if (host.sampler) work.memory.samples.retain((thread) => nodeOfThread.has(thread));
       this.followed.push(work);
       if (this.isLeftToKernel(work)) void this.scanner.rescan(process);
     }
     const kept = new Set(this.followed);
-    for (const work of before) if (!kept.has(work)) work.destination = undefined;
+    for (const work of before.filter((work) => !kept.has(work))) {
+      work.destination = undefined;
+      work.stripes.place(undefined);
+    }
     this.startTasks();
 
     if (!host.sampler) return changed;
@@ -119,8 +130,10 @@ export class PageMover {
         targetOf: (thread) => this.targetOf(thread),
         isMovable: (node) => this.movableNodes.has(node),
         isFresh: () => this.scanner.isFresh(process),
+        isPlaced: (address) => this.workOn(process).stripes.holds(address),
         random: this.random,
       }),
+      stripes: new Stripes(this.scanner.memoryOf(process), this.tools, this.settings.dryRun),
       destination: undefined,
       accesses: [],
       threads: 0,
@@ -182,7 +195,8 @@ export class PageMover {
   private startTasks(): void {
     for (const work of this.followed) {
       if (this.running >= PROCESSES_AT_ONCE) return;
-      if (work.isRunning || (work.accesses.length === 0 && this.dueRegions(work).length === 0)) continue;
+      if (work.isRunning) continue;
+      if (work.accesses.length === 0 && !work.stripes.isDue && this.dueRegions(work).length === 0) continue;
       work.isRunning = true;
       this.running++;
       void this.serve(work).then(() => {
@@ -218,6 +232,7 @@ export class PageMover {
     work.accesses = [];
     if (sampled.length === 0 || !this.scanner.isFresh(process)) await this.scanner.refresh(process);
     await this.moveWhole(work);
+    await work.stripes.move(this.movableNodes);
     const accesses = windows.worthPulling(sampled, work.destination !== undefined);
     for (const thread of await windows.pull(accesses)) this.served.add(thread);
     memory.relocateSamples(this.host.memory);

@@ -57,6 +57,10 @@ export class ProcessMemory {
     this.samples = new ThreadSamples(isSampledInTurns);
   }
 
+  get hasPreciseSamples(): boolean {
+    return this.isSampledInTurns || this.hasHardwareSamples();
+  }
+
   /** Undefined until it has been measured. */
   get measuredHotBytes(): number | undefined {
     return this.isSampledInTurns && !this.fitsInCache ? this.sampledHotBytes : this.footprint.bytes;
@@ -197,10 +201,6 @@ export class ProcessMemory {
     this.ownSummaries = new WeakMap();
     this.summary = undefined;
     this.bytesAway.clear();
-  }
-
-  private get hasPreciseSamples(): boolean {
-    return this.isSampledInTurns || this.hasHardwareSamples();
   }
 
   private toPart(region: Region): Part {

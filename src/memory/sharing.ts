@@ -12,6 +12,8 @@ export const LEAST_SAMPLES = 16;
 const PRIVATE_RUN_SHARE = 0.2;
 /** In medians. Of the gaps between samples that are spread evenly, one in 256 is wider. */
 const WIDEST_GAP = 8;
+/** How often two threads' samples must lie side by side. Neighbouring arrays meet once. */
+const MEETINGS_OF_SHARERS = 3;
 
 interface Sample {
   readonly thread: JobThread;
@@ -58,11 +60,41 @@ export function sharingGroups(
     if (a === b || !isSharer(a) || !isSharer(b)) continue;
     const met = getOrAdd(meetings, a, () => new Map<JobThread, number>());
     addTo(met, b, 1);
-    // Neighbouring arrays meet once.
+    if (met.get(b) !== MEETINGS_OF_SHARERS) continue;
     const [first, second] = [leaderOf(a), leaderOf(b)].sort((x, y) => x.id - y.id) as [JobThread, JobThread];
-    if (met.get(b)! > 2 && first !== second) leaders.set(second, first);
+    if (first !== second) leaders.set(second, first);
   }
   return new Map([...leaders.keys(), ...leaders.values()].map((thread) => [thread, leaderOf(thread).id]));
+}
+
+/**
+ * The stretches of one mapping in which several threads' samples lie between one another. A long run of one thread
+ * ends a stretch, and so does a gap that is wide for it: a table that all read is sampled more densely than what
+ * lies beside it.
+ */
+export function sharedStretches<T extends Sample>(sorted: readonly T[]): (readonly T[])[] {
+  const mixed: T[][] = [[]];
+  for (let from = 0, to = 0; from < sorted.length; from = to) {
+    while (sorted[to]?.thread === sorted[from]!.thread) to++;
+    if (to - from >= LEAST_SAMPLES) mixed.push([]);
+    else for (let at = from; at < to; at++) mixed.at(-1)!.push(sorted[at]!);
+  }
+  // Parts that lie side by side give each thread one run.
+  const isShared = (stretch: readonly T[]): boolean =>
+    stretch.length >= LEAST_SAMPLES &&
+    stretch.filter(({ thread }, at) => thread !== stretch[at - 1]?.thread).length >
+      2 * new Set(stretch.map(({ thread }) => thread)).size;
+  return mixed.filter(isShared).flatMap(splitAtHoles).filter(isShared);
+}
+
+function splitAtHoles<T extends Sample>(sorted: readonly T[]): T[][] {
+  const gaps = sorted.map(({ address }, at) => address - (sorted[at - 1]?.address ?? address));
+  const widest = 2 * WIDEST_GAP * median(gaps.filter((gap) => gap > 0));
+  const pieces: T[][] = [];
+  sorted.forEach((sample, at) =>
+    at === 0 || gaps[at]! > widest ? pieces.push([sample]) : pieces.at(-1)!.push(sample),
+  );
+  return pieces;
 }
 
 /** The stretches that the samples cover, and the bytes of those without the holes between them. */

@@ -21,21 +21,30 @@ export interface LocatedSample {
 
 /** One thread's. It is replaced when they change, so what is derived from it can be kept with it. */
 export class OwnSamples {
-  readonly byAddress: readonly LocatedSample[];
   readonly countsByNode = new Map<number, number>();
+  private counted: { slices: number | undefined } | undefined;
+
+  constructor(
+    readonly batches: readonly { at: number; samples: LocatedSample[] }[],
+    readonly byAddress: readonly LocatedSample[],
+  ) {
+    for (const { node } of byAddress) addTo(this.countsByNode, node, 1);
+  }
+
   /**
    * Undefined if each batch lies among the others, and so shows all that the thread uses. But a turn sees only a slice
    * of a long sweep, and a few slices of a shared array look like data of its own. This is then their number.
    */
-  readonly slices: number | undefined;
+  get slices(): number | undefined {
+    return (this.counted ??= { slices: this.countSlices() }).slices;
+  }
 
-  constructor(readonly batches: readonly { at: number; samples: LocatedSample[] }[]) {
-    this.byAddress = batches.flatMap(({ samples }) => samples).sort((a, b) => a.address - b.address);
-    for (const { node } of this.byAddress) addTo(this.countsByNode, node, 1);
-    const { length } = this.byAddress;
-    const runs = this.byAddress.filter(({ at }, index) => at !== this.byAddress[index - 1]?.at).length;
+  private countSlices(): number | undefined {
+    const { byAddress, batches } = this;
+    const { length } = byAddress;
+    const runs = byAddress.filter(({ at }, index) => at !== byAddress[index - 1]?.at).length;
     const isMixed = length < LEAST_SAMPLES || runs >= MIXED_SHARE * length * (1 - 1 / batches.length);
-    this.slices = isMixed ? undefined : coverageOf(this.byAddress).stretches;
+    return isMixed ? undefined : coverageOf(byAddress).stretches;
   }
 }
 
@@ -55,14 +64,22 @@ export class ThreadSamples {
   constructor(public comeInTurns = false) {}
 
   add(thread: JobThread, samples: readonly Pick<LocatedSample, 'address' | 'node'>[], now: number): void {
-    const batches = this.threads.get(thread)?.batches ?? [];
+    const { batches = [], byAddress = [] } = this.threads.get(thread) ?? {};
     if (now - (batches.at(-1)?.at ?? -Infinity) < SECONDS_BETWEEN_BATCHES) return;
     const step = Math.ceil(samples.length / SAMPLES_PER_BATCH);
     const kept = samples
       .filter((_, index) => index % step === 0)
       .map(({ address, node }) => ({ thread, address, node, at: now }));
-    const own = new OwnSamples([...batches, { at: now, samples: kept }].slice(-KEPT_BATCHES));
-    this.threads.set(thread, own);
+    const latest = [...batches, { at: now, samples: kept }].slice(-KEPT_BATCHES);
+    // Most are in order already.
+    const all = byAddress.filter(({ at }) => at >= latest[0]!.at).concat(kept);
+    this.threads.set(
+      thread,
+      new OwnSamples(
+        latest,
+        all.sort((a, b) => a.address - b.address),
+      ),
+    );
     this.changed();
   }
 
@@ -81,7 +98,7 @@ export class ThreadSamples {
         nodes![index]! >= 0 && nodes![index] !== node;
       if (!nodes || !byAddress.some(hasMoved)) continue;
       byAddress.forEach((sample, index) => hasMoved(sample, index) && (sample.node = nodes[index]!));
-      this.threads.set(thread, new OwnSamples(batches));
+      this.threads.set(thread, new OwnSamples(batches, byAddress));
       this.version++;
     }
   }
@@ -95,9 +112,9 @@ export class ThreadSamples {
   }
 
   isKnown(thread: JobThread): boolean {
-    const { batches = [], slices } = this.threads.get(thread) ?? {};
-    if (!this.comeInTurns) return batches.length >= LEAST_BATCHES;
-    return batches.length >= (slices === undefined ? 2 : KEPT_BATCHES);
+    const batches = this.threads.get(thread)?.batches.length ?? 0;
+    if (!this.comeInTurns) return batches >= LEAST_BATCHES;
+    return batches >= (this.slicesOf(thread) === undefined ? 2 : KEPT_BATCHES);
   }
 
   /** Whether the order of its samples in one region tells if that is its own. */
@@ -125,9 +142,15 @@ export class ThreadSamples {
   }
 
   get sharers(): ReadonlyMap<JobThread, number> {
-    const isSharer = (thread: JobThread): boolean =>
-      this.isKnown(thread) && !this.hasFew(thread) && !this.hasOwnData(thread);
-    return (this.groups ??= sharingGroups(this.byAddress, isSharer));
+    if (this.groups) return this.groups;
+    const sharers = new Set(
+      [...this.threads.keys()].filter(
+        (thread) => this.isKnown(thread) && !this.hasFew(thread) && !this.hasOwnData(thread),
+      ),
+    );
+    return (this.groups = sharingGroups(sharers.size > 1 ? this.byAddress : [], (thread) =>
+      sharers.has(thread),
+    ));
   }
 
   /** The nodes whose threads have had their parts of a range to themselves since some time. */

@@ -36,6 +36,8 @@ interface Mover {
   readonly targetOf: (thread: JobThread) => number | undefined;
   readonly isMovable: (node: number) => boolean;
   readonly isFresh: () => boolean;
+  /** Whether the policy has chosen the nodes for an address. */
+  readonly isPlaced: (address: number) => boolean;
   readonly random: () => number;
 }
 
@@ -96,6 +98,7 @@ export class Windows {
   private mayPull({ thread, address, node: source }: Access): boolean {
     const node = this.mover.targetOf(thread);
     if (node === undefined || node === source || !this.mover.isMovable(source)) return false;
+    if (this.mover.isPlaced(address)) return false;
     const region = this.memory.regionAt(address);
     // It may have been mapped since the last scan, which the mover repeats before it moves anything.
     if (!region) return !this.mover.isFresh();
@@ -144,12 +147,9 @@ export class Windows {
     const isResident = settings.migrationStrategy === 'resident';
     let hasMoved = false;
     for (const region of isResident ? memory.regions.filter(({ mayMove }) => mayMove) : [own]) {
-      const ranges = owners.trim(
-        this.windowsRound(accesses, region),
-        node,
-        host.now(),
-        this.unitBytesOf(region),
-      );
+      const ranges = owners
+        .trim(this.windowsRound(accesses, region), node, host.now(), this.unitBytesOf(region))
+        .filter(({ start }) => !mover.isPlaced(start));
       // Pages on any other node than the sampled one's were put there by or for some other thread.
       const move = { region, ranges, node, sources: new Set([source]), reason: 'remote samples' } as const;
       const isStillWanted = (): boolean => mover.targetOf(thread) === node;

@@ -24,6 +24,42 @@ export interface Snapshot {
   readonly source: 'counters' | 'footprint';
   readonly classes: ClassRules;
   readonly pin: 'domain' | 'core';
+  /** The nodes of the domains. */
+  readonly nodes?: readonly MemoryNode[];
+  /** Only address samples show it. */
+  readonly sharedData?: readonly SharedData[];
+  /** The most that dino moves in a second. */
+  readonly moveBytesPerSecond?: number;
+}
+
+/** Amounts by the id of a node. */
+export type ByNode = Readonly<Record<number, number>>;
+
+export interface MemoryNode {
+  readonly id: number;
+  /** From the firmware, where 10 is local. Empty if it gives none. */
+  readonly distances: ByNode;
+  /** What it can still take. */
+  readonly freeBytes: number;
+}
+
+/** The hot memory that several threads of one process all use. */
+export interface SharedData {
+  /** The lowest id among its users. */
+  readonly id: number;
+  readonly process: number;
+  /** Each with the share of its accesses to memory that go to this data. */
+  readonly users: readonly { readonly thread: number; readonly share: number }[];
+  readonly bytes: number;
+  /** The share of the accesses to it that each node serves. */
+  readonly trafficByNode: ByNode;
+  readonly isMovable: boolean;
+}
+
+export interface Device {
+  readonly kind: 'gpu';
+  /** Null if it is not known. */
+  readonly node: number | null;
 }
 
 /** Thresholds in the unit of the source. A class changes on `votes` of the last `window` readings. */
@@ -43,6 +79,8 @@ export interface Domain {
   readonly cores: number;
   /** Busy threads here that are not in the snapshot: the job's own, and the lasting load of other jobs. */
   readonly otherLoad: number;
+  /** Its cores' share of the last-level cache. */
+  readonly cacheBytes?: number;
 }
 
 export interface Thread {
@@ -64,6 +102,14 @@ export interface Thread {
   readonly allowedDomains: readonly number[] | null;
   /** More domains that are open to it, if all threads of its process go to the same node. */
   readonly togetherDomains?: readonly number[];
+  /** The same for a thread whose process now runs on several nodes. */
+  readonly gatherDomains?: readonly number[];
+  /** The share of its accesses to memory that each node serves, if that is known. */
+  readonly trafficByNode?: ByNode;
+  /** What would move with it to a node that has none of its memory, if that is known. */
+  readonly movableBytes?: number;
+  /** Those that its process has open. */
+  readonly devices?: readonly Device[];
 }
 
 export interface Plan {
@@ -73,6 +119,16 @@ export interface Plan {
   readonly moveMemory?: boolean;
   /** Lets threads leave their memory behind, which can slow a job down. It is meant for baselines. */
   readonly ignoreMemory?: boolean;
+  /** It needs `moveMemory`. Data that is left out stays where it is. */
+  readonly sharedData?: readonly DataPlacement[];
+}
+
+export interface DataPlacement {
+  /** Of an entry of the snapshot's `sharedData`. */
+  readonly id: number;
+  /** One node, or several to interleave it over. Each must be the node of one of its users. */
+  readonly nodes: readonly number[];
+  readonly reason?: string;
 }
 
 export interface Placement {

@@ -5,7 +5,7 @@ import { UserError } from '../util/errors.js';
 import { packageFile } from '../util/paths.js';
 import { didYouMean } from '../util/suggest.js';
 
-export const BUILT_IN_POLICIES = ['dino', 'di-plain', 'di-migrate'];
+export const BUILT_IN_POLICIES = ['dino', 'di-plain', 'di-migrate', 'traffic'];
 export const POLICY_NAMES = [...BUILT_IN_POLICIES, 'none'];
 
 const isFile = (path: string): boolean => {

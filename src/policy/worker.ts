@@ -3,6 +3,7 @@ import { parentPort, workerData } from 'node:worker_threads';
 import { messageOf, UserError } from '../util/errors.js';
 import type { Plan, PolicyOptions, Snapshot } from './contract.js';
 import { loadPolicy } from './load.js';
+import { offerOwnPackage } from './own-package.js';
 import { validatePlan } from './validate.js';
 
 export type Answer = { plan?: Plan } | { failure: string; isUserError: boolean };
@@ -14,6 +15,7 @@ const fail = (error: unknown): void =>
 
 try {
   const { url, options } = workerData as { url: string; options: PolicyOptions };
+  offerOwnPackage();
   const policy = await loadPolicy(url, options);
   port.on('message', (snapshot: Snapshot) => {
     try {

@@ -61,7 +61,9 @@ export class LiveMessages {
 
   private describePages({ bytes, process, node, reason }: EventOf<'pages'>): string {
     const what = `${formatBytes(bytes)} of ${process.name} (process ${process.id}) to node ${node}`;
-    return this.settings.dryRun ? `would move ${what}: hot, and on other nodes` : `moved ${what}: ${reason}`;
+    return this.settings.dryRun
+      ? `would move ${what}: ${reason === 'shared data' ? reason : 'hot, and on other nodes'}`
+      : `moved ${what}: ${reason}`;
   }
 
   private log(line: string): void {

@@ -12,6 +12,14 @@ const ODDS_PER_MISS = 1 / 3 / DEFAULTS.devilThreshold;
 /** The standard deviation of that factor's logarithm. */
 export const MEASURED_ERROR = 1.2;
 
+export const drawError = (deviation: number, random: () => number): number =>
+  Math.exp(deviation * Math.sqrt(-2 * Math.log(1 - random())) * Math.cos(2 * Math.PI * random()));
+
+export function farShareAt(misses: number, error: number): number {
+  const odds = misses * ODDS_PER_MISS * error;
+  return odds / (1 + odds);
+}
+
 export class SimulatedRegisters implements RegisterSampler {
   private readonly factors = new Map<string, number>();
 
@@ -30,10 +38,10 @@ export class SimulatedRegisters implements RegisterSampler {
         const misses =
           (1000 * (thread.countedMisses - countedMisses)) /
             (thread.countedInstructions - countedInstructions) || 0;
-        const odds = misses * ODDS_PER_MISS * this.factorOf(thread.process.name);
+        const share = farShareAt(misses, this.factorOf(thread.process.name));
         return Array.from({ length: count() }, () => ({
           site: 0,
-          address: this.random() < odds / (1 + odds) ? drawAddress(thread.plan.uses, this.random) : undefined,
+          address: this.random() < share ? drawAddress(thread.plan.uses, this.random) : undefined,
         }));
       },
       close: () => void (thread.stallSeconds += count() * SAMPLE_SECONDS),
@@ -41,8 +49,6 @@ export class SimulatedRegisters implements RegisterSampler {
   }
 
   private factorOf(program: string): number {
-    const normal = (): number =>
-      Math.sqrt(-2 * Math.log(1 - this.random())) * Math.cos(2 * Math.PI * this.random());
-    return getOrAdd(this.factors, program, () => Math.exp(this.error * normal()));
+    return getOrAdd(this.factors, program, () => drawError(this.error, this.random));
   }
 }

@@ -10,11 +10,12 @@
 //
 // It is a function of the subjects and the rules, and changes nothing. wishes.ts has rules 2 and 3, and grants.ts rule 4.
 import type { StayReason } from '../host/events.js';
+import type { CpuMask } from '../topology/cpu-set.js';
 import { domainsIn, type Machine } from '../topology/machine.js';
-import { groupBy } from '../util/collections.js';
+import { getOrAdd, groupBy } from '../util/collections.js';
 import { grantCpus, type Applicant } from './grants.js';
 import type { Subject } from './subjects.js';
-import { wishOf, type Rules } from './wishes.js';
+import { nodesToGatherOn, wishOf, type Rules } from './wishes.js';
 
 export interface Leeway {
   /** Where it is, or belongs, if no policy moves it. */
@@ -23,6 +24,8 @@ export interface Leeway {
   readonly domains: readonly number[] | null;
   /** More that are open to it if its whole process goes to one node. */
   readonly togetherDomains?: readonly number[];
+  /** The same, for a process that is on several nodes. */
+  readonly gatherDomains?: readonly number[];
   /** Why some are closed. */
   readonly why?: StayReason;
 }
@@ -52,6 +55,10 @@ export function guard(subjects: readonly Subject[], rules: Rules): Map<Subject, 
     const mayMoveWhole =
       members.length === family.subjects.length &&
       members.every((member) => member.alternatives?.length && grants.get(member)!.node === family.node);
+    const gatherNodes = members.some(({ why }) => why === 'threads-share')
+      ? nodesToGatherOn(family, rules)
+      : [];
+    const gatherDomains = gatherNodes.length > 0 ? new Map<CpuMask, number[]>() : undefined;
     for (const member of members) {
       const { subject, alternatives, why } = member;
       const { node, isLetGo } = grants.get(member)!;
@@ -62,6 +69,9 @@ export function guard(subjects: readonly Subject[], rules: Rules): Map<Subject, 
           node,
           domains: domainsOn([node], subject, machine),
           togetherDomains: mayMoveWhole ? domainsOn(alternatives!, subject, machine) : undefined,
+          gatherDomains:
+            gatherDomains &&
+            getOrAdd(gatherDomains, subject.limit, () => domainsOn(gatherNodes, subject, machine)),
           why: subject.whyLimited ?? why ?? 'crowded',
         });
     }

@@ -2,6 +2,7 @@ import type { Settings } from '../config/options.js';
 import type { Emit } from '../host/events.js';
 import type { Host, JobProcess, JobThread } from '../host/host.js';
 import type { MemoryScanner } from '../memory/scanner.js';
+import type { PlacedData } from '../memory/stripes.js';
 import type { Plan, Snapshot, Thread } from '../policy/contract.js';
 import { domainsIn, soleNodeOf, type Machine } from '../topology/machine.js';
 import { addTo, getOrAdd, minBy, sum } from '../util/collections.js';
@@ -12,9 +13,16 @@ import { guard, type Leeway } from './guard.js';
 import { hasHome, MaskSetter } from './mask-setter.js';
 import type { OtherLoad } from './other-load.js';
 import type { Pins } from './pins.js';
-import { classRules, describeDomains, describeThread } from './snapshot.js';
+import {
+  classRules,
+  describeDomains,
+  describeNodes,
+  describeSharedData,
+  describeThread,
+} from './snapshot.js';
 import { toSubjects, type Subject } from './subjects.js';
 import { vet, type Verdict } from './vet.js';
+import { vetData } from './vet-data.js';
 import type { Rules } from './wishes.js';
 
 /** The longest that a thread may be away from its memory, at the rate that pages move. */
@@ -46,6 +54,8 @@ const pagesUnder = ({ moveMemory, ignoreMemory }: Plan): Rules['pages'] =>
 export class Placer {
   /** As in the last plan. A policy is asked from the first interval, long before it has threads to place. */
   private pages: Rules['pages'] = 'follow';
+  /** What the guard has let through of the last plan. */
+  placedData: ReadonlyMap<JobProcess, readonly PlacedData[]> | undefined;
 
   constructor(
     private readonly host: Host,
@@ -94,9 +104,14 @@ export class Placer {
     return { situation, rules, subjects, shown, waiting, tied };
   }
 
-  snapshot({ situation, shown, tied }: Assessment, source: Snapshot['source'], seconds: number): Snapshot {
+  snapshot(
+    { situation, shown, tied, rules }: Assessment,
+    source: Snapshot['source'],
+    seconds: number,
+  ): Snapshot {
     const threads: Thread[] = [];
     shown.forEach((leeway, subject) => threads.push(describeThread(subject, leeway)));
+    let sharedData: Snapshot['sharedData'];
     return {
       seconds,
       domains: describeDomains(situation.machine, tied, situation.otherLoad),
@@ -104,6 +119,14 @@ export class Placer {
       source,
       classes: classRules(this.settings, source),
       pin: this.settings.pin,
+      moveBytesPerSecond: this.settings.migrationRate * MIB,
+      // These take work, which a built-in policy that does not read them is spared.
+      get nodes() {
+        return describeNodes(rules);
+      },
+      get sharedData() {
+        return (sharedData ??= describeSharedData(shown.keys()));
+      },
     };
   }
 
@@ -143,6 +166,8 @@ export class Placer {
       if (masks.refused.has(subject)) subject.period.place.recordFree('own-mask');
       else subject.period.place.recordPlacement(verdict, emit);
     }
+    const placed = verdicts.filter(({ subject }) => !masks.refused.has(subject));
+    this.placedData = plan.sharedData && vetData(plan.sharedData, placed, judged.rules, emit);
     return masks.blocked;
   }
 

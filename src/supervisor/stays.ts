@@ -1,13 +1,15 @@
 import type { StayReason } from '../host/events.js';
 import type { JobProcess } from '../host/host.js';
+import { groupBy, minBy } from '../util/collections.js';
 import type { BusyPeriod } from './busy-threads.js';
 
-/** A helper thread that is busy for a moment says nothing about its process. An obstacle says more than a good place. */
+/** A helper thread that is busy for a moment says nothing about its process. The obstacle of most threads says more than a good place. */
 function reasonOf(periods: readonly BusyPeriod[]): StayReason | undefined {
   const admitted = periods.filter(({ admitted }) => admitted);
   const reasons = (admitted.length > 0 ? admitted : periods).map(({ place }) => place.stay);
   if (reasons.includes(undefined) && admitted.length > 0) return undefined;
-  const telling = reasons.find((reason) => reason && reason !== 'well-placed' && reason !== 'unmeasured');
+  const obstacles = reasons.filter((reason) => reason && reason !== 'well-placed' && reason !== 'unmeasured');
+  const [telling] = minBy(groupBy(obstacles, String).values(), ({ length }) => -length) ?? [];
   return telling ?? reasons.find((reason) => reason === 'well-placed') ?? reasons[0];
 }
 

@@ -264,6 +264,7 @@ export class Supervisor {
     const moved = this.mover.follow(
       placer.targetsOfPages(periods, machine, plan?.moveMemory === true),
       machine,
+      plan ? placer.placedData : undefined,
     );
     this.addresses.feedMover(moved);
   }

@@ -19,11 +19,16 @@ export interface Verdict {
 }
 
 const isOpen = ({ domains }: Leeway, { id }: MachineDomain): boolean => domains?.includes(id) ?? true;
+const domainsForAll = (leeway: Leeway): readonly number[] | undefined =>
+  leeway.togetherDomains ?? leeway.gatherDomains;
 
 function declineOutsideLeeway(verdicts: readonly Verdict[], decline: Decline): void {
   const nodes = new Map(verdicts.map(({ subject, wanted }) => [subject, wanted.memoryNode]));
   const togetherIn = new Map(
-    verdicts.map(({ subject, leeway, wanted }) => [subject, leeway.togetherDomains?.includes(wanted.id)]),
+    verdicts.map(({ subject, leeway, wanted }) => [
+      subject,
+      isOpen(leeway, wanted) || domainsForAll(leeway)?.includes(wanted.id),
+    ]),
   );
   for (const verdict of verdicts) {
     const { subject, leeway, wanted } = verdict;
@@ -90,7 +95,7 @@ export function vet(plan: Plan, leeways: ReadonlyMap<Subject, Leeway>, rules: Ru
     !whyDeclined && excess(domain) > 0 && domain.memoryNode !== leeway.node;
   for (let verdict; (verdict = verdicts.find(isCrowding));) {
     const { hot, sharers } = verdict.subject;
-    const sharing = sharers > 1 && !hot?.isNegligible && verdict.leeway.togetherDomains;
+    const sharing = sharers > 1 && !hot?.isNegligible && domainsForAll(verdict.leeway);
     for (const member of sharing ? verdicts.filter(({ subject }) => subject.hot === hot) : [verdict])
       decline(member, 'crowded');
   }

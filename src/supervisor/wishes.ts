@@ -2,7 +2,7 @@
 import type { StayReason } from '../host/events.js';
 import { domainsIn, type Machine } from '../topology/machine.js';
 import { getOrAdd } from '../util/collections.js';
-import type { Subject } from './subjects.js';
+import type { Family, Subject } from './subjects.js';
 
 export interface Rules {
   readonly machine: Machine;
@@ -107,6 +107,18 @@ function wishOfSharer(subject: Subject, open: readonly number[], rules: Rules): 
   if (!family.subjects.every(({ period }) => period.admitted)) return { node: start, why: 'threads-share' };
   const wish = wishOfOwner(subject, open, rules);
   return wish.alternatives.length > 0 ? { ...wish, why: 'threads-share' } : wish;
+}
+
+/** For a process on several nodes: those to which all of its hot memory could follow all of its threads. */
+export function nodesToGatherOn({ node, subjects }: Family, rules: Rules): number[] {
+  const isFree = ({ period, whyLimited, hot }: Subject): boolean =>
+    period.admitted && !whyLimited && hot !== undefined;
+  if (node !== undefined || rules.pages !== 'follow' || !subjects.every(isFree)) return [];
+  // One for each node will do, since they have the same memory.
+  const sharers = new Map(subjects.flatMap((one) => (one.sharers > 1 ? [[one.start, one]] : [])));
+  return [...rules.machine.movableNodes].filter((to) =>
+    [...sharers.values()].every((subject) => isSafe(subject, to, rules)),
+  );
 }
 
 /** Undefined for a thread with no memory to speak of, which may go anywhere. */

@@ -54,8 +54,9 @@ describe.skipIf(lacksWorkloads('installation', 'git', 'npm'))('installation', { 
       const run = (script: string) => bash(script, scratch({ '.dinorc.yaml': 'interval: 0.2' }), { PATH });
       expect(run('dino --version').stdout).toContain(`node-v${major}.`);
 
-      const policies = ['dino', 'di-plain', 'di-migrate', './my-policy.mjs'];
-      const { stdout } = run(`dino init plugin >/dev/null
+      const policies = ['dino', 'di-plain', 'di-migrate', 'traffic', './my-policy.mjs'];
+      const { stdout } =
+        run(`dino init plugin >/dev/null; sed -i "1i import { spread } from 'dino-numa';" my-policy.mjs
         for policy in ${policies.join(' ')}; do
           name=\${policy#./}
           { dino run --policy $policy --record $name.jsonl -- timeout 60 sh -c '${UNTIL_MEASURED}; exit 3' $name.jsonl; echo "status $?"; } >$name.out 2>&1 &

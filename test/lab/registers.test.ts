@@ -14,6 +14,9 @@ describe.skipIf(lacks('register samples in the lab', ...labNeeds))('register sam
       mixed: 'dino run -- omp mixed 120 until-settled',
       sparse: 'dino run -- mix packed 180 sparse until-settled',
       stranded: 'dino run -- mix stranded 120 until-settled',
+      table: `dino run --policy traffic -- omp table 120 >samples &
+        is_spread() { has_lines samples 1 && ! [[ \${MAPFILE[-1]} =~ [[,](1[.]|0[.][4-9]) ]]; }
+        await is_spread; await_more_lines samples 10; kill $!; wait; cat samples`,
     },
     { perf: true },
   );
@@ -33,6 +36,14 @@ describe.skipIf(lacks('register samples in the lab', ...labNeeds))('register sam
     expect(last('mixed'), output.mixed).toSatisfy(isLocal);
     expect(last('mixed').nodes.toSorted()).toEqual([0, 1, 2, 3]);
     expect(output.mixed).toMatch(/4 devils[^]*4 turtles/);
+  });
+
+  test('traffic interleaves a table that all threads read, and then moves nothing', () => {
+    const samples = parseSamples<ThreadsSample>(output.table);
+    expect(Math.max(...last('table').local), output.table).toBeLessThanOrEqual(0.4);
+    expect(last('table').movedMiB).toBeLessThanOrEqual(64);
+    expect(samples.at(-6)!.movedMiB).toBe(last('table').movedMiB);
+    expect(output.table).toMatch(/that 8 threads of omp share were interleaved over nodes 0-3/);
   });
 
   test.each([

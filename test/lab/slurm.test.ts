@@ -99,7 +99,7 @@ describe.skipIf(lacksCluster('SLURM in the lab'))('SLURM in the lab', () => {
 
   test('mpirun dino run does too, and ends with the summary', () =>
     expect(output.mpirunRanks).toMatch(
-      /^spread\ndino: host lab, [^]*4 devils[^]*pinned 2 threads.*\nstatus 0\n$/,
+      /^spread\ndino: host lab, [^]*4 devils[^]*pinned 2 threads.*\n(dino: .*\n)*status 0\n$/,
     ));
 
   test('an MPI program initialises through pmi2', () => expect(output.pmi).toBe('ranks=2 sum=1\nstatus 0\n'));
@@ -112,7 +112,7 @@ describe.skipIf(lacksCluster('SLURM in the lab'))('SLURM in the lab', () => {
   test("a comment gets a supervisor that is the owner's but closed to them, and scancel leaves only the summary", () => {
     expect(output.comment).toMatch(/^spread\nnode: labuser .*\ncat: .*environ: Permission denied\n/);
     expect(output.comment).toMatch(
-      /host lab, policy di-migrate[^]*4 devils[^]*pinned \d threads.*\nafter\n$/,
+      /host lab, policy di-migrate[^]*4 devils[^]*pinned \d threads.*\n(dino: .*\n)*after\n$/,
     );
   });
 

@@ -38,7 +38,7 @@ export const attach = (target: string) =>
     for pid in $(<hungry); do mask $pid; done | sort | xargs
     kill -USR2 $(<hungry); wait`);
 
-export const ATTACHED = /\nspread\n[^]*pinned 2 threads.*\ndetached 0\n0 1 2 3\n$/;
+export const ATTACHED = /\nspread\n[^]*pinned 2 threads.*\n(dino: .*\n)*detached 0\n0 1 2 3\n$/;
 
 export const OWN_PROLOG = `printf '#!/bin/sh\\necho print own prolog\\n' >prolog; chmod +x prolog`;
 

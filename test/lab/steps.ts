@@ -11,7 +11,8 @@ export async function runSteps<Name extends string>(steps: Record<Name, string>,
   );
   // The first start of each program reads it through 9p, which is slow and no part of what is tested.
   const warmUp = '. test/lab/helpers.sh; project=$PWD; cd ~; dino run -- sleep 1 2>/dev/null';
-  const { stdout, stderr } = await runInLab([warmUp, ...scripts].join('\n'), options);
+  const policy = process.env.LAB_POLICY ? [`export DINO_POLICY=${process.env.LAB_POLICY}`] : [];
+  const { stdout, stderr } = await runInLab([...policy, warmUp, ...scripts].join('\n'), options);
   if (stderr) throw new Error(`The guest's set-up failed:\n${stderr}`);
   const outputs = stdout
     .split(`${MARK} `)

@@ -1,45 +1,16 @@
 // Table 1 and sections 3.2, 5.2 and 5.3: whole runs on the paper's machine.
 import * as Plot from '@observablehq/plot';
 import { mean } from '../../src/util/collections.js';
-import { DEFAULTS, type Settings } from '../../src/config/options.js';
 import { variance } from '../../src/experiments/statistics.js';
 import { signedPercent } from '../../src/report/comparison-view.js';
-import { bundledWorkload } from '../../src/simulator/bundled.js';
-import { MACHINES } from '../../src/simulator/machines.js';
-import { simulate, type Outcome } from '../../src/simulator/simulate.js';
+import type { Outcome } from '../../src/simulator/simulate.js';
 import { MPI_PROGRAMS } from '../../src/simulator/traces.js';
-import { deciderOf, PLUGINS } from '../support/policies.js';
 import { writePlot, writeTable } from './output.js';
+import { gain, runs, timesOf } from './runs.js';
 
-const SEEDS = Number(process.env.SEEDS ?? 10);
 const CORES = 16;
 const POLICIES = ['di-plain', 'di-migrate', 'dino'] as const;
 
-async function runs(
-  name: string,
-  policy?: keyof typeof PLUGINS,
-  settings: Partial<Settings> = {},
-  seeds = SEEDS,
-  stretch?: number,
-) {
-  const scenario = { workload: bundledWorkload(name, CORES, stretch), simulated: MACHINES.opteron() };
-  const outcomes: Outcome[] = [];
-  for (let seed = 1; seed <= seeds; seed++)
-    outcomes.push(
-      await simulate(
-        { ...scenario, seed },
-        { ...DEFAULTS, ...settings },
-        policy && deciderOf(PLUGINS[policy]),
-      ),
-    );
-  return outcomes;
-}
-
-const timesOf = (outcomes: Outcome[], program?: string) =>
-  outcomes.map(
-    (outcome) => (outcome.programs.find(({ name }) => name === program) ?? outcome).modelledSeconds,
-  );
-const gain = (times: number[], base: number[], measure = mean) => 100 * (1 - measure(times) / measure(base));
 const perThreadHour = (outcomes: Outcome[]) =>
   mean(
     outcomes.map(
@@ -91,8 +62,8 @@ export async function completion() {
   migrations.push(
     migrationRow(
       'mix, not stretched',
-      await runs('mix', 'di-migrate', {}, 2, 1),
-      await runs('mix', 'dino', {}, 2, 1),
+      await runs('mix', 'di-migrate', { seeds: 2, stretch: 1 }),
+      await runs('mix', 'dino', { seeds: 2, stretch: 1 }),
     ),
   );
 
@@ -121,32 +92,15 @@ export async function windowSize() {
   const sizes = [16, 256, 4096];
   const rows = [['Workload', ...sizes.map((size) => `K = ${size}`), 'Resident set']];
   for (const name of ['mix', 'servers']) {
-    const resident = await runs(name, 'dino', { migrationStrategy: 'resident' }, 3);
+    const resident = await runs(name, 'dino', { settings: { migrationStrategy: 'resident' }, seeds: 3 });
     const moved = (outcomes: Outcome[]) =>
       `${(mean(outcomes.map(({ pagesMoved }) => pagesMoved)) / 2 ** 18).toFixed(1)} GiB`;
     const cells = [];
     for (const migrationPages of sizes) {
-      const outcomes = await runs(name, 'dino', { migrationPages }, 3);
+      const outcomes = await runs(name, 'dino', { settings: { migrationPages }, seeds: 3 });
       cells.push(`${signedPercent(gain(timesOf(outcomes), timesOf(resident)))}, ${moved(outcomes)}`);
     }
     rows.push([name, ...cells, moved(resident)]);
   }
   await writeTable('window', rows);
-}
-
-const SENSORS = {
-  'Counters and PEBS': {},
-  'Register samples': { counters: false, addressSource: 'registers' },
-  Footprints: { counters: false, addressSource: 'off' },
-} satisfies Record<string, Partial<Settings>>;
-
-export async function sensors() {
-  const rows = [['Workload', ...Object.keys(SENSORS)]];
-  for (const name of ['mix', 'two-kinds', ...MPI_PROGRAMS]) {
-    const [base, row] = [timesOf(await runs(name)), [name]];
-    for (const settings of Object.values(SENSORS))
-      row.push(signedPercent(gain(timesOf(await runs(name, 'dino', settings)), base)));
-    rows.push(row);
-  }
-  await writeTable('sensors', rows);
 }

@@ -1,9 +1,10 @@
 // `npm run paper [-- PART...]`: runs the paper's experiments on the model, and rewrites the tables and plots of docs/results.md.
-import { completion, sensors, windowSize } from './completion.js';
+import { completion, windowSize } from './completion.js';
 import { farShare } from './far-share.js';
 import { footprint } from './footprint.js';
 import { optimum } from './optimum.js';
 import { savedAccesses } from './saved-accesses.js';
+import { constants, traffic } from './traffic.js';
 
 const PARTS = {
   completion,
@@ -11,7 +12,9 @@ const PARTS = {
   'saved-accesses': savedAccesses,
   optimum,
   footprint,
-  sensors,
+  opteron: traffic('opteron'),
+  epyc: traffic('epyc'),
+  constants,
   'far-share': farShare,
 };
 

@@ -28,25 +28,6 @@ describe.each(Object.values(PLUGINS))('$name', (plugin) => {
     });
   });
 
-  test("gives each node a load that follows its size, and each domain its part of the node's", () => {
-    withSnapshots(anySnapshot(), (snapshot) => {
-      const plan = plugin.create().decide(snapshot);
-      const nodes = [...groupBy(snapshot.domains, (domain) => domain.node).values()];
-      const measure = (domains: Snapshot['domains']) => ({
-        load: sum(domains, ({ id }) => loadOf(plan, id)),
-        size: sum(domains, ({ cores }) => cores),
-      });
-      for (const rivals of [
-        nodes.map(measure),
-        ...nodes.map((domains) => domains.map((domain) => measure([domain]))),
-      ]) {
-        // None could hand a thread to another and still be the fuller.
-        for (const a of rivals)
-          for (const b of rivals) expect((a.load - 1) / a.size).toBeLessThanOrEqual(b.load / b.size + 1e-9);
-      }
-    });
-  });
-
   test('uses no SMT sibling while a core is free, and shares no CPU while one is free', () => {
     withSnapshots(anySnapshot(), (snapshot) => {
       const plan = plugin.create().decide(snapshot);
@@ -59,24 +40,48 @@ describe.each(Object.values(PLUGINS))('$name', (plugin) => {
       }
     });
   });
-
-  test('spreads the hungry evenly over equal nodes', () => {
-    withSnapshots(anySnapshot(evenMachine), (given) => {
-      const snapshot = { ...given, pin: 'domain' as const };
-      const placed = domainsByThread(plugin.create().decide(snapshot));
-      const hungry = snapshot.threads
-        .filter(({ intensity }) => intensity >= 2)
-        .map(({ id }) => snapshot.domains[placed.get(id)!]!.node);
-      const perNode = [...new Set(snapshot.domains.map(({ node }) => node))].map(
-        (node) => hungry.filter((at) => at === node).length,
-      );
-      // The round in which the two ends of the order meet can give one node a second more.
-      const slack =
-        hungry.length <= Math.floor(snapshot.threads.length / perNode.length / 2) * perNode.length ? 1 : 2;
-      expect(Math.max(...perNode) - Math.min(...perNode)).toBeLessThanOrEqual(slack);
-    });
-  });
 });
+
+describe.each([PLUGINS.dino, PLUGINS['di-plain'], PLUGINS['di-migrate']])(
+  '$name, as in the paper,',
+  (plugin) => {
+    test("gives each node a load that follows its size, and each domain its part of the node's", () => {
+      withSnapshots(anySnapshot(), (snapshot) => {
+        const plan = plugin.create().decide(snapshot);
+        const nodes = [...groupBy(snapshot.domains, (domain) => domain.node).values()];
+        const measure = (domains: Snapshot['domains']) => ({
+          load: sum(domains, ({ id }) => loadOf(plan, id)),
+          size: sum(domains, ({ cores }) => cores),
+        });
+        for (const rivals of [
+          nodes.map(measure),
+          ...nodes.map((domains) => domains.map((domain) => measure([domain]))),
+        ]) {
+          // None could hand a thread to another and still be the fuller.
+          for (const a of rivals)
+            for (const b of rivals) expect((a.load - 1) / a.size).toBeLessThanOrEqual(b.load / b.size + 1e-9);
+        }
+      });
+    });
+
+    test('spreads the hungry evenly over equal nodes', () => {
+      withSnapshots(anySnapshot(evenMachine), (given) => {
+        const snapshot = { ...given, pin: 'domain' as const };
+        const placed = domainsByThread(plugin.create().decide(snapshot));
+        const hungry = snapshot.threads
+          .filter(({ intensity }) => intensity >= 2)
+          .map(({ id }) => snapshot.domains[placed.get(id)!]!.node);
+        const perNode = [...new Set(snapshot.domains.map(({ node }) => node))].map(
+          (node) => hungry.filter((at) => at === node).length,
+        );
+        // The round in which the two ends of the order meet can give one node a second more.
+        const slack =
+          hungry.length <= Math.floor(snapshot.threads.length / perNode.length / 2) * perNode.length ? 1 : 2;
+        expect(Math.max(...perNode) - Math.min(...perNode)).toBeLessThanOrEqual(slack);
+      });
+    });
+  },
+);
 
 describe('dino', () => {
   test('moves nothing while the classes stay the same, however the intensities change', () => {

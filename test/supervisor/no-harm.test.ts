@@ -9,6 +9,7 @@ import { FakeHost, supervise, type FakeThread } from '../support/fake-host.js';
 import { mapping, mebibytesOn, type FakeMapping } from '../support/fake-memory.js';
 import { addRegisters, addSampler, trueLocality } from '../support/jobs.js';
 import { machineOf, range } from '../support/machines.js';
+import { PLUGINS } from '../support/policies.js';
 
 const KINDS = {
   private: {},
@@ -108,24 +109,28 @@ function start({ shape, processes, freeMebibytes, samples }: Job) {
   return { host, locality: () => trueLocality(host, uses) };
 }
 
-test('under dino no job ends less local than it began, or with two threads on one CPU', async () => {
-  await fc.assert(
-    fc.asyncProperty(anyJob, async (job) => {
-      const { host, locality } = start(job);
-      const before = locality();
-      const { of, supervisor } = supervise(host, { counters: job.counters, pin: job.pin });
-      await host.advance(60);
-      expect(locality()).toBeGreaterThanOrEqual(before - 1e-9);
-      expect(new Set(host.alive.map(({ cpu }) => cpu)).size).toBe(host.alive.length);
-      expect(of('fault')).toEqual([]);
-      // And it has settled.
-      const pins = of('pin').length;
-      await host.advance(20);
-      expect(of('pin')).toHaveLength(pins);
-      supervisor.stop();
-    }),
-  );
-}, 600_000);
+test.each([PLUGINS.dino, PLUGINS.traffic])(
+  'under $name no job ends less local than it began, or with two threads on one CPU',
+  async (plugin) => {
+    await fc.assert(
+      fc.asyncProperty(anyJob, async (job) => {
+        const { host, locality } = start(job);
+        const before = locality();
+        const { of, supervisor } = supervise(host, { counters: job.counters, pin: job.pin }, plugin);
+        await host.advance(60);
+        expect(locality()).toBeGreaterThanOrEqual(before - 1e-9);
+        expect(new Set(host.alive.map(({ cpu }) => cpu)).size).toBe(host.alive.length);
+        expect(of('fault')).toEqual([]);
+        // And it has settled.
+        const pins = of('pin').length;
+        await host.advance(20);
+        expect(of('pin')).toHaveLength(pins);
+        supervisor.stop();
+      }),
+    );
+  },
+  600_000,
+);
 
 test('nor under a plugin that shuffles the threads and knows nothing of memory', async () => {
   await fc.assert(

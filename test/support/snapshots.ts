@@ -27,6 +27,7 @@ export function snapshotOf(machine: Machine, threads: Thread[], rest: Partial<Sn
       cpus,
       cores: cores.length,
       otherLoad: 0,
+      cacheBytes: cores.length * machine.cacheShareBytes,
     })),
     threads,
     source: 'counters',

@@ -11,45 +11,60 @@ import { secondsOf } from './tools.js';
 
 const self = fileURLToPath(import.meta.url);
 
-async function measure() {
-  // The policy as it is shipped.
-  const { default: plugin } = (await import(`${root}/dist/plugins/dino.js`)) as { default: Plugin };
-  const machine = machineOf(
-    range(8).map(() => [16, 16, 16, 16]),
-    2,
-  );
-  const rows = [409, 1024, 4096].map((threads) => {
-    const random = seededRandom(1);
-    const fresh = snapshotOf(
-      machine,
-      range(threads).map((id) => {
-        const [intensity, domain] = [10 ** (3.5 * random() - 1), Math.floor(32 * random())];
-        return threadOf(id, intensity, {
-          process: id >> 2,
-          domain,
-          home: domain >> 2,
-          hotBytes: 2 ** 30 * random(),
-          history: range(10).map(() => intensity),
-        });
-      }),
-    );
-    const settled = after(fresh, plugin.create({}).decide(fresh));
-    const policy = plugin.create({});
-    const times = [fresh, settled].map(
-      (snapshot) => 1000 * median(range(200).map(() => secondsOf(() => policy.decide(snapshot)))),
-    );
-    return [
-      String(threads),
-      ...times.map((time) => time.toFixed(2)),
-      ((1000 * times[0]!) / threads).toFixed(2),
+const MACHINE = machineOf(
+  range(8).map(() => [16, 16, 16, 16]),
+  2,
+);
+
+/** `packed` starts with the hungry half of the threads on half of the nodes, and `processes` with four threads that cannot be parted. */
+function snapshotFor(threads: number, start: string) {
+  const random = seededRandom(1);
+  const all = range(threads).map((id) => {
+    const share = start === 'random' ? random() : ((id >> 2) * 4) / threads;
+    const [intensity, domain] = [
+      10 ** (3.5 * share - 1),
+      Math.floor(32 * (start === 'random' ? random() : share)),
     ];
+    const [near, far] = [true, false].map((isNear) =>
+      range(32).filter((other) => (other >> 2 === domain >> 2) === isNear),
+    );
+    return threadOf(id, intensity, {
+      process: id >> 2,
+      domain,
+      home: domain >> 2,
+      hotBytes: 2 ** 28 * random(),
+      history: range(10).map(() => intensity),
+      ...(start === 'processes' && { allowedDomains: near, togetherDomains: far }),
+    });
   });
-  return [['threads on 32 domains', 'first placement, ms', 'settled, ms', 'first, µs a thread'], ...rows];
+  return snapshotOf(MACHINE, all);
+}
+
+async function measure() {
+  const rows = [
+    ['32 domains', 'start', 'threads', 'first placement, ms', 'settled, ms', 'first, µs a thread'],
+  ];
+  for (const name of ['dino', 'traffic']) {
+    // The policy as it is shipped.
+    const { default: plugin } = (await import(`${root}/dist/plugins/${name}.js`)) as { default: Plugin };
+    for (const start of ['random', 'packed', 'processes'])
+      for (const threads of [409, 1024, 4096]) {
+        const fresh = snapshotFor(threads, start);
+        const settled = start === 'processes' ? [] : [after(fresh, plugin.create({}).decide(fresh))];
+        const policy = plugin.create({});
+        const [first, later] = [fresh, ...settled].map(
+          (snapshot) => 1000 * median(range(100).map(() => secondsOf(() => policy.decide(snapshot)))),
+        );
+        const figures = [first, later, (1000 * first!) / threads].map((time) => time?.toFixed(2) ?? '');
+        rows.push([name, start, String(threads), ...figures]);
+      }
+  }
+  return rows;
 }
 
 /** In a process with the supervisor's flags: its small heap makes a decision slower. */
 export async function decision() {
-  const flags = /^__dino_flags='(.*)'/m.exec(readFileSync(`${root}/bin/dino`, 'utf8'))![1]!.split(' ');
+  const flags = /__dino_flags='(.*)'/.exec(readFileSync(`${root}/bin/lib/node.sh`, 'utf8'))![1]!.split(' ');
   return JSON.parse(String(execFileSync(process.execPath, [...flags, '--import=tsx', self]))) as string[][];
 }
 

@@ -52,7 +52,7 @@ describe.skipIf(lacks('the 6.1 lab', ...needsOf('6.1')))(
       {
         packed: 'dino run -- mix packed 180 until-settled',
         tickless: `taskset -c 2 dino run -q --interval 0.25 --policy none --record run.jsonl -- taskset -c 5 stream 1 >/dev/null &
-        await grep -qs '"add":.{' run.jsonl; await_looks run.jsonl 40; grep -c '"type":"busy"' run.jsonl; kill $!; wait`,
+        await grep -qs '"add":.{' run.jsonl; await_looks run.jsonl 40; grep -c '"name":"stream"' run.jsonl; kill $!; wait`,
       },
       { system: '6.1', perf: true, balancing: true, bootFlags: 'nohz_full=4-7' },
     );

@@ -86,7 +86,7 @@ END
     expect(output.attachCgroup).toMatch(ATTACHED));
 
   test('attach --pid places the ranks, and ends with them', () =>
-    expect(output.attachPid).toMatch(/\nspread\n[^]*pinned 2 threads.*\nstatus 0\n$/));
+    expect(output.attachPid).toMatch(/\nspread\n[^]*pinned 2 threads.*\n(dino: .*\n)*status 0\n$/));
 
   test('dino run -- mpirun reaches the ranks on two hosts under MPICH', () =>
     expectPlacedOnBothHosts(output.mpich));

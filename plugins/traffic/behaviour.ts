@@ -1,0 +1,69 @@
+import type { Snapshot, Thread } from 'dino-numa';
+import { total } from './cost.js';
+
+export interface Behaviour {
+  /** The mean since it began. */
+  hunger: number;
+  readings: number;
+  since: number;
+  /** Of its readings round that mean. It outlasts a change, since a thread that has changed may change again. */
+  variance: number;
+  /** By how much the mean may be off. */
+  doubt: number;
+}
+
+/** At the devil threshold, a thread computes this many times as long as it waits for memory. */
+const ODDS_AT_THRESHOLD = 4;
+/** A footprint says whether a thread misses the cache, not how often. */
+const MOST_HUNGER_BY_FOOTPRINT = 0.5;
+/** So many readings make up the mean, so that it follows a slow drift. */
+const MEMORY_READINGS = 120;
+/** How far from the mean most of a class window must be, on one side: in hunger, and in the thread's own deviations. */
+const CHANGE = { least: 0.25, deviations: 2 };
+
+function hungerOf(intensity: number, thread: Thread, { source, classes }: Snapshot): number {
+  const times = intensity / classes.devil || 0;
+  if (source === 'footprint' && thread.farShare === undefined)
+    return MOST_HUNGER_BY_FOOTPRINT * Math.max(0, 1 - 0.5 / times);
+  return 1 - ODDS_AT_THRESHOLD / (times + ODDS_AT_THRESHOLD);
+}
+
+/** How hungry each thread is, and since when. Phases that come and go are averaged, and an unusual, lasting change starts afresh. */
+export class Behaviours {
+  private known = new Map<number, Behaviour>();
+
+  update(snapshot: Snapshot): ReadonlyMap<number, Behaviour> {
+    const before = this.known;
+    this.known = new Map();
+    for (const thread of snapshot.threads)
+      this.known.set(thread.id, follow(before.get(thread.id), thread, snapshot));
+    return this.known;
+  }
+}
+
+function begin(hungers: readonly number[], leastVariance: number, { seconds }: Snapshot): Behaviour {
+  const readings = hungers.length;
+  const hunger = total(hungers, Number) / readings;
+  const variance = Math.max(leastVariance, total(hungers, (one) => (one - hunger) ** 2) / readings);
+  // A reading stands for a second, or for more.
+  return { hunger, readings, since: seconds - readings, variance, doubt: Math.sqrt(variance) };
+}
+
+function follow(known: Behaviour | undefined, thread: Thread, snapshot: Snapshot): Behaviour {
+  const hungers = thread.history.map((reading) => hungerOf(reading, thread, snapshot));
+  if (!known) return begin(hungers, 0, snapshot);
+
+  const { votes } = snapshot.classes;
+  const deviation = hungers.at(-1)! - known.hunger;
+  const margin = Math.max(CHANGE.least, CHANGE.deviations * Math.sqrt(known.variance));
+  if (Math.abs(deviation) > margin) {
+    const changed = hungers.filter((hunger) => (hunger - known.hunger) * Math.sign(deviation) > margin);
+    if (changed.length >= votes) return begin(changed, Math.max(known.variance, deviation ** 2), snapshot);
+  }
+  known.readings = Math.min(known.readings + 1, MEMORY_READINGS);
+  known.hunger += deviation / known.readings;
+  known.variance += (deviation ** 2 - known.variance) / MEMORY_READINGS;
+  // Readings that follow each other are much alike, so it takes a class window's votes to make one witness.
+  known.doubt = Math.sqrt(known.variance * Math.min(1, votes / known.readings));
+  return known;
+}

@@ -1,0 +1,3 @@
+import { noHarm } from '../no-harm.js';
+
+noHarm([false, false], [true, true]);

@@ -1,0 +1,77 @@
+// Jobs that are local without dino, in the shapes that real jobs have, must be local under it.
+import { beforeAll, describe, expect, test } from 'vitest';
+import { quote, workload } from '../support/project.js';
+import { lacks } from '../support/tools.js';
+import { labNeeds } from './image.js';
+import { isLocal, isSettled, parseSamples, type ThreadsSample } from './samples.js';
+import { stepsForSuite } from './suite.js';
+
+const onNode = (node: number, command: string) => `numactl --cpunodebind=${node} ${command} &`;
+const HYBRID = `trap "kill \\$(jobs -p)" TERM; ${[96, 96, 0, 0].map((size, node) => onNode(node, `team 2 ${size}`)).join(' ')} wait`;
+const MPIRUN = 'mpirun.openmpi --mca btl self,vader -n 4';
+const THREADS_SHARE = [
+  'threads-share',
+  /in place \(team[^)]*\): the threads' pages cannot be told apart/,
+] as const;
+const BOUND = ['memory-policy', /in place \((hungry x4|team[^)]*)\): hot memory is under a policy/] as const;
+const MEMBIND_RANK = 'exec numactl --membind=$((OMPI_COMM_WORLD_RANK / 2)) team.openmpi 1 96';
+
+/** Each job, the reason for staying that shows when dino has decided, and what the summary must say. */
+const WITHOUT_SAMPLES = {
+  hybrid: [`bash -c ${quote(HYBRID)}`, ...THREADS_SHARE],
+  'two threads on one array': ['numactl --cpunodebind=1 team 2 96', ...THREADS_SHARE],
+  membind: ['mix packed 600 membind', ...BOUND],
+  'a shared mapping': ['mix packed 600 shared', '', /made [1-9]\d* moves?/],
+  'too large to probe': ['mix packed 600 large', '', /in place \(hungry x4[^)]*\): not measured/],
+  'bound OpenMP threads': ['omp parallel 600', 'threads-share', /nothing was changed/],
+  'hybrid under mpirun': [`${MPIRUN} --map-by numa --bind-to numa team.openmpi 2 96 2`, ...THREADS_SHARE],
+  'membind under mpirun': [`${MPIRUN} --map-by core --bind-to core sh -c ${quote(MEMBIND_RANK)}`, ...BOUND],
+} as const;
+
+/** Samples measure a process of any size, and tell its threads apart. */
+const WITH_SAMPLES = {
+  ...WITHOUT_SAMPLES,
+  'too large to probe': ['mix packed 600 large', '', /devils \(hungry x\d\): \d+.*% of the time/],
+  'bound OpenMP threads': ['omp parallel 600', 'well-placed', /nothing was changed: the job was well placed/],
+} as const;
+
+const missing = lacks('no harm in the lab', ...labNeeds, 'numactl', 'mpirun.openmpi');
+
+export const noHarm = (...settings: [perf: boolean, balancing: boolean][]) =>
+  describe.skipIf(missing).each(settings)(
+    "with perf events: %s, and the kernel's balancing: %s",
+    (perf, balancing) => {
+      const JOBS = perf ? WITH_SAMPLES : WITHOUT_SAMPLES;
+      beforeAll(() => void workload('team.openmpi'));
+      const output = stepsForSuite(
+        {
+          ...Object.fromEntries(
+            Object.values(JOBS).map(([job, reason], index) => [
+              `job${index}`,
+              `reason=${reason} goal=is_local until_decided -- ${job}`,
+            ]),
+          ),
+          packed: 'dino run -- mix packed 120 bound until-settled',
+        } as Record<string, string>,
+        { perf, balancing, timeoutSeconds: 1000 },
+      );
+
+      test.each(Object.keys(JOBS) as (keyof typeof JOBS)[])(
+        '%s ends local, and the summary says why',
+        (name) => {
+          const text = output[`job${Object.keys(JOBS).indexOf(name)}`]!;
+          expect(text).not.toContain('timed out');
+          expect(parseSamples<ThreadsSample>(text).slice(-4).map(isLocal), text).toEqual([
+            true,
+            true,
+            true,
+            true,
+          ]);
+          expect(text).toMatch(JOBS[name][2]);
+        },
+      );
+
+      test('bound ranks that start packed are separated', () =>
+        expect(parseSamples(output.packed!).at(-1), output.packed).toSatisfy(isSettled));
+    },
+  );

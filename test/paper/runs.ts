@@ -1,0 +1,55 @@
+// Whole runs on the model. Several tables use the same ones, so each is made once.
+import { DEFAULTS, type Settings } from '../../src/config/options.js';
+import { bundledWorkload } from '../../src/simulator/bundled.js';
+import { MACHINES } from '../../src/simulator/machines.js';
+import type { Hardware } from '../../src/simulator/model.js';
+import { simulate, type Outcome } from '../../src/simulator/simulate.js';
+import { mean } from '../../src/util/collections.js';
+import { deciderOf, PLUGINS } from '../support/policies.js';
+
+export const SEEDS = Number(process.env.SEEDS ?? 10);
+
+export const SENSORS = {
+  Counters: {},
+  Registers: { counters: false, addressSource: 'registers' },
+  Footprints: { counters: false, addressSource: 'off' },
+} satisfies Record<string, Partial<Settings>>;
+
+export interface Conditions {
+  machine?: keyof typeof MACHINES;
+  /** Factors for the model's constants. */
+  scale?: Partial<Hardware>;
+  settings?: Partial<Settings>;
+  seeds?: number;
+  stretch?: number;
+}
+
+const known = new Map<string, Outcome>();
+
+/** Without a policy, the baseline. */
+export async function runs(name: string, policy?: keyof typeof PLUGINS, conditions: Conditions = {}) {
+  const { machine = 'opteron', scale = {}, settings = {}, seeds = SEEDS, stretch } = conditions;
+  const usual = MACHINES[machine]();
+  const hardware = { ...usual.hardware };
+  for (const key of Object.keys(scale) as (keyof Hardware)[]) hardware[key] *= scale[key]!;
+  const workload = bundledWorkload(name, usual.machine.topology.cores.length, stretch);
+  const outcomes: Outcome[] = [];
+  for (let seed = 1; seed <= seeds; seed++) {
+    const key = JSON.stringify([name, policy, machine, scale, policy && settings, stretch, seed]);
+    const scenario = { workload, simulated: { ...usual, hardware }, seed };
+    const outcome =
+      known.get(key) ??
+      (await simulate(scenario, { ...DEFAULTS, ...settings }, policy && deciderOf(PLUGINS[policy])));
+    if (outcome.fault) throw new Error(outcome.fault);
+    known.set(key, outcome);
+    outcomes.push(outcome);
+  }
+  return outcomes;
+}
+
+export const timesOf = (outcomes: Outcome[], program?: string) =>
+  outcomes.map(
+    (outcome) => (outcome.programs.find(({ name }) => name === program) ?? outcome).modelledSeconds,
+  );
+export const gain = (times: number[], base: number[], measure = mean) =>
+  100 * (1 - measure(times) / measure(base));
