@@ -28,16 +28,22 @@ function hungerOf(intensity: number, thread: Thread, { source, classes }: Snapsh
   return 1 - ODDS_AT_THRESHOLD / (times + ODDS_AT_THRESHOLD);
 }
 
+const hungersOf = (thread: Thread, snapshot: Snapshot): number[] =>
+  thread.history.map((reading) => hungerOf(reading, thread, snapshot));
+
 /** How hungry each thread is, and since when. Phases that come and go are averaged, and an unusual, lasting change starts afresh. */
 export class Behaviours {
-  private known = new Map<number, Behaviour>();
+  private readonly known = new Map<number, Behaviour>();
 
   update(snapshot: Snapshot): ReadonlyMap<number, Behaviour> {
-    const before = this.known;
-    this.known = new Map();
-    for (const thread of snapshot.threads)
-      this.known.set(thread.id, follow(before.get(thread.id), thread, snapshot));
-    return this.known;
+    const { known } = this;
+    const { threads } = snapshot;
+    for (const thread of threads) known.set(thread.id, follow(known.get(thread.id), thread, snapshot));
+    if (known.size > threads.length) {
+      const present = new Set(threads.map(({ id }) => id));
+      for (const id of known.keys()) if (!present.has(id)) known.delete(id);
+    }
+    return known;
   }
 }
 
@@ -50,14 +56,15 @@ function begin(hungers: readonly number[], leastVariance: number, { seconds }: S
 }
 
 function follow(known: Behaviour | undefined, thread: Thread, snapshot: Snapshot): Behaviour {
-  const hungers = thread.history.map((reading) => hungerOf(reading, thread, snapshot));
-  if (!known) return begin(hungers, 0, snapshot);
+  if (!known) return begin(hungersOf(thread, snapshot), 0, snapshot);
 
   const { votes } = snapshot.classes;
-  const deviation = hungers.at(-1)! - known.hunger;
+  const deviation = hungerOf(thread.intensity, thread, snapshot) - known.hunger;
   const margin = Math.max(CHANGE.least, CHANGE.deviations * Math.sqrt(known.variance));
   if (Math.abs(deviation) > margin) {
-    const changed = hungers.filter((hunger) => (hunger - known.hunger) * Math.sign(deviation) > margin);
+    const changed = hungersOf(thread, snapshot).filter(
+      (hunger) => (hunger - known.hunger) * Math.sign(deviation) > margin,
+    );
     if (changed.length >= votes) return begin(changed, Math.max(known.variance, deviation ** 2), snapshot);
   }
   known.readings = Math.min(known.readings + 1, MEMORY_READINGS);

@@ -11,13 +11,16 @@ export interface Occupant {
   load: number;
   allowed: readonly number[] | null;
   bin: Bin;
+  /** Its index among the bin's members. */
+  seat: number;
   reason: string | undefined;
 }
 
 /** A node, or one domain of a node. */
 export class Bin {
   readonly node: number;
-  readonly members = new Set<Occupant>();
+  readonly ids: readonly number[];
+  readonly members: Occupant[] = [];
   /** The hunger that it serves. */
   load = 0;
   private readonly cores: number;
@@ -31,6 +34,7 @@ export class Bin {
     readonly name: string,
   ) {
     this.node = domains[0]!.node;
+    this.ids = domains.map(({ id }) => id);
     this.cores = total(domains, ({ cores }) => cores);
     this.cpus = total(domains, ({ cpus }) => cpus.length);
     this.otherLoad = total(domains, ({ otherLoad }) => otherLoad);
@@ -42,26 +46,35 @@ export class Bin {
 
   /** With so many more threads: 0 while each has a core, 1 while each has a CPU, and then the threads for each CPU. */
   crowding(more = 0): number {
-    const threads = this.otherLoad + this.members.size + more;
+    const threads = this.otherLoad + this.members.length + more;
     return threads <= this.cores ? 0 : Math.max(1, threads / this.cpus);
   }
 
-  isOpenTo(allowed: readonly number[] | null | undefined): boolean {
-    return allowed === null || this.domains.some(({ id }) => allowed?.includes(id));
+  isOpenTo(allowed: readonly number[] | null): boolean {
+    for (const id of this.ids) if (allowed === null || allowed.includes(id)) return true;
+    return false;
   }
 
-  /** From the bin that it is in, if any. */
-  take(occupant: Occupant): void {
-    if (occupant.bin.members.delete(occupant)) occupant.bin.load -= occupant.load;
+  add(occupant: Occupant): void {
     occupant.bin = this;
-    this.members.add(occupant);
+    occupant.seat = this.members.push(occupant) - 1;
     this.load += occupant.load;
+  }
+
+  /** From the bin that it is in. */
+  take(occupant: Occupant): void {
+    const { bin, seat } = occupant;
+    const last = bin.members.pop()!;
+    if (last !== occupant) (bin.members[seat] = last).seat = seat;
+    bin.load -= occupant.load;
+    this.add(occupant);
   }
 }
 
 /** The nodes of the machine, or the domains of one node. */
 export interface Level {
   readonly bins: readonly Bin[];
+  readonly binOfDomain: ReadonlyMap<number, Bin>;
   /** The least difference in hunger that counts. */
   readonly resolution: number;
   /** The seconds that it would cost to have the thread there. Infinity if its memory would not fit. */
@@ -71,13 +84,21 @@ export interface Level {
   move(occupant: Occupant, bin: Bin, reason: string): void;
 }
 
+export function mayLeave({ allowed, bin }: Occupant, { binOfDomain }: Level): boolean {
+  if (allowed === null) return true;
+  for (const id of allowed) if ((binOfDomain.get(id) ?? bin) !== bin) return true;
+  return false;
+}
+
 /** The first with the lowest value, if any is below Infinity. */
 export function lowest<T>(items: Iterable<T>, valueOf: (item: T) => number): T | undefined {
   let best: T | undefined;
   let least = Infinity;
   for (const item of items) {
     const value = valueOf(item);
-    if (value < least) [best, least] = [item, value];
+    if (!(value < least)) continue;
+    best = item;
+    least = value;
   }
   return best;
 }

@@ -4,11 +4,13 @@ import { cacheWeight, REFILL_SECONDS } from './cost.js';
 import { relieveCrowding, trade } from './trades.js';
 
 /** Spreads a node's threads over its domains, between which no page has to move. */
-export function placeInCaches({ domains, members }: Bin, resolution: number): Placement[] {
+export function placeInCaches({ domains, members: occupants }: Bin, resolution: number): Placement[] {
   const bins = domains.map((domain) => new Bin([domain], cacheWeight([domain]), `cache ${domain.id}`));
   const idOf = (bin: Bin): number => bin.domains[0]!.id;
+  const binOfDomain = new Map(bins.map((bin) => [idOf(bin), bin]));
   const level: Level = {
     bins,
+    binOfDomain,
     resolution,
     priceIn: ({ thread }, bin) => (thread.domain === idOf(bin) ? 0 : REFILL_SECONDS),
     distanceCostIn: () => 0,
@@ -19,19 +21,18 @@ export function placeInCaches({ domains, members }: Bin, resolution: number): Pl
     },
   };
 
-  const occupants = [...members];
   const newcomers: Occupant[] = [];
   for (const occupant of occupants) {
     occupant.load = occupant.hunger;
-    const bin = bins.find((one) => idOf(one) === occupant.thread.domain);
-    if (bin?.isOpenTo(occupant.allowed)) bin.take(occupant);
+    const bin = binOfDomain.get(occupant.thread.domain);
+    if (bin?.isOpenTo(occupant.allowed)) bin.add(occupant);
     else newcomers.push(occupant);
   }
   const choiceOf = ({ allowed }: Occupant): number => Math.min(allowed?.length ?? Infinity, bins.length);
   for (const occupant of newcomers.sort((a, b) => choiceOf(a) - choiceOf(b) || b.load - a.load)) {
     const open = bins.filter((bin) => bin.isOpenTo(occupant.allowed));
     const least = Math.min(...open.map((bin) => bin.crowding(1)));
-    (lowest(open, (bin) => (bin.crowding(1) > least ? Infinity : bin.pressure)) ?? bins[0]!).take(occupant);
+    (lowest(open, (bin) => (bin.crowding(1) > least ? Infinity : bin.pressure)) ?? bins[0]!).add(occupant);
   }
   relieveCrowding(level);
   trade(level);

@@ -23,11 +23,12 @@ const USUAL_BYTES_PER_SECOND = 2 ** 30;
 /** The threads on their nodes, and the hunger that each node's controller serves. */
 export class Nodes implements Level {
   readonly bins: readonly Bin[];
-  readonly occupants = new Map<number, Occupant>();
+  readonly occupants: Occupant[] = [];
   readonly sharedData: readonly SharedData[];
   readonly bytesPerSecond: number;
   readonly resolution: number;
-  private readonly binOfDomain = new Map<number, Bin>();
+  private byId: Map<number, Occupant> | undefined;
+  readonly binOfDomain = new Map<number, Bin>();
   private readonly freeBytes = new Map<Bin, number>();
   private readonly distances = new Map<Bin, readonly number[]>();
   private readonly ties = new Map<Occupant, readonly Tie[]>();
@@ -50,19 +51,20 @@ export class Nodes implements Level {
     });
     for (const thread of threads) {
       const { hunger, doubt, since } = behaviours.get(thread.id)!;
-      const [bin, allowed] = [this.startOf(thread), thread.allowedDomains];
+      const bin = this.startOf(thread);
       const occupant = {
         thread,
         hunger,
         doubt,
         lastedSeconds: seconds - since,
         load: hunger,
-        allowed,
+        allowed: thread.allowedDomains,
         bin,
+        seat: 0,
         reason: undefined,
       };
-      this.occupants.set(thread.id, occupant);
-      bin.take(occupant);
+      this.occupants.push(occupant);
+      bin.add(occupant);
       this.tieToFixedMemory(occupant);
     }
     this.sharedData = snapshot.sharedData ?? [];
@@ -70,7 +72,8 @@ export class Nodes implements Level {
   }
 
   usersOf({ users }: SharedData): Occupant[] {
-    return users.map(({ thread }) => this.occupants.get(thread)!);
+    const byId = (this.byId ??= new Map(this.occupants.map((one) => [one.thread.id, one])));
+    return users.map(({ thread }) => byId.get(thread)!);
   }
 
   tiesOf(occupant: Occupant): readonly Tie[] {
@@ -118,6 +121,7 @@ export class Nodes implements Level {
   /** The rest of its hunger goes with it. */
   setTies(occupant: Occupant, ties: readonly Tie[]): void {
     const before = this.tiesOf(occupant);
+    if (ties === before) return;
     for (const bin of this.bins) bin.load += tiedLoad(ties, bin.node) - tiedLoad(before, bin.node);
     const load = untiedLoad(occupant, ties);
     occupant.bin.load += load - occupant.load;
@@ -134,7 +138,8 @@ export class Nodes implements Level {
     );
     for (const served of this.bins) {
       // No thread waits for itself, so each one's square is taken out of the square of the sum.
-      let [load, squares] = [served.load, 0];
+      let { load } = served;
+      let squares = 0;
       for (const { occupant, bin, ties } of changes) {
         const before =
           tiedLoad(this.tiesOf(occupant), served.node) + (occupant.bin === served ? occupant.load : 0);

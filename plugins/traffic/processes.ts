@@ -1,8 +1,8 @@
 // Moves of whole processes: one whose threads cannot be parted, to a node under less pressure, and one whose threads
 // share data from several nodes, to one of those. The quietest threads there make way, and take the CPUs that it leaves.
-import { lowest, type Bin, type Occupant } from './bins.js';
+import { lowest, mayLeave, type Bin, type Occupant } from './bins.js';
 import { expecting, LEAST_GAIN, total, worthOf } from './cost.js';
-import type { Change, Nodes } from './nodes.js';
+import type { Change, Nodes, Tie } from './nodes.js';
 
 /** Threads that change node at once: a process, or one thread that is free to go alone. */
 interface Party {
@@ -28,19 +28,22 @@ const isOn = ({ members }: Party, bin: Bin): boolean => members.every((member) =
 
 function processesOf({ occupants }: Nodes): Party[] {
   const processes = new Map<number, Occupant[]>();
-  for (const { thread } of occupants.values())
+  for (const { thread } of occupants)
     if (thread.togetherDomains ?? thread.gatherDomains) processes.set(thread.process, []);
-  for (const occupant of occupants.values()) processes.get(occupant.thread.process)?.push(occupant);
+  for (const occupant of occupants) processes.get(occupant.thread.process)?.push(occupant);
   return [...processes.values()].map(partyOf);
 }
 
 class ProcessMover {
+  private readonly processIds: ReadonlySet<number>;
   private readonly evictable = new Map<Bin, Party[]>();
 
   constructor(
     private readonly nodes: Nodes,
     private readonly processes: readonly Party[],
-  ) {}
+  ) {
+    this.processIds = new Set(processes.map(({ members }) => members[0]!.thread.process));
+  }
 
   /** Only threads below `mostHunger` make way. Undefined if it does not fit. */
   weigh(party: Party, to: Bin, mostHunger: number): Move | undefined {
@@ -53,9 +56,10 @@ class ProcessMover {
     let more = comers.length;
     for (const other of to.crowding(more) > mostCrowding ? this.evictableIn(to) : []) {
       if (other.meanHunger > mostHunger || to.crowding(more) <= mostCrowding) break;
+      if (other.members[0]!.bin !== to) continue;
       const { length } = other.members;
       const [bin, seats] = [...vacated].find(([left, free]) => free >= length && mayGo(other, left)) ?? [];
-      if (!bin || !isOn(other, to)) continue;
+      if (!bin) continue;
       vacated.set(bin, seats! - length);
       changes.push(...this.changesFor(other, bin));
       more -= length;
@@ -84,7 +88,7 @@ class ProcessMover {
       // From here on it goes only where its process goes.
       const open = domainsWithAll(occupant);
       if (members.has(occupant) || open !== occupant.allowed)
-        occupant.allowed = bin.domains.flatMap(({ id }) => ((open?.includes(id) ?? true) ? id : []));
+        occupant.allowed = open ? bin.ids.filter((id) => open.includes(id)) : bin.ids;
       this.nodes.move(occupant, bin, members.has(occupant) ? reason : makesWay);
       this.nodes.setTies(occupant, ties);
     }
@@ -92,26 +96,23 @@ class ProcessMover {
 
   /** A whole process takes its shared data along. */
   private changesFor({ members }: Party, bin: Bin): Change[] {
-    return members.map((occupant) => ({
-      occupant,
-      bin,
-      ties: this.nodes
-        .tiesOf(occupant)
-        .map((tie) => (tie.data && members.length > 1 ? { ...tie, byNode: { [bin.node]: 1 } } : tie)),
-    }));
+    const follow = (tie: Tie): Tie =>
+      tie.data && members.length > 1 ? { ...tie, byNode: { [bin.node]: 1 } } : tie;
+    return members.map((occupant) => {
+      const ties = this.nodes.tiesOf(occupant);
+      return { occupant, bin, ties: ties.length > 0 ? ties.map(follow) : ties };
+    });
   }
 
   /** The quietest first. */
   private evictableIn(bin: Bin): Party[] {
     let parties = this.evictable.get(bin);
+    while (parties?.length && !isOn(parties[0]!, bin)) parties.shift();
     if (parties) return parties;
-    const inProcess = new Set(
-      this.processes.flatMap(({ members }) => (members.some((one) => one.bin === bin) ? members : [])),
-    );
-    const mayLeave = ({ allowed }: Occupant): boolean =>
-      this.nodes.bins.some((other) => other !== bin && other.isOpenTo(allowed));
     parties = [
-      ...[...bin.members].filter((one) => !inProcess.has(one) && mayLeave(one)).map((one) => partyOf([one])),
+      ...bin.members
+        .filter((one) => !this.processIds.has(one.thread.process) && mayLeave(one, this.nodes))
+        .map((one) => partyOf([one])),
       ...this.processes.filter((party) => isOn(party, bin)),
     ].sort((a, b) => a.meanHunger - b.meanHunger);
     this.evictable.set(bin, parties);

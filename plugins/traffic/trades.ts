@@ -1,6 +1,6 @@
 // Changes of one or two threads. Each bin keeps its threads in stacks by their load, with the cheapest to move on top.
 // Only the tops are tried, so finding a trade takes no longer for more threads.
-import { lowest, type Bin, type Level, type Occupant } from './bins.js';
+import { lowest, mayLeave, type Bin, type Level, type Occupant } from './bins.js';
 import { expecting, LEAST_GAIN, worthOf } from './cost.js';
 import type { Nodes } from './nodes.js';
 
@@ -47,7 +47,8 @@ class Market {
     let best: Trade | undefined;
     for (const leaver of leavers) {
       for (const partner of partners) {
-        const [out, back] = [leaver.load, partner?.load ?? 0];
+        const out = leaver.load;
+        const back = partner?.load ?? 0;
         const relief = 2 * (out - back) * (from.weight * (from.load - out) - to.weight * (to.load - back));
         if (
           needsGain &&
@@ -91,17 +92,15 @@ class Market {
 }
 
 /** Those that may leave it, by the hot memory that they have there. */
-function cheapestFirst(bin: Bin, { bins }: Level): Occupant[] {
-  const mayLeave = ({ allowed }: Occupant): boolean =>
-    allowed === null || bins.some((other) => other !== bin && other.isOpenTo(allowed));
+function cheapestFirst(bin: Bin, level: Level): Occupant[] {
   const bytesHere = ({ thread }: Occupant): number => (thread.home === bin.node ? thread.hotBytes : 0);
-  return [...bin.members].filter(mayLeave).sort((a, b) => bytesHere(a) - bytesHere(b));
+  return bin.members.filter((one) => mayLeave(one, level)).sort((a, b) => bytesHere(a) - bytesHere(b));
 }
 
 /** Its pages would otherwise follow it to wherever the scheduler happened to put it. */
 export function sendHome(level: Nodes): void {
   const market = new Market(level);
-  const strays = [...level.occupants.values()].filter((occupant) => level.isStray(occupant));
+  const strays = level.occupants.filter((occupant) => level.isStray(occupant));
   for (const stray of strays.sort((a, b) => b.thread.hotBytes - a.thread.hotBytes)) {
     const home = level.bins.find(({ node }) => node === stray.thread.home);
     if (!home || home === stray.bin || !home.isOpenTo(stray.allowed)) continue;
