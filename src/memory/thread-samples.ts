@@ -114,7 +114,15 @@ export class ThreadSamples {
   isKnown(thread: JobThread): boolean {
     const batches = this.threads.get(thread)?.batches.length ?? 0;
     if (!this.comeInTurns) return batches >= LEAST_BATCHES;
-    return batches >= (this.slicesOf(thread) === undefined ? 2 : KEPT_BATCHES);
+    return batches >= (this.slicesOf(thread) === undefined && !this.isTrickling(thread) ? 2 : KEPT_BATCHES);
+  }
+
+  /** Whether it reaches memory too often to pass for a thread without any, and has not yet shown where. */
+  isTrickling(thread: JobThread): boolean {
+    const { batches = [], byAddress = [] } = this.threads.get(thread) ?? {};
+    const { length } = byAddress;
+    const willHaveEnough = length * KEPT_BATCHES >= LEAST_SAMPLES * batches.length;
+    return batches.length < KEPT_BATCHES && length < 2 * LEAST_SAMPLES && willHaveEnough;
   }
 
   /** Whether the order of its samples in one region tells if that is its own. */

@@ -128,7 +128,11 @@ export class Turns {
     const sampling = this.samplings.get(thread);
     if (!sampling || sampling.isUnreadable || sampling.memory.fitsInCache) return false;
     const isAlone = this.threadsOf.get(thread.process)?.length === 1;
-    return sampling.turns < TURNS_PER_ESTIMATE.first || !(isAlone || sampling.memory.samples.isKnown(thread));
+    const { samples } = sampling.memory;
+    return (
+      sampling.turns < TURNS_PER_ESTIMATE.first ||
+      (isAlone ? samples.isTrickling(thread) : !samples.isKnown(thread))
+    );
   }
 
   /** For threads that may have more pages to get. */

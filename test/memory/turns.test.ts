@@ -206,3 +206,17 @@ test('a helper thread that is busy now and then moves no hungry thread about', a
   }
   expect([state.threadMoves, state.movedBytes]).toEqual([moves, bytes]);
 });
+
+test('a thread that spends a twentieth of its time on memory is not taken from it for want of samples', async () => {
+  const host = new FakeHost();
+  const quiet = team(host, [4, 5], [mapping(64, 2)], { misses: 0.1 });
+  for (const cpu of [0, 1, 2, 3]) host.spawn({ cpu, misses: 30, mappings: [mapping(32, cpu >> 1)] });
+  const random = seededRandom(2);
+  addRegisters(host, undefined, (thread) => {
+    const { start, pages } = thread.process.mappings[0]!;
+    return quiet.includes(thread) && random() > 0.05 ? undefined : start + random() * pages.length * 4096;
+  });
+  supervise(host, NO_COUNTERS);
+  await host.advance(30);
+  expect(trueLocality(host)).toBe(1);
+});
