@@ -136,11 +136,16 @@ describe('under traffic', () => {
 });
 
 describe('a plugin', () => {
-  async function run(plugin: Plugin, cpus: number[], table = mapping(64, 0), prepare = (_: FakeHost) => {}) {
+  async function run(
+    plugin: Plugin,
+    cpus: number[],
+    table = mapping(64, 0),
+    prepare?: (host: FakeHost) => void,
+  ) {
     const host = new FakeHost();
     team(host, cpus, [table]);
     addRegisters(host);
-    prepare(host);
+    prepare?.(host);
     const { summary, of } = supervise(host, { counters: false }, plugin);
     await host.advance(20);
     return { text: summary(), faults: of('fault').map(({ text }) => text), spread: spreadOf(table) };
