@@ -168,6 +168,7 @@ export class Probe {
     const turtleBytes = (this.settings.footprintThreshold - 0.25) * cacheShareBytes;
     memory.fitsInCache = bytes <= Math.min(turtleBytes, NEGLIGIBLE_BYTES);
     if (this.isAllocating) this.obstacle = OBSTACLES.allocating;
+    else if (this.obstacle === OBSTACLES.allocating) this.obstacle = OBSTACLES.young;
 
     // If what it has gained is hot, the estimate is wrong by half or more. Every MPI rank starts so.
     if (bytes - this.residentAtLastWindow > Math.max(muchGrowth, memory.footprint.bytes ?? 0)) {

@@ -132,3 +132,16 @@ test('counters that stop working give way to the footprint', async () => {
   expect(of('source').map(({ source }) => source)).toEqual(['counters', 'footprint']);
   expect(of('interval').at(-1)!.busy[0]!.reading?.class).toBe('devil');
 });
+
+test('a process that has stopped allocating is no longer said to be', async () => {
+  const { host, process, latest } = watch([mapping(16, 0)]);
+  await host.advance(0.25);
+  process.mappings.push(mapping(64, 0));
+  const reasons = new Set<unknown>();
+  for (let step = 0; step < 24; step++) await host.advance(0.25).then(() => reasons.add(latest().unmeasured));
+  expect([...reasons].slice(-3)).toEqual([
+    'they were still allocating memory',
+    'they were not busy for long enough',
+    undefined,
+  ]);
+});
