@@ -1,4 +1,4 @@
-// The one list of options. Flags, DINO_* variables, config keys and docs/configuration.md all come from it.
+// The one list of options. Flags, DINO_* variables, config keys and docs/reference.md all come from it.
 import { NAMED_EVENTS, parseEvent } from './event-names.js';
 import {
   listOf,

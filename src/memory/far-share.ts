@@ -17,7 +17,7 @@ const CREEP_LOOKBACK = 3;
 /** With fewer samples than this, a thread has spent the rest of its turn in the kernel. */
 export const LEAST_SAMPLES = SAMPLES_PER_TURN / 2;
 
-/** The far share from which a thread is a devil under the default threshold. docs/results.md says how it was chosen. */
+/** The far share from which a thread is a devil under the default threshold. docs/evaluation.md says how it was chosen. */
 export const DEVIL_FAR_SHARE = 0.25;
 const DEFAULT_THRESHOLD = 2;
 /** A turn cannot tell shares beyond this apart. */

@@ -1,4 +1,4 @@
-// The lines of a recording. docs/recording.md describes them, and version 1 only ever gains lines and fields.
+// The lines of a recording. docs/reference.md describes them, and version 1 only ever gains lines and fields.
 import * as v from 'valibot';
 
 export const FORMAT = 'dino-recording';

@@ -2,7 +2,7 @@
 import type { Locality, StayReason } from '../host/events.js';
 import { formatPercent } from '../util/units.js';
 
-const REASONS: Record<StayReason, string> = {
+export const REASONS: Record<StayReason, string> = {
   'well-placed': 'already well placed',
   alone: 'the only busy thread of the job',
   unmeasured: 'not measured',

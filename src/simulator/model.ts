@@ -1,4 +1,4 @@
-// What contention costs. docs/simulator.md has the equations, their limits, and how the constants were fitted.
+// What contention costs. docs/evaluation.md has the equations, their limits, and how the constants were fitted.
 import type { Machine } from '../topology/machine.js';
 import { MIB } from '../util/units.js';
 

@@ -1,5 +1,5 @@
 // Register samples in the model. The odds that a thread is waiting for memory grow with its miss rate, and are off by
-// a factor for each program, as they are for the real ones in docs/results.md. The real estimator reads the samples.
+// a factor for each program, as they are for the real ones in docs/evaluation.md. The real estimator reads the samples.
 import { DEFAULTS } from '../config/options.js';
 import { SAMPLE_SECONDS, SAMPLES_PER_TURN, type RegisterSampler, type Turn } from '../host/memory.js';
 import { getOrAdd } from '../util/collections.js';

@@ -30,7 +30,10 @@ function intel({ pmus }: Processor): EventChoice {
   };
 }
 
-/** Fills from DRAM. Before Zen 5 the L2 prefetcher's (0x72) are counted apart from the L1's. */
+/**
+ * Fills from DRAM. Before Zen 5 the L2 prefetcher's (0x72) are counted apart from the L1's. The sums follow from the
+ * events' descriptions, and have not been checked against a memory controller's count.
+ */
 function zenEvents({ family, model }: Processor): [name: string, configs: bigint[]] | undefined {
   if (family === 0x17 && model < 0x30) return ['Zen 1', [0x4843n, 0x485an, 0x3f72n]];
   if (family === 0x17) return ['Zen 2', [0x4843n, 0x485an, 0x1f72n]];
