@@ -1,6 +1,6 @@
-// `npm run bench [-- PART...]`: what dino itself costs. docs/performance.md has the method and the figures.
+// `npm run bench [-- PART...]`: what dino itself costs. It writes its tables into docs/evaluation.md, which has the method.
 import { execFileSync } from 'node:child_process';
-import { alignColumns } from '../../src/report/table.js';
+import { markdownTable, writeTable } from '../docs/figures.js';
 import { root } from '../support/project.js';
 import { decision } from './cost/decision.js';
 import { sampling } from './cost/sampling.js';
@@ -29,5 +29,8 @@ if (unknown) {
   process.exit(2);
 }
 execFileSync('make', ['-s', '-C', `${root}/test/workloads`]);
-for (const name of wanted)
-  console.log(`\n${name}\n${alignColumns(await PARTS[name as keyof typeof PARTS]()).join('\n')}`);
+for (const name of wanted) {
+  const rows = await PARTS[name as keyof typeof PARTS]();
+  if (process.env.ROWS) console.log(markdownTable(rows));
+  else await writeTable(name, rows, 'measured');
+}

@@ -1,88 +1,68 @@
-// Runs each scenario under each contender in the lab, and prints a Markdown table for each scenario.
+// `npm run bench:lab`: runs the same jobs under dino and its peers in the lab, and writes the tables into the manual.
+// With --scenarios or --contenders it only prints.
 import { parseArgs } from 'node:util';
-import { ascending, median } from '../../src/util/collections.js';
-import type { LabOptions } from '../lab/guest.js';
-import { unpackedDir } from '../lab/systems.js';
+import { markdownTable } from '../docs/figures.js';
 import { runSteps } from '../lab/steps.js';
-import { quote } from '../support/project.js';
-import { SCENARIOS, type Figures } from './scenarios.js';
+import { workload } from '../support/project.js';
+import { CONTENDERS, type Contender, type ContenderName } from './contenders.js';
+import { ALONE, byScenario, HEADLINE, writeLabTables, type Results } from './lab-tables.js';
+import { SCENARIOS, type Scenario, type ScenarioName } from './scenarios.js';
 
-const CONTENDERS: Record<string, LabOptions & { prefix?: string }> = {
-  linux: {},
-  kernel: { balancing: true },
-  numad: { setup: `${quote(`${unpackedDir}/numad/usr/bin/numad`)} -i 5:5` },
-  dino: { prefix: 'dino run' },
-  'dino+kernel': { prefix: 'dino run', balancing: true },
-  'dino-no-perf': { prefix: 'dino run', perf: false },
-  'di-plain': { prefix: 'dino run --policy di-plain' },
-  'di-migrate': { prefix: 'dino run --policy di-migrate' },
-};
+const USUAL_SECONDS = 24;
 
-function choose(what: string, list: string | undefined, known: object) {
-  const names = list?.split(',') ?? Object.keys(known);
-  const unknown = names.find((name) => !(name in known));
-  if (unknown)
+function choose<Name extends string>(what: string, list: string | undefined, known: Record<Name, unknown>) {
+  const unknown = list?.split(',').find((name) => !(name in known));
+  if (unknown !== undefined)
     throw new Error(`No ${what} is called "${unknown}". There are: ${Object.keys(known).join(', ')}.`);
-  return names;
+  return list?.split(',') as Name[] | undefined;
 }
 
-/** The median, and the range if the runs differ. */
-function cell(values: number[], column: string) {
-  const show = (value: number) =>
-    value === Infinity ? 'never' : value.toFixed(column.endsWith(', s') ? 1 : 0);
-  const sorted = values.toSorted(ascending).map(show);
-  return sorted[0] === sorted.at(-1)
-    ? sorted[0]
-    : `${show(median(values))} (${sorted[0]} to ${sorted.at(-1)})`;
-}
-
-function table(scenario: string, results: Map<string, Figures[]>) {
-  const columns = Object.keys([...results.values()][0]![0]!);
-  const rows = [...results].map(([contender, runs]) => [
-    contender,
-    ...columns.map((column) =>
-      cell(
-        runs.map((run) => run[column]!),
-        column,
-      ),
+async function contend(name: ContenderName, scenarios: ScenarioName[], runs: number) {
+  const { prefix = '', seconds = USUAL_SECONDS, ...options }: Contender = CONTENDERS[name];
+  const rounds = [...Array(runs).keys()];
+  const steps = [
+    ['prepare', scenarios.map((scenario) => (SCENARIOS[scenario] as Scenario).prepare ?? ':').join('\n')],
+    ...rounds.flatMap((round) =>
+      scenarios.map((scenario) => [`${scenario}.${round}`, SCENARIOS[scenario].command(prefix, seconds)]),
     ),
-  ]);
-  return [[scenario, ...columns], [scenario, ...columns].map(() => '---'), ...rows]
-    .map((row) => `| ${row.join(' | ')} |`)
-    .join('\n');
+  ];
+  const outputs = await runSteps(Object.fromEntries(steps), { perf: true, fast: true, ...options });
+  if (process.env.LAB_OUTPUT) console.error(Object.entries(outputs).flat().join('\n'));
+  return Object.fromEntries(
+    scenarios.map((scenario) => [
+      scenario,
+      rounds.map((round) => {
+        const output = outputs[`${scenario}.${round}`]!;
+        try {
+          return SCENARIOS[scenario].measure(output);
+        } catch {
+          throw new Error(`${scenario} failed under ${name}. It printed:\n${output}`);
+        }
+      }),
+    ]),
+  );
 }
 
 async function main() {
   const text = { type: 'string' } as const;
   const { values } = parseArgs({
-    options: { runs: { ...text, default: '5' }, scenarios: text, contenders: text },
+    options: { runs: { ...text, default: '3' }, scenarios: text, contenders: text },
   });
   if (!/^[1-9]\d*$/.test(values.runs))
     throw new Error(`--runs is "${values.runs}", but must be a whole number above 0.`);
-  const scenarios = choose('scenario', values.scenarios, SCENARIOS) as (keyof typeof SCENARIOS)[];
-  const results = new Map(scenarios.map((scenario) => [scenario, new Map<string, Figures[]>()]));
-  const runs = Array.from({ length: Number(values.runs) }, (_, run) => run);
+  const scenarios = choose('scenario', values.scenarios, SCENARIOS);
+  const contenders = choose('contender', values.contenders, CONTENDERS);
+  const part = { scenarios: scenarios ?? HEADLINE.scenarios, contenders: contenders ?? HEADLINE.contenders };
+  const isWhole = !scenarios && !contenders;
 
-  for (const contender of choose('contender', values.contenders, CONTENDERS)) {
-    const { prefix, ...options } = CONTENDERS[contender]!;
-    const commandOf = (scenario: keyof typeof SCENARIOS) =>
-      `${prefix ? `${prefix} --` : ''} ${SCENARIOS[scenario].command}`;
-    const steps = runs.flatMap((run) =>
-      scenarios.map((scenario) => [`${scenario}.${run}`, commandOf(scenario)]),
-    );
-    console.error(`${contender}: ${steps.length} runs`);
-    const outputs = await runSteps(Object.fromEntries(steps), { perf: true, fast: true, ...options });
-    for (const scenario of scenarios) {
-      const figures = runs.map((run) => SCENARIOS[scenario].measure(outputs[`${scenario}.${run}`]!));
-      results.get(scenario)!.set(contender, figures);
-      console.error(`  ${scenario} ${JSON.stringify(figures)}`);
+  workload('team.openmpi');
+  const results: Results = {};
+  for (const contest of isWhole ? [HEADLINE, ALONE] : [part])
+    for (const contender of contest.contenders) {
+      results[contender] = await contend(contender, contest.scenarios, Number(values.runs));
+      console.log(markdownTable(byScenario(results, contender)));
     }
-  }
-
-  console.log(
-    `Measured in the emulated lab, where all memory is equally fast: median (range) of ${runs.length}.`,
-  );
-  for (const [scenario, byContender] of results) console.log(`\n${table(scenario, byContender)}`);
+  if (isWhole) await writeLabTables(results, Number(values.runs));
 }
 
 await main().catch((error: Error) => {

@@ -1,95 +1,113 @@
-import {
-  holdsFrom,
-  hotLocal,
-  isLocal,
-  isSettled,
-  movedAfter,
-  parseSamples,
-  type ThreadsSample,
-} from '../lab/samples.js';
+import { mean } from '../../src/util/collections.js';
+import { holdsFrom, isLocal, isSettled, parseSamples, type ThreadsSample } from '../lab/samples.js';
 
-/** One run's figures by column. Infinity is "never". */
-export type Figures = Record<string, number>;
-
-interface Scenario {
-  command: string;
-  measure(output: string): Figures;
+/** Of one run. What a job cannot show is absent, and Infinity is "never". */
+export interface Figures {
+  localPercent?: number;
+  /** The largest share of the hot memory that one node holds. */
+  fullestPercent?: number;
+  settledSeconds?: number;
+  movedMiB: number;
+  threadMoves?: number;
 }
 
-const movedByDino = (output: string) => Number(/moved (\d+) MiB/.exec(output)?.[1] ?? 0);
-const mean = (values: number[]) => values.reduce((a, b) => a + b) / values.length;
+export interface Scenario {
+  /** `prefix` starts the job under a contender. */
+  command(prefix: string, seconds: number): string;
+  measure(output: string): Figures;
+  /** Run once before: the first start of a program reads it through 9p. */
+  prepare?: string;
+}
 
 /** `from` is when the roles change. What moved before that is not counted. */
-const mix = (args: string, from = 0): Scenario => ({
-  command: `mix ${args}`,
+const mix = (start: string, variants = '', from = 0): Scenario => ({
+  command: (prefix, seconds) => `${prefix} mix ${start} ${from + seconds} ${variants}`,
   measure(output) {
     const samples = parseSamples(output).filter(({ seconds }) => seconds >= from);
-    const [first, last] = [samples[0]!, samples.at(-1)!];
+    const [first, { hungry, movedMiB, threadMoves }] = [samples[0]!, samples.at(-1)!];
+    const shares = hungry[0]!.hotOn.map((_, node) => mean(hungry.map(({ hotOn }) => hotOn[node]!)));
     return {
-      'most hungry on a node': Math.max(
-        ...last.hungry.map(({ node }) => last.hungry.filter((other) => other.node === node).length),
-      ),
-      'hot local, %': 100 * hotLocal(last),
-      'settled, s': Math.max(0, holdsFrom(samples, isSettled) - from),
-      'MiB moved': last.movedMiB - first.movedMiB,
-      'by dino': movedByDino(output),
-      'thread moves': last.threadMoves - first.threadMoves,
-      ...(/one-mapping|sparse/.test(args) && { 'cold moved, %': 100 * last.coldMoved }),
+      localPercent: 100 * mean(hungry.map(({ node, hotOn }) => hotOn[node]!)),
+      fullestPercent: 100 * Math.max(...shares),
+      settledSeconds: Math.max(0, holdsFrom(samples, isSettled) - from),
+      movedMiB: movedMiB - first.movedMiB,
+      threadMoves: threadMoves - first.threadMoves,
     };
   },
 });
+
+function atTheEnd(output: string): Figures {
+  const { local, hotOn, movedMiB, threadMoves } = parseSamples<ThreadsSample>(output).at(-1)!;
+  if (local.length === 0 || output.includes('ended too soon')) throw new Error('The job did not get going.');
+  return { localPercent: 100 * mean(local), fullestPercent: 100 * Math.max(...hotOn), movedMiB, threadMoves };
+}
 
 const isEven = ({ nodes }: ThreadsSample) =>
   nodes.every((node) => nodes.filter((other) => other === node).length <= nodes.length / 4);
 
-const omp = (args: string): Scenario => ({
-  command: `omp ${args}`,
-  measure(output) {
-    const samples = parseSamples<ThreadsSample>(output);
-    const { local, movedMiB, threadMoves, seconds } = samples.at(-1)!;
-    return {
-      'hot local, %': 100 * mean(local),
-      ...(args.includes('table')
-        ? { 'MiB in the last third': movedAfter(samples, (2 * seconds) / 3) }
-        : {
-            'worst thread, %': 100 * Math.min(...local),
-            'settled, s': holdsFrom(samples, (sample) => isLocal(sample) && isEven(sample)),
-          }),
-      'MiB moved': movedMiB,
-      'by dino': movedByDino(output),
-      'thread moves': threadMoves,
-    };
-  },
+const omp = (start: string, variants = ''): Scenario => ({
+  command: (prefix, seconds) => `${prefix} omp ${start} ${seconds} ${variants}`,
+  measure: (output) => ({
+    ...atTheEnd(output),
+    ...(start !== 'table' && {
+      settledSeconds: holdsFrom(parseSamples<ThreadsSample>(output), (one) => isLocal(one) && isEven(one)),
+    }),
+  }),
 });
 
-const lamp: Scenario = {
-  command: '$project/test/bench/lamp.sh 45',
-  measure(output) {
-    const samples = parseSamples(output);
-    const [, requests, failed] = /requests (\d+) failed (\d+)/.exec(output)!;
-    return {
-      requests: Number(requests),
-      failed: Number(failed),
-      'MiB moved': samples.at(-1)!.movedMiB,
-      'MiB in the last third': movedAfter(samples, 30),
-      'by dino': movedByDino(output),
-    };
-  },
-};
+// Polling ranks share the host's few cores, so they must yield to get anywhere.
+const MPIRUN = 'mpirun.openmpi --mca btl self,vader --mca mpi_yield_when_idle 1';
+
+function underMpi(options: string, program: string, args: string, input = ':'): Scenario {
+  const command = (prefix: string, seconds: number) =>
+    `observe ${program} ${seconds} ${prefix} ${MPIRUN} ${options} ${program} ${args} | grep -v '"process"'`;
+  return { command, measure: atTheEnd, prepare: `${input}\n${command('', 4)}` };
+}
+
+const MELT = [
+  'units lj',
+  'lattice fcc 0.8442',
+  'region box block 0 32 0 32 0 32',
+  'create_box 1 box',
+  'create_atoms 1 box',
+  'mass 1 1.0',
+  'velocity all create 1.44 1',
+  'pair_style lj/cut 2.5',
+  'pair_coeff 1 1 1.0 1.0',
+  'fix 1 all nve',
+  'run 100000',
+];
 
 export const SCENARIOS = {
-  packed: mix('packed 40 until-settled'),
-  stranded: mix('stranded 40 until-settled'),
-  good: mix('good 25'),
-  sparse: mix('packed 90 sparse until-settled'),
-  'omp-serial': omp('serial 40 until-settled'),
-  'omp-random': omp('serial 60 random until-settled'),
-  'omp-mixed': omp('mixed 40 until-settled'),
-  'omp-parallel': omp('parallel 20'),
-  'omp-parallel-unbound': omp('parallel 20 unbound'),
-  'one-mapping': mix('stranded 40 one-mapping until-settled'),
-  table: omp('table 24'),
-  swap: mix('good 38 swap', 12),
-  spike: mix('good 24 spike', 11),
-  lamp,
-};
+  packed: mix('packed', 'until-settled'),
+  stranded: mix('stranded', 'until-settled'),
+  good: mix('good'),
+  'omp-serial': omp('serial', 'until-settled'),
+  table: omp('table'),
+  hybrid: underMpi('-n 4 --bind-to none', 'team.openmpi', '2 96'),
+  lammps: underMpi(
+    '-n 8',
+    'lmp',
+    '-in melt.in -log none -screen none',
+    `printf '%s\\n' ${MELT.map((line) => `'${line}'`).join(' ')} >melt.in`,
+  ),
+  hpcc: underMpi(
+    '-n 8 --bind-to none',
+    'hpcc',
+    '',
+    "sed '6s/^[0-9]*/6000/; 11s/^[0-9]*/2/; 12s/^[0-9]*/4/' /usr/share/doc/hpcc/examples/_hpccinf.txt >hpccinf.txt",
+  ),
+  'omp-random': omp('serial', 'random until-settled'),
+  'omp-mixed': omp('mixed', 'until-settled'),
+  sparse: mix('packed', 'sparse until-settled'),
+  swap: mix('good', 'swap until-settled', 12),
+  lamp: {
+    command: (prefix, seconds) => `${prefix} $project/test/bench/lamp.sh ${seconds}`,
+    measure(output) {
+      if (!/requests \d+ failed 0/.test(output)) throw new Error('Some requests failed.');
+      return { movedMiB: parseSamples(output).at(-1)!.movedMiB };
+    },
+  },
+} satisfies Record<string, Scenario>;
+
+export type ScenarioName = keyof typeof SCENARIOS;

@@ -1,11 +1,11 @@
-// `npm run docs` rewrites the table of options in docs/configuration.md from the schema.
+// `npm run docs` rewrites the table of options in docs/reference.md from the schema.
 import { readFileSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { format } from 'prettier';
 import { nameOf, OPTION_KEYS, OPTIONS } from '../../src/config/options.js';
 import { root } from '../support/project.js';
 
-export const PAGE = `${root}/docs/configuration.md`;
+export const PAGE = `${root}/docs/reference.md`;
 
 export function withOptionsTable(page: string) {
   const rows = OPTION_KEYS.map((key) => {

@@ -65,10 +65,11 @@ describe.skipIf(lacks('placement in the lab', ...labNeeds))('placement in the la
   });
 
   test('a dry run gives the measurement behind each move, and makes none', () => {
-    expect(
-      output.dry.match(/would (pin|move) hungry \(thread \d+\).*: devil, footprint \d+ times/g),
-      output.dry,
-    ).toHaveLength(4);
+    const moves = [...output.dry.matchAll(/would (?:pin|move) hungry \(thread (\d+)\)(.*)/g)];
+    expect(new Set(moves.map(([, thread]) => thread)).size, output.dry).toBe(4);
+    for (const [, , rest] of moves) expect(rest).toMatch(/: devil, footprint \d+ times/);
+    // traffic pins them where they are until a move would repay its price, and so names some twice.
+    if (!process.env.LAB_POLICY) expect(moves).toHaveLength(4);
     expect(output.dry.match(/would move 160 MiB of hungry/g)).toHaveLength(2);
     expect(samples('dry').at(-1)!.movedMiB).toBe(0);
   });

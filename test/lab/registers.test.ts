@@ -40,7 +40,7 @@ describe.skipIf(lacks('register samples in the lab', ...labNeeds))('register sam
 
   test('traffic interleaves a table that all threads read, and then moves nothing', () => {
     const samples = parseSamples<ThreadsSample>(output.table);
-    expect(Math.max(...last('table').local), output.table).toBeLessThanOrEqual(0.4);
+    expect(Math.max(...last('table').hotOn), output.table).toBeLessThanOrEqual(0.4);
     expect(last('table').movedMiB).toBeLessThanOrEqual(64);
     expect(samples.at(-6)!.movedMiB).toBe(last('table').movedMiB);
     expect(output.table).toMatch(/that 8 threads of omp share were interleaved over nodes 0-3/);

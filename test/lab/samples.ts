@@ -25,11 +25,13 @@ export function holdsFrom<T extends { seconds: number }>(samples: T[], condition
   return samples[samples.findLastIndex((sample) => !condition(sample)) + 1]?.seconds ?? Infinity;
 }
 
-/** A line of the `omp` workload. */
+/** A line of the `omp` workload. `observe` prints the same, without `nodes`. */
 export interface ThreadsSample {
   seconds: number;
   local: number[];
   nodes: number[];
+  /** By node, its share of all hot memory. */
+  hotOn: number[];
   movedMiB: number;
   threadMoves: number;
 }

@@ -5,8 +5,9 @@ import { variance } from '../../src/experiments/statistics.js';
 import { signedPercent } from '../../src/report/comparison-view.js';
 import type { Outcome } from '../../src/simulator/simulate.js';
 import { MPI_PROGRAMS } from '../../src/simulator/traces.js';
-import { writePlot, writeTable } from './output.js';
-import { gain, runs, timesOf } from './runs.js';
+import { writeTable } from '../docs/figures.js';
+import { writePlot } from './plots.js';
+import { FEW_SEEDS, gain, modelled, runs, timesOf } from './runs.js';
 
 const CORES = 16;
 const POLICIES = ['di-plain', 'di-migrate', 'dino'] as const;
@@ -67,9 +68,9 @@ export async function completion() {
     ),
   );
 
-  await writeTable('migrations', migrations);
-  await writeTable('gains', gains);
-  await writeTable('spreads', spreads);
+  await writeTable('migrations', migrations, modelled());
+  await writeTable('gains', gains, modelled());
+  await writeTable('spreads', spreads, modelled());
   writePlot('completion', {
     marginLeft: 130,
     marginBottom: 40,
@@ -92,15 +93,18 @@ export async function windowSize() {
   const sizes = [16, 256, 4096];
   const rows = [['Workload', ...sizes.map((size) => `K = ${size}`), 'Resident set']];
   for (const name of ['mix', 'servers']) {
-    const resident = await runs(name, 'dino', { settings: { migrationStrategy: 'resident' }, seeds: 3 });
+    const resident = await runs(name, 'dino', {
+      settings: { migrationStrategy: 'resident' },
+      seeds: FEW_SEEDS,
+    });
     const moved = (outcomes: Outcome[]) =>
       `${(mean(outcomes.map(({ pagesMoved }) => pagesMoved)) / 2 ** 18).toFixed(1)} GiB`;
     const cells = [];
     for (const migrationPages of sizes) {
-      const outcomes = await runs(name, 'dino', { settings: { migrationPages }, seeds: 3 });
+      const outcomes = await runs(name, 'dino', { settings: { migrationPages }, seeds: FEW_SEEDS });
       cells.push(`${signedPercent(gain(timesOf(outcomes), timesOf(resident)))}, ${moved(outcomes)}`);
     }
     rows.push([name, ...cells, moved(resident)]);
   }
-  await writeTable('window', rows);
+  await writeTable('window', rows, modelled(FEW_SEEDS));
 }

@@ -19,7 +19,7 @@ import { formatPercent } from '../../src/util/units.js';
 import { range } from '../support/machines.js';
 import { root } from '../support/project.js';
 import { secondsOf } from './footprint.js';
-import { writeTable } from './output.js';
+import { writeTable } from '../docs/figures.js';
 
 const CHOSEN_ON = ['gzip', 'gcc', 'sort', 'hpcc', 'lammps-mpi'];
 // hpcc-mpi is missing: on fewer than four free cores, its ranks do little but wait for each other.
@@ -131,11 +131,15 @@ export async function farShare() {
     label,
     ...machines.flatMap((machine) => ['', '', `**${formatPercent(agreement(cases(names, [machine])))}**`]),
   ];
-  await writeTable('far-share', [
-    ['Program', ...machines.flatMap(({ name }) => [`Misses, ${name}`, 'Far share', 'Same class'])],
-    ...CHOSEN_ON.map((name) => [name, ...cells(name)]),
-    total('**Those five**', CHOSEN_ON),
-    ...HELD_OUT.map((name) => [name, ...cells(name)]),
-    total('**The other five**', HELD_OUT),
-  ]);
+  await writeTable(
+    'far-share',
+    [
+      ['Program', ...machines.flatMap(({ name }) => [`Misses, ${name}`, 'Far share', 'Same class'])],
+      ...CHOSEN_ON.map((name) => [name, ...cells(name)]),
+      total('**Those five**', CHOSEN_ON),
+      ...HELD_OUT.map((name) => [name, ...cells(name)]),
+      total('**The other five**', HELD_OUT),
+    ],
+    'far shares measured, misses from the traces',
+  );
 }

@@ -12,7 +12,7 @@ import {
   tracesOf,
 } from '../../src/simulator/traces.js';
 import { formatPercent } from '../../src/util/units.js';
-import { writeTable } from './output.js';
+import { writeTable } from '../docs/figures.js';
 
 const WINDOWS_IN_SECOND = 92;
 
@@ -71,5 +71,5 @@ export async function footprint() {
       formatPercent(share(agrees(DEFAULTS.footprintThreshold, 'glance'))),
     ]);
   }
-  await writeTable('footprint', rows);
+  await writeTable('footprint', rows, 'modelled');
 }

@@ -1,4 +1,4 @@
-// `npm run paper [-- PART...]`: runs the paper's experiments on the model, and rewrites the tables and plots of docs/results.md.
+// `npm run paper [-- PART...]`: runs the paper's experiments on the model, and rewrites the tables and plots of docs/evaluation.md.
 import { completion, windowSize } from './completion.js';
 import { farShare } from './far-share.js';
 import { footprint } from './footprint.js';

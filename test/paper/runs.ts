@@ -9,6 +9,11 @@ import { deciderOf, PLUGINS } from '../support/policies.js';
 
 export const SEEDS = Number(process.env.SEEDS ?? 10);
 
+/** For tables of very many runs. */
+export const FEW_SEEDS = Math.min(SEEDS, 3);
+
+export const modelled = (seeds = SEEDS) => `modelled; seeds 1 to ${seeds}`;
+
 export const SENSORS = {
   Counters: {},
   Registers: { counters: false, addressSource: 'registers' },

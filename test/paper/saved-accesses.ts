@@ -12,7 +12,8 @@ import {
   WINDOW_INSTRUCTIONS,
   type Trace,
 } from '../../src/simulator/traces.js';
-import { writePlot, writeTable } from './output.js';
+import { writeTable } from '../docs/figures.js';
+import { writePlot } from './plots.js';
 
 const NAMES = ['forward-backward', 'forward', 'pattern', 'random'] as const;
 const SIZES = [1, 16, 64, 256, 1024, 4096, 16384];
@@ -71,10 +72,14 @@ export async function savedAccesses() {
     [4096, 10],
     [4096, 1],
   ] as const;
-  await writeTable('saved', [
-    ['Strategy', ...columns.map(([size, rate]) => `K = ${size}, ${rate}/s`)],
-    ...NAMES.map((name) => [name, ...columns.map(([size, rate]) => cell(name, size, rate))]),
-  ]);
+  await writeTable(
+    'saved',
+    [
+      ['Strategy', ...columns.map(([size, rate]) => `K = ${size}, ${rate}/s`)],
+      ...NAMES.map((name) => [name, ...columns.map(([size, rate]) => cell(name, size, rate))]),
+    ],
+    'modelled',
+  );
   writePlot('saved-accesses', {
     height: 300,
     marginBottom: 40,

@@ -2,8 +2,8 @@
 import { signedPercent } from '../../src/report/comparison-view.js';
 import { WORKLOADS } from '../../src/simulator/bundled.js';
 import { mean, sum } from '../../src/util/collections.js';
-import { writeTable } from './output.js';
-import { gain, runs, SEEDS, SENSORS, timesOf, type Conditions } from './runs.js';
+import { writeTable } from '../docs/figures.js';
+import { FEW_SEEDS, gain, modelled, runs, SENSORS, timesOf, type Conditions } from './runs.js';
 
 const POLICIES = ['dino', 'traffic'] as const;
 const NAMES = Object.keys(WORKLOADS);
@@ -34,21 +34,22 @@ export const traffic = (machine: 'opteron' | 'epyc') => async () => {
   for (const settings of Object.values(SENSORS)) bySensor.push(await contest({ machine, settings }));
   const cells = (cell: (results: Results, policy: number) => string) =>
     bySensor.flatMap((results) => POLICIES.map((_, policy) => cell(results, policy)));
-  await writeTable(machine, [
+  await writeTable(
+    machine,
     [
-      `${machine}, ${SEEDS} seeds`,
-      ...Object.keys(SENSORS).flatMap((sensor) => [`${sensor}: dino`, 'traffic']),
+      [machine, ...Object.keys(SENSORS).flatMap((sensor) => [`${sensor}: dino`, 'traffic'])],
+      ...NAMES.map((name, index) => [
+        name,
+        ...cells((results, policy) => signedPercent(results[index]![policy]!.gain)),
+      ]),
+      ['**Mean**', ...cells(meanGain)],
+      [
+        'Migrations in all',
+        ...cells((results, policy) => sum(results, (row) => row[policy]!.migrations).toFixed(0)),
+      ],
     ],
-    ...NAMES.map((name, index) => [
-      name,
-      ...cells((results, policy) => signedPercent(results[index]![policy]!.gain)),
-    ]),
-    ['**Mean**', ...cells(meanGain)],
-    [
-      'Migrations in all',
-      ...cells((results, policy) => sum(results, (row) => row[policy]!.migrations).toFixed(0)),
-    ],
-  ]);
+    modelled(),
+  );
 };
 
 const CONSTANTS = {
@@ -59,16 +60,17 @@ const CONSTANTS = {
 };
 
 export async function constants() {
-  const rows = [
-    [`opteron with counters, ${SEEDS} seeds`, 'Halved: dino', 'traffic', 'Doubled: dino', 'traffic'],
-  ];
+  const rows = [['opteron, counters', 'Halved: dino', 'traffic', 'Doubled: dino', 'traffic']];
   for (const [name, keys] of Object.entries(CONSTANTS)) {
     const row = [name];
     for (const factor of [0.5, 2]) {
-      const results = await contest({ scale: Object.fromEntries(keys.map((key) => [key, factor])) });
+      const results = await contest({
+        seeds: FEW_SEEDS,
+        scale: Object.fromEntries(keys.map((key) => [key, factor])),
+      });
       row.push(meanGain(results, 0), meanGain(results, 1));
     }
     rows.push(row);
   }
-  await writeTable('constants', rows);
+  await writeTable('constants', rows, modelled(FEW_SEEDS));
 }

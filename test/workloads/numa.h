@@ -51,11 +51,12 @@ static inline void touch(char *start, long bytes) {
 }
 
 // Touches memory so that it lands on `node`, and leaves the caller's memory policy as it was.
+// This stands for a first touch on that node, which interleaving overrides.
 static inline void touch_on_node(char *start, long bytes, int node) {
   int mode;
   unsigned long before = 0, wanted = 1UL << node;
   syscall(SYS_get_mempolicy, &mode, &before, 64, NULL, 0);
-  syscall(SYS_set_mempolicy, MPOL_PREFERRED, &wanted, 64);
+  if (mode != MPOL_INTERLEAVE) syscall(SYS_set_mempolicy, MPOL_PREFERRED, &wanted, 64);
   touch(start, bytes);
   syscall(SYS_set_mempolicy, mode, &before, 64);
 }

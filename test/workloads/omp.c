@@ -27,15 +27,20 @@ static char *start_of(int thread) { return table ? array : array + thread * PART
 static void *report(void *seconds) {
   for (double began = now(), moved_before = migrated_mib(); now() - began < atof(seconds); sleep(1)) {
     int changes = 0, all_local = 1, on_node[NODES] = {0};
+    double hot_on[NODES] = {0};
     printf("{\"seconds\":%.1f,\"local\":[", now() - began);
     for (int i = 0; i < readers; i++) {
-      double local = shares_of(0, start_of(i), table ? TABLE : PART).on[nodes[i]];
+      struct shares part = shares_of(0, start_of(i), table ? TABLE : PART);
+      double local = part.on[nodes[i]];
+      for (int node = 0; node < NODES; node++) hot_on[node] += part.on[node] / readers;
       printf("%s%.3f", i ? "," : "", local);
       all_local &= local >= 0.9 && ++on_node[nodes[i]] <= readers / 4;
       changes += node_changes[i];
     }
     printf("],\"nodes\":[");
     for (int i = 0; i < readers; i++) printf("%s%d", i ? "," : "", nodes[i]);
+    printf("],\"hotOn\":[");
+    for (int node = 0; node < NODES; node++) printf("%s%.3f", node ? "," : "", hot_on[node]);
     printf("],\"movedMiB\":%.1f,\"threadMoves\":%d}\n", migrated_mib() - moved_before, changes);
     fflush(stdout);
     if (has_held(until_settled && all_local)) break;

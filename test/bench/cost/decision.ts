@@ -48,7 +48,7 @@ async function measure() {
     // The policy as it is shipped.
     const { default: plugin } = (await import(`${root}/dist/plugins/${name}.js`)) as { default: Plugin };
     for (const start of ['random', 'packed', 'processes'])
-      for (const threads of [409, 1024, 4096]) {
+      for (const threads of [409, 4096]) {
         const fresh = snapshotFor(threads, start);
         const settled = start === 'processes' ? [] : [after(fresh, plugin.create({}).decide(fresh))];
         const policy = plugin.create({});

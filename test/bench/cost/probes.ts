@@ -1,4 +1,4 @@
-// dino probes 4 GiB of small pages only a few times an hour. So this makes the same probes every few seconds, of a job
+// dino probes 1 GiB of small pages, the most that it ever does, once in several minutes. So this makes the same probes every few seconds, of a job
 // beside its twin, and scales what they cost to dino's own rate.
 import { once } from 'node:events';
 import { setTimeout } from 'node:timers/promises';
@@ -10,10 +10,10 @@ import { MIB } from '../../../src/util/units.js';
 import { inRounds, interval, linesOf, onCpu, percent } from './rounds.js';
 import { start } from './tools.js';
 
-const MEBIBYTES = 4096;
+const MEBIBYTES = 1024;
 const PROBES = 6;
 // Time for a whole pass on half of a CPU, though each page costs as much as dino allows for.
-const SECONDS_APART = 10;
+const SECONDS_APART = 4;
 
 const memory = new LinuxMemory(
   () => true,
@@ -50,7 +50,7 @@ export async function probes() {
   return [
     ['', 'rounds', 'a probe in the job, s', 'in dino, s', 'one in every, s', 'slowdown', '95% interval'],
     [
-      '4 GiB in small pages',
+      '1 GiB in small pages',
       String(rounds.length),
       mean(rounds.map(({ inJob }) => inJob)).toFixed(2),
       mean(rounds.map(({ inDino }) => inDino)).toFixed(2),

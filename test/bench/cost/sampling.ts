@@ -53,6 +53,7 @@ export async function sampling() {
     return [name, `${percent(mean(shares))} (${interval(shares)})`];
   };
   return [
+    ['Register samples', 'Cost to the job (95% interval), or time'],
     ['a sample, in the job', `${(1e6 * mean(rounds)).toFixed(0)} µs`],
     at('a known thread', LEAST_SECONDS_BETWEEN_TURNS),
     at('one that never settles', SECONDS_TO_EARN_TURN),

@@ -19,20 +19,22 @@ interface Round {
   onceSeconds: number;
 }
 
-/** Ends its output with a line of the CPU time that a command and all its children took. */
+/** Prints a line as it starts, and ends its output with a line of the CPU time that a command and all its children took. */
 const withTimes = (command: string[]) => [
   'bash',
   '-c',
-  '"$@" && times >times.$$ && tail -n 1 times.$$',
+  'echo began; "$@" && times >times.$$ && tail -n 1 times.$$',
   'bash',
   ...command,
 ];
 const cpuSecondsIn = (line: string) =>
   sum(line.matchAll(/(\d+)m([\d.]+)s/g), ([, minutes, seconds]) => 60 * Number(minutes) + Number(seconds));
-async function supervised(job: string[], ...flags: string[]) {
+
+async function supervised(job: string[], flags: string[] = [], onStart = () => {}) {
   const began = performance.now();
   const elapsed = () => (performance.now() - began) / 1000;
   const child = start([...underDino('--no-counters', ...flags), ...withTimes(job)], 'pipe');
+  child.stdout!.once('data', onStart);
   const uses: { at: number; cpuSeconds: number }[] = [];
   const timer = setInterval(() => {
     try {
@@ -48,10 +50,24 @@ async function supervised(job: string[], ...flags: string[]) {
   return { lines, seconds: elapsed(), share, onceSeconds: first.cpuSeconds - share * first.at };
 }
 
-/** `job` is called twice, for the job and for its twin. */
-async function besideTwin(job: () => string[]): Promise<Round> {
-  const [run, twin] = await Promise.all([supervised(job()), linesOf(start(withTimes(job()), 'pipe'))]);
-  return { ...run, ratio: cpuSecondsIn(run.lines.at(-1)!) / cpuSecondsIn(twin.at(-1)!) };
+/** The control: whatever it shows is the method's own bias. */
+const unmanaged: typeof supervised = async (job, _, onStart = () => {}) => {
+  const began = performance.now();
+  const child = start(withTimes(job), 'pipe');
+  child.stdout!.once('data', onStart);
+  return {
+    lines: await linesOf(child),
+    seconds: (performance.now() - began) / 1000,
+    share: 0,
+    onceSeconds: 0,
+  };
+};
+
+/** `job` is called twice. The twin starts when the job does, not when dino does, so that their phases line up. */
+async function besideTwin(job: () => string[], launch = supervised): Promise<Round> {
+  let twin!: Promise<string[]>;
+  const run = await launch(job(), [], () => void (twin = linesOf(start(withTimes(job()), 'pipe'))));
+  return { ...run, ratio: cpuSecondsIn(run.lines.at(-1)!) / cpuSecondsIn((await twin).at(-1)!) };
 }
 
 async function slowdown(name: string, round: (cpu: number) => Promise<Round>) {
@@ -71,23 +87,23 @@ async function slowdown(name: string, round: (cpu: number) => Promise<Round>) {
 
 const sweep = (mebibytes: number, seconds: number, pages: string) => async (cpu: number) => {
   const job = ['timed', 'sweep', String(mebibytes), String(seconds), pages];
-  const run = await supervised(onCpu(cpu, job), '--leave-alone=twin');
-  return { ...run, ratio: Number(run.lines[1]) };
+  const run = await supervised(onCpu(cpu, job), ['--leave-alone=twin']);
+  return { ...run, ratio: Number(run.lines[2]) };
 };
 
 export async function stream() {
   return [
     HEAD,
-    await slowdown('4 GiB in huge pages', sweep(4096, 120, 'huge')),
-    await slowdown('4 GiB in small pages', sweep(4096, 120, 'small')),
-    await slowdown('128 MiB in small pages', sweep(128, 120, 'small')),
+    await slowdown('4 GiB in huge pages', sweep(4096, 60, 'huge')),
+    await slowdown('4 GiB in small pages', sweep(4096, 60, 'small')),
+    await slowdown('128 MiB in small pages', sweep(128, 60, 'small')),
   ];
 }
 
 export async function hpcc() {
   const lines = readFileSync('/usr/share/doc/hpcc/examples/_hpccinf.txt', 'utf8').split('\n');
   // The order of the problem, and a grid of one by one.
-  const input = lines.with(5, '5500').with(10, '1').with(11, '1').join('\n');
+  const input = lines.with(5, '3500').with(10, '1').with(11, '1').join('\n');
   const job = (cpu: number) => {
     const directory = mkdtempSync(`${cwd}/hpcc-`);
     writeFileSync(`${directory}/hpccinf.txt`, input);
@@ -102,7 +118,11 @@ export async function hpcc() {
       ...onCpu(cpu, ['hpcc']),
     ];
   };
-  return [HEAD, await slowdown('hpcc', (cpu) => besideTwin(() => job(cpu)))];
+  return [
+    HEAD,
+    await slowdown('hpcc', (cpu) => besideTwin(() => job(cpu))),
+    await slowdown('hpcc, neither under dino', (cpu) => besideTwin(() => job(cpu), unmanaged)),
+  ];
 }
 
 /** The least of several looks: a child that is caught alive has descriptors for a moment. */
@@ -122,7 +142,6 @@ export async function churn() {
   return [
     HEAD,
     await slowdown('1000 processes a second', (cpu) => besideTwin(() => onCpu(cpu, job))),
-    [`after 20 s: ${early}`],
-    [`after 65 s: ${late}`],
+    [`dino after 20 s: ${early}; after 65 s: ${late}`, ...HEAD.slice(1).map(() => '')],
   ];
 }

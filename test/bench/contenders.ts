@@ -1,0 +1,33 @@
+import type { LabOptions } from '../lab/guest.js';
+import { unpackedDir } from '../lab/systems.js';
+import { quote } from '../support/project.js';
+
+export interface Contender extends LabOptions {
+  title: string;
+  /** What the job's command is given to. */
+  prefix?: string;
+  /** How long a job runs under it, unless the job settles sooner. */
+  seconds?: number;
+}
+
+const NUMAD_SCAN_SECONDS = 5;
+// These two do all that they do when the memory is first touched.
+const STATIC = { seconds: 14 };
+
+export const CONTENDERS = {
+  linux: { title: 'Plain Linux', ...STATIC },
+  kernel: { title: "Kernel's balancing", balancing: true },
+  numad: {
+    title: 'numad',
+    setup: `${quote(`${unpackedDir}/numad/usr/bin/numad`)} -i ${NUMAD_SCAN_SECONDS}:${NUMAD_SCAN_SECONDS}`,
+    seconds: 6 * NUMAD_SCAN_SECONDS + 2,
+  },
+  interleave: { title: 'Interleave', prefix: 'numactl --interleave=all', ...STATIC },
+  dino: { title: 'dino', prefix: 'dino run --', balancing: true },
+  traffic: { title: 'traffic', prefix: 'dino run --policy traffic --', balancing: true },
+  'no-perf': { title: 'dino, no perf', prefix: 'dino run --', balancing: true, perf: false },
+  'dino-alone': { title: 'dino alone', prefix: 'dino run --', seconds: 60 },
+  'traffic-alone': { title: 'traffic alone', prefix: 'dino run --policy traffic --' },
+} satisfies Record<string, Contender>;
+
+export type ContenderName = keyof typeof CONTENDERS;
