@@ -43,9 +43,10 @@ export class Place {
     if (this.domain === undefined) this.stay = subject.whyLimited ?? 'unmeasured';
   }
 
-  recordFree(why: 'left-out' | 'own-mask' | 'alone'): void {
+  /** Without `why`, a pin has failed this once, as when the thread is ending. */
+  recordFree(why?: 'left-out' | 'own-mask' | 'alone'): void {
     // The last rank to finish is alone for a moment, which says nothing about the run.
-    if (why !== 'alone' || this.node === undefined) this.stay = why;
+    if (why && (why !== 'alone' || this.node === undefined)) this.stay = why;
     this.domain = undefined;
   }
 

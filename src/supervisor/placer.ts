@@ -162,9 +162,10 @@ export class Placer {
     for (const [subject, leeway] of waiting) subject.period.place.recordWaiting(subject, leeway);
     for (const verdict of verdicts) {
       const { subject } = verdict;
+      const { thread, place } = subject.period;
       // Pages must not set out for a node that their thread has not reached.
-      if (masks.refused.has(subject)) subject.period.place.recordFree('own-mask');
-      else subject.period.place.recordPlacement(verdict, emit);
+      if (!masks.refused.has(subject)) place.recordPlacement(verdict, emit);
+      else place.recordFree(pins.isOffLimits(thread) ? 'own-mask' : undefined);
     }
     const placed = verdicts.filter(({ subject }) => !masks.refused.has(subject));
     this.placedData = plan.sharedData && vetData(plan.sharedData, placed, judged.rules, emit);

@@ -38,3 +38,16 @@ test('the reasons are those that lasted, not those of a moment with more busy th
     expect.stringMatching(/^left 2 processes in place \(app x2\): (hot memory is under|the threads')/),
   ]);
 });
+
+test.each([
+  ['gone', false],
+  ['refused', true],
+] as const)('a pin that fails as %s is blamed on the mask: %s', async (failed, isBlamed) => {
+  const host = new FakeHost();
+  for (const cpu of [0, 1, 2, 3]) host.spawn({ cpu, misses: 30 });
+  host.affinityFailure = { failed };
+  const { summary } = supervise(host);
+  await host.advance(10);
+  expect(host.affinityCalls).toBeGreaterThan(0);
+  expect(summary().includes('keeps its own CPU mask')).toBe(isBlamed);
+});
