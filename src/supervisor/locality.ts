@@ -1,13 +1,13 @@
 import type { Locality } from '../host/events.js';
-import type { JobProcess } from '../host/host.js';
+import type { JobProcess, JobThread } from '../host/host.js';
 import type { ProcessMemory } from '../memory/process-memory.js';
 import { localShare, meanLocalShare } from '../topology/locality.js';
-import { getOrAdd, groupBy } from '../util/collections.js';
+import { getOrAdd, groupBy, median } from '../util/collections.js';
 import type { BusyPeriod } from './busy-threads.js';
 
 /** Compares how local the busy processes' hot memory is with how local it was before dino did anything to them. */
 export class LocalityWatch {
-  private readonly firsts = new WeakMap<JobProcess, { share: number; isFinal: boolean }>();
+  private readonly firsts = new WeakMap<JobThread, { share: number; isFinal: boolean }>();
 
   constructor(
     private readonly memoryOf: (process: JobProcess) => ProcessMemory,
@@ -34,14 +34,20 @@ export class LocalityWatch {
           periods.flatMap((period) => this.nodeOf(period) ?? []),
         );
       if (share === undefined) continue;
-      const first = getOrAdd(this.firsts, process, () => ({ share, isFinal: false }));
-      // Until it has been measured, cold memory counts too.
-      first.isFinal ||= periods.some(({ place }) => place.domain !== undefined);
-      if (!first.isFinal) Object.assign(first, { share, isFinal: memory.measuredHotBytes !== undefined });
-      local.first += first.share * hot.bytes;
+      local.first += median(periods.map((period) => this.firstShareOf(period, share))) * hot.bytes;
       local.latest += share * hot.bytes;
       bytes += hot.bytes;
     }
     return bytes > 0 ? { first: local.first / bytes, latest: local.latest / bytes } : undefined;
+  }
+
+  /** Its process's share when this thread was first measured. A serial start says nothing of the threads to come. */
+  private firstShareOf({ thread, process, place, history }: BusyPeriod, share: number): number {
+    const first = getOrAdd(this.firsts, thread, () => ({ share, isFinal: false }));
+    first.isFinal ||= place.domain !== undefined;
+    // Until it has been measured, cold memory counts too.
+    const isFinal = history.length > 0 && this.memoryOf(process).measuredHotBytes !== undefined;
+    if (!first.isFinal) Object.assign(first, { share, isFinal });
+    return first.share;
   }
 }

@@ -220,3 +220,16 @@ test('a thread that spends a twentieth of its time on memory is not taken from i
   await host.advance(30);
   expect(trueLocality(host)).toBe(1);
 });
+
+test('the locality of a serial start is not what the threads that follow are compared with', async () => {
+  const host = new FakeHost();
+  const array = mapping(64, 0);
+  const [main] = team(host, [0], [array]);
+  addRegisters(host);
+  const { summary } = supervise(host, NO_COUNTERS);
+  await host.advance(5);
+  for (const cpu of range(8).slice(1)) host.spawn({ process: main!.process, cpu, misses: 30 });
+  await host.advance(20);
+  expect(trueLocality(host)).toBe(0.25);
+  expect(summary()).not.toContain('locality fell');
+});
