@@ -89,7 +89,8 @@ export class ProcessMemory {
     // Beside threads that share, a quiet one stays of their party: they change node only with their whole process.
     if (this.isSampledInTurns && samples.hasFew(thread))
       return samples.sharers.size > 0 ? undefined : NOTHING;
-    if (!samples.hasOwnData(thread)) return undefined;
+    // After a serial start, all the data looks like the main thread's until another thread has been sampled.
+    if (!samples.hasOwnData(thread) || !samples.knowsAnyBut(thread)) return undefined;
     const own = samples.of(thread)!;
     const known = this.ownSummaries.get(own);
     if (known) return known;

@@ -117,6 +117,11 @@ export class ThreadSamples {
     return batches >= (this.slicesOf(thread) === undefined && !this.isTrickling(thread) ? 2 : KEPT_BATCHES);
   }
 
+  knowsAnyBut(thread: JobThread): boolean {
+    for (const other of this.threads.keys()) if (other !== thread && this.isKnown(other)) return true;
+    return false;
+  }
+
   /** Whether it reaches memory too often to pass for a thread without any, and has not yet shown where. */
   isTrickling(thread: JobThread): boolean {
     const { batches = [], byAddress = [] } = this.threads.get(thread) ?? {};

@@ -233,3 +233,16 @@ test('the locality of a serial start is not what the threads that follow are com
   expect(trueLocality(host)).toBe(0.25);
   expect(summary()).not.toContain('locality fell');
 });
+
+test('the main thread does not take the whole array away while the threads that follow are still unknown', async () => {
+  const host = new FakeHost();
+  const array = mapping(64, 0);
+  const [main] = team(host, [0], [array]);
+  addRegisters(host);
+  const { summary } = supervise(host, NO_COUNTERS);
+  await host.advance(5);
+  for (const cpu of range(8).slice(1)) host.spawn({ process: main!.process, cpu, misses: 30 });
+  await host.advance(20);
+  expect(summary()).toMatch(/moved no memory|nothing was changed/);
+  expect(mebibytesOn(array, 0)).toBe(64);
+});
