@@ -33,6 +33,8 @@ export class JobState {
   threadMoves = 0;
   movedBytes = 0;
   hadFault = false;
+  /** Whether any thread was ever measured for long enough to be placed. */
+  hasAdmitted = false;
   readonly recentMoves: Move[] = [];
   /** Those with a thread that was given fewer CPUs than it had. */
   readonly narrowedPrograms = new Set<string>();
@@ -75,6 +77,7 @@ export class JobState {
   private addInterval(interval: Interval): void {
     this.latest = interval;
     this.locality = interval.locality ?? this.locality;
+    this.hasAdmitted ||= interval.busy.some(({ isAdmitted }) => isAdmitted);
     const score = scoreOf(interval);
     const lead = score.map((value, index) => value - (this.bestScore[index] ?? 0)).find(Boolean) ?? 0;
     if (lead >= 0) [this.busiest, this.bestScore] = [interval, score];

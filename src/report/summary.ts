@@ -71,14 +71,14 @@ function poolLine({ narrowedPrograms }: JobState, { dryRun }: Settings): string[
       ];
 }
 
-function whyIdle({ machine, hadFault, stays }: JobState, { busy }: Interval, settings: Settings): string {
+function whyIdle(state: JobState, { busy }: Interval, settings: Settings): string {
+  const { machine, hadFault, hasAdmitted, stays } = state;
   if (settings.policy === 'none') return 'the policy none only observes';
   if (machine!.domains.length < 2) return 'with one memory domain there is nowhere to spread threads';
   if (hadFault) return 'see the message above';
   if (busy.length < 2) return 'the job never had two busy threads to place';
   if (busy.every(({ reading }) => !reading)) return 'there was no usable measurement';
-  if (!busy.some(({ isAdmitted }) => isAdmitted))
-    return 'the threads were not measured for long enough to place them';
+  if (!hasAdmitted) return 'the threads were not measured for long enough to place them';
   const reasons = [...stays].flatMap(([reason, counts]) => (sum(counts.values(), Number) > 0 ? reason : []));
   if (reasons.join() === 'left-out') return 'the policy placed no thread';
   // Brief helpers are never measured, and do not count against a good placement.

@@ -51,3 +51,14 @@ test.each([
   expect(host.affinityCalls).toBeGreaterThan(0);
   expect(summary().includes('keeps its own CPU mask')).toBe(isBlamed);
 });
+
+test('threads that start just before the end do not hide that the others were measured', async () => {
+  const host = new FakeHost();
+  for (const cpu of [0, 1]) host.spawn({ cpu });
+  const { summary } = supervise(host, {}, IDLE);
+  await host.advance(2);
+  for (const thread of host.alive) host.kill(thread);
+  for (const cpu of [2, 3, 4]) host.spawn({ cpu });
+  await host.advance(2.5);
+  expect(summary().split('\n').at(-1)).toBe('nothing was changed: the policy placed no thread');
+});
