@@ -46,7 +46,7 @@ async function contend(name: ContenderName, scenarios: ScenarioName[], runs: num
 async function main() {
   const text = { type: 'string' } as const;
   const { values } = parseArgs({
-    options: { runs: { ...text, default: '3' }, scenarios: text, contenders: text },
+    options: { runs: { ...text, default: '2' }, scenarios: text, contenders: text },
   });
   if (!/^[1-9]\d*$/.test(values.runs))
     throw new Error(`--runs is "${values.runs}", but must be a whole number above 0.`);
