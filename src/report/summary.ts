@@ -79,13 +79,15 @@ function whyIdle(state: JobState, { busy }: Interval, settings: Settings): strin
   if (busy.length < 2) return 'the job never had two busy threads to place';
   if (busy.every(({ reading }) => !reading)) return 'there was no usable measurement';
   if (!hasAdmitted) return 'the threads were not measured for long enough to place them';
-  const reasons = [...stays].flatMap(([reason, counts]) => (sum(counts.values(), Number) > 0 ? reason : []));
-  if (reasons.join() === 'left-out') return 'the policy placed no thread';
-  // Brief helpers are never measured, and do not count against a good placement.
+  // Brief helpers are never measured, and say nothing about the rest.
+  const reasons = [...stays]
+    .flatMap(([reason, counts]) =>
+      reason !== 'unmeasured' && sum(counts.values(), Number) > 0 ? reason : [],
+    )
+    .join();
+  if (reasons === 'left-out') return 'the policy placed no thread';
   const isWellPlaced =
-    reasons.includes('well-placed') &&
-    busy.filter(({ reading }) => !reading).length < busy.length / 4 &&
-    reasons.every((reason) => reason === 'well-placed' || reason === 'unmeasured');
+    reasons === 'well-placed' && busy.filter(({ reading }) => !reading).length < busy.length / 4;
   return isWellPlaced ? 'the job was well placed' : 'no thread could be placed better';
 }
 
