@@ -37,12 +37,13 @@ function median(values: number[]) {
 
 const show = (value: number) => (value === Infinity ? 'no' : value.toFixed(0));
 
-/** The median, and the range if the runs differ. */
+/** The range, after the median if there are more than two runs. */
 function cell(runs: Figures[], key: keyof Figures) {
   const values = runs.flatMap((run) => run[key] ?? []).toSorted(ascending);
   if (values.length === 0) return '';
   const [least, most] = [show(values[0]!), show(values.at(-1)!)];
-  return least === most ? least : `${show(median(values))} (${least}–${most})`;
+  if (least === most) return least;
+  return values.length > 2 ? `${show(median(values))} (${least}–${most})` : `${least}–${most}`;
 }
 
 export const byScenario = (results: Results, contender: ContenderName) => [
@@ -62,17 +63,22 @@ function headline(results: Results, corner: string, cellOf: (runs: Figures[]) =>
 }
 
 export async function writeLabTables(results: Results, runs: number) {
-  const how = `measured in the emulated lab; median of ${runs} runs`;
+  const how = `measured in the emulated lab; ${runs > 2 ? 'median and range' : 'range'} of ${runs} runs`;
   for (const key of KEYS)
     await writeTable(
       key,
       headline(results, TITLES[key], (all) => cell(all, key)),
-      `${how}, and range`,
+      how,
     );
-  await writeTable('alone', byScenario(results, 'dino-alone'), `${how}, and range`);
+  await writeTable('alone', byScenario(results, 'dino-alone'), how);
   const brief = (all: Figures[]) =>
     (['localPercent', 'fullestPercent', 'movedMiB'] as const)
       .map((key) => show(median(all.map((run) => run[key]!))))
       .join('/');
-  await writeTable('headline', headline(results, 'Job', brief), how, 'README.md');
+  await writeTable(
+    'headline',
+    headline(results, 'Job', brief),
+    `measured in the emulated lab; median of ${runs} runs`,
+    'README.md',
+  );
 }
