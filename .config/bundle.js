@@ -1,12 +1,19 @@
 // `npm run bundle [-- --arch x64|arm64] [--out DIRECTORY]`: one tarball with its own Node, for machines that have none.
 import { execFileSync } from 'node:child_process';
+import { createHash } from 'node:crypto';
 import { cpSync, mkdirSync, mkdtempSync, readFileSync, renameSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { parseArgs } from 'node:util';
 import { usePlainShell } from '../bin/lib/fit.js';
 
+// The node-linux-* packages are a third party's copies of Node's own builds, so their contents are pinned.
+// conda-forge's Node is no substitute here: its OpenSSL reads a config from the directory that it was installed to.
 const NODE_VERSION = '24.23.0';
+const NODE_SHA512 = {
+  x64: 'BNunewhA+DHFQc/rmP+ZPwut5kK7Pqq+z7j/TOA9jaWQSC6IKsI0UTlHQ7IQd6pPPaV0yM7GktjlU+SQ2R3dLg==',
+  arm64: 'euCt+PpVaiZapyRTTZ7ehk/ZXW87OXFwa+Of9vUYGZd2gln5Pk2mm71ZSAi3kSEvXcHS2LA7GlwVhe4Z8k4VPA==',
+};
 const ARCHITECTURES = {
   x64: 'x64',
   'x86-64': 'x64',
@@ -28,6 +35,13 @@ function addNode(tree, arch, work) {
     '--prefer-offline',
     `node-linux-${arch}@${NODE_VERSION}`,
   );
+  const sha512 = createHash('sha512')
+    .update(readFileSync(join(work, tarball)))
+    .digest('base64');
+  if (sha512 !== NODE_SHA512[arch])
+    throw new Error(
+      `${tarball} is not the package that dino was tested with. Check which registry npm uses.`,
+    );
   run(work, 'tar', 'xzf', tarball, 'package/bin/node', 'package/LICENSE');
   renameSync(join(work, 'package/bin/node'), join(tree, 'dist/node'));
   renameSync(join(work, 'package/LICENSE'), join(tree, 'dist/node-licence.txt'));

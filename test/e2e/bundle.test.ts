@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { unpackedDir } from '../lab/systems.js';
 import { quote, root } from '../support/project.js';
-import { bash } from '../support/shell.js';
+import { bash, scratch } from '../support/shell.js';
 import { lacks } from '../support/tools.js';
 
 const modules = join(unpackedDir, 'modules/usr');
@@ -48,6 +48,18 @@ describe.skipIf(lacks('the bundle', modules, 'lua5.3', 'tclsh', 'unshare'))('the
       stdout: expect.stringMatching(/node-v24/),
       stderr: expect.stringMatching(/^dino: policy dino, [^]*wrote run.html\n$/),
     });
+  });
+
+  test('a Node other than the pinned one is refused', () => {
+    const npm = '#!/bin/sh\n[ $1 != pack ] || { echo other >node.tgz; echo node.tgz; }\n';
+    const { stdout, stderr } = bash(
+      `chmod +x npm; here=$PWD; cd ${root}; PATH=$here:$PATH node .config/bundle.js --out $here/out; echo $?; ls $here`,
+      scratch({ npm }),
+    );
+    expect([stdout, stderr]).toEqual([
+      '1\nnpm\n',
+      expect.stringMatching(/^node.tgz is not the package .*\n$/),
+    ]);
   });
 
   test("it has Node's licence, and nothing in it is closed to other users or open to their changes", () => {

@@ -5,8 +5,10 @@ import { dirname, join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { root } from '../support/project.js';
 import { bash, scratch } from '../support/shell.js';
+import { lacks } from '../support/tools.js';
 import { lacksWorkloads } from '../support/workloads.js';
 
+const isThisNode = (major: string) => process.versions.node.startsWith(`${major}.`);
 const UNTIL_MEASURED = 'until grep -qs \\"cost\\" $0; do sleep 0.1; done';
 
 describe.skipIf(lacksWorkloads('installation', 'git', 'npm'))('installation', { timeout: 300_000 }, () => {
@@ -31,9 +33,12 @@ describe.skipIf(lacksWorkloads('installation', 'git', 'npm'))('installation', { 
   }, 300_000);
 
   const node = (major: string) => {
-    if (process.versions.node.startsWith(`${major}.`)) return dirname(process.execPath);
-    sh(`npm install --prefer-offline --prefix node${major} node-linux-${process.arch}@${major}`);
-    return `${dir}/node${major}/node_modules/node-linux-${process.arch}/bin`;
+    if (isThisNode(major)) return dirname(process.execPath);
+    const prefix = `${dir}/node${major}`;
+    sh(
+      `[ -d ${prefix} ] || micromamba create -qy -p ${prefix} --override-channels -c conda-forge nodejs=${major}`,
+    );
+    return `${prefix}/bin`;
   };
 
   test.each(['tarball/bin', 'git/node_modules/.bin'])('%s/dino runs on the Node that installed it', (bin) => {
@@ -45,7 +50,7 @@ describe.skipIf(lacksWorkloads('installation', 'git', 'npm'))('installation', { 
   });
 
   describe.each(['20', '22', '24'])('on Node %s', (major) => {
-    test.each([
+    test.skipIf(!isThisNode(major) && lacks(`installation on Node ${major}`, 'micromamba')).each([
       ['a tarball', 'tarball/bin'],
       ['a git URL', 'git/node_modules/.bin'],
     ])('from %s', (_, bin) => {
