@@ -1,7 +1,7 @@
 // dino samples a known thread only now and then. So this takes turns back to back, of a job beside its twin, and scales
 // what they cost to dino's own rates.
 import { once } from 'node:events';
-import { readFileSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { setTimeout } from 'node:timers/promises';
 import { SAMPLES_PER_TURN } from '../../../src/host/memory.js';
 import { PerfRegisterSampler } from '../../../src/linux/perf/register-sampler.js';
@@ -10,7 +10,7 @@ import { farShareOf, sparseSamples } from '../../../src/memory/far-share.js';
 import { mean } from '../../../src/util/collections.js';
 import { MIB } from '../../../src/util/units.js';
 import { inRounds, interval, linesOf, onCpu, percent } from './rounds.js';
-import { cwd, start, underDino } from './tools.js';
+import { cwd, start } from './tools.js';
 
 const SECONDS = 15;
 
@@ -32,18 +32,25 @@ async function round(cpu: number) {
   return Number((await lines)[2]) / samples;
 }
 
-/** From when the job has allocated its memory. */
+/** dino attaches once the job has its memory. Under `dino run` it would have a class from the allocation by then. */
 async function secondsToClass(mebibytes: number) {
-  const wrapper = underDino('--no-counters', '--address-source=registers');
-  const recording = `${cwd}/${wrapper[2]!.split('=')[1]}`;
-  const child = start([...wrapper, 'loops', 'random', String(mebibytes), 'small'], 'pipe');
+  const recording = `${cwd}/class-${mebibytes}.jsonl`;
+  const child = start(['loops', 'random', String(mebibytes), 'small'], 'pipe');
   await once(child.stdout!, 'data');
   const began = performance.now();
-  while (!/"intensity":\[[1-9]/.test(readFileSync(recording, 'utf8'))) await setTimeout(20);
+  const flags = [
+    `--pid=${child.pid}`,
+    `--record=${recording}`,
+    '--no-counters',
+    '--address-source=registers',
+  ];
+  const dino = start(['dino', 'attach', ...flags]);
+  const hasClass = () => existsSync(recording) && /"intensity":\[[1-9]/.test(readFileSync(recording, 'utf8'));
+  while (!hasClass()) await setTimeout(20);
   const seconds = (performance.now() - began) / 1000;
   child.kill();
-  await once(child, 'exit');
-  return [`first class, ${mebibytes} MiB in small pages`, `${seconds.toFixed(1)} s`];
+  await once(dino, 'exit');
+  return [`attach to first class, ${mebibytes} MiB in small pages`, `${seconds.toFixed(1)} s`];
 }
 
 export async function sampling() {
