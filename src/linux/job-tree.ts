@@ -40,7 +40,7 @@ export class JobTree {
           (member.id + this.looks) % LOOKS_PER_CLOSE_LOOK === 0;
         if (!this.visit(member, isClose)) continue;
         for (const thread of member.threads.values()) {
-          threads.push(thread);
+          if (!thread.isEnding) threads.push(thread);
           if (!isClose) continue;
           for (const pid of thread.children.read())
             queue.push(...this.add({ pid, parentId: member.id, share: member.share }, member.id));

@@ -23,8 +23,8 @@ export interface Stat {
   readonly isKernelThread: boolean;
   /** In clock ticks since boot. With the id, it names one thread for ever. */
   readonly startTime: number;
-  /** Where its code and stack are, which changes on exec. */
-  readonly image: string;
+  /** Where its code and stack are, which changes on exec. Undefined during an exec, and once it has given up its memory. */
+  readonly image: string | undefined;
   readonly cpu: number;
 }
 
@@ -48,7 +48,7 @@ export function parseStat(text: string | undefined): Stat | undefined {
     isExiting: (Number(fields[6]) & PF_EXITING) !== 0,
     isKernelThread: (Number(fields[6]) & PF_KTHREAD) !== 0,
     startTime: Number(fields[19]),
-    image: fields.slice(23, 26).join(),
+    image: fields[23] === '0' ? undefined : fields.slice(23, 26).join(),
     cpu: Number(fields[36]),
   };
 }

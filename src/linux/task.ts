@@ -43,6 +43,11 @@ export class LinuxThread implements JobThread {
     return this.owner.identity;
   }
 
+  /** It may still run for seconds, to free a large process's memory. That is not the program's work. */
+  get isEnding(): boolean {
+    return this.owner.isFirstThreadExiting && this.stat()?.isExiting !== false;
+  }
+
   /** Undefined if it is gone, even if another thread has its id by now. */
   stat(): Stat | undefined {
     const stat = parseStat(this.files.stat.read());
@@ -92,6 +97,8 @@ export class LinuxProcess {
   refusedAt = -Infinity;
   private readonly statFile: ProcFile;
   private readonly sizesFile: ProcFile;
+  /** The last that it was seen to have. */
+  private image: string | undefined;
   private mappedPages = -1;
   private residentPages = -1;
   private resident: number | undefined;
@@ -104,7 +111,12 @@ export class LinuxProcess {
   ) {
     this.statFile = new ProcFile(`/proc/${id}/stat`, 'now and then');
     this.sizesFile = new ProcFile(`/proc/${id}/statm`);
+    this.image = lastStat.image;
     this.identity = this.identify();
+  }
+
+  get isFirstThreadExiting(): boolean {
+    return this.lastStat.isExiting;
   }
 
   /** Undefined if it is gone, even if another process has its id by now. */
@@ -137,9 +149,9 @@ export class LinuxProcess {
     const stat = this.stat();
     if (!stat) return false;
     if (!isSameSize || stat.faults !== this.lastStat.faults) this.resident = undefined;
-    const replaced = stat.image !== this.lastStat.image;
     this.lastStat = stat;
-    if (replaced) {
+    if (stat.image !== this.image && (stat.image !== undefined || this.hasOutlivedFirstThread())) {
+      this.image = stat.image;
       this.identity = this.identify();
       // The new program may be a rank that another supervisor has just been given.
       this.letGo();
@@ -161,6 +173,11 @@ export class LinuxProcess {
     this.statFile.close();
     this.sizesFile.close();
     for (const thread of this.threads.values()) thread.close();
+  }
+
+  /** The kernel then shows no memory under its id. It counts as a new program, so that nothing known of that is trusted. */
+  private hasOutlivedFirstThread(): boolean {
+    return this.isFirstThreadExiting && [...this.threads.values()].some(({ isEnding }) => !isEnding);
   }
 
   private letGo(): void {

@@ -20,7 +20,8 @@ let listener: Listener | undefined;
 
 /** For an error that dino carries on from. `action` completes "could not". Only `--verbose` shows these. */
 export function tolerate(action: string, error: unknown): undefined {
-  listener?.(action, error);
+  // A thread or process that has ended since the last look is no error.
+  if (codeOf(error) !== 'ESRCH') listener?.(action, error);
   return undefined;
 }
 

@@ -35,7 +35,7 @@ export function judge(pid: number, search: Search): 'wanted' | 'stranger' | 'sta
   if ('cgroup' in search) return 'wanted';
 
   // An exec shows its new name a moment before its code and its environment.
-  if (stat.image.startsWith('0,')) return 'starting';
+  if (stat.image === undefined) return 'starting';
   const environment = readStrings(pid, 'environ');
   const { job, step } = stepOf(pid, environment) ?? {};
   const node = variableIn(environment, 'SLURMD_NODENAME') ?? search.node;
