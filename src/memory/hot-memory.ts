@@ -63,12 +63,12 @@ export class HotMemory {
     return minBy(this.bytesByNode, ([, bytes]) => -bytes)?.[0];
   }
 
-  /** Whether enough of it may lie on a node to be what some thread works on. */
-  mayLieOn(node: number): boolean {
+  /** Whether enough of it may lie on a node to be what some thread works on. Less than `sliverBytes` is not. */
+  mayLieOn(node: number, sliverBytes: number): boolean {
     const most = sum(this.parts, ({ hotBytes, bytesByNode }) =>
       Math.min(hotBytes, bytesByNode.get(node) ?? 0),
     );
-    return most >= NEGLIGIBLE_BYTES;
+    return most >= Math.max(NEGLIGIBLE_BYTES, sliverBytes);
   }
 
   /** What has to move to a node that has none of it. */

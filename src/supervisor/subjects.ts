@@ -51,13 +51,14 @@ function startOf(
   boundNode: number | undefined,
   runsOn: number,
   hot: HotMemory | undefined,
+  sliverBytes: number,
 ): number {
   if (domain !== undefined) return node!;
   if (boundNode !== undefined) return boundNode;
   if (!hot) return node ?? runsOn;
   return hot.isNegligible
     ? runsOn
-    : ([node ?? runsOn, runsOn].find((seen) => hot.mayLieOn(seen)) ?? hot.home!);
+    : ([node ?? runsOn, runsOn].find((seen) => hot.mayLieOn(seen, sliverBytes)) ?? hot.home!);
 }
 
 function sameFor(
@@ -96,6 +97,9 @@ export function toSubjects(
       const ownHot = periods.length > 1 ? memory.hotOf(thread) : undefined;
       const hot = ownHot ?? memory.hot;
       const boundNode = soleNodeOf(domainsIn(machine, most === undefined ? ownMask : ownMask & limit));
+      const sharers = ownHot ? 1 : periods.length;
+      // The kernel's balancing drags a sliver of pages after a thread that has wandered. A hold there would drag the rest.
+      const sliverBytes = hot && host.kernelBalances && !period.admitted ? hot.negligibleBytes / sharers : 0;
       const subject = {
         period,
         runsOn,
@@ -106,8 +110,8 @@ export function toSubjects(
         whyLimited,
         memory,
         hot,
-        start: startOf(period.place, boundNode, runsOn.memoryNode, hot),
-        sharers: ownHot ? 1 : periods.length,
+        start: startOf(period.place, boundNode, runsOn.memoryNode, hot, sliverBytes),
+        sharers,
         family,
       } as const;
       family.subjects.push(subject);

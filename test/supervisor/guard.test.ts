@@ -178,6 +178,26 @@ test('threads that cannot be measured keep their nodes while the others are plac
   expect(summary()).toMatch(/2 processes in place \(app x2\): not measured/);
 });
 
+describe('a thread that cannot be measured, and runs away from most of its memory,', () => {
+  test.each([
+    ['goes back from a sliver that was dragged after it', true, 8, 0],
+    ['goes back from anything under a twentieth', true, 28, 0],
+    ['stays with more, which may be all that is hot', true, 100, 1],
+    ['stays with a sliver that no balancing can have dragged', false, 8, 1],
+  ])('%s', async (_, kernelBalances, mebibytesWithIt, node) => {
+    const host = Object.assign(hostOf([[2], [2]]), { kernelBalances });
+    const large = [0, 1].map((home) => {
+      const array = mapping(600, home, { huge: false });
+      array.pages.fill(1 - home, 0, (mebibytesWithIt * MIB) / host.memory.pageBytes);
+      return host.spawn({ cpu: 2 * (1 - home), mappings: [array] });
+    });
+    for (const cpu of [1, 3]) host.spawn({ cpu });
+    supervise(host, { counters: false });
+    await host.advance(20);
+    expect(large.map(host.domainOf)).toEqual([node, 1 - node]);
+  });
+});
+
 test('a rank that was moved goes back to the bound threads that it starts later', async () => {
   const host = hostOf();
   const ranks = range(2).map((cpu) =>
