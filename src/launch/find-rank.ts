@@ -3,7 +3,7 @@
 // Launchers nest, and variables are inherited. So the launcher is taken to be the nearest ancestor that was started
 // without this process's rank variables: it must have set them.
 import { ancestry, ownerOf, readAllowed, readStrings, variableIn } from '../linux/procfs.js';
-import { groupCpusetOf, type Offer } from '../linux/scopes/share.js';
+import { groupCpusetOf, type Offer } from '../linux/scopes/group-allocation.js';
 import { isStepDaemon, offerOfTask } from '../linux/slurm-step.js';
 import { stepOfRank } from '../slurm/step.js';
 import { shortHash } from '../util/hash.js';

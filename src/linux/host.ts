@@ -108,7 +108,7 @@ export class LinuxHost implements Host {
   }
 
   allowedCpus(process: JobProcess): CpuMask | undefined {
-    return this.tree.memberOf(process)?.share?.cpus;
+    return this.tree.memberOf(process)?.group?.cpus;
   }
 
   busySeconds(): Map<number, number> {

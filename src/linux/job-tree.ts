@@ -43,7 +43,7 @@ export class JobTree {
           if (!thread.isEnding) threads.push(thread);
           if (!isClose) continue;
           for (const pid of thread.children.read())
-            queue.push(...this.add({ pid, parentId: member.id, share: member.share }, member.id));
+            queue.push(...this.add({ pid, parentId: member.id, group: member.group }, member.id));
         }
       }
       queue.length = 0;
@@ -93,10 +93,10 @@ export class JobTree {
   }
 
   /** Returns the new member, if there is one. A child's id is believed only if it still has that parent. */
-  private add({ pid, parentId, share }: Root, parent?: number): LinuxProcess[] {
+  private add({ pid, parentId, group }: Root, parent?: number): LinuxProcess[] {
     const stat = this.members.has(pid) ? undefined : readStat(pid);
     if (!stat || stat.parent !== (parent ?? stat.parent)) return [];
-    const member = new LinuxProcess(pid, stat, parentId, share);
+    const member = new LinuxProcess(pid, stat, parentId, group);
     this.members.set(pid, member);
     return [member];
   }

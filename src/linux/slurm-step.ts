@@ -3,7 +3,7 @@ import { basename, join } from 'node:path';
 import { cgroupsFrom, cpusetDirectoryOf, readCpuset, readMemberships } from './cgroup.js';
 import { readText } from './files.js';
 import { readAllowed, readStat, variableIn } from './procfs.js';
-import type { Offer } from './scopes/share.js';
+import type { Offer } from './scopes/group-allocation.js';
 import { readOnlineCpus } from './sysfs.js';
 
 /** A number, or a name such as `batch`. Undefined where SLURM does not track processes by cgroup. */

@@ -11,7 +11,7 @@ import {
 } from './procfs.js';
 import { Children } from './children.js';
 import { hasTicklessCpus, runSecondsWithoutTick } from './run-time.js';
-import type { Share } from './scopes/share.js';
+import type { GroupAllocation } from './scopes/group-allocation.js';
 
 const pair = new Float64Array(2);
 const IS_TICKLESS = hasTicklessCpus();
@@ -107,7 +107,7 @@ export class LinuxProcess {
     readonly id: number,
     private lastStat: Stat,
     private readonly parentId: number | undefined,
-    readonly share: Share | undefined,
+    readonly group: GroupAllocation | undefined,
   ) {
     this.statFile = new ProcFile(`/proc/${id}/stat`, 'now and then');
     this.sizesFile = new ProcFile(`/proc/${id}/statm`);

@@ -2,7 +2,7 @@
 import { Socket } from 'node:net';
 import { createInterface } from 'node:readline';
 import { acceptOwnUser } from '../linux/local-socket.js';
-import type { Offer } from '../linux/scopes/share.js';
+import type { Offer } from '../linux/scopes/group-allocation.js';
 import type { JobOptions } from '../config/job-options.js';
 import { tolerate } from '../util/errors.js';
 

@@ -1,6 +1,6 @@
 import type { JobOptions } from '../config/job-options.js';
 import type { Search } from '../linux/scopes/search.js';
-import type { Offer } from '../linux/scopes/share.js';
+import type { Offer } from '../linux/scopes/group-allocation.js';
 
 /** How a supervisor finds its job. */
 export type Job =

@@ -50,3 +50,5 @@ export function formatList(ids: Iterable<number>): string {
 }
 
 export const liesWithin = (mask: CpuMask, outer: CpuMask): boolean => (mask & outer) === mask;
+
+export const countCpus = (mask: CpuMask): number => mask.toString(2).replaceAll('0', '').length;

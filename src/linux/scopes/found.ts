@@ -7,7 +7,7 @@ import { offerOfTask, stepOf } from '../slurm-step.js';
 import { ExitWatch } from './exit-watch.js';
 import type { Root, Scope } from './scope.js';
 import { candidatesOf, judge, type Search } from './search.js';
-import { groupCpusetOf, Share } from './share.js';
+import { groupCpusetOf, GroupAllocation } from './group-allocation.js';
 
 /** The processes of a cgroup, a SLURM job or a step that this user may manage. Each step keeps to its own CPUs. */
 export class FoundScope implements Scope {
@@ -16,7 +16,7 @@ export class FoundScope implements Scope {
   private strangers = new Set<number>();
   /** Whether the last look found nothing new, and nothing about to start. */
   private isSteady = false;
-  private readonly shares = new Map<string, { share: Share; pids: Set<number> }>();
+  private readonly groups = new Map<string, { group: GroupAllocation; pids: Set<number> }>();
   /** The CPUs of steps that have ended are still the job's. Forgetting them would undo every pin. */
   private retired: CpuMask = 0n;
   private memoryNodes: number[] | undefined;
@@ -35,7 +35,7 @@ export class FoundScope implements Scope {
     );
     this.strangers = new Set(verdicts.get('stranger'));
     this.isSteady = !verdicts.has('wanted') && !verdicts.has('starting') && !this.awaitsFirstTask(pids);
-    this.retireShares(isMember);
+    this.retireGroups(isMember);
     if (this.isSteady && !pids.some((pid) => isMember(pid) && !readStat(pid)?.isExiting)) this.onEmpty();
 
     const found = (verdicts.get('wanted') ?? []).flatMap((pid) => {
@@ -49,14 +49,14 @@ export class FoundScope implements Scope {
         if (parentId !== undefined) this.tasks.add(pid, startTime);
     return found
       .sort((a, b) => a.startTime - b.startTime)
-      .map(({ pid, parentId }) => ({ pid, parentId, share: this.shareOf(pid) }));
+      .map(({ pid, parentId }) => ({ pid, parentId, group: this.groupOf(pid) }));
   }
 
   allocation(): Allocation {
     let cpus = this.retired;
-    const live = [...this.shares.values()].map(({ share }) => share);
-    const memoryNodes = new Set(live.flatMap((share) => share.refresh().memoryNodes ?? []));
-    for (const share of live) cpus |= share.cpus;
+    const live = [...this.groups.values()].map(({ group }) => group);
+    const memoryNodes = new Set(live.flatMap((group) => group.refresh().memoryNodes ?? []));
+    for (const group of live) cpus |= group.cpus;
     if (this.retired !== 0n) this.memoryNodes?.forEach((node) => memoryNodes.add(node));
     if (memoryNodes.size > 0) this.memoryNodes = [...memoryNodes].sort(ascending);
     return cpus === 0n ? {} : { cpus: fromMask(cpus), memoryNodes: this.memoryNodes };
@@ -72,27 +72,27 @@ export class FoundScope implements Scope {
     return task !== undefined && !seen.includes(task) && sendSignal(task, 0);
   }
 
-  private shareOf(pid: number): Share {
+  private groupOf(pid: number): GroupAllocation {
     const environment = readStrings(pid, 'environ');
     const step = stepOf(pid, environment)?.step;
     const key = `${groupCpusetOf(pid)} ${step}`;
-    const { share, pids } = getOrAdd(this.shares, key, () => ({
-      share: new Share(pid),
+    const { group, pids } = getOrAdd(this.groups, key, () => ({
+      group: new GroupAllocation(pid),
       pids: new Set<number>(),
     }));
-    share.add(
+    group.add(
       step !== undefined ? offerOfTask(pid, variableIn(environment, 'SLURM_CPUS_ON_NODE')) : 'cpuset',
     );
     pids.add(pid);
-    return share;
+    return group;
   }
 
-  private retireShares(isMember: (pid: number) => boolean): void {
-    for (const [key, { share, pids }] of this.shares) {
+  private retireGroups(isMember: (pid: number) => boolean): void {
+    for (const [key, { group, pids }] of this.groups) {
       for (const pid of pids) if (!isMember(pid)) pids.delete(pid);
       if (pids.size > 0) continue;
-      this.retired |= share.cpus;
-      this.shares.delete(key);
+      this.retired |= group.cpus;
+      this.groups.delete(key);
     }
   }
 }

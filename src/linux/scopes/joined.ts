@@ -4,13 +4,13 @@ import { mark } from '../process-lock.js';
 import { readStat } from '../procfs.js';
 import { ExitWatch } from './exit-watch.js';
 import type { Root, Scope } from './scope.js';
-import { Share, type Offer } from './share.js';
+import { GroupAllocation, type Offer } from './group-allocation.js';
 
 /** Processes that were handed over one by one, such as a job's ranks on this host. It ends with the last of them. */
 export class JoinedScope implements Scope {
   private readonly roots = new Map<number, { parentId: number; marked: number | undefined }>();
   private readonly living: ExitWatch;
-  private share: Share | undefined;
+  private group: GroupAllocation | undefined;
 
   constructor(onEnd: () => void) {
     this.living = new ExitWatch(onEnd);
@@ -20,7 +20,7 @@ export class JoinedScope implements Scope {
   join(pid: number, offer: Offer): boolean {
     const stat = readStat(pid);
     if (!stat) return false;
-    (this.share ??= new Share(pid)).add(offer);
+    (this.group ??= new GroupAllocation(pid)).add(offer);
     if (!this.roots.has(pid)) this.roots.set(pid, { parentId: stat.parent, marked: mark(pid) });
     this.living.add(pid, stat.startTime);
     return true;
@@ -34,12 +34,12 @@ export class JoinedScope implements Scope {
       this.roots.delete(pid);
     }
     return [...this.roots].flatMap(([pid, { parentId }]) =>
-      isMember(pid) ? [] : { pid, parentId, share: undefined },
+      isMember(pid) ? [] : { pid, parentId, group: undefined },
     );
   }
 
   allocation(): Allocation {
-    return this.share?.refresh() ?? {};
+    return this.group?.refresh() ?? {};
   }
 
   hasMarked(pid: number): boolean {

@@ -28,7 +28,7 @@ export class LaunchedScope implements Scope {
     this.strangers = new Set(candidates.filter((pid) => this.strangers.has(pid) || this.isStranger(pid)));
     return candidates
       .filter((pid) => !this.strangers.has(pid))
-      .map((pid) => ({ pid, parentId: undefined, share: undefined }));
+      .map((pid) => ({ pid, parentId: undefined, group: undefined }));
   }
 
   /** The launcher is never pinned, so it shows each change of the cpuset. */

@@ -1,11 +1,11 @@
 import type { Allocation } from '../../topology/topology.js';
-import type { Share } from './share.js';
+import type { GroupAllocation } from './group-allocation.js';
 
 export interface Root {
   readonly pid: number;
   /** Undefined for an orphan, which could be the child of any member. */
   readonly parentId: number | undefined;
-  readonly share: Share | undefined;
+  readonly group: GroupAllocation | undefined;
 }
 
 /** Which processes are a job's, and what it may use. Descendants of its roots belong to it too. */

@@ -12,7 +12,7 @@ export const groupCpusetOf = (pid: number): string | undefined =>
   cpusetDirectoryOf(pid)?.replace(/\/task_\w+$/, '');
 
 /** The allocation of processes that were started together, such as the ranks of one step: all that any has offered. */
-export class Share {
+export class GroupAllocation {
   cpus: CpuMask = 0n;
   memoryNodes: readonly number[] | undefined;
   private offered: CpuMask | 'cpuset' = 0n;
