@@ -27,6 +27,7 @@ await Promise.all([
       rehearsal: 'src/rehearsal.ts',
       supervisor: 'src/session/main.ts',
       hook: 'src/launch/hook.ts',
+      place: 'src/launch/place.ts',
     },
     format: 'cjs',
     outExtension: { '.js': '.cjs' },

@@ -23,7 +23,7 @@ become_node() {
   # A supervisor inherits these. They keep its heap small, its threads few, its compiler's work light, and its
   # collector off the job's other CPUs.
   __dino_flags='--max-semi-space-size=4 --v8-pool-size=1 --no-allocation-site-pretenuring --no-turbo-inlining --no-sparkplug --liftoff-only --single-threaded-gc'
-  case ${1-} in run | attach | __hook) ;; *) __dino_flags= ;; esac
+  case ${1-} in run | attach | __hook | __place) ;; *) __dino_flags= ;; esac
 
   # Until dino takes SIGUSR1 over, that signal starts Node's inspector: give it an address that it cannot listen on.
   # shellcheck disable=SC2086 # one word per flag

@@ -6,7 +6,7 @@ import { nameOf, OPTION_KEYS, OPTIONS, type Option, type OptionKey } from './opt
 // In the order in which people need them. An option that is not named here comes under the last heading.
 const HELP_GROUPS: Record<string, readonly OptionKey[]> = {
   COMMON: ['dryRun', 'record', 'policy', 'quiet', 'verbose'],
-  PLACEMENT: ['respectBindings', 'leaveAlone', 'pin', 'interval', 'policyOptions'],
+  PLACEMENT: ['placement', 'respectBindings', 'leaveAlone', 'pin', 'interval', 'policyOptions'],
   'PAGE MIGRATION': [
     'kernelBalancing',
     'migrationRate',

@@ -61,6 +61,11 @@ export const OPTIONS = {
     'Write what dino sees and does to this new file, for "dino report"',
   ),
   interval: option(seconds(0.05, 3600), 1, 'Time between decisions'),
+  placement: option(
+    oneOf('auto', 'launcher'),
+    'auto',
+    "Start each rank on its share of the CPUs and keep threads on their nodes, or start from the launcher's binding",
+  ),
   pin: option(oneOf('domain', 'core'), 'domain', 'Pin a thread to all CPUs of its domain, or to one'),
   respectBindings: option(onOrOff, false, 'Keep each thread inside the mask that it was found with'),
   leaveAlone: option(

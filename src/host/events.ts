@@ -1,5 +1,8 @@
 import type { ThreadClass } from '../policy/classes.js';
 import type { ClassRules, Snapshot } from '../policy/contract.js';
+import type { Rank } from '../shares/rank.js';
+import type { Verdict } from '../shares/verdict.js';
+import type { CpuMask } from '../topology/cpu-set.js';
 import type { Machine } from '../topology/machine.js';
 import type { JobProcess, JobThread } from './host.js';
 
@@ -23,6 +26,7 @@ export type StayReason =
   | 'gpu'
   | 'binding'
   | 'own-mask'
+  | 'starts-programs'
   | 'unmeasured'
   | 'crowded'
   | 'well-placed'
@@ -109,6 +113,21 @@ export type SupervisorEvent =
       readonly isNarrower: boolean;
       readonly reading: Reading;
       readonly reason: string | undefined;
+    }
+  /** `when` dino reached it: before its program started, or only after. */
+  | {
+      readonly type: 'rank';
+      readonly pid: number;
+      readonly rank: Rank;
+      readonly verdict: Verdict;
+      readonly when: 'before' | 'after';
+    }
+  | {
+      readonly type: 'widen';
+      readonly pid: number;
+      readonly rank: Rank;
+      readonly from: CpuMask;
+      readonly to: CpuMask;
     }
   /** Kept on its node until it has been measured. */
   | { readonly type: 'hold'; readonly thread: JobThread; readonly node: number; readonly isNarrower: boolean }

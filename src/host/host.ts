@@ -1,4 +1,5 @@
 import type { AddressSampler, MemoryHost, RegisterSampler } from './memory.js';
+import type { Rank } from '../shares/rank.js';
 import type { CpuMask } from '../topology/cpu-set.js';
 import type { Machine } from '../topology/machine.js';
 
@@ -20,6 +21,8 @@ export interface JobThread {
   readonly demandSeconds: number;
   /** The part of that spent running. */
   readonly runSeconds: number;
+  /** Whether it has been seen with a child. A child inherits its mask, and may bind itself only inside that. */
+  readonly startsPrograms?: boolean;
 }
 
 /** How an action ended. `refused` is about this thread or process; `blocked` holds for the whole job. */
@@ -43,6 +46,13 @@ export interface Counters {
   release(thread: JobThread): void;
 }
 
+export interface RankSource {
+  /** Passes on the reports of ranks that are still waiting to be read. */
+  hearReports(): void;
+  /** The rank that a process belongs to, as it is now. Undefined if there is none, or the process is dino's own. */
+  inspect(process: JobProcess): { readonly rank: Rank; readonly command: readonly string[] } | undefined;
+}
+
 /** The one interface to a machine and the job on it. */
 export interface Host {
   readonly counters: Counters;
@@ -53,6 +63,8 @@ export interface Host {
   readonly whyNoSampler: string | undefined;
   /** Whether the kernel's own NUMA balancing acts on the job. */
   readonly kernelBalances: boolean;
+  /** Absent where ranks are not to be followed. */
+  readonly ranks?: RankSource;
   /** How many of each there are descriptors to manage. */
   readonly capacity: { readonly threads: number; readonly processes: number };
   /** Closes a sampler that has proved useless, and takes the next best source. */
@@ -76,6 +88,8 @@ export interface Host {
   lastCpu(thread: JobThread): number | undefined;
   affinity(thread: JobThread): CpuMask | undefined;
   setAffinity(thread: JobThread, mask: CpuMask): Failure | undefined;
+  /** Makes the supervisor weigh so little that the kernel moves no thread because of it, or as much as before. It is slower then. */
+  treadLightly?(isLight: boolean): void;
   /** Keeps a copy from which the masks can be given back if the supervisor is killed. */
   saveMasks?(masks: readonly SetMask[]): void;
 }

@@ -1,7 +1,7 @@
 import { toVariables } from '../util/saved-environment.js';
 import type { Inheritance } from './inheritance.js';
 
-/** The job's words and variables, for the few changes that let a launcher carry dino to other hosts. The rest keep their bytes. */
+/** The job's words and variables, for the few changes that let a launcher carry dino to its ranks. The rest keep their bytes. */
 export class JobCommand {
   private readonly command: Buffer[];
   private environment: readonly Buffer[];
@@ -48,6 +48,14 @@ export class JobCommand {
     if (value === undefined || change(value) === value) return;
     const changed = Buffer.from(`${name}=${change(value)}`);
     this.environment = this.environment.map((entry) => (isEntryOf(name, entry) ? changed : entry));
+  }
+
+  insertWords(at: number, words: readonly string[]): void {
+    this.command.splice(at, 0, ...words.map((word) => Buffer.from(word)));
+  }
+
+  prefixWord(at: number, prefix: string): void {
+    this.command[at] = Buffer.concat([Buffer.from(prefix), this.command[at]!]);
   }
 
   /** Puts `value` in place of the value of a flag, as in `--flag old` or `--flag=old`, and returns the old one. */

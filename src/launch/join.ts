@@ -46,12 +46,16 @@ function tryToJoin(name: string, config: SupervisorConfig, request: JoinRequest)
 }
 
 /** Hands this process to the supervisor called `name` on this host. Whoever takes the name first starts it. */
-export function joinSupervisor(name: string, options: JobOptions, offer: JoinRequest['offer']): void {
+export function joinSupervisor(
+  name: string,
+  options: JobOptions,
+  own: Pick<JoinRequest, 'offer' | 'rank'>,
+): void {
   const config = { ...options, job: { kind: 'ranks' } } as const;
   const request = {
     type: 'join',
     settings: options.settings,
-    offer,
+    ...own,
     namespaces: namespacesOfThisProcess(),
   } as const;
   for (let attempt = 0; attempt < ATTEMPTS; attempt++) {

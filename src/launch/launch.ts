@@ -5,9 +5,12 @@ import {
   endProcess,
   nextChildChange,
   shedStartUpCode,
+  sleepUntilSignal,
   waitUntil,
   type Ending,
 } from '../linux/process.js';
+import { lowerOwnPriority } from '../linux/priority.js';
+import { listenBelow } from '../linux/ranks/reports.js';
 import { onSignals, sendSignal, setDisposition, SIGNALS } from '../linux/signals.js';
 import { hasSeveralNodes } from '../linux/sysfs.js';
 import { recordNothing } from '../recording/file.js';
@@ -25,6 +28,8 @@ import { startSupervisor, SUMMARY_WAIT_MS, type SupervisorProcess } from './supe
 const TOO_SHORT_MS = 50;
 // Node's own last start-up work, a collection, comes after 8 s.
 const SETTLED_MS = 15_000;
+// Many programs start their threads within this time. A signal, as at the job's end, cuts the wait short.
+const STAND_BACK_MS = 250;
 
 const describe = (ending: Ending): string =>
   'code' in ending ? `exit code ${ending.code}` : `signal ${ending.signal}`;
@@ -41,14 +46,19 @@ class Launcher {
 
   constructor(private readonly config: SupervisorConfig) {}
 
-  start(given: Inheritance): void {
+  /** Ranks report to `listener`, which is open before the supervisor is up. */
+  start(given: Inheritance, listener: number | undefined): void {
     becomeSubreaper();
     this.lastWords.push(...exemptJobIfAsked(this.config.settings));
+    // The kernel deals the CPUs to the job's first threads once, and passes over any on which something is running.
+    // So all that can be is done before the job starts, and the supervisor is waited for.
+    const relay = new SignalRelay(this.helpers);
+    setTimeout(shedStartUpCode, SETTLED_MS);
+    const isNuma = hasSeveralNodes();
     try {
       mark(process.pid);
-      this.supervisor = startSupervisor(this.config);
-      // Once the job has filled the CPUs, the supervisor would start slowly and miss its first moves.
-      if (hasSeveralNodes()) this.supervisor.waitUntilReady();
+      this.supervisor = startSupervisor(this.config, listener);
+      if (isNuma) this.supervisor.waitUntilReady();
     } catch (error) {
       this.lastWords.push(`the supervisor could not start (${messageOf(error)}); the job ran unmanaged`);
     }
@@ -57,6 +67,9 @@ class Launcher {
       if (signal === SIGNALS.SIGCHLD) this.reap();
       else if (!this.ending) this.job?.relay.receive(signal);
     });
+    const noteFault = (error: unknown): void =>
+      void this.lastWords.push(`fault in the launcher: ${messageOf(error)}`);
+    const startedAt = performance.now();
     let pid: number;
     try {
       pid = startJob(given);
@@ -64,15 +77,19 @@ class Launcher {
       this.lastWords.push(messageOf(error));
       this.end({ code: exitCodeOf(error) });
     }
-    process.on('uncaughtException', (error) =>
-      this.lastWords.push(`fault in the launcher: ${messageOf(error)}`),
-    );
     // A fault from here on must not reach the caller, which would start the job a second time.
-    process.nextTick(() => {
+    try {
+      this.job = { pid, startedAt, relay };
+      relay.attach(pid);
+      if (isNuma) {
+        sleepUntilSignal(STAND_BACK_MS);
+        lowerOwnPriority();
+      }
       dropJobDescriptors(given);
-      setTimeout(shedStartUpCode, SETTLED_MS);
-      this.job = { pid, startedAt: performance.now(), relay: new SignalRelay(pid, this.helpers) };
-    });
+    } catch (error) {
+      noteFault(error);
+    }
+    process.on('uncaughtException', noteFault);
   }
 
   private reap(): void {
@@ -124,7 +141,14 @@ class Launcher {
 }
 
 /** Starts the job, and ends this process as the job ends. */
-export function launch(given: Inheritance, options: JobOptions): Promise<never> {
-  new Launcher({ ...options, job: { kind: 'launched', launcher: process.pid } }).start(given);
+export function launch(given: Inheritance, options: JobOptions, whyNoAgent?: string): Promise<never> {
+  const listener = listenBelow(process.pid);
+  const job = {
+    kind: 'launched',
+    launcher: process.pid,
+    hasListener: listener !== undefined,
+    whyNoAgent,
+  } as const;
+  new Launcher({ ...options, job }).start(given, listener);
   return new Promise(() => {});
 }

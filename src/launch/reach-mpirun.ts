@@ -1,12 +1,11 @@
 // `dino run -- mpirun -H a,b`: the command that mpirun runs on each other host first starts a supervisor there.
 // If dino is missing on that host, its shell says so and goes on to start the ranks.
-import { realpathSync } from 'node:fs';
-import { basename, dirname } from 'node:path';
+import { dirname } from 'node:path';
 import { HOOKS, wrapsRanks } from '../session/hook-scripts.js';
 import type { JobOptions } from '../config/job-options.js';
 import { toToken } from '../session/supervisor-config.js';
 import type { JobCommand } from './job-command.js';
-import { candidatePaths } from './start-job.js';
+import type { Mpirun } from './mpirun-words.js';
 
 const NAMES_HOSTS = /^--?(H|hosts?|hostfile|default-hostfile|machinefile|f|rf|rankfile)(=|$)/;
 // Under these, mpirun starts its daemons through the batch system, with no shell.
@@ -22,21 +21,9 @@ const BATCH_VARIABLES = [
 // What a remote shell of any kind takes as one word.
 const PLAIN_PATH = /^[\w./@+-]+$/;
 
-function resolvedName(job: JobCommand): string | undefined {
-  for (const path of candidatePaths(job.inheritance)) {
-    try {
-      return basename(realpathSync(path));
-    } catch {
-      continue;
-    }
-  }
-  return undefined;
-}
-
-function throughOpenMpi(job: JobCommand, join: string): void {
-  const isCustom =
-    job.words.some((word) => /launch[-_]agent/.test(word)) || job.variable('OMPI_MCA_orte_launch_agent');
-  if (!isCustom) job.setVariable('OMPI_MCA_orte_launch_agent', `${join} ; orted`);
+function throughOpenMpi(job: JobCommand, variable: string, command: string): void {
+  const isCustom = job.words.some((word) => /launch[-_]agent/.test(word)) || job.variable(variable);
+  if (!isCustom) job.setVariable(variable, command);
 }
 
 function throughHydra(job: JobCommand, join: string): void {
@@ -51,15 +38,15 @@ function throughHydra(job: JobCommand, join: string): void {
   if (given === undefined) job.setVariable('HYDRA_LAUNCHER_EXEC', HOOKS.hydraAgent);
 }
 
-/** Changes nothing unless the job is Open MPI 4's or MPICH's launcher, and names hosts. */
-export function reachThroughMpirun(job: JobCommand, options: JobOptions): void {
+/** Changes nothing unless the launcher names hosts. */
+export function reachThroughMpirun(job: JobCommand, { kind }: Mpirun, options: JobOptions): void {
   const namesHosts = job.words.some((word) => NAMES_HOSTS.test(word)) || job.variable('HYDRA_HOST_FILE');
   if (!namesHosts || wrapsRanks(job.words) || BATCH_VARIABLES.some((name) => job.variable(name))) return;
   const paths = [HOOKS.remoteJoin, dirname(process.execPath)];
   if (!paths.every((path) => PLAIN_PATH.test(path))) return;
 
   const join = [...paths, toToken(options)].join(' ');
-  const program = resolvedName(job);
-  if (program === 'orterun') throughOpenMpi(job, join);
-  if (program === 'mpiexec.hydra') throughHydra(job, join);
+  if (kind === 'open-mpi-4') throughOpenMpi(job, 'OMPI_MCA_orte_launch_agent', `${join} ; orted`);
+  if (kind === 'open-mpi-5') throughOpenMpi(job, 'PRTE_MCA_prte_launch_agent', `${join} ; prted`);
+  if (kind === 'hydra') throughHydra(job, join);
 }

@@ -2,15 +2,17 @@
 //
 // SLURM fails a task whose prolog is missing, so only an srun that is known to be safe gets one, and nothing inherits
 // it. Where the job may call srun later, a stand-in comes first on its PATH and decides for each call.
-import { accessSync, constants } from 'node:fs';
 import { basename, dirname } from 'node:path';
+import { keptByOptions } from '../config/placement.js';
+import { mayBindItself } from '../linux/ranks/wrappers.js';
+import { bindingInWords, SRUN_BINDING_VARIABLE } from '../linux/ranks/users-word.js';
 import { HOOKS, UNMANAGED_VARIABLE, wrapsRanks } from '../session/hook-scripts.js';
 import type { JobOptions } from '../config/job-options.js';
 import { fromToken, toToken } from '../session/supervisor-config.js';
 import type { Inheritance } from './inheritance.js';
 import { JobCommand } from './job-command.js';
 import { whyPrologIsUnsafe } from './prolog-safety.js';
-import { candidatePaths } from './start-job.js';
+import { findProgram } from './start-job.js';
 
 export interface SrunOptions extends JobOptions {
   /** The administrator's word that dino is at this path on every node. */
@@ -20,6 +22,7 @@ export interface SrunOptions extends JobOptions {
 // These are named SLURM_* because srun passes those on even under --export=NONE.
 const OPTIONS_VARIABLE = 'SLURM_DINO';
 const USERS_PROLOG_VARIABLE = 'SLURM_DINO_TASK_PROLOG';
+const SHARES_VARIABLE = 'SLURM_DINO_SHARES';
 const PROLOG_VARIABLE = 'SLURM_TASK_PROLOG';
 const PROLOG_FLAG = /^--task-p(r|ro|rol|rolo|rolog)?$/;
 const STAND_IN_DIRECTORY = dirname(HOOKS.srunStandIn);
@@ -44,36 +47,44 @@ function forgetOuterRun(job: JobCommand): void {
   job.changeVariable('PATH', pathWithoutStandIn);
   if (basename(job.variable(PROLOG_VARIABLE) ?? '') === basename(HOOKS.srunTaskProlog))
     job.setVariable(PROLOG_VARIABLE, job.variable(USERS_PROLOG_VARIABLE));
-  for (const name of [OPTIONS_VARIABLE, USERS_PROLOG_VARIABLE, UNMANAGED_VARIABLE])
+  for (const name of [
+    OPTIONS_VARIABLE,
+    USERS_PROLOG_VARIABLE,
+    UNMANAGED_VARIABLE,
+    SHARES_VARIABLE,
+    SRUN_BINDING_VARIABLE,
+  ])
     job.setVariable(name, undefined);
+}
+
+/** A task prolog sees neither srun's flags nor the command, so it is told whether it may set the task's mask. */
+function offerShares(job: JobCommand, { settings }: SrunOptions): void {
+  const words = job.words.slice(1);
+  const keptBy = keptByOptions(settings, words);
+  const binding = bindingInWords(words) ?? (job.variable('SLURM_HINT') && 'SLURM_HINT');
+  job.setVariable(SRUN_BINDING_VARIABLE, binding);
+  if (binding || (keptBy && keptBy !== '--dry-run') || mayBindItself(words, '.', job.variable('PATH')))
+    return;
+  job.setVariable(SHARES_VARIABLE, keptBy ? 'dry-run' : 'place');
 }
 
 function nameProlog(job: JobCommand, options: SrunOptions): void {
   if (wrapsRanks(job.words.slice(1))) return;
   const obstacle = whyPrologIsUnsafe(job, PROLOG_FLAG, options.onEveryNode);
   if (obstacle) return job.setVariable(UNMANAGED_VARIABLE, obstacle);
+  offerShares(job, options);
   const usersProlog = job.replaceFlag(PROLOG_FLAG, HOOKS.srunTaskProlog) ?? job.variable(PROLOG_VARIABLE);
   job.setVariable(USERS_PROLOG_VARIABLE, usersProlog);
   job.setVariable(PROLOG_VARIABLE, HOOKS.srunTaskProlog);
   passOptions(job, options);
 }
 
-function hasSrun({ environment }: Inheritance): boolean {
-  return candidatePaths({ command: [Buffer.from('srun')], environment }).some((path) => {
-    try {
-      accessSync(path, constants.X_OK);
-      return true;
-    } catch {
-      return false;
-    }
-  });
-}
-
 /** For a job that is srun, or is inside an allocation and so may call it. */
 export function offerSrun(job: JobCommand, options: SrunOptions): void {
   forgetOuterRun(job);
   if (basename(job.words[0]!) === 'srun') return nameProlog(job, options);
-  const mayCallSrun = jobIds(job).length > 0 && hasSrun(job.inheritance) && !wrapsRanks(job.words.slice(1));
+  const mayCallSrun =
+    jobIds(job).length > 0 && findProgram('srun', job.inheritance) && !wrapsRanks(job.words.slice(1));
   if (!mayCallSrun || STAND_IN_DIRECTORY.includes(':')) return;
   job.changeVariable('PATH', (path) => `${STAND_IN_DIRECTORY}:${path}`);
   passOptions(job, options);

@@ -35,6 +35,7 @@ function withoutCancelled(signals: readonly number[]): number[] {
 }
 
 export class SignalRelay {
+  private job!: number;
   private witness: number | undefined;
   private received: number[] = [];
   private witnessed: SignalSet = 0n;
@@ -42,16 +43,21 @@ export class SignalRelay {
   private readonly check: NodeJS.Timeout;
   private resumedAfterStop = false;
 
-  constructor(
-    private readonly job: number,
-    private readonly helpers: Helpers,
-  ) {
+  /** It is made before the job, and `attach`ed to that. */
+  constructor(private readonly helpers: Helpers) {
     this.collectFromWitness();
     this.check = setInterval(() => {
-      lendTerminal(job);
+      lendTerminal(this.job);
       // A signal sent to the witness but not to dino must not be held against a later one.
       if (!this.grace && !this.isWitnessClear) this.settle();
     }, CHECK_MS);
+  }
+
+  attach(job: number): void {
+    this.job = job;
+    // What the witness has by now may have been sent before there was a job to get it.
+    this.collectFromWitness();
+    this.witnessed = 0n;
   }
 
   receive(signal: number): void {

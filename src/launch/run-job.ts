@@ -11,6 +11,8 @@ import { readInheritance, type Inheritance } from './inheritance.js';
 import { JobCommand } from './job-command.js';
 import { launch } from './launch.js';
 import { findRank } from './find-rank.js';
+import { findMpirun } from './mpirun-words.js';
+import { insertRankAgent } from './rank-agent.js';
 import { runAsRank } from './rank.js';
 import { reachThroughMpirun } from './reach-mpirun.js';
 import { becomeJob } from './start-job.js';
@@ -34,9 +36,11 @@ async function runManaged(given: Inheritance, parseFlags: ParseFlags): Promise<v
   if (rank) runAsRank(rank, given, options);
   if (settings.record) reserveRecording(settings.record);
   const job = new JobCommand(given);
-  reachThroughMpirun(job, options);
+  const mpirun = findMpirun(job);
+  if (mpirun) reachThroughMpirun(job, mpirun, options);
+  const whyNoAgent = mpirun && insertRankAgent(job, mpirun, settings);
   offerSrun(job, { ...options, onEveryNode: site.onEveryNode });
-  await launch(job.inheritance, options);
+  await launch(job.inheritance, options, whyNoAgent);
 }
 
 /** `dino run`. It throws only for a mistake of the user's, before the job has started. */

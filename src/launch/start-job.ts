@@ -1,4 +1,4 @@
-import { closeSync, existsSync, openSync, readSync } from 'node:fs';
+import { accessSync, closeSync, constants, existsSync, openSync, readSync, statSync } from 'node:fs';
 import { codeOf, messageOf } from '../util/errors.js';
 import {
   closeOnExec,
@@ -26,10 +26,7 @@ class StartError extends Error {
 export const exitCodeOf = (error: unknown): number => (error instanceof StartError ? error.exitCode : 126);
 
 // Latin-1 maps bytes to characters one to one, so paths survive being handled as text.
-export function candidatePaths({
-  command,
-  environment,
-}: Pick<Inheritance, 'command' | 'environment'>): Buffer[] {
+function candidatePaths({ command, environment }: Pick<Inheritance, 'command' | 'environment'>): Buffer[] {
   const name = command[0]!.toString('latin1');
   if (name === '' || name.includes('/')) return [command[0]!];
   const path = environment
@@ -37,6 +34,21 @@ export function candidatePaths({
     .find((entry) => entry.startsWith('PATH='));
   const directories = (path?.slice('PATH='.length) ?? '/bin:/usr/bin').split(':');
   return directories.map((directory) => Buffer.from(`${directory || '.'}/${name}`, 'latin1'));
+}
+
+/** The file that a name stands for, on the job's PATH. */
+export function findProgram(
+  name: string,
+  { environment }: Pick<Inheritance, 'environment'>,
+): Buffer | undefined {
+  return candidatePaths({ command: [Buffer.from(name)], environment }).find((path) => {
+    try {
+      accessSync(path, constants.X_OK);
+      return statSync(path).isFile();
+    } catch {
+      return false;
+    }
+  });
 }
 
 /** The test that shells make before they run a file with no shebang as a script. */
@@ -78,6 +90,8 @@ function startCommand<T>(given: Inheritance, start: Start<T>): T {
   let failure: unknown;
   for (const path of candidatePaths(given)) {
     try {
+      // A failed start leaves a child to reap.
+      statSync(path);
       return startFile(path, given, start);
     } catch (error) {
       if (codeOf(error) === 'ENOENT' || codeOf(error) === 'ENOTDIR') continue;

@@ -12,7 +12,7 @@ import {
 } from '../session/supervisor-config.js';
 import { SAVED_PREFIX } from '../util/saved-environment.js';
 
-const READY_WAIT_MS = 3000;
+const READY_WAIT_MS = 5000;
 /** How long a dismissed supervisor gets before it is killed. */
 export const SUMMARY_WAIT_MS = 3000;
 
@@ -67,13 +67,14 @@ function spawnSupervisor(
 }
 
 /** The supervisor is a process of its own, so that no crash or hang in it can reach the job or its exit status. */
-export function startSupervisor(config: SupervisorConfig): SupervisorProcess {
+export function startSupervisor(config: SupervisorConfig, listener?: number): SupervisorProcess {
   const [lifeline, ready, ledger] = [createPipe(), createPipe(), createLedger()];
   try {
     const pid = spawnSupervisor(config, [
       [DESCRIPTORS.lifeline, lifeline.readEnd],
       [DESCRIPTORS.ready, ready.writeEnd],
       [DESCRIPTORS.ledger, ledger],
+      ...(listener === undefined ? [] : [[DESCRIPTORS.listener, listener] as const]),
     ]);
     return {
       pid,
@@ -84,6 +85,7 @@ export function startSupervisor(config: SupervisorConfig): SupervisorProcess {
   } finally {
     closeSync(lifeline.readEnd);
     closeSync(ready.writeEnd);
+    if (listener !== undefined) closeSync(listener);
   }
 }
 

@@ -1,7 +1,7 @@
 // The kernel's automatic NUMA balancing scans only memory that is under the default policy.
 import { codeOf, tolerate } from '../util/errors.js';
 import { syscall } from './ffi.js';
-import { readText } from './files.js';
+import { readFirstBytes, readText } from './files.js';
 import { blockedCall, type Obstacle } from './remedies.js';
 
 const MPOL_DEFAULT = 0;
@@ -20,6 +20,10 @@ export function hasDefaultPolicy(): boolean {
     return tolerate('read the memory policy', error) ?? true;
   }
 }
+
+/** Whether a process's memory is bound to some nodes, or prefers them. Its first mapping shows its policy. */
+export const hasNodePolicy = (pid: number): boolean =>
+  /^\S+ (bind|prefer)/.test(readFirstBytes(`/proc/${pid}/numa_maps`, 64) ?? '');
 
 /** For this thread and all that it starts. First touch stays as it is, and so does a policy that the user chose. */
 export function exemptFromBalancing(): Obstacle | undefined {

@@ -1,4 +1,13 @@
-import { closeSync, constants, fstatSync, openSync, readdirSync, readFileSync, statfsSync } from 'node:fs';
+import {
+  closeSync,
+  constants,
+  fstatSync,
+  openSync,
+  readdirSync,
+  readFileSync,
+  readSync,
+  statfsSync,
+} from 'node:fs';
 import { ascending, getOrAdd } from '../util/collections.js';
 import { codeOf, tolerate } from '../util/errors.js';
 
@@ -15,6 +24,20 @@ export function readText(path: string): string | undefined {
     return readFileSync(path, AS_TEXT).replaceAll('\0', '').trim();
   } catch (error) {
     return unlessAbsent(path, error);
+  }
+}
+
+/** As Latin-1. For a file that is long, or dear for the kernel to write out. */
+export function readFirstBytes(path: string, most: number): string | undefined {
+  let descriptor: number | undefined;
+  try {
+    descriptor = openSync(path, 'r');
+    const bytes = Buffer.allocUnsafe(most);
+    return bytes.toString('latin1', 0, readSync(descriptor, bytes));
+  } catch (error) {
+    return unlessAbsent(path, error);
+  } finally {
+    if (descriptor !== undefined) closeSync(descriptor);
   }
 }
 

@@ -3,7 +3,7 @@ import { tolerate } from '../util/errors.js';
 import { field, listDirectory, readText } from './files.js';
 
 // Not nvidiactl or nvidia-uvm, which a library opens just to count the GPUs.
-const GPU_DEVICE = /^\/dev\/(?:nvidia(\d+)|dri\/(renderD\d+)|kfd)(?: \(deleted\))?$/;
+export const GPU_DEVICE = /^\/dev\/(?:nvidia(\d+)|dri\/(renderD\d+)|kfd)(?: \(deleted\))?$/;
 
 function openFilesOf(pid: number): string[] {
   const target = (descriptor: string): string[] => {

@@ -14,7 +14,9 @@ import { chooseSampler } from './perf/choose-sampler.js';
 import { PerfCounters } from './perf/counters.js';
 import { PerfRegisterSampler } from './perf/register-sampler.js';
 import { PerfSampler } from './perf/sampler.js';
+import { setSessionLight } from './priority.js';
 import { ProcFile, softLimit } from './procfs.js';
+import { inspectRank } from './ranks/read-rank.js';
 import { blockedCall, explain, type Obstacle } from './remedies.js';
 import type { Scope } from './scopes/scope.js';
 import type { LinuxThread } from './task.js';
@@ -35,6 +37,8 @@ interface Duties {
   readonly saveMasks: Host['saveMasks'];
   /** For a supervisor that was started with one rank's mask, or outside the job. */
   readonly joinsJobCpus: boolean;
+  /** Absent if ranks are not to be followed. `anyLauncher` takes in those whose launcher is not part of the job. */
+  readonly ranks?: { readonly hearReports: () => void; readonly anyLauncher: boolean };
 }
 
 export class LinuxHost implements Host {
@@ -47,6 +51,8 @@ export class LinuxHost implements Host {
   readonly capacity: Host['capacity'];
   readonly machine: () => Machine;
   readonly saveMasks: Host['saveMasks'];
+  readonly ranks: Host['ranks'];
+  private isLight = false;
   private readonly useless: string[] = [];
   private readonly tree: JobTree;
   private readonly cpuTimes = new ProcFile('/proc/stat');
@@ -54,10 +60,14 @@ export class LinuxHost implements Host {
   constructor(
     scope: Scope,
     private readonly settings: Settings,
-    { onProgram, saveMasks, joinsJobCpus }: Duties,
+    { onProgram, saveMasks, joinsJobCpus, ranks }: Duties,
   ) {
     this.saveMasks = saveMasks;
     this.tree = new JobTree(scope, onProgram);
+    this.ranks = ranks && {
+      hearReports: ranks.hearReports,
+      inspect: ({ id }) => inspectRank(id, (launcher) => ranks.anyLauncher || this.tree.has(launcher)),
+    };
     this.counters = new PerfCounters(settings);
     this.capacity = {
       threads: settings.counters && !this.counters.unusable ? this.counters.capacity : Infinity,
@@ -118,6 +128,10 @@ export class LinuxHost implements Host {
   ownSeconds(): number {
     const { user, system } = process.cpuUsage();
     return (user + system) / 1e6;
+  }
+
+  treadLightly(isLight: boolean): void {
+    if (isLight !== this.isLight && setSessionLight(isLight)) this.isLight = isLight;
   }
 
   lastCpu(thread: LinuxThread): number | undefined {

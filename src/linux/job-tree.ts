@@ -42,8 +42,10 @@ export class JobTree {
         for (const thread of member.threads.values()) {
           if (!thread.isEnding) threads.push(thread);
           if (!isClose) continue;
-          for (const pid of thread.children.read())
+          for (const pid of thread.children.read()) {
+            thread.startsPrograms = true;
             queue.push(...this.add({ pid, parentId: member.id, group: member.group }, member.id));
+          }
         }
       }
       queue.length = 0;
@@ -55,6 +57,10 @@ export class JobTree {
     }
     this.threadCount = threads.length;
     return threads;
+  }
+
+  has(pid: number): boolean {
+    return this.members.has(pid);
   }
 
   memberOf(process: JobProcess): LinuxProcess | undefined {

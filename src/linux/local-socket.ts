@@ -15,6 +15,8 @@ const SOL_SOCKET = 1;
 const SO_PEERCRED = 17;
 const BACKLOG = 4096;
 
+type Serve = (connection: number, pid: number) => void;
+
 const prefix = (): string => `dino/${process.geteuid!()}/`;
 
 function addressOf(name: string): Buffer {
@@ -62,21 +64,26 @@ export function connectTo(name: string): number | undefined {
   );
 }
 
-/** Hangs up on every other user. */
-export function acceptOwnUser(listener: number, serve: (connection: number, pid: number) => void): void {
+/** Serves one connection that is waiting, or hangs up if it is another user's. Returns the error's code if there is none. */
+export function acceptOne(listener: number, serve: Serve): string | undefined {
+  let connection: number;
+  try {
+    connection = call('accept4', listener, null, null, CLOSE_ON_EXEC | NON_BLOCKING);
+  } catch (error) {
+    return codeOf(error);
+  }
+  const { pid, isThisUser } = peerOf(connection);
+  if (isThisUser) serve(connection, pid);
+  else closeSync(connection);
+  return undefined;
+}
+
+export function acceptOwnUser(listener: number, serve: Serve): void {
   const stop = onReadable(listener, () => {
-    let connection: number;
-    try {
-      connection = call('accept4', listener, null, null, CLOSE_ON_EXEC | NON_BLOCKING);
-    } catch (error) {
-      if (codeOf(error) !== 'EMFILE') return;
-      // The listener stays readable, and must not keep the loop spinning.
-      stop();
-      return void setTimeout(() => acceptOwnUser(listener, serve), 1000);
-    }
-    const { pid, isThisUser } = peerOf(connection);
-    if (isThisUser) serve(connection, pid);
-    else closeSync(connection);
+    if (acceptOne(listener, serve) !== 'EMFILE') return;
+    // The listener stays readable, and must not keep the loop spinning.
+    stop();
+    setTimeout(() => acceptOwnUser(listener, serve), 1000);
   });
 }
 

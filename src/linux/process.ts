@@ -141,6 +141,9 @@ export function waitUntil(
   }
 }
 
+/** Blocks this thread for so long, or until it has handled a signal. */
+export const sleepUntilSignal = (milliseconds: number): void => void waitUntil('readable', -1, milliseconds);
+
 /** Lets go of what a descriptor refers to. The standard three stay taken, so that nothing else lands on them. */
 export function dropDescriptor(descriptor: number): void {
   try {

@@ -9,7 +9,7 @@ export interface Obstacle {
 export const explain = (obstacle: Obstacle | undefined): string | undefined =>
   obstacle && (obstacle.remedy ? `${obstacle.cause}; ${obstacle.remedy}` : obstacle.cause);
 
-const hasSeccompFilter = (): boolean => field(readText('/proc/self/status'), 'Seccomp') === '2';
+export const hasSeccompFilter = (): boolean => field(readText('/proc/self/status'), 'Seccomp') === '2';
 
 /** For a system call that fails even on dino's own process. */
 export function blockedCall(name: string, code: string | undefined): Obstacle {

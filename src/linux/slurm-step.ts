@@ -2,7 +2,7 @@
 import { basename, join } from 'node:path';
 import { cgroupsFrom, cpusetDirectoryOf, readCpuset, readMemberships } from './cgroup.js';
 import { readText } from './files.js';
-import { readAllowed, readStat, variableIn } from './procfs.js';
+import { ancestry, readAllowed, readStat, readsTerminal, variableIn } from './procfs.js';
 import type { Offer } from './scopes/group-allocation.js';
 import { readOnlineCpus } from './sysfs.js';
 
@@ -11,6 +11,16 @@ const stepInCgroup = (memberships: string): string | undefined =>
   /\/step_(\w+)(\/|$)/m.exec(memberships)?.[1];
 
 export const isStepDaemon = (pid: number): boolean => readStat(pid)?.name.startsWith('slurmstepd') ?? false;
+
+/** The variable alone does not tell: every step inherits it from an interactive shell that started it. */
+export function isUnderStepsTerminal(pid: number, variables: Readonly<NodeJS.ProcessEnv>): boolean {
+  if (!variables.SLURM_PTY_PORT) return false;
+  for (const { id } of ancestry(pid)) {
+    if (isStepDaemon(id)) break;
+    if (readsTerminal(id)) return true;
+  }
+  return false;
+}
 
 // SLURM numbers its own steps, such as the shell of salloc, from here.
 const FIRST_SPECIAL_STEP = 0xfffffff0;

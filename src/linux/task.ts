@@ -20,6 +20,7 @@ export class LinuxThread implements JobThread {
   demandSeconds = 0;
   runSeconds = 0;
   startTime: number | undefined;
+  startsPrograms = false;
   readonly affinity: AffinityReader;
   readonly children: Children;
   private readonly files: Record<'stat' | 'schedstat', ProcFile>;

@@ -49,6 +49,22 @@ export function pinLine({
   };
 }
 
+function rankLine({ type, pid, rank, verdict: { share }, when }: EventOf<'rank'>): Omit<LineOf<'rank'>, 't'> {
+  const { launcher, number, localRank, localRanks, threads, cpus } = rank;
+  return {
+    type,
+    process: pid,
+    launcher,
+    rank: number,
+    localRank,
+    localRanks,
+    threads: threads?.count ?? null,
+    firstMask: formatList(cpus),
+    share: share === undefined ? null : formatList(fromMask(share)),
+    reached: when,
+  };
+}
+
 /** Turns events into lines that hold only what has changed. They go out together, once an interval. */
 export class Recorder {
   private lines: Line[] = [];
@@ -100,6 +116,15 @@ export class Recorder {
         return this.addInterval(event);
       case 'pin':
         return this.add(pinLine(event));
+      case 'rank':
+        return this.add(rankLine(event));
+      case 'widen':
+        return this.add({
+          type: 'widen',
+          process: event.pid,
+          rank: event.rank.number,
+          share: formatList(fromMask(event.to)),
+        });
       case 'hold':
         return this.add({ type: 'hold', thread: event.thread.id });
       case 'pages':

@@ -2,9 +2,11 @@
 import type { Emit, EventOf, Locality, StayReason } from '../host/events.js';
 import type { JobProcess, JobThread } from '../host/host.js';
 import { pinLine } from '../recording/recorder.js';
+import type { Rank } from '../shares/rank.js';
 import type { Machine } from '../topology/machine.js';
 import { addTo, getOrAdd } from '../util/collections.js';
 import type { Move } from './history.js';
+import { describeStart } from './shares-text.js';
 
 const MOST_MOVES = 20;
 const MOST_NOTES = 5;
@@ -38,10 +40,15 @@ export class JobState {
   readonly recentMoves: Move[] = [];
   /** Those with a thread that was given fewer CPUs than it had. */
   readonly narrowedPrograms = new Set<string>();
+  /** By launcher and local rank: what was wrong with the last one's mask as it started. */
+  readonly starts = new Map<string, string | undefined>();
+  hasPlacedRanks = false;
+  widenedRanks = 0;
   readonly notes = new Set<string>();
   readonly delegations = new Set<string>();
   private readonly everPinned = new WeakSet<JobThread>();
   private readonly counted = new WeakMap<JobProcess, { counts: Map<string, number>; name: string }>();
+  private readonly everWidened = new WeakSet<Rank>();
   private bestScore: number[] = [];
 
   get seconds(): number {
@@ -61,6 +68,11 @@ export class JobState {
       case 'pin':
       case 'hold':
         return this.addPin(event);
+      case 'rank':
+        return this.addRank(event);
+      case 'widen':
+        this.widenedRanks += Number(!this.everWidened.has(event.rank));
+        return void this.everWidened.add(event.rank);
       case 'pages':
         return this.addPages(event);
       case 'stay':
@@ -81,6 +93,12 @@ export class JobState {
     const score = scoreOf(interval);
     const lead = score.map((value, index) => value - (this.bestScore[index] ?? 0)).find(Boolean) ?? 0;
     if (lead >= 0) [this.busiest, this.bestScore] = [interval, score];
+  }
+
+  private addRank(event: EventOf<'rank'>): void {
+    const { rank, verdict } = event;
+    this.starts.set(`${rank.launcher} ${rank.localRank}`, describeStart(event));
+    this.hasPlacedRanks ||= verdict.share !== undefined && !rank.keptBy;
   }
 
   private addStay({ process, reason }: EventOf<'stay'>): void {

@@ -8,6 +8,7 @@ import { formatBytes } from '../util/units.js';
 import { describeIntensity } from './intensity-text.js';
 import type { JobState } from './job-state.js';
 import { describeStay } from './reasons.js';
+import { describeRank, describeWidening, drawShares } from './shares-text.js';
 
 /** The same error comes again in every interval, and a job of a week must not fill its log with it. */
 const MOST_REMEMBERED_LINES = 1000;
@@ -31,6 +32,7 @@ export class LiveMessages {
     else if (event.type === 'delegated' && this.isAttached) this.sayOnce(event.text);
     else if (event.type === 'pin' && (dryRun || verbose)) this.log(this.describePin(event));
     else if (event.type === 'pages' && (dryRun || verbose)) this.log(this.describePages(event));
+    else if (event.type === 'rank' && dryRun) this.drawOnce(drawShares(event.verdict, event.rank));
     else if (verbose) this.logDetail(event);
   };
 
@@ -39,6 +41,8 @@ export class LiveMessages {
 
   private logDetail(event: SupervisorEvent): void {
     if (event.type === 'note' || event.type === 'delegated') this.sayOnce(event.text);
+    if (event.type === 'rank') this.log(describeRank(event));
+    if (event.type === 'widen') this.log(describeWidening(event));
     if (event.type === 'hold')
       this.log(`held ${nameOf(event.thread)} on node ${event.node} until it is measured`);
     if (event.type === 'release') this.log(`gave ${nameOf(event.thread)} its own mask back`);
@@ -70,10 +74,18 @@ export class LiveMessages {
     this.say(this.settings.verbose ? `${this.state.seconds.toFixed(1)} s: ${line}` : line);
   }
 
+  private drawOnce(lines: readonly string[]): void {
+    if (this.isNew(lines.join())) this.say(...lines);
+  }
+
   private sayOnce(line: string): void {
-    if (this.said.has(line)) return;
+    if (this.isNew(line)) this.log(line);
+  }
+
+  private isNew(line: string): boolean {
+    if (this.said.has(line)) return false;
     if (this.said.size >= MOST_REMEMBERED_LINES) this.said.clear();
     this.said.add(line);
-    this.log(line);
+    return true;
   }
 }

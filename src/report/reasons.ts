@@ -19,6 +19,7 @@ export const REASONS: Record<StayReason, string> = {
   gpu: 'holds a GPU',
   binding: 'kept inside its own binding',
   'own-mask': 'keeps its own CPU mask',
+  'starts-programs': 'starts other programs, which would inherit a pin',
   crowded: 'a thread that had to stay kept the CPU that was meant for it',
 };
 

@@ -9,6 +9,7 @@ import type { JobState } from './job-state.js';
 import { describeFall, describeStay } from './reasons.js';
 
 const MAX_NAMES = 4;
+const MAX_STARTS = 2;
 
 type Interval = EventOf<'interval'>;
 
@@ -91,9 +92,19 @@ function whyIdle(state: JobState, { busy }: Interval, settings: Settings): strin
   return isWellPlaced ? 'the job was well placed' : 'no thread could be placed better';
 }
 
+const hasChangedMasks = ({ hasPlacedRanks, widenedRanks }: JobState): boolean =>
+  hasPlacedRanks || widenedRanks > 0;
+
+function shareLines({ starts, widenedRanks }: JobState): string[] {
+  const widened = `the threads of ${count(widenedRanks, 'rank')} waited for a CPU, so dino gave ${widenedRanks === 1 ? 'it' : 'them'} more`;
+  const distinct = new Set([...starts.values()].flatMap((text) => text ?? []));
+  return [...[...distinct].slice(0, MAX_STARTS), ...(widenedRanks > 0 ? [widened] : [])];
+}
+
 function outcome(state: JobState, interval: Interval, settings: Settings): string {
   const { pinnedThreads, threadMoves, movedBytes } = state;
-  if (pinnedThreads + movedBytes === 0) return `nothing was changed: ${whyIdle(state, interval, settings)}`;
+  if (pinnedThreads + movedBytes === 0)
+    return `nothing ${hasChangedMasks(state) ? 'else ' : ''}was changed: ${whyIdle(state, interval, settings)}`;
   const work = `pinned ${count(pinnedThreads, 'thread')}, made ${count(threadMoves, 'move')} between domains, and moved ${movedBytes > 0 ? `${formatBytes(movedBytes)} of` : 'no'} memory`;
   return settings.dryRun ? `dry run: would have ${work}` : work;
 }
@@ -101,7 +112,11 @@ function outcome(state: JobState, interval: Interval, settings: Settings): strin
 /** The few lines at the end of a run. `host` is named where a job may have other supervisors. */
 export function summaryOf(state: JobState, settings: Settings, host?: string): string[] {
   const { machine, source, busiest } = state;
-  if (!machine || !source || !busiest) return ['nothing was measured, and nothing was changed'];
+  if (!machine || !source || !busiest)
+    return [
+      ...shareLines(state),
+      `nothing was measured, and nothing ${hasChangedMasks(state) ? 'else ' : ''}was changed`,
+    ];
   if (busiest.busy.length === 0 && state.delegations.size > 0) return [...state.delegations];
   const nodes = new Set(machine.domains.map((domain) => domain.node)).size;
   const place = `${count(machine.domains.length, 'domain')} on ${count(nodes, 'node')}`;
@@ -113,6 +128,7 @@ export function summaryOf(state: JobState, settings: Settings, host?: string): s
       ? `measured with perf counters: ${source.detail}`
       : `measured with ${source.estimate ? 'an estimate from register samples' : 'the footprint estimate'}; no counters: ${source.detail}`,
     ...classLines(busiest, source.source),
+    ...shareLines(state),
     ...stayLines(state),
     ...(fall ? [fall] : []),
     ...poolLine(state, settings),

@@ -11,5 +11,5 @@ else {
   const session = new Session(config, (masks) => writeLedger(DESCRIPTORS.ledger, masks));
   new Socket({ fd: DESCRIPTORS.lifeline, writable: false }).on('close', () => session.finish()).resume();
   session.start();
-  closeSync(DESCRIPTORS.ready);
+  void session.isUp.then(() => closeSync(DESCRIPTORS.ready));
 }

@@ -4,12 +4,15 @@ import { createInterface } from 'node:readline';
 import { acceptOwnUser } from '../linux/local-socket.js';
 import type { Offer } from '../linux/scopes/group-allocation.js';
 import type { JobOptions } from '../config/job-options.js';
+import type { Rank } from '../shares/rank.js';
 import { tolerate } from '../util/errors.js';
 
 /** Answered with a line once the sender is supervised, or the user has been told why not. */
 export interface JoinRequest extends Pick<JobOptions, 'settings'> {
   readonly type: 'join';
   readonly offer: Offer;
+  /** Absent if its launcher does not tell its place on the host. */
+  readonly rank?: Rank;
   /** A supervisor cannot see into other PID namespaces, or act in other user namespaces. */
   readonly namespaces: string;
 }

@@ -1,8 +1,12 @@
+import { setImmediate } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
 import { messageOf } from '../util/errors.js';
 import { exemptFromBalancing } from '../linux/balancing.js';
 import { LinuxHost } from '../linux/host.js';
 import { endProcess } from '../linux/process.js';
+import { listenBelow, listenForStep, serveReports } from '../linux/ranks/reports.js';
+import { lowerOwnPriority } from '../linux/priority.js';
+import { hasSeveralNodes } from '../linux/sysfs.js';
 import { FoundScope } from '../linux/scopes/found.js';
 import { JoinedScope } from '../linux/scopes/joined.js';
 import { LaunchedScope } from '../linux/scopes/launched.js';
@@ -13,8 +17,10 @@ import { RecordingFile } from '../recording/file.js';
 import { Recorder } from '../recording/recorder.js';
 import { JobState } from '../report/job-state.js';
 import type { Host } from '../host/host.js';
+import { describeNoAgent, describeStart } from '../report/shares-text.js';
+import type { StartedRank } from '../shares/rank.js';
 import { statusOf } from '../report/status.js';
-import { DESCRIPTORS, STOPPED_BY_FAULT, type SupervisorConfig } from './supervisor-config.js';
+import { DESCRIPTORS, STOPPED_BY_FAULT, type Job, type SupervisorConfig } from './supervisor-config.js';
 import type { Emit } from '../host/events.js';
 import { watchForRemoteWork } from './out-of-reach.js';
 import { KERNEL_HAS, namespacesOfThisProcess } from '../linux/procfs.js';
@@ -23,13 +29,24 @@ import { serveStatus } from './status-socket.js';
 import { Supervisor } from '../supervisor/supervisor.js';
 import { Reporter } from './reporter.js';
 
+/** The socket on which ranks report how they started. Those that join say that as they do. */
+function listenerFor(job: Job): number | undefined {
+  if (job.kind === 'launched') return job.hasListener ? DESCRIPTORS.listener : undefined;
+  if (job.kind === 'process') return listenBelow(job.pid);
+  const search = job.kind === 'found' ? job.search : undefined;
+  return search && 'step' in search ? listenForStep(search.slurmJob, search.step, search.node) : undefined;
+}
+
 /** A supervisor on this machine, from its config to the end of its process. */
 export class Session {
+  /** Resolves once the work of starting is done, which for a job's sake includes loading a built-in policy. */
+  isUp: Promise<unknown> = Promise.resolve();
   private supervisor: Supervisor | undefined;
   private readonly state = new JobState();
   private readonly reporter: Reporter;
   private readonly listeners: Emit[];
   private recorder: Recorder | undefined;
+  private hearReports = (): void => {};
   private isEnding = false;
   private hasRefusedRank = false;
 
@@ -65,6 +82,7 @@ export class Session {
   finish(...faults: unknown[]): never {
     this.isEnding = true;
     try {
+      this.hearReports();
       this.supervisor?.stop();
     } catch (error) {
       faults.push(error);
@@ -82,7 +100,11 @@ export class Session {
     for (const listener of this.listeners) listener(event);
   };
 
-  private admit(scope: JoinedScope, { offer, settings, namespaces }: JoinRequest, sender: number): void {
+  private admit(
+    scope: JoinedScope,
+    { offer, rank, settings, namespaces }: JoinRequest,
+    sender: number,
+  ): void {
     if (namespaces !== namespacesOfThisProcess()) {
       if (!this.hasRefusedRank)
         this.reporter.say(
@@ -94,8 +116,9 @@ export class Session {
     const isAlive = scope.join(sender, offer);
     if (!isDeepStrictEqual(settings, this.config.settings))
       this.emit({ type: 'note', text: 'the ranks had different settings, and those of the first applied' });
-    if (this.supervisor) return;
-    if (isAlive) this.supervise(scope);
+    const started = rank && { pid: sender, rank };
+    if (this.supervisor) return started && this.supervisor.addRank(started);
+    if (isAlive) this.supervise(scope, started);
     else endProcess({ code: 0 });
   }
 
@@ -118,11 +141,28 @@ export class Session {
     if (!file.isOpen) return;
     if (!isReserved) this.emit({ type: 'note', text: `recorded to ${file.path}` });
     this.recorder = new Recorder(file.write, () => performance.now() / 1000);
-    this.listeners.push(this.recorder.onEvent);
+    const { onEvent } = this.recorder;
+    this.listeners.push(onEvent, (event) => {
+      // So that `dino report` says it too.
+      const text = event.type === 'rank' ? describeStart(event) : undefined;
+      if (text) onEvent({ type: 'note', text });
+    });
   }
 
-  private supervise(scope: Scope): void {
-    const { job, settings, policyUrl } = this.config;
+  private followRanks(supervisor: Supervisor, first: StartedRank | undefined): void {
+    const { job, audience } = this.config;
+    if (audience?.kind === 'terminal') return;
+    if (first) supervisor.addRank(first);
+    if (job.kind === 'launched' && job.whyNoAgent)
+      this.emit({ type: 'note', text: describeNoAgent(job.whyNoAgent) });
+    const listener = listenerFor(job);
+    if (listener !== undefined)
+      this.hearReports = serveReports(listener, (started) => supervisor.addRank(started));
+    if (job.kind === 'found') supervisor.expectRanks();
+  }
+
+  private supervise(scope: Scope, firstRank?: StartedRank): void {
+    const { job, settings, policyUrl, audience } = this.config;
     if (settings.record) this.startRecording();
     serveStatus(() => {
       const wasAsleep = this.supervisor!.isAsleep;
@@ -134,11 +174,17 @@ export class Session {
         policyUrl === undefined
           ? undefined
           : startPolicy(policyUrl, settings.policyOptions, this.reporter.say);
+      if (policy?.isBuiltIn) this.isUp = policy.loaded.catch(() => {}).then(() => setImmediate());
       const onProgram = job.kind === 'launched' ? watchForRemoteWork(this.emit) : (): void => {};
       const host = new LinuxHost(scope, settings, {
         onProgram,
         saveMasks: this.saveMasks,
         joinsJobCpus: job.kind !== 'launched',
+        // The ranks of a job that dino attaches to started long ago.
+        ranks:
+          audience?.kind === 'terminal'
+            ? undefined
+            : { hearReports: () => this.hearReports(), anyLauncher: job.kind === 'found' },
       });
       if (!KERNEL_HAS.schedstat)
         this.emit({
@@ -152,6 +198,10 @@ export class Session {
       this.reporter.say(`supervision could not begin: ${messageOf(error)}. The job runs unmanaged.`);
       endProcess({ code: STOPPED_BY_FAULT });
     }
+    this.followRanks(this.supervisor, firstRank);
     this.supervisor.run().catch((error: unknown) => this.finish(error));
+    // One that only watches holds no thread, and so must never push one aside.
+    if ((settings.dryRun || policyUrl === undefined) && hasSeveralNodes())
+      void this.isUp.then(lowerOwnPriority);
   }
 }

@@ -4,7 +4,13 @@ import type { Offer } from '../linux/scopes/group-allocation.js';
 
 /** How a supervisor finds its job. */
 export type Job =
-  | { readonly kind: 'launched'; readonly launcher: number }
+  /** `whyNoAgent` is for an mpirun whose ranks dino could not reach before their programs. */
+  | {
+      readonly kind: 'launched';
+      readonly launcher: number;
+      readonly hasListener: boolean;
+      readonly whyNoAgent?: string;
+    }
   /** Ranks hand themselves over through its socket. */
   | { readonly kind: 'ranks' }
   | { readonly kind: 'process'; readonly pid: number; readonly offer: Offer }
@@ -32,7 +38,7 @@ export const DESCRIPTORS = {
   ready: 4,
   /** Where the supervisor keeps a copy of its pins. */
   ledger: 5,
-  /** The socket of a supervisor that ranks join. It has no parent, and so none of the pipes and no ledger. */
+  /** The socket that ranks report to or join. One that they join has no parent, and so none of the pipes and no ledger. */
   listener: 6,
 };
 

@@ -1,4 +1,4 @@
-import type { Emit } from '../host/events.js';
+import type { Emit, StayReason } from '../host/events.js';
 import type { Failure, Host, JobThread, SetMask } from '../host/host.js';
 import type { CpuMask } from '../topology/cpu-set.js';
 import type { Machine } from '../topology/machine.js';
@@ -48,9 +48,10 @@ export class Pins {
     return this.pins.get(thread)?.original ?? this.host.affinity(thread);
   }
 
-  /** Whether it insists on its own mask, or is not dino's to move. */
-  isOffLimits(thread: JobThread): boolean {
-    return (this.pasts.get(thread)?.overrides ?? 0) >= MOST_OVERRIDES;
+  /** For one that insists on its own mask, or is not dino's to move. */
+  whyOffLimits(thread: JobThread): StayReason | undefined {
+    if ((this.pasts.get(thread)?.overrides ?? 0) >= MOST_OVERRIDES) return 'own-mask';
+    return thread.startsPrograms ? 'starts-programs' : undefined;
   }
 
   /**
@@ -64,7 +65,7 @@ export class Pins {
   /** `mask` was chosen for a thread whose own is `expected`, and it may have bound itself since. */
   pin(thread: JobThread, mask: CpuMask, expected: CpuMask): Failure | undefined {
     if (this.isClosed) return { failed: 'gone' };
-    if (this.check(thread) || this.isOffLimits(thread)) return { failed: 'refused' };
+    if (this.check(thread) || this.whyOffLimits(thread)) return { failed: 'refused' };
     const original = this.ownMask(thread);
     if (original !== expected) return { failed: original === undefined ? 'gone' : 'refused' };
 
@@ -83,6 +84,19 @@ export class Pins {
     if (!this.dryRun) this.pastOf(thread).originals.set(actual, original);
     this.isSaved = this.dryRun;
     return undefined;
+  }
+
+  /** Changes the mask that a thread has when it is not pinned. */
+  setOwnMask(thread: JobThread, mask: CpuMask): void {
+    if (this.isClosed) return;
+    const [pin, past] = [this.pins.get(thread), this.pasts.get(thread)];
+    // It must not be taken for an earlier pin that the thread has put back.
+    past?.originals.delete(mask);
+    if (!pin) return void this.host.setAffinity(thread, mask);
+    this.pins.set(thread, { ...pin, original: mask });
+    past?.originals.set(pin.mask, mask);
+    this.isSaved = false;
+    this.save();
   }
 
   release(thread: JobThread): void {
@@ -135,6 +149,7 @@ export class Pins {
     const ended = this.ended.splice(0);
     if (born.length > 0 && !this.dryRun) this.freeHeirs(born, [...ended, ...this.pins.values()]);
     for (const thread of this.pasts.keys()) this.check(thread);
+    this.releaseAllBut(({ startsPrograms }) => !startsPrograms);
   }
 
   private freeHeirs(born: readonly JobThread[], masks: readonly SetMask[]): void {

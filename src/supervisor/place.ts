@@ -44,7 +44,7 @@ export class Place {
   }
 
   /** Without `why`, a pin has failed this once, as when the thread is ending. */
-  recordFree(why?: 'left-out' | 'own-mask' | 'alone'): void {
+  recordFree(why?: StayReason): void {
     // The last rank to finish is alone for a moment, which says nothing about the run.
     if (why && (why !== 'alone' || this.node === undefined)) this.stay = why;
     this.domain = undefined;

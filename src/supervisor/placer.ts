@@ -165,7 +165,7 @@ export class Placer {
       const { thread, place } = subject.period;
       // Pages must not set out for a node that their thread has not reached.
       if (!masks.refused.has(subject)) place.recordPlacement(verdict, emit);
-      else place.recordFree(pins.isOffLimits(thread) ? 'own-mask' : undefined);
+      else place.recordFree(pins.whyOffLimits(thread));
     }
     const placed = verdicts.filter(({ subject }) => !masks.refused.has(subject));
     this.placedData = plan.sharedData && vetData(plan.sharedData, placed, judged.rules, emit);

@@ -1,8 +1,23 @@
 import type { Emit } from '../host/events.js';
 import type { Host, JobProcess } from '../host/host.js';
 import { groupBy } from '../util/collections.js';
-import { ALWAYS_LEFT_ALONE, programMatcher } from './leave-alone.js';
+import { programMatcher } from '../util/program-matcher.js';
 import type { BusyPeriod } from './busy-threads.js';
+
+const MPI_LAUNCHERS = [
+  'mpirun*',
+  'mpiexec*',
+  'orterun',
+  'orted',
+  'prterun',
+  'prte',
+  'prted',
+  'hydra_*',
+  'pmi_proxy',
+];
+
+/** dino's own processes, and launchers: those are busy only while they start ranks, which would inherit a mask. */
+const ALWAYS_LEFT_ALONE = [...MPI_LAUNCHERS, 'srun', 'ssh', 'dino *'];
 
 // Beyond this many, dino's own cost would no longer be negligible.
 const MOST_THREADS = 4096;

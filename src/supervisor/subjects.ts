@@ -81,13 +81,9 @@ export function toSubjects(
     for (const period of periods) {
       const { thread, ownMask, cpu = -1 } = period;
       const runsOn = machine.domainOfCpu.get(cpu);
-      const whyLimited = pins.isOffLimits(thread)
-        ? 'own-mask'
-        : memory.gpuNodes.length > 0
-          ? 'gpu'
-          : settings.respectBindings
-            ? 'binding'
-            : undefined;
+      const whyLimited =
+        pins.whyOffLimits(thread) ??
+        (memory.gpuNodes.length > 0 ? 'gpu' : settings.respectBindings ? 'binding' : undefined);
       const most = whyLimited ? ownMask : allowed;
       let limit = most === undefined ? machine.mask : most & machine.mask;
       const shunned = pins.shunnedBy(thread);

@@ -6,6 +6,7 @@ import { MemoryScanner } from '../memory/scanner.js';
 import { classOf } from '../policy/classes.js';
 import type { Plan } from '../policy/contract.js';
 import type { Decider } from '../policy/start.js';
+import type { StartedRank } from '../shares/rank.js';
 import { fromMask } from '../topology/cpu-set.js';
 import { domainsIn, type Machine } from '../topology/machine.js';
 import { groupBy, sum } from '../util/collections.js';
@@ -13,12 +14,14 @@ import { messageOf } from '../util/errors.js';
 import { Addresses } from './addresses.js';
 import { admit } from './admission.js';
 import { BusyThreads, type BusyPeriod } from './busy-threads.js';
+import { EvenHold } from './even-hold.js';
 import { IntensityMeter } from './intensity.js';
 import { LocalityWatch } from './locality.js';
 import { OtherLoad } from './other-load.js';
 import { Pins } from './pins.js';
 import { Place } from './place.js';
 import { Placer } from './placer.js';
+import { Ranks } from './ranks.js';
 import { Selection } from './selection.js';
 import { StayWatch } from './stays.js';
 import { classRules } from './snapshot.js';
@@ -41,6 +44,8 @@ export class Supervisor {
   private readonly meter: IntensityMeter;
   private readonly locality: LocalityWatch;
   private readonly pins: Pins;
+  private readonly ranks: Ranks;
+  private readonly evenHold: EvenHold;
   private readonly placer: Placer;
   private readonly mover: PageMover;
   private readonly began: number;
@@ -103,6 +108,8 @@ export class Supervisor {
     );
     this.otherLoad = new OtherLoad(host, this.machine, settings.pin);
     this.pins = new Pins(host, emit, settings.dryRun);
+    this.ranks = new Ranks(host, settings, this.pins, emit, this.stopping.signal);
+    this.evenHold = new EvenHold(this.pins, emit);
     this.placer = new Placer(host, settings, this.pins, this.scanner, emit);
     // Before the job has filled the CPUs.
     if (this.machine.domains.length > 1 && this.needsMemory) host.registers?.prepare?.();
@@ -122,7 +129,7 @@ export class Supervisor {
       this.report(threads, periods);
       if (this.isAsleep) {
         this.alarm = new AbortController();
-        await host.sleep(SLEEP_SECONDS, this.alarm.signal);
+        await host.sleep(this.ranks.needsLooks ? settings.interval : SLEEP_SECONDS, this.alarm.signal);
         continue;
       }
       if (!signal.aborted) await this.decideAndAct(periods, byProcess);
@@ -145,6 +152,16 @@ export class Supervisor {
   wake(): void {
     this.watchedUntil = this.host.now() + WATCHED_SECONDS;
     this.alarm?.abort();
+  }
+
+  addRank(started: StartedRank): void {
+    this.ranks.add(started);
+    if (this.isAsleep) this.alarm?.abort();
+  }
+
+  /** For a job whose ranks are about to start, and will not report. */
+  expectRanks(): void {
+    this.ranks.expectPrograms();
   }
 
   /** Gives every mask back at once, without waiting for whatever the loop is waiting for. */
@@ -175,6 +192,7 @@ export class Supervisor {
     const threads = host.threads();
     this.followAllocation();
     this.trackThreads(threads);
+    this.ranks.review(threads);
     const dropped = selection.update(this.isAsleep ? [] : [...busyThreads.busy.values()]);
     this.meter.release(dropped.map(({ thread }) => thread));
     this.addresses.turns?.release(dropped.map(({ thread }) => thread));
@@ -182,12 +200,22 @@ export class Supervisor {
 
     const periods = [...selection.managed];
     for (const period of selection.own) this.locate(period);
+    this.keepThreadsOnNodes(periods);
     if (this.policy && this.machine.domains.length > 1) {
       const usedByOthers =
         sum(busyThreads.busy.values(), ({ run }) => run) - sum(selection.own, ({ run }) => run);
       this.otherLoad.update(selection.own, busyThreads.cpusUsed - usedByOthers);
     }
     return { threads, periods };
+  }
+
+  /** A supervisor that only watches can hold no thread, and so treads lightly throughout. */
+  private keepThreadsOnNodes(periods: readonly BusyPeriod[]): void {
+    const { machine, settings, evenHold } = this;
+    if (settings.placement === 'launcher' || machine.movableNodes.size < 2) return;
+    const mayHold = this.policy !== undefined && !settings.dryRun;
+    if (mayHold) evenHold.apply(periods, machine);
+    this.host.treadLightly?.(!mayHold || evenHold.isWaiting(periods, machine));
   }
 
   private followAllocation(): void {

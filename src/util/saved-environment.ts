@@ -25,7 +25,7 @@ export function savedEnvironment(own = process.env): Buffer[] | undefined {
 }
 
 /** In the form that Node's `spawn` takes. */
-export const toVariables = (entries: readonly Buffer[]): Record<string, string> =>
+export const toVariables = (entries: readonly (Buffer | string)[]): Record<string, string> =>
   Object.fromEntries(entries.map((entry) => String(entry).split(/=(.*)/s, 2))) as Record<string, string>;
 
 export function callersVariables(): NodeJS.ProcessEnv {

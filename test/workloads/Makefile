@@ -6,7 +6,7 @@ build/%: %.c $(wildcard *.h)
 	@mkdir -p build
 	$(CC) $(CFLAGS) -o $@ $<
 
-build/omp: CFLAGS += -fopenmp
+build/omp build/start: CFLAGS += -fopenmp
 
 build/mpi-sum.%: mpi-sum.c
 	@mkdir -p build

@@ -1,4 +1,4 @@
-// omp serial|parallel|table|mixed SECONDS [unbound] [random] [until-settled]
+// omp serial|parallel|table|mixed SECONDS [unbound] [never-bound] [random] [until-settled]
 //
 // Eight OpenMP threads keep reading an array of 320 MiB, and a line of JSON is printed every second.
 //
@@ -7,6 +7,7 @@
 //   table     all read the first 64 MiB, which the main thread initialised
 //   mixed     as parallel and unbound, but only the four on nodes 0 and 1 read, and the others only compute
 //   unbound   after a parallel first touch too, the threads are free to roam
+//   never-bound  they first touch their parts wherever the kernel has started them
 //   random    they read at random, and the pages are small
 //   until-settled  end once nine tenths of every part have been local for 5 s, with as many readers on each node
 #include <omp.h>
@@ -66,7 +67,7 @@ int main(int argc, char **argv) {
   {
     // A parallel first touch is of use only to threads that stay put, so that variant keeps its binding.
     int me = omp_get_thread_num();
-    run_on_cpu(me);
+    if (!has_word(argv, "never-bound")) run_on_cpu(me);
     if (parallel && me < readers) touch(start_of(me), PART);
     nodes[me] = current_node();
     if (!parallel || mixed || has_word(argv, "unbound")) sched_setaffinity(0, sizeof found, &found);

@@ -1,30 +1,14 @@
 import { basename } from 'node:path';
-import type { JobProcess } from '../host/host.js';
 
 // The kernel cuts a process's name to this length, and a script has no other.
 const NAME_LENGTH = 15;
 
 const toPattern = (glob: string): string => glob.replace(/[\\^$.|?+()[\]{}]/g, '\\$&').replaceAll('*', '.*');
 
-export const MPI_LAUNCHERS = [
-  'mpirun*',
-  'mpiexec*',
-  'orterun',
-  'orted',
-  'prterun',
-  'prte',
-  'prted',
-  'hydra_*',
-  'pmi_proxy',
-];
-
-/** dino's own processes, and launchers: those are busy only while they start ranks, which would inherit a mask. */
-export const ALWAYS_LEFT_ALONE = [...MPI_LAUNCHERS, 'srun', 'ssh', 'dino *'];
-
 /** Whether a process runs one of these programs. */
 export function programMatcher(
   programs: readonly string[],
-): (process: Pick<JobProcess, 'name' | 'program'>) => boolean {
+): (process: { readonly name: string; readonly program: string }) => boolean {
   const names = programs.map((program) => basename(program));
   const pattern = new RegExp(`^(${names.map(toPattern).join('|')})$`, 's');
   const shortened = new Set(names.map((name) => name.slice(0, NAME_LENGTH)));

@@ -1,0 +1,32 @@
+// A process that runs beside a job that fills the CPUs makes the kernel move the job's threads to even the load out,
+// unless it weighs much less than one of them.
+import { writeFileSync } from 'node:fs';
+import { getPriority, setPriority } from 'node:os';
+import { codeOf, tolerate } from '../util/errors.js';
+import { numberedEntries } from './files.js';
+
+/** A fifth of a thread's weight. */
+const THREAD_NICENESS = 7;
+/** A thirtieth of a session's. Where the kernel shares the CPUs by session, all threads of a job weigh as much as one does. */
+const SESSION_NICENESS = 15;
+
+/** For all threads of this process. An ordinary user cannot undo it. */
+export function lowerOwnPriority(): void {
+  try {
+    for (const thread of numberedEntries('/proc/self/task'))
+      setPriority(thread, Math.min(19, getPriority(thread) + THREAD_NICENESS));
+  } catch (error) {
+    tolerate("lower dino's priority", error);
+  }
+}
+
+/** For a process with a session of its own. Returns false if the kernel, which allows ten changes a second, wants it tried again. */
+export function setSessionLight(isLight: boolean): boolean {
+  try {
+    writeFileSync('/proc/self/autogroup', String(isLight ? SESSION_NICENESS : 0), { flag: 'r+' });
+  } catch (error) {
+    if (codeOf(error) === 'EAGAIN') return false;
+    if (codeOf(error) !== 'ENOENT') tolerate("change the supervisor's weight", error);
+  }
+  return true;
+}

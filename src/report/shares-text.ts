@@ -1,0 +1,117 @@
+// What was wrong with the masks that a launcher gave its ranks, and what dino did about it.
+import type { EventOf } from '../host/events.js';
+import type { Launcher, Rank } from '../shares/rank.js';
+import { coresIn, type BindingFault, type Verdict } from '../shares/verdict.js';
+import { countCpus, formatList, fromMask, toMask } from '../topology/cpu-set.js';
+import { groupBy } from '../util/collections.js';
+import { count } from '../util/units.js';
+import { alignColumns } from './table.js';
+
+/** The launcher's own way to bind each rank to so many cores. */
+const BINDING_FLAGS: Record<Launcher, ((cores: number) => string) | undefined> = {
+  'Open MPI': (cores) => `--map-by slot:PE=${cores} --bind-to core`,
+  MPICH: (cores) => `-bind-to core:${cores}`,
+  'Intel MPI': (cores) => `I_MPI_PIN_DOMAIN=${cores}`,
+  srun: (cores) => `--cpus-per-task=${cores}`,
+  Flux: (cores) => `--cores-per-task=${cores} -o cpu-affinity=per-task`,
+  PALS: (cores) => `--depth ${cores} --cpu-bind depth`,
+  torchrun: undefined,
+};
+
+const commandOf = ({ launcher }: Rank): string =>
+  launcher.includes('MPI') ? 'mpirun' : { Flux: 'flux run', PALS: 'mpiexec' }[launcher as string] || launcher;
+
+const each = ({ localRanks }: Rank): string => (localRanks === 1 ? 'the rank' : 'each rank');
+
+function describeFault(rank: Rank, fault: BindingFault, { machine }: Verdict): string {
+  const { localRanks, threads, cpus } = rank;
+  const [all, cores] = [countCpus(machine.mask), coresIn(machine, toMask(cpus))];
+  const ofThreads = threads && threads.count > 1 ? ` of ${threads.count} threads` : '';
+  const bound = `${commandOf(rank)} had bound ${each(rank)}${ofThreads} to ${cores === 1 ? 'one core' : `${cores} cores`}`;
+  const ranks = `${count(localRanks, 'rank')}${ofThreads}`;
+  return {
+    starved: bound,
+    pools: `the ${ranks} had no thread count, so their thread pools could have put ${localRanks * cpus.length} threads on ${count(all, 'CPU')}`,
+    'unused-cpus': `${bound}, and left ${all - localRanks * cpus.length} of ${all} CPUs unused`,
+    unbound: `${commandOf(rank)} had left the ${ranks} unbound`,
+    outside: `${commandOf(rank)} had bound ranks to CPUs outside its own mask`,
+    uneven: `${bound}, which does not fit this machine's nodes and caches`,
+    outnumbered: `${ranks} had only ${count(all, 'CPU')}`,
+  }[fault];
+}
+
+function remedyFor(rank: Rank, fault: BindingFault, { machine, shares }: Verdict): string | undefined {
+  const { launcher, localRanks, threads } = rank;
+  const cpusEach = Math.floor(countCpus(machine.mask) / localRanks);
+  if (fault !== 'pools' && fault !== 'outnumbered') {
+    const coresEach = Math.min(...shares.map((share) => coresIn(machine, share)));
+    return BINDING_FLAGS[launcher]?.(Math.min(threads?.count ?? coresEach, coresEach));
+  }
+  if (launcher === 'srun' && threads && cpusEach > 0) return BINDING_FLAGS.srun!(threads.count);
+  return cpusEach === 0 && fault === 'outnumbered'
+    ? 'fewer ranks'
+    : `${threads?.variable ?? 'OMP_NUM_THREADS'}=${Math.max(1, cpusEach)}`;
+}
+
+function sizeOfShares({ shares }: Verdict): string {
+  const sizes = shares.map(countCpus);
+  const [least, most] = [Math.min(...sizes), Math.max(...sizes)];
+  return least === most ? count(most, 'CPU') : `${least} to ${most} CPUs`;
+}
+
+function describeMending({ rank, verdict, when }: EventOf<'rank'>): string {
+  const gave = `dino ${rank.keptBy ? 'would have given' : 'gave'} ${each(rank)} ${sizeOfShares(verdict)}`;
+  if (when === 'after' || rank.isWrapper) {
+    const remedy = verdict.fault === 'pools' ? `set ${remedyFor(rank, 'pools', verdict)}, or ` : '';
+    return `${gave}, but only once it saw the program, unless a script had bound that. To get in first, ${remedy}put "dino run --" right before the program`;
+  }
+  return verdict.fault === 'pools'
+    ? `${gave}, and so pools of that size. If only some ranks use threads, add --placement launcher`
+    : gave;
+}
+
+/** The same for all ranks that started alike. Undefined if there is nothing to say. */
+export function describeStart(event: EventOf<'rank'>): string | undefined {
+  const { rank, verdict, when } = event;
+  const { fault, share, machine } = verdict;
+  if (!fault)
+    return when === 'after' && !rank.boundBy && !rank.keptBy
+      ? 'dino saw the ranks only after their programs had started, and found nothing wrong with their CPU masks'
+      : undefined;
+  const wrong = describeFault(rank, fault, verdict);
+  if (share !== undefined) return `${wrong}; ${describeMending(event)}`;
+  // A binding that the user chose is not blamed for what is only a matter of taste.
+  const isHarmful =
+    fault === 'unbound' ? machine.movableNodes.size > 1 : !['uneven', 'outside'].includes(fault);
+  if (!isHarmful || (fault === 'unused-cpus' && rank.boundBy)) return undefined;
+  const kept = fault === 'outnumbered' ? '' : `; dino kept that because of ${rank.boundBy ?? rank.keptBy}`;
+  const remedy = remedyFor(rank, fault, verdict);
+  return `${wrong}${kept}${remedy ? `. To mend it, use ${remedy}` : ''}`;
+}
+
+/** Each domain, with the ranks that would start in it. */
+export function drawShares({ machine, shares, share }: Verdict, { launcher }: Rank): string[] {
+  if (share === undefined) return [];
+  const byDomain = machine.domains.map(({ id, node, cpus, mask }) => {
+    const here = [...shares.entries()].filter(([, own]) => (own & mask) !== 0n);
+    const cells = [...groupBy(here, ([, own]) => own & mask)].map(
+      ([own, ranks]) => `[rank ${formatList(ranks.map(([rank]) => rank))}: ${formatList(fromMask(own))}]`,
+    );
+    return [`  node ${node ?? '-'}`, `domain ${id}`, `CPUs ${formatList(cpus)}`, cells.join(' ') || 'free'];
+  });
+  return [
+    `would start ${launcher}'s ranks on these CPUs, by their numbers on this host:`,
+    ...alignColumns(byDomain),
+  ];
+}
+
+export const describeWidening = ({ rank, from, to }: EventOf<'widen'>): string =>
+  `widened rank ${rank.number} from ${countCpus(from)} to ${count(countCpus(to), 'CPU')} (${formatList(fromMask(to))}): its threads were waiting`;
+
+export const describeNoAgent = (why: string): string =>
+  `dino could not get in before the ranks' programs: ${why}. To let it, write: mpirun ... dino run -- ./app`;
+
+export function describeRank({ pid, rank, verdict: { share } }: EventOf<'rank'>): string {
+  const outcome = share === undefined ? 'keeps them' : `its share is ${formatList(fromMask(share))}`;
+  return `rank ${rank.number} (process ${pid}) was given CPUs ${formatList(rank.cpus)} by ${commandOf(rank)}, and ${outcome}`;
+}

@@ -1,0 +1,69 @@
+// Keeps threads on the nodes where they first touch their data.
+//
+// In a job that takes most of the machine, any other process that runs for a moment makes the kernel push a thread
+// aside, and it seldom comes back. So once the busy threads are spread evenly over the nodes, each is held on its own.
+// That needs no measurement, and the policy takes over from there. Until then the supervisor treads lightly, or it
+// would be that other process.
+import type { Emit } from '../host/events.js';
+import { countCpus } from '../topology/cpu-set.js';
+import { domainsIn, soleNodeOf, type Machine } from '../topology/machine.js';
+import { groupBy, sum } from '../util/collections.js';
+import type { BusyPeriod } from './busy-threads.js';
+import type { Pins } from './pins.js';
+
+/** For so many looks after a thread has become busy, the rest of the job's may be about to. */
+const STARTING_LOOKS = 8;
+
+export class EvenHold {
+  /** Each is held once, so that a policy that lets it go has the last word. */
+  private readonly held = new WeakSet<BusyPeriod>();
+
+  constructor(
+    private readonly pins: Pins,
+    private readonly emit: Emit,
+  ) {}
+
+  /** Whether threads may be about to come, or to spread, that would then be held. */
+  isWaiting(periods: readonly BusyPeriod[], machine: Machine): boolean {
+    if (periods.some(({ admitted }) => admitted)) return false;
+    const isStarting = periods.length === 0 || periods.some(({ intervals }) => intervals < STARTING_LOOKS);
+    const isSettled =
+      periods.length >= machine.domainOfCpu.size && !periods.some((one) => this.isFree(one, machine));
+    return isStarting && !isSettled;
+  }
+
+  apply(periods: readonly BusyPeriod[], machine: Machine): void {
+    const cpus = machine.domainOfCpu.size;
+    const cores = sum(machine.domains, ({ cores }) => cores.length);
+    // With most cores idle nothing is pushed aside, and a hold would only shrink the pools that start later.
+    if (periods.length > cpus || 2 * periods.length < cores) return;
+    const free = new Set(periods.filter((period) => this.isFree(period, machine)));
+    if (free.size === 0) return;
+
+    const byNode = groupBy(periods, ({ cpu = -1 }) => machine.domainOfCpu.get(cpu)?.memoryNode);
+    const nodes = [...byNode].map(([node, threads]) => {
+      const domains = machine.domains.filter(({ memoryNode }) => memoryNode === node);
+      return { node, threads, mask: domains.reduce((all, { mask }) => all | mask, 0n) };
+    });
+    const isEven = nodes.every(
+      ({ threads, mask }) => threads.length <= Math.ceil((periods.length * countCpus(mask)) / cpus),
+    );
+    if (!isEven || nodes.length < 2) return;
+    for (const { node, threads, mask } of nodes)
+      for (const period of threads) if (free.has(period)) this.hold(period, node!, mask);
+    this.pins.save();
+  }
+
+  private isFree(period: BusyPeriod, machine: Machine): boolean {
+    if (this.held.has(period) || this.pins.get(period.thread)) return false;
+    return soleNodeOf(domainsIn(machine, period.ownMask ?? 0n)) === undefined;
+  }
+
+  private hold(period: BusyPeriod, node: number, nodeMask: bigint): void {
+    const { thread, ownMask = 0n } = period;
+    const mask = ownMask & nodeMask & ~this.pins.shunnedBy(thread);
+    this.held.add(period);
+    if (mask !== 0n && !this.pins.pin(thread, mask, ownMask))
+      this.emit({ type: 'hold', thread, node, isNarrower: true });
+  }
+}
