@@ -25,6 +25,9 @@ become_node() {
   __dino_flags='--max-semi-space-size=4 --v8-pool-size=1 --no-allocation-site-pretenuring --no-turbo-inlining --no-sparkplug --liftoff-only --single-threaded-gc'
   case ${1-} in run | attach | __hook | __place) ;; *) __dino_flags= ;; esac
 
+  # A supervisor knows dino's helpers by their names, and may look before the script has begun.
+  [ "${1-}" != __place ] || __dino_flags="$__dino_flags --title=dino-place"
+
   # Until dino takes SIGUSR1 over, that signal starts Node's inspector: give it an address that it cannot listen on.
   # shellcheck disable=SC2086 # one word per flag
   exec $__dino_timeout "$__dino_node" '--inspect-port=[100::]:0' $__dino_flags -- "$__dino_main" "$@"

@@ -10,6 +10,8 @@ import {
   type Ending,
 } from '../linux/process.js';
 import { lowerOwnPriority } from '../linux/priority.js';
+import { exemptFromBalancing } from '../linux/balancing.js';
+import { hasSeccompFilter } from '../linux/remedies.js';
 import { listenBelow } from '../linux/ranks/reports.js';
 import { onSignals, sendSignal, setDisposition, SIGNALS } from '../linux/signals.js';
 import { hasSeveralNodes } from '../linux/sysfs.js';
@@ -33,6 +35,12 @@ const STAND_BACK_MS = 250;
 
 const describe = (ending: Ending): string =>
   'code' in ending ? `exit code ${ending.code}` : `signal ${ending.signal}`;
+
+/** What the launcher does later, such as Node's collection, must move neither the job's threads nor its own pages. */
+function stepBack(): void {
+  lowerOwnPriority();
+  exemptFromBalancing();
+}
 
 /** The job's parent. It only passes signals on, reaps, and ends as the job ended. */
 class Launcher {
@@ -83,7 +91,8 @@ class Launcher {
       relay.attach(pid);
       if (isNuma) {
         sleepUntilSignal(STAND_BACK_MS);
-        lowerOwnPriority();
+        // A filter may kill a process for these calls.
+        if (!hasSeccompFilter()) stepBack();
       }
       dropJobDescriptors(given);
     } catch (error) {

@@ -16,7 +16,6 @@ const SUPERVISOR_WAIT_MS = 3000;
 const [kind, mode, id, ...command] = process.argv.slice(3);
 const pid = Number(id);
 const keptBy = mode === 'place' ? undefined : '--dry-run';
-process.title = 'dino place';
 
 if (kind === 'task') {
   // The task is still slurmstepd, and has its variables only in the prolog.

@@ -154,6 +154,7 @@ export class LinuxProcess {
     if (stat.image !== this.image && (stat.image !== undefined || this.hasOutlivedFirstThread())) {
       this.image = stat.image;
       this.identity = this.identify();
+      for (const thread of this.threads.values()) thread.startsPrograms = false;
       // The new program may be a rank that another supervisor has just been given.
       this.letGo();
     }

@@ -5,20 +5,22 @@
 // That needs no measurement, and the policy takes over from there. Until then the supervisor treads lightly, or it
 // would be that other process.
 import type { Emit } from '../host/events.js';
-import { countCpus } from '../topology/cpu-set.js';
+import type { Host } from '../host/host.js';
+import { countCpus, type CpuMask } from '../topology/cpu-set.js';
 import { domainsIn, soleNodeOf, type Machine } from '../topology/machine.js';
 import { groupBy, sum } from '../util/collections.js';
 import type { BusyPeriod } from './busy-threads.js';
 import type { Pins } from './pins.js';
 
-/** For so many looks after a thread has become busy, the rest of the job's may be about to. */
-const STARTING_LOOKS = 8;
+/** For so long after a thread has become busy, the rest of the job's may be about to. */
+const STARTING_SECONDS = 3;
 
 export class EvenHold {
   /** Each is held once, so that a policy that lets it go has the last word. */
   private readonly held = new WeakSet<BusyPeriod>();
 
   constructor(
+    private readonly host: Host,
     private readonly pins: Pins,
     private readonly emit: Emit,
   ) {}
@@ -26,7 +28,8 @@ export class EvenHold {
   /** Whether threads may be about to come, or to spread, that would then be held. */
   isWaiting(periods: readonly BusyPeriod[], machine: Machine): boolean {
     if (periods.some(({ admitted }) => admitted)) return false;
-    const isStarting = periods.length === 0 || periods.some(({ intervals }) => intervals < STARTING_LOOKS);
+    const isStarting =
+      periods.length === 0 || periods.some(({ since }) => this.host.now() - since < STARTING_SECONDS);
     const isSettled =
       periods.length >= machine.domainOfCpu.size && !periods.some((one) => this.isFree(one, machine));
     return isStarting && !isSettled;
@@ -49,6 +52,8 @@ export class EvenHold {
       ({ threads, mask }) => threads.length <= Math.ceil((periods.length * countCpus(mask)) / cpus),
     );
     if (!isEven || nodes.length < 2) return;
+    // A thread that is pushed aside from here on is only put back.
+    this.host.treadLightly?.(false);
     for (const { node, threads, mask } of nodes)
       for (const period of threads) if (free.has(period)) this.hold(period, node!, mask);
     this.pins.save();
@@ -59,7 +64,7 @@ export class EvenHold {
     return soleNodeOf(domainsIn(machine, period.ownMask ?? 0n)) === undefined;
   }
 
-  private hold(period: BusyPeriod, node: number, nodeMask: bigint): void {
+  private hold(period: BusyPeriod, node: number, nodeMask: CpuMask): void {
     const { thread, ownMask = 0n } = period;
     const mask = ownMask & nodeMask & ~this.pins.shunnedBy(thread);
     this.held.add(period);

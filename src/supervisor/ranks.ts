@@ -11,7 +11,7 @@ import type { Host, JobProcess, JobThread } from '../host/host.js';
 import type { Rank, StartedRank } from '../shares/rank.js';
 import { judgeRank, startMaskOf } from '../shares/verdict.js';
 import { toMask, type CpuMask } from '../topology/cpu-set.js';
-import { domainsIn } from '../topology/machine.js';
+import { domainsIn, soleNodeOf, type Machine } from '../topology/machine.js';
 import { groupBy } from '../util/collections.js';
 import { MIB } from '../util/units.js';
 import type { Pins } from './pins.js';
@@ -60,6 +60,12 @@ export class Ranks {
   get needsLooks(): boolean {
     const all = [...this.members.values(), ...[...this.reported.values()].map(({ followed }) => followed)];
     return all.some(({ awaitsProgram, mayWiden }) => awaitsProgram || mayWiden);
+  }
+
+  /** Whether the job has ranks, and the kernel can take none of them to another node. */
+  areOnOneNodeEach(machine: Machine): boolean {
+    const masks = new Set([...this.members.values()].map(({ mask }) => mask));
+    return masks.size > 0 && [...masks].every((mask) => soleNodeOf(domainsIn(machine, mask)) !== undefined);
   }
 
   add({ pid, rank }: StartedRank): void {

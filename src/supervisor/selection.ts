@@ -17,7 +17,7 @@ const MPI_LAUNCHERS = [
 ];
 
 /** dino's own processes, and launchers: those are busy only while they start ranks, which would inherit a mask. */
-const ALWAYS_LEFT_ALONE = [...MPI_LAUNCHERS, 'srun', 'ssh', 'dino *'];
+const ALWAYS_LEFT_ALONE = [...MPI_LAUNCHERS, 'srun', 'ssh', 'dino *', 'dino-place'];
 
 // Beyond this many, dino's own cost would no longer be negligible.
 const MOST_THREADS = 4096;

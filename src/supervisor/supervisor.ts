@@ -109,7 +109,7 @@ export class Supervisor {
     this.otherLoad = new OtherLoad(host, this.machine, settings.pin);
     this.pins = new Pins(host, emit, settings.dryRun);
     this.ranks = new Ranks(host, settings, this.pins, emit, this.stopping.signal);
-    this.evenHold = new EvenHold(this.pins, emit);
+    this.evenHold = new EvenHold(host, this.pins, emit);
     this.placer = new Placer(host, settings, this.pins, this.scanner, emit);
     // Before the job has filled the CPUs.
     if (this.machine.domains.length > 1 && this.needsMemory) host.registers?.prepare?.();
@@ -215,7 +215,9 @@ export class Supervisor {
     if (settings.placement === 'launcher' || machine.movableNodes.size < 2) return;
     const mayHold = this.policy !== undefined && !settings.dryRun;
     if (mayHold) evenHold.apply(periods, machine);
-    this.host.treadLightly?.(!mayHold || evenHold.isWaiting(periods, machine));
+    const mayPush =
+      !this.ranks.areOnOneNodeEach(machine) && (!mayHold || evenHold.isWaiting(periods, machine));
+    this.host.treadLightly?.(mayPush);
   }
 
   private followAllocation(): void {
