@@ -12,8 +12,8 @@ import { groupBy, sum } from '../util/collections.js';
 import type { BusyPeriod } from './busy-threads.js';
 import type { Pins } from './pins.js';
 
-/** For so long after a thread has become busy, the rest of the job's may be about to. */
-const STARTING_SECONDS = 3;
+/** For so long after the first thread has become busy, the rest of the job's may be about to. */
+const STARTING_SECONDS = 2;
 
 export class EvenHold {
   /** Each is held once, so that a policy that lets it go has the last word. */
@@ -27,9 +27,7 @@ export class EvenHold {
 
   /** Whether threads may be about to come, or to spread, that would then be held. */
   isWaiting(periods: readonly BusyPeriod[], machine: Machine): boolean {
-    if (periods.some(({ admitted }) => admitted)) return false;
-    const isStarting =
-      periods.length === 0 || periods.some(({ since }) => this.host.now() - since < STARTING_SECONDS);
+    const isStarting = periods.every(({ since }) => this.host.now() - since < STARTING_SECONDS);
     const isSettled =
       periods.length >= machine.domainOfCpu.size && !periods.some((one) => this.isFree(one, machine));
     return isStarting && !isSettled;

@@ -123,16 +123,20 @@ export class Supervisor {
       const began = host.now();
       const { threads, periods } = this.look();
       const byProcess = groupBy(periods, ({ process }) => process);
-      if (this.needsMemory) await this.scanner.scan(byProcess, this.machine);
-      if (this.needsMemory) await this.addresses.update(byProcess, this.machine);
-      this.meter.measure(periods, host.now());
+      // With no CPU to spare, measuring would take the light supervisor so long that the hold would come late.
+      const isWaiting = this.keepThreadsOnNodes(periods) && threads.length >= this.machine.domainOfCpu.size;
+      if (!isWaiting) {
+        if (this.needsMemory) await this.scanner.scan(byProcess, this.machine);
+        if (this.needsMemory) await this.addresses.update(byProcess, this.machine);
+        this.meter.measure(periods, host.now());
+      }
       this.report(threads, periods);
       if (this.isAsleep) {
         this.alarm = new AbortController();
         await host.sleep(this.ranks.needsLooks ? settings.interval : SLEEP_SECONDS, this.alarm.signal);
         continue;
       }
-      if (!signal.aborted) await this.decideAndAct(periods, byProcess);
+      if (!signal.aborted && !isWaiting) await this.decideAndAct(periods, byProcess);
 
       const seconds = settings.interval * (this.quickLooksLeft-- > 0 ? QUICK_START.share : 1);
       // However slow a turn was, the windows that it opened get time to fill.
@@ -200,7 +204,6 @@ export class Supervisor {
 
     const periods = [...selection.managed];
     for (const period of selection.own) this.locate(period);
-    this.keepThreadsOnNodes(periods);
     if (this.policy && this.machine.domains.length > 1) {
       const usedByOthers =
         sum(busyThreads.busy.values(), ({ run }) => run) - sum(selection.own, ({ run }) => run);
@@ -209,15 +212,16 @@ export class Supervisor {
     return { threads, periods };
   }
 
-  /** A supervisor that only watches can hold no thread, and so treads lightly throughout. */
-  private keepThreadsOnNodes(periods: readonly BusyPeriod[]): void {
+  /** Returns whether it is waiting to hold them. One that only watches can hold none, and treads lightly throughout. */
+  private keepThreadsOnNodes(periods: readonly BusyPeriod[]): boolean {
     const { machine, settings, evenHold } = this;
-    if (settings.placement === 'launcher' || machine.movableNodes.size < 2) return;
+    if (settings.placement === 'launcher' || machine.movableNodes.size < 2) return false;
     const mayHold = this.policy !== undefined && !settings.dryRun;
     if (mayHold) evenHold.apply(periods, machine);
     const mayPush =
       !this.ranks.areOnOneNodeEach(machine) && (!mayHold || evenHold.isWaiting(periods, machine));
     this.host.treadLightly?.(mayPush);
+    return mayHold && mayPush && periods.length > 0;
   }
 
   private followAllocation(): void {

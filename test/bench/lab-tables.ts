@@ -23,6 +23,7 @@ export const ALONE: Contest = {
 
 const TITLES: Record<keyof Figures, string> = {
   localPercent: 'Local, %',
+  meanLocalPercent: 'Local over the run, %',
   fullestPercent: 'Fullest node, %',
   settledSeconds: 'Settled, s',
   movedMiB: 'MiB moved',

@@ -18,12 +18,15 @@ function choose<Name extends string>(what: string, list: string | undefined, kno
 }
 
 async function contend(name: ContenderName, scenarios: ScenarioName[], runs: number) {
-  const { prefix = '', seconds = USUAL_SECONDS, ...options }: Contender = CONTENDERS[name];
+  const { prefix = '', seconds = USUAL_SECONDS, binds = false, ...options }: Contender = CONTENDERS[name];
   const rounds = [...Array(runs).keys()];
   const steps = [
     ['prepare', scenarios.map((scenario) => (SCENARIOS[scenario] as Scenario).prepare ?? ':').join('\n')],
     ...rounds.flatMap((round) =>
-      scenarios.map((scenario) => [`${scenario}.${round}`, SCENARIOS[scenario].command(prefix, seconds)]),
+      scenarios.map((scenario) => [
+        `${scenario}.${round}`,
+        SCENARIOS[scenario].command({ prefix, seconds, binds }),
+      ]),
     ),
   ];
   const outputs = await runSteps(Object.fromEntries(steps), { perf: true, fast: true, ...options });
@@ -55,7 +58,7 @@ async function main() {
   const part = { scenarios: scenarios ?? HEADLINE.scenarios, contenders: contenders ?? HEADLINE.contenders };
   const isWhole = !scenarios && !contenders;
 
-  workload('team.openmpi');
+  ['team.openmpi', 'team.mpich'].forEach(workload);
   const results: Results = {};
   for (const contest of isWhole ? [HEADLINE, ALONE] : [part])
     for (const contender of contest.contenders) {

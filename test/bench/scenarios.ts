@@ -1,9 +1,20 @@
 import { mean } from '../../src/util/collections.js';
-import { holdsFrom, isLocal, isSettled, parseSamples, type ThreadsSample } from '../lab/samples.js';
+import type { Contender } from './contenders.js';
+import {
+  holdsFrom,
+  hotLocal,
+  isLocal,
+  isSettled,
+  meanLocal,
+  parseSamples,
+  type ThreadsSample,
+} from '../lab/samples.js';
 
 /** Of one run. What a job cannot show is absent, and Infinity is "never". */
 export interface Figures {
   localPercent?: number;
+  /** Over the whole run. */
+  meanLocalPercent?: number;
   /** The largest share of the hot memory that one node holds. */
   fullestPercent?: number;
   settledSeconds?: number;
@@ -11,9 +22,10 @@ export interface Figures {
   threadMoves?: number;
 }
 
+type Start = Required<Pick<Contender, 'prefix' | 'seconds' | 'binds'>>;
+
 export interface Scenario {
-  /** `prefix` starts the job under a contender. */
-  command(prefix: string, seconds: number): string;
+  command(start: Start): string;
   measure(output: string): Figures;
   /** Run once before: the first start of a program reads it through 9p. */
   prepare?: string;
@@ -21,13 +33,15 @@ export interface Scenario {
 
 /** `from` is when the roles change. What moved before that is not counted. */
 const mix = (start: string, variants = '', from = 0): Scenario => ({
-  command: (prefix, seconds) => `${prefix} mix ${start} ${from + seconds} ${variants}`,
+  command: ({ prefix, seconds, binds }) =>
+    `${prefix} mix ${start} ${from + seconds} ${variants} ${binds ? 'bound' : ''}`,
   measure(output) {
     const samples = parseSamples(output).filter(({ seconds }) => seconds >= from);
     const [first, { hungry, movedMiB, threadMoves }] = [samples[0]!, samples.at(-1)!];
     const shares = hungry[0]!.hotOn.map((_, node) => mean(hungry.map(({ hotOn }) => hotOn[node]!)));
     return {
       localPercent: 100 * mean(hungry.map(({ node, hotOn }) => hotOn[node]!)),
+      meanLocalPercent: 100 * mean(samples.map(hotLocal)),
       fullestPercent: 100 * Math.max(...shares),
       settledSeconds: Math.max(0, holdsFrom(samples, isSettled) - from),
       movedMiB: movedMiB - first.movedMiB,
@@ -36,19 +50,27 @@ const mix = (start: string, variants = '', from = 0): Scenario => ({
   },
 });
 
-function atTheEnd(output: string): Figures {
-  const { local, hotOn, movedMiB, threadMoves } = parseSamples<ThreadsSample>(output).at(-1)!;
+function ofThreads(output: string): Figures {
+  const samples = parseSamples<ThreadsSample>(output);
+  const { local, hotOn, movedMiB, threadMoves } = samples.at(-1)!;
   if (local.length === 0 || output.includes('ended too soon')) throw new Error('The job did not get going.');
-  return { localPercent: 100 * mean(local), fullestPercent: 100 * Math.max(...hotOn), movedMiB, threadMoves };
+  return {
+    localPercent: 100 * mean(local),
+    meanLocalPercent: 100 * meanLocal(samples),
+    fullestPercent: 100 * Math.max(...hotOn),
+    movedMiB,
+    threadMoves,
+  };
 }
 
 const isEven = ({ nodes }: ThreadsSample) =>
   nodes.every((node) => nodes.filter((other) => other === node).length <= nodes.length / 4);
 
 const omp = (start: string, variants = ''): Scenario => ({
-  command: (prefix, seconds) => `${prefix} omp ${start} ${seconds} ${variants}`,
+  command: ({ prefix, seconds, binds }) =>
+    `${prefix} omp ${start} ${seconds} ${variants} ${binds ? 'bound' : ''}`,
   measure: (output) => ({
-    ...atTheEnd(output),
+    ...ofThreads(output),
     ...(start !== 'table' && {
       settledSeconds: holdsFrom(parseSamples<ThreadsSample>(output), (one) => isLocal(one) && isEven(one)),
     }),
@@ -56,12 +78,22 @@ const omp = (start: string, variants = ''): Scenario => ({
 });
 
 // Polling ranks share the host's few cores, so they must yield to get anywhere.
-const MPIRUN = 'mpirun.openmpi --mca btl self,vader --mca mpi_yield_when_idle 1';
+const OPEN_MPI = 'mpirun.openmpi --mca btl self,vader --mca mpi_yield_when_idle 1';
 
-function underMpi(options: string, program: string, args: string, input = ':'): Scenario {
-  const command = (prefix: string, seconds: number) =>
-    `observe ${program} ${seconds} ${prefix} ${MPIRUN} ${options} ${program} ${args} | grep -v '"process"'`;
-  return { command, measure: atTheEnd, prepare: `${input}\n${command('', 4)}` };
+type Launch = (start: Start) => string;
+
+const openMpi =
+  (ranks: number, flags = ''): Launch =>
+  ({ prefix, binds }) =>
+    `${prefix} ${OPEN_MPI} -n ${ranks} ${binds ? `--map-by slot:PE=${8 / ranks} --bind-to core` : flags}`;
+const mpich: Launch = ({ prefix, binds }) => `${prefix} mpirun.mpich -n 4 ${binds ? '-bind-to core:2' : ''}`;
+const mpichAround: Launch = (start) => `${mpich({ ...start, prefix: '' })} ${start.prefix}`;
+
+function underMpi(launch: Launch, program: string, args: string, input = ':'): Scenario {
+  const command = (start: Start) =>
+    `observe ${program} ${start.seconds} ${launch(start)} ${program} ${args} | grep -v '"process"'`;
+  const prepare = `${input}\n${command({ prefix: '', seconds: 4, binds: false })}`;
+  return { command, measure: ofThreads, prepare };
 }
 
 const MELT = [
@@ -84,15 +116,18 @@ export const SCENARIOS = {
   good: mix('good'),
   'omp-serial': omp('serial', 'until-settled'),
   table: omp('table'),
-  hybrid: underMpi('-n 4 --bind-to none', 'team.openmpi', '2 96'),
+  'omp-parallel': omp('parallel', 'never-bound'),
+  hybrid: underMpi(mpich, 'team.mpich', '2 96'),
+  'hybrid-inside': underMpi(mpichAround, 'team.mpich', '2 96'),
+  'hybrid-none': underMpi(openMpi(4, '--bind-to none'), 'team.openmpi', '2 96'),
   lammps: underMpi(
-    '-n 8',
+    openMpi(8),
     'lmp',
     '-in melt.in -log none -screen none',
     `printf '%s\\n' ${MELT.map((line) => `'${line}'`).join(' ')} >melt.in`,
   ),
   hpcc: underMpi(
-    '-n 8 --bind-to none',
+    openMpi(8, '--bind-to none'),
     'hpcc',
     '',
     "sed '6s/^[0-9]*/6000/; 11s/^[0-9]*/2/; 12s/^[0-9]*/4/' /usr/share/doc/hpcc/examples/_hpccinf.txt >hpccinf.txt",
@@ -102,7 +137,7 @@ export const SCENARIOS = {
   sparse: mix('packed', 'sparse until-settled'),
   swap: mix('good', 'swap until-settled', 12),
   lamp: {
-    command: (prefix, seconds) => `${prefix} $project/test/bench/lamp.sh ${seconds}`,
+    command: ({ prefix, seconds }) => `${prefix} $project/test/bench/lamp.sh ${seconds}`,
     measure(output) {
       if (!/requests \d+ failed 0/.test(output)) throw new Error('Some requests failed.');
       return { movedMiB: parseSamples(output).at(-1)!.movedMiB };

@@ -1,3 +1,5 @@
+import { mean } from '../../src/util/collections.js';
+
 /** A line of the `mix` workload. */
 export interface Sample {
   seconds: number;
@@ -37,6 +39,10 @@ export interface ThreadsSample {
 }
 
 export const isLocal = ({ local }: ThreadsSample) => local.every((share) => share >= 0.9);
+
+/** Over all threads and the whole run. */
+export const meanLocal = (samples: { local: number[] }[]) =>
+  mean(samples.flatMap(({ local }) => (local.length > 0 ? mean(local) : [])));
 
 export const movedAfter = (samples: { seconds: number; movedMiB: number }[], seconds: number) =>
   samples.at(-1)!.movedMiB - samples.find((sample) => sample.seconds >= seconds)!.movedMiB;

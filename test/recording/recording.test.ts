@@ -151,5 +151,8 @@ test.each([
       await host.advance(1);
     }
   });
-  expect((6 * text.length) / 64).toBeLessThan(limit);
+  // The other fifty minutes are like the last five. What is written of the start is written once.
+  const lastFive = text.length - text.indexOf('{"type":"interval","t":300');
+  expect(lastFive).toBeLessThan(text.length);
+  expect((text.length + 10 * lastFive) / 64).toBeLessThan(limit);
 });

@@ -49,7 +49,8 @@ describe.each([true, false])('with counters: %s', (counters) => {
     const { host, domains } = packed(() => traits, 128);
     const { summary } = supervise(host, { counters });
     await host.advance(30);
-    expect([domains(), host.affinityCalls, host.memory.moveCalls]).toEqual([[0, 0, 1, 1], 0, []]);
+    // Each of the eight is only held where it started.
+    expect([domains(), host.affinityCalls, host.memory.moveCalls]).toEqual([[0, 0, 1, 1], 8, []]);
     expect(summary()).toMatch(why);
   });
 
@@ -159,6 +160,7 @@ test('a policy that the user has set since the last scan is seen before a move',
   );
   supervise(host);
   await host.advance(5);
+  host.affinityCalls = 0;
   for (const thread of threads.slice(0, 2))
     [thread.misses, thread.process.mappings[0]!.hasUserPolicy] = [30, true];
   await host.advance(15);

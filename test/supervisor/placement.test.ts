@@ -20,8 +20,9 @@ async function placed(settings = {}) {
   const { host, devils } = packed();
   const run = supervise(host, settings);
   await host.advance(5);
-  // The pinned ones come first.
-  devils.sort((a, b) => Number(a.mask === ALL) - Number(b.mask === ALL));
+  // Those that were moved come first.
+  const isMoved = (devil: FakeThread) => Number(run.of('pin').some(({ thread }) => thread === devil));
+  devils.sort((a, b) => isMoved(b) - isMoved(a));
   expect(run.of('pin')).not.toEqual([]);
   return { host, devils, ...run };
 }
@@ -29,7 +30,7 @@ async function placed(settings = {}) {
 test('the threads that must move are pinned to domains, the others keep their masks, and only differences are applied', async () => {
   const { host, devils } = packed();
   const shell = host.spawn({ load: 0.02 });
-  supervise(host);
+  supervise(host, { placement: 'launcher' });
   await host.advance(60);
   expect(devils.map(host.domainOf)).toEqual([0, 2, 1, 3]);
   expect(masksOf([...devils, shell])).toEqual([FREE, '4,5', FREE, '6,7', FREE]);
@@ -69,7 +70,7 @@ test('--respect-bindings keeps each thread inside the mask that it was found wit
   const free = range(2).map(() => host.spawn({ misses: 30 }));
   supervise(host, { respectBindings: true });
   await host.advance(10);
-  expect(cpusOf(bound)).toEqual(['0,1,2', '2']);
+  expect(cpusOf(bound)).toEqual(['0,1', '2']);
   expect(cpusOf(free)).toEqual(['4,5', '6,7']);
 });
 
@@ -286,6 +287,7 @@ test('dino follows a change of roles, but not a spike of three seconds', async (
   const threads = range(8).map((cpu) => host.spawn({ cpu, misses: cpu % 2 ? 0.1 : 30 }));
   supervise(host);
   await host.advance(20);
+  host.affinityCalls = 0;
   const setHungry = (isHungry: (cpu: number) => boolean) =>
     threads.forEach((thread, cpu) => (thread.misses = isHungry(cpu) ? 30 : 0.1));
 

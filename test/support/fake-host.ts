@@ -33,6 +33,7 @@ export interface FakeThread {
   misses: number | undefined;
   mask: bigint;
   cpu: number;
+  startsPrograms?: boolean;
 }
 
 /** A machine in virtual time, whose threads do what a test sets. */
@@ -48,6 +49,8 @@ export class FakeHost implements Host {
   registers: Host['registers'];
   readonly whyNoSampler = undefined;
   kernelBalances = false;
+  ranks: Host['ranks'];
+  isLight = false;
   capacity = { threads: Infinity, processes: Infinity };
   alive: FakeThread[] = [];
   /** Busy threads that are not the job's. */
@@ -137,6 +140,7 @@ export class FakeHost implements Host {
     }
   }
 
+  treadLightly = (isLight: boolean) => void (this.isLight = isLight);
   lock: Host['lock'] = () => 'held';
   allowedCpus: Host['allowedCpus'] = () => undefined;
   busySeconds = () => new Map(this.busy);
@@ -146,8 +150,12 @@ export class FakeHost implements Host {
   threads = () => [...this.alive];
   lastCpu = (thread: FakeThread) => thread.cpu;
   affinity = (thread: FakeThread) => (this.alive.includes(thread) ? thread.mask : undefined);
-  sleep = (seconds: number) =>
-    new Promise<void>((wake) => this.timers.push({ at: this.time + seconds, wake }));
+  sleep = (seconds: number, signal?: AbortSignal) =>
+    new Promise<void>((resolve) => {
+      const wake = () => (signal?.removeEventListener('abort', wake), resolve());
+      signal?.addEventListener('abort', wake);
+      this.timers.push({ at: this.time + seconds, wake });
+    });
 
   setAffinity(thread: FakeThread, mask: bigint) {
     this.affinityCalls++;

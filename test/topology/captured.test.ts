@@ -13,6 +13,7 @@ import { describeMachine } from '../../src/topology/machine.js';
 import type { Topology } from '../../src/topology/topology.js';
 import { outsideData } from '../support/outside-data.js';
 import { PLUGINS } from '../support/policies.js';
+import { expectSoundShares } from '../support/shares.js';
 import { anySnapshot } from '../support/snapshots.js';
 
 interface Entry {
@@ -79,12 +80,21 @@ describe.skipIf(!folder)('captured machines', () => {
       );
     });
 
+    const anyPart = () =>
+      fc.oneof(
+        fc.constant(describeMachine(topology)),
+        fc.subarray([...topology.cpus], { minLength: 1 }).map((cpus) => describeMachine(topology, { cpus })),
+      );
+
+    test('is divided into sound shares for any count of ranks, inside any cpuset', () => {
+      const ranks = fc.integer({ min: 1, max: topology.cpus.length + 2 });
+      const threads = fc.constantFrom(undefined, 1, 2, 3, 8);
+      fc.assert(fc.property(anyPart(), ranks, threads, expectSoundShares), { numRuns: 40 });
+    });
+
     test('gets valid plans from every policy, inside any cpuset', () => {
-      const machines = fc
-        .subarray([...topology.cpus], { minLength: 1 })
-        .map((cpus) => describeMachine(topology, { cpus }));
       fc.assert(
-        fc.property(anySnapshot(fc.oneof(fc.constant(describeMachine(topology)), machines)), (snapshot) => {
+        fc.property(anySnapshot(anyPart()), (snapshot) => {
           for (const plugin of Object.values(PLUGINS)) {
             expect(validatePlan(plugin.create().decide(snapshot), snapshot).placements).toHaveLength(
               snapshot.threads.length,

@@ -1,4 +1,4 @@
-// omp serial|parallel|table|mixed SECONDS [unbound] [never-bound] [random] [until-settled]
+// omp serial|parallel|table|mixed SECONDS [bound] [unbound] [never-bound] [random] [until-settled]
 //
 // Eight OpenMP threads keep reading an array of 320 MiB, and a line of JSON is printed every second.
 //
@@ -6,6 +6,7 @@
 //   parallel  each reads its own eighth, which it touched first
 //   table     all read the first 64 MiB, which the main thread initialised
 //   mixed     as parallel and unbound, but only the four on nodes 0 and 1 read, and the others only compute
+//   bound     each thread keeps a CPU of its own, as with OMP_PROC_BIND
 //   unbound   after a parallel first touch too, the threads are free to roam
 //   never-bound  they first touch their parts wherever the kernel has started them
 //   random    they read at random, and the pages are small
@@ -52,6 +53,7 @@ static void *report(void *seconds) {
 int main(int argc, char **argv) {
   if (argc < 3) errx(2, "usage: omp serial|parallel|table|mixed SECONDS [VARIANT...]");
   int mixed = has_word(argv, "mixed"), parallel = mixed || has_word(argv, "parallel"), is_random = has_word(argv, "random");
+  int bound = has_word(argv, "bound"), roams = !bound && (!parallel || mixed || has_word(argv, "unbound"));
   if (mixed) readers = THREADS / 2;
   until_settled = has_word(argv, "until-settled");
   table = has_word(argv, "table");
@@ -67,10 +69,10 @@ int main(int argc, char **argv) {
   {
     // A parallel first touch is of use only to threads that stay put, so that variant keeps its binding.
     int me = omp_get_thread_num();
-    if (!has_word(argv, "never-bound")) run_on_cpu(me);
+    if (bound || !has_word(argv, "never-bound")) run_on_cpu(me);
     if (parallel && me < readers) touch(start_of(me), PART);
     nodes[me] = current_node();
-    if (!parallel || mixed || has_word(argv, "unbound")) sched_setaffinity(0, sizeof found, &found);
+    if (roams) sched_setaffinity(0, sizeof found, &found);
 #pragma omp barrier
 #pragma omp master
     pthread_create(&reporter, NULL, report, argv[2]);
