@@ -81,7 +81,7 @@ export default class Compare extends Command {
         );
     }
     if (describeMachine(readTopology(), readAllocation(process.pid)).domains.length < 2)
-      say('this process has one memory domain, so here dino can only add its own cost');
+      say("this process has one memory domain, so here dino can gain only by mending a launcher's bindings");
 
     const trials = new Trials(workload);
     const comparison = new Comparison(armsOf(policies, sweep, toArguments(flags, forEveryArm)), (own) =>

@@ -22,7 +22,8 @@ export function refuseJobAmongFlags(words: readonly string[]): void {
 }
 
 export default class Run extends Command {
-  static override summary = 'Start a job, spread its memory-hungry threads, and move their pages with them';
+  static override summary =
+    'Start a job in the right place, spread its memory-hungry threads, and move their pages with them';
   static override description = `The job keeps its input, output, signals and exit status. dino writes only to stderr, and exits with 125 if it stops before the job starts.
 
 Every flag is also a DINO_* variable and a config key: see "dino config".`;

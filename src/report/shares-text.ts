@@ -60,6 +60,10 @@ function sizeOfShares({ shares }: Verdict): string {
 }
 
 function describeMending({ rank, verdict, when }: EventOf<'rank'>): string {
+  if (rank.boundBy) {
+    const remedy = verdict.fault === 'pools' ? `. To mend it, use ${remedyFor(rank, 'pools', verdict)}` : '';
+    return `dino let them start so because of ${rank.boundBy}, and ${rank.keptBy ? 'would then have' : 'then'} spread them over the nodes${remedy}`;
+  }
   const gave = `dino ${rank.keptBy ? 'would have given' : 'gave'} ${each(rank)} ${sizeOfShares(verdict)}`;
   if (when === 'after' || rank.isWrapper) {
     const remedy = verdict.fault === 'pools' ? `set ${remedyFor(rank, 'pools', verdict)}, or ` : '';
@@ -90,8 +94,8 @@ export function describeStart(event: EventOf<'rank'>): string | undefined {
 }
 
 /** Each domain, with the ranks that would start in it. */
-export function drawShares({ machine, shares, share }: Verdict, { launcher }: Rank): string[] {
-  if (share === undefined) return [];
+export function drawShares({ machine, shares, share }: Verdict, { launcher, boundBy }: Rank): string[] {
+  if (share === undefined || boundBy) return [];
   const byDomain = machine.domains.map(({ id, node, cpus, mask }) => {
     const here = [...shares.entries()].filter(([, own]) => (own & mask) !== 0n);
     const cells = [...groupBy(here, ([, own]) => own & mask)].map(

@@ -184,7 +184,7 @@ export class Session {
         ranks:
           audience?.kind === 'terminal'
             ? undefined
-            : { hearReports: () => this.hearReports(), anyLauncher: job.kind === 'found' },
+            : { hearReports: () => this.hearReports(), anyLauncher: job.kind !== 'launched' },
       });
       if (!KERNEL_HAS.schedstat)
         this.emit({

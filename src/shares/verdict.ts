@@ -95,15 +95,26 @@ function divisionFor({ allocation, localRanks, threads }: Rank, topology: Topolo
   });
 }
 
+function shareOf({ cpus, localRank, boundBy }: Rank, { machine, shares }: Division): CpuMask | undefined {
+  const share = shares[localRank]!;
+  if (!boundBy) return share;
+  // One that the user asked not to bind may later be pinned like any other. Keeping it on its nodes is the least of that.
+  const nodes = new Set(domainsIn(machine, share).map(({ node }) => node));
+  const onNodes = toMask(machine.domains.flatMap((domain) => (nodes.has(domain.node) ? domain.cpus : [])));
+  return toMask(cpus) === machine.mask && onNodes !== machine.mask ? onNodes : undefined;
+}
+
 export function judgeRank(rank: Rank, topology: Topology): Verdict {
   const division = divisionFor(rank, topology);
   const fault = faultOf(rank, toMask(rank.cpus), division);
-  const isMended = fault !== undefined && fault !== 'outnumbered' && !rank.boundBy && !rank.keptBy;
-  return { ...division, fault, share: isMended ? division.shares[rank.localRank] : undefined };
+  const isMended = fault !== undefined && fault !== 'outnumbered' && !rank.keptBy;
+  return { ...division, fault, share: isMended ? shareOf(rank, division) : undefined };
 }
 
-/** What a rank starts with. A wrapper loses no CPU, because numactl refuses one that is outside its caller's mask. */
-export function startMaskOf({ cpus, isWrapper }: Rank, { share }: Verdict): CpuMask {
-  if (share === undefined) return toMask(cpus);
-  return isWrapper ? share | toMask(cpus) : share;
+/** Whether it must start with all its CPUs: the user has said so, or it may run numactl, which refuses any outside its mask. */
+export const startsWide = ({ isWrapper, boundBy }: Rank): boolean => isWrapper || boundBy !== undefined;
+
+export function startMaskOf(rank: Rank, { share }: Verdict): CpuMask {
+  if (share === undefined) return toMask(rank.cpus);
+  return startsWide(rank) ? share | toMask(rank.cpus) : share;
 }

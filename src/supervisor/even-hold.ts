@@ -13,7 +13,7 @@ import type { BusyPeriod } from './busy-threads.js';
 import type { Pins } from './pins.js';
 
 /** For so long after the first thread has become busy, the rest of the job's may be about to. */
-const STARTING_SECONDS = 2;
+const STARTING_SECONDS = 5;
 
 export class EvenHold {
   /** Each is held once, so that a policy that lets it go has the last word. */
@@ -28,9 +28,9 @@ export class EvenHold {
   /** Whether threads may be about to come, or to spread, that would then be held. */
   isWaiting(periods: readonly BusyPeriod[], machine: Machine): boolean {
     const isStarting = periods.every(({ since }) => this.host.now() - since < STARTING_SECONDS);
-    const isSettled =
-      periods.length >= machine.domainOfCpu.size && !periods.some((one) => this.isFree(one, machine));
-    return isStarting && !isSettled;
+    const spareCpus = machine.domainOfCpu.size - periods.length;
+    const isFree = periods.some((period) => this.isFree(period, machine));
+    return isStarting && (spareCpus > 0 || (spareCpus === 0 && isFree));
   }
 
   apply(periods: readonly BusyPeriod[], machine: Machine): void {

@@ -1,7 +1,7 @@
 // Follows each rank, with all that it starts, from the mask that it began with.
 //
 // Most ranks took their shares before their programs started, and have only reported that. The rest get theirs here,
-// as soon as they are seen: the programs that a wrapper script starts, and ranks that dino could not reach first.
+// as soon as they are seen: a wrapper script's programs, and ranks that had to start unbound or were out of reach.
 // A share is the rank's own mask from then on, as a launcher's binding is. It is no pin, and is not given back.
 import { isDeepStrictEqual } from 'node:util';
 import type { Settings } from '../config/options.js';
@@ -9,7 +9,7 @@ import { keptByOptions } from '../config/placement.js';
 import type { Emit } from '../host/events.js';
 import type { Host, JobProcess, JobThread } from '../host/host.js';
 import type { Rank, StartedRank } from '../shares/rank.js';
-import { judgeRank, startMaskOf } from '../shares/verdict.js';
+import { judgeRank, startMaskOf, startsWide } from '../shares/verdict.js';
 import { toMask, type CpuMask } from '../topology/cpu-set.js';
 import { domainsIn, soleNodeOf, type Machine } from '../topology/machine.js';
 import { groupBy } from '../util/collections.js';
@@ -69,7 +69,7 @@ export class Ranks {
   }
 
   add({ pid, rank }: StartedRank): void {
-    const followed = this.follow(pid, rank);
+    const followed = this.follow(pid, rank, false);
     this.tell(pid, rank, 'before');
     this.reported.set(pid, { followed, at: this.host.now() });
     if (followed.awaitsProgram) this.expectPrograms();
@@ -142,7 +142,7 @@ export class Ranks {
     const startMask = wrapper?.startMask ?? toMask(rank.cpus);
     if (toMask(seen.rank.cpus) !== startMask) return wrapper;
     const keptBy = rank.keptBy ?? keptByOptions(this.settings, [process.name, ...seen.command]);
-    const followed = { ...this.follow(process.id, { ...rank, keptBy }), startMask, isLate: true };
+    const followed = { ...this.follow(process.id, { ...rank, keptBy }, true), startMask };
     // A script may start programs all week. One is news if the script has changed what its share depends on.
     if (!wrapper || !isDeepStrictEqual(wrapper.told, [rank.threads, keptBy]))
       this.tell(process.id, followed.rank, 'after');
@@ -151,18 +151,19 @@ export class Ranks {
     return followed;
   }
 
-  private follow(pid: number, rank: Rank): Followed {
+  private follow(pid: number, rank: Rank, isLate: boolean): Followed {
     const verdict = judgeRank(rank, this.host.machine().topology);
-    const isFree = !rank.boundBy && !rank.keptBy;
-    const mask = startMaskOf(rank, verdict);
+    const isFree = (!rank.boundBy || verdict.share !== undefined) && !rank.keptBy;
+    const mask = (isLate && verdict.share) || startMaskOf(rank, verdict);
+    const awaitsProgram = isFree && !isLate && startsWide(rank);
     return {
       pid,
       rank,
       mask,
       startMask: mask,
-      awaitsProgram: isFree && rank.isWrapper,
-      mayWiden: isFree && !rank.isWrapper && mask !== verdict.machine.mask,
-      isLate: false,
+      awaitsProgram,
+      mayWiden: isFree && !awaitsProgram && mask !== verdict.machine.mask,
+      isLate,
       told: [rank.threads, rank.keptBy],
     };
   }

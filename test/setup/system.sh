@@ -1,5 +1,5 @@
 #!/bin/sh
-# system.sh [bench|other-labs]: installs the Debian packages that the tests use, and those of the benchmarks or the other labs.
+# system.sh [bench|other-labs]: installs the packages that the tests use, and those of the benchmarks or the other labs.
 # Where it cannot, it names what is missing; the suites that need it then skip (or fail, under CI).
 set -eu
 
@@ -9,7 +9,7 @@ packages='gcc libc6-dev make bzip2 xz-utils cpio busybox-static qemu-system-x86 
   tcl lua5.3 lua-filesystem lua-json lua-posix lua-term chromium fonts-dejavu-core'
 # These hold the programs without the services that would start them.
 [ "${1-}" != bench ] || packages="$packages apache2-bin apache2-utils libapache2-mod-php8.2 php8.2-mysql
-  mariadb-server-core mariadb-client-core hwloc-nox lammps sqlite3"
+  mariadb-server-core mariadb-client-core hwloc-nox lammps gromacs sqlite3"
 [ "${1-}" != other-labs ] || packages="$packages qemu-system-arm gcc-aarch64-linux-gnu libc6-dev-arm64-cross"
 cache=${XDG_CACHE_HOME:-$HOME/.cache}/dino-lab
 
@@ -38,6 +38,15 @@ newest_kernel() {
   apt-cache search --names-only '^linux-image-6\.12\.[0-9]+[^-]*(-[0-9]+)?-amd64-unsigned$' | cut -d' ' -f1 | sort -V | tail -n 1
 }
 
+# from_conda NAME PACKAGE: for the launchers that Debian lacks. A prefix cannot be moved, so a mark shows that it is whole.
+from_conda() {
+  [ -e "$cache/$1/whole" ] && return
+  rm -rf "${cache:?}/$1"
+  micromamba create -qy -p "$cache/$1" --override-channels -c conda-forge "$2" >/dev/null 2>&1 && : >"$cache/$1/whole" ||
+    echo "Could not fetch $2 from conda-forge with micromamba, so its tests are skipped." >&2
+}
+
+{ from_conda openmpi5 openmpi=5 && from_conda intel-mpi impi_rt; } &
 missing=$(missing_packages)
 if [ -n "$missing" ] || [ ! -d "$cache/kernel" ] || [ ! -d "$cache/cluster" ] || [ ! -d "$cache/modules" ]; then
   as_root apt-get update -qq || true
@@ -57,6 +66,7 @@ To run them, unpack that package with: dpkg -x FILE.deb $cache/kernel" >&2
 # The two module systems cannot be installed side by side.
 [ -d "$cache/modules" ] || unpack modules lmod environment-modules 2>/dev/null ||
   echo "Could not fetch Debian's lmod and environment-modules, so the bundle's suite is skipped." >&2
+wait
 [ "${1-}" != bench ] || [ -d "$cache/numad" ] || unpack numad numad
 [ "${1-}" != other-labs ] || sh "$(dirname "$0")/other-labs.sh" ||
   echo "Could not fetch Debian's Linux 6.1 and its packages for arm64, so those labs are skipped." >&2

@@ -39,7 +39,7 @@ test.each([
 ])('threads that %s are not held, and the supervisor soon has its weight again', async (_, cpus) => {
   const { host } = team(cpus);
   supervise(host);
-  await host.advance(3);
+  await host.advance(6);
   expect([host.affinityCalls, host.isLight]).toEqual([0, false]);
 });
 
@@ -54,9 +54,9 @@ test('threads that spread later are held then', async () => {
 
 test('a job in which new threads keep coming is measured all the same', async () => {
   const host = new FakeHost();
-  const first = range(9).map(() => host.spawn({ misses: 30 }));
+  const first = range(7).map(() => host.spawn({ misses: 30 }));
   const { of } = supervise(host);
-  for (let turn = 0; turn < 8; turn++) {
+  for (let turn = 0; turn < 12; turn++) {
     const newcomer = host.spawn();
     await host.advance(0.6);
     host.kill(newcomer);

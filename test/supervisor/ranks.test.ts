@@ -80,6 +80,22 @@ test.each([
   expect(masksOf([script, program])).toEqual(['0-7', mask]);
 });
 
+test.each([
+  ['go to their nodes', [[4], [4]], ['0-3', '0-3', '4-7', '4-7']],
+  ['stay so on one node', [[4, 4]], ['0-7', '0-7', '0-7', '0-7']],
+])('ranks that the user starts unbound %s', async (_, shape, masks) => {
+  const { host, start } = hostOf(shape);
+  const { supervisor } = supervise(host);
+  const threads = range(4).map((localRank) => {
+    const rank = rankOf({ localRank, threads: 2, boundBy: '--bind-to' });
+    const thread = start(rank);
+    supervisor.addRank({ pid: thread.id, rank });
+    return thread;
+  });
+  await host.advance(0.05);
+  expect(masksOf(threads)).toEqual(masks);
+});
+
 describe('on one domain, a rank with more threads than its share has CPUs', () => {
   async function run(loads: number[], traits: Partial<Rank> = {}, settings = {}) {
     const { host, start } = hostOf([[8]]);

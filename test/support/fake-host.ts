@@ -152,9 +152,14 @@ export class FakeHost implements Host {
   affinity = (thread: FakeThread) => (this.alive.includes(thread) ? thread.mask : undefined);
   sleep = (seconds: number, signal?: AbortSignal) =>
     new Promise<void>((resolve) => {
-      const wake = () => (signal?.removeEventListener('abort', wake), resolve());
-      signal?.addEventListener('abort', wake);
-      this.timers.push({ at: this.time + seconds, wake });
+      const timer = {
+        at: this.time + seconds,
+        wake: () => (signal?.removeEventListener('abort', cut), resolve()),
+      };
+      // On a real machine too, some time passes.
+      const cut = () => void (timer.at = Math.min(timer.at, this.time + 0.001));
+      signal?.addEventListener('abort', cut);
+      this.timers.push(timer);
     });
 
   setAffinity(thread: FakeThread, mask: bigint) {
