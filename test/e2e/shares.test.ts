@@ -84,9 +84,9 @@ describe.skipIf(B === undefined || lacksWorkloads('shares', 'mpirun.mpich', 'num
     );
 
     test('a script can bind its program to any CPU, and one that it leaves free gets its share', () => {
-      const wrapper = `#!/bin/sh\n[ $PMI_RANK = 1 ] || exec numactl --physcpubind=${B} start 2\nexec start 2`;
-      const { ends, stderr } = run(`OMP_NUM_THREADS=1 ${form('mpirun.mpich -n 2')} ./wrapper`, { wrapper });
-      expect(ends).toEqual([0, 1].map((rank) => `rank ${rank} ends with 1 threads on ${B}`));
+      const wrapper = `#!/bin/sh\n[ $PMI_RANK = 1 ] || exec numactl --physcpubind=${B} start\nexec start 2`;
+      const { lines, stderr } = run(`OMP_NUM_THREADS=1 ${form('mpirun.mpich -n 2')} ./wrapper`, { wrapper });
+      expect(lines.slice(0, 2)).toEqual([`rank 0 on ${B}`, `rank 1 ends with 1 threads on ${B}`]);
       expect(stderr).toContain('only once it saw the program');
     });
   });
