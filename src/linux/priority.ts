@@ -10,11 +10,13 @@ const THREAD_NICENESS = 7;
 /** A thirtieth of a session's. Where the kernel shares the CPUs by session, all threads of a job weigh as much as one does. */
 const SESSION_NICENESS = 15;
 
-/** For all threads of this process. An ordinary user cannot undo it. */
-export function lowerOwnPriority(): void {
+let lowered: number | undefined;
+
+/** An ordinary user cannot undo it. */
+export function lowerOwnPriority(threads: readonly number[] = numberedEntries('/proc/self/task')): void {
   try {
-    for (const thread of numberedEntries('/proc/self/task'))
-      setPriority(thread, Math.min(19, getPriority(thread) + THREAD_NICENESS));
+    lowered ??= Math.min(19, getPriority() + THREAD_NICENESS);
+    for (const thread of threads) setPriority(thread, lowered);
   } catch (error) {
     tolerate("lower dino's priority", error);
   }
@@ -22,6 +24,8 @@ export function lowerOwnPriority(): void {
 
 /** For a process with a session of its own. Returns false if the kernel, which allows ten changes a second, wants it tried again. */
 export function setSessionLight(isLight: boolean): boolean {
+  // In a cgroup with the CPU controller, as under SLURM, only threads have weights. Those that move pages keep theirs.
+  if (isLight) lowerOwnPriority([process.pid]);
   try {
     writeFileSync('/proc/self/autogroup', String(isLight ? SESSION_NICENESS : 0), { flag: 'r+' });
   } catch (error) {

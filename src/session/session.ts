@@ -202,6 +202,6 @@ export class Session {
     this.supervisor.run().catch((error: unknown) => this.finish(error));
     // One that only watches holds no thread, and so must never push one aside.
     if ((settings.dryRun || policyUrl === undefined) && hasSeveralNodes())
-      void this.isUp.then(lowerOwnPriority);
+      void this.isUp.then(() => lowerOwnPriority());
   }
 }
