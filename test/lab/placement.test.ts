@@ -1,20 +1,24 @@
 // An ordinary user, perf events forbidden, the kernel's balancing off.
-import { describe, expect, test } from 'vitest';
+import { beforeAll, describe, expect, test } from 'vitest';
+import { workload } from '../support/project.js';
 import { lacks } from '../support/tools.js';
 import { labNeeds } from './image.js';
-import { holdsFrom, isSettled, isSpread, parseSamples } from './samples.js';
+import { holdsFrom, isSettled, isSpread, meanLocal, parseSamples, type ThreadsSample } from './samples.js';
 import { stepsForSuite } from './suite.js';
 
 const WITHIN = 20;
 // Each run ends once its state has lasted for five seconds.
 const SECONDS = 26;
 
-describe.skipIf(lacks('placement in the lab', ...labNeeds))('placement in the lab', () => {
+describe.skipIf(lacks('placement in the lab', ...labNeeds, 'mpicc.mpich'))('placement in the lab', () => {
+  beforeAll(() => void workload('team.mpich'));
   const output = stepsForSuite({
     packed: `dino run -- mix packed ${SECONDS} until-settled`,
     stranded: `dino run -- mix stranded ${SECONDS} until-settled`,
     good: 'goal=is_local until_decided -- mix good 120',
     bound: 'until_decided -- mix good 120 bound',
+    hybrid: `observe team.mpich 6 dino run -- mpirun.mpich -n 4 team.mpich 2 96 | grep -v '"process"'`,
+    firstTouch: `for run in 1 2 3; do dino run -q -- omp parallel 3 never-bound; echo; done`,
     plain: `dino run --policy di-plain -- mix packed ${SECONDS} until-spread`,
     migrate: `dino run --policy di-migrate -- mix packed ${SECONDS} until-settled`,
     dry: `
@@ -45,6 +49,22 @@ describe.skipIf(lacks('placement in the lab', ...labNeeds))('placement in the la
   test('a bound job that is well placed is not touched', () => {
     expect(samples('bound').at(-1), output.bound).toMatchObject({ threadMoves: 0, movedMiB: 0 });
     expect(output.bound).toContain('nothing was changed: the job was well placed');
+  });
+
+  test('unbound ranks of two threads are local from the start, and no page moves', () => {
+    const all = parseSamples<ThreadsSample>(output.hybrid);
+    expect(meanLocal(all), output.hybrid).toBeGreaterThanOrEqual(0.95);
+    expect(all.at(-1)).toMatchObject({ movedMiB: 0, threadMoves: 0 });
+  });
+
+  // Whether one is pushed aside before it is held is partly luck. The benchmark shows how often.
+  test('in one of three runs at least, threads never leave the nodes where they first touch their data', () => {
+    const runs = output.firstTouch
+      .trim()
+      .split('\n\n')
+      .map(parseSamples<ThreadsSample>);
+    const kept = runs.filter((run) => meanLocal(run) >= 0.95 && run.at(-1)!.threadMoves === 0);
+    expect(kept, output.firstTouch).not.toEqual([]);
   });
 
   test('di-plain separates the hungry and moves no memory', () => {

@@ -42,6 +42,12 @@ describe.skipIf(lacksCluster('SLURM in the lab'))('SLURM in the lab', () => {
       timeLimit: asUser(`
         is_over() { [ -z "$(squeue -h -p pair)" ]; }
         await is_over; scontrol show job 1 | grep -o 'JobState=[A-Z]*'; head -n 1 limited/dino-1.a.txt; nodejs`),
+      shares: asUser(`
+        salloc -Q -n 8 srun --whole -n 3 dino run -q -- start | sort | xargs
+        salloc -Q -n 8 dino run -q -- srun --whole -n 3 start | sort | xargs
+        DINO_POLICY=dino salloc -Q -n 8 srun --whole -n 3 sleep 600 2>/dev/null &
+        are_placed() { [ "$(for pid in $(pgrep -x sleep); do mask $pid; done | sort | xargs)" = '0-1 2-3 4-5' ]; }
+        await are_placed && echo placed; scancel $(squeue -h -p main -o %A); await queue_is_empty`),
       srunOnTwoHosts: asUser(`
         ${OWN_PROLOG}
         SLURM_TASK_PROLOG=$PWD/prolog salloc -Q -p pair -N 2 -n 8 dino run --record run.jsonl -- srun -n 4 --whole packed-rank 2 &
@@ -101,6 +107,9 @@ describe.skipIf(lacksCluster('SLURM in the lab'))('SLURM in the lab', () => {
     expect(output.mpirunRanks).toMatch(
       /^spread\ndino: host lab, [^]*4 devils[^]*pinned 2 threads.*\n(dino: .*\n)*status 0\n$/,
     ));
+
+  test("unbound tasks start in their shares in both forms, and under the site's hook they get them later", () =>
+    expect(output.shares).toBe(`${'rank 0 on 0-1 rank 1 on 2-3 rank 2 on 4-5\n'.repeat(2)}placed\n`));
 
   test('an MPI program initialises through pmi2', () => expect(output.pmi).toBe('ranks=2 sum=1\nstatus 0\n'));
 
