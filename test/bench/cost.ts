@@ -1,7 +1,8 @@
-// `npm run bench [-- PART...]`: what dino itself costs. It writes its tables into docs/evaluation.md, which has the method.
+// `npm run bench [-- PART...]`: what dino costs and saves on this machine. It writes its tables into the manual.
 import { execFileSync } from 'node:child_process';
 import { markdownTable, writeTable } from '../docs/figures.js';
 import { root } from '../support/project.js';
+import { bindings } from './cost/bindings.js';
 import { decision } from './cost/decision.js';
 import { sampling } from './cost/sampling.js';
 import { probes } from './cost/probes.js';
@@ -11,6 +12,7 @@ import { supervision } from './cost/supervision.js';
 import { week } from './cost/week.js';
 
 const PARTS = {
+  bindings,
   'start-up': startUp,
   supervision,
   decision,
@@ -32,5 +34,5 @@ execFileSync('make', ['-s', '-C', `${root}/test/workloads`]);
 for (const name of wanted) {
   const rows = await PARTS[name as keyof typeof PARTS]();
   if (process.env.ROWS) console.log(markdownTable(rows));
-  else await writeTable(name, rows, 'measured');
+  else await writeTable(name, rows, 'measured', name === 'bindings' ? 'README.md' : undefined);
 }

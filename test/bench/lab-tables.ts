@@ -6,20 +6,13 @@ import type { Figures, ScenarioName } from './scenarios.js';
 
 export type Results = Partial<Record<ContenderName, Partial<Record<ScenarioName, Figures[]>>>>;
 
-interface Contest {
+export interface Contest {
   scenarios: ScenarioName[];
   contenders: ContenderName[];
+  /** For every contender. */
+  seconds?: number;
+  write?(results: Results, runs: number): Promise<void>;
 }
-
-export const HEADLINE: Contest = {
-  scenarios: ['packed', 'stranded', 'good', 'omp-serial', 'table', 'hybrid', 'lammps', 'hpcc'],
-  contenders: ['linux', 'kernel', 'numad', 'interleave', 'dino', 'traffic', 'no-perf'],
-};
-
-export const ALONE: Contest = {
-  scenarios: ['packed', 'stranded', 'omp-serial', 'omp-random', 'omp-mixed', 'sparse'],
-  contenders: ['dino-alone'],
-};
 
 const TITLES: Record<keyof Figures, string> = {
   localPercent: 'Local, %',
@@ -52,34 +45,55 @@ export const byScenario = (results: Results, contender: ContenderName) => [
   ...Object.entries(results[contender]!).map(([name, runs]) => [name, ...KEYS.map((key) => cell(runs, key))]),
 ];
 
-function headline(results: Results, corner: string, cellOf: (runs: Figures[]) => string) {
-  const rows = HEADLINE.scenarios.map((scenario) => [
+function sideBySide(results: Results, corner: string, cellOf: (runs: Figures[]) => string) {
+  const columns = Object.entries(results);
+  const rows = (Object.keys(columns[0]![1]) as ScenarioName[]).map((scenario) => [
     scenario,
-    ...HEADLINE.contenders.map((contender) => cellOf(results[contender]![scenario]!)),
+    ...columns.map(([, column]) => cellOf(column[scenario]!)),
   ]);
   return [
-    [corner, ...HEADLINE.contenders.map((name) => CONTENDERS[name].title)],
+    [corner, ...columns.map(([name]) => CONTENDERS[name as ContenderName].title)],
     ...rows.filter((row) => row[1]),
   ];
 }
 
-export async function writeLabTables(results: Results, runs: number) {
-  const how = `measured in the emulated lab; ${runs > 2 ? 'median and range' : 'range'} of ${runs} runs`;
-  for (const key of KEYS)
+const caption = (runs: number, what = runs > 2 ? 'median and range' : 'range') =>
+  `measured in the emulated lab; ${runs > 1 ? `${what} of ${runs} runs` : 'one run'}`;
+
+async function writeRivals(results: Results, runs: number) {
+  for (const key of KEYS.filter((key) => key !== 'meanLocalPercent'))
     await writeTable(
       key,
-      headline(results, TITLES[key], (all) => cell(all, key)),
-      how,
+      sideBySide(results, TITLES[key], (all) => cell(all, key)),
+      caption(runs),
     );
-  await writeTable('alone', byScenario(results, 'dino-alone'), how);
   const brief = (all: Figures[]) =>
     (['localPercent', 'fullestPercent', 'movedMiB'] as const)
       .map((key) => show(median(all.map((run) => run[key]!))))
       .join('/');
-  await writeTable(
-    'headline',
-    headline(results, 'Job', brief),
-    `measured in the emulated lab; median of ${runs} runs`,
-    'README.md',
-  );
+  await writeTable('headline', sideBySide(results, 'Job', brief), caption(runs, 'median'), 'README.md');
 }
+
+function writeStart(results: Results, runs: number) {
+  const both = (all: Figures[]) => `${cell(all, 'meanLocalPercent')} / ${cell(all, 'movedMiB')}`;
+  return writeTable('start', sideBySide(results, 'Local, % / MiB moved', both), caption(runs));
+}
+
+export const CONTESTS = {
+  rivals: {
+    scenarios: ['packed', 'stranded', 'good', 'omp-serial', 'table', 'hybrid', 'lammps', 'hpcc'],
+    contenders: ['linux', 'kernel', 'numad', 'interleave', 'expert', 'dino', 'traffic', 'no-perf'],
+    write: writeRivals,
+  },
+  start: {
+    scenarios: ['mpich', 'mpich-inside', 'hybrid', 'omp-parallel', 'good', 'hpcc'],
+    contenders: ['linux', 'expert', 'dino', 'no-perf', 'no-balancing', 'neither'],
+    seconds: 12,
+    write: writeStart,
+  },
+  alone: {
+    scenarios: ['packed', 'stranded', 'omp-serial', 'omp-random', 'omp-mixed', 'sparse'],
+    contenders: ['dino-alone'],
+    write: (results, runs) => writeTable('alone', byScenario(results, 'dino-alone'), caption(runs)),
+  },
+} satisfies Record<string, Contest>;

@@ -5,8 +5,8 @@ import { markdownTable } from '../docs/figures.js';
 import { runSteps } from '../lab/steps.js';
 import { workload } from '../support/project.js';
 import { CONTENDERS, type Contender, type ContenderName } from './contenders.js';
-import { ALONE, byScenario, HEADLINE, writeLabTables, type Results } from './lab-tables.js';
-import { SCENARIOS, type Scenario, type ScenarioName } from './scenarios.js';
+import { byScenario, CONTESTS, type Contest, type Results } from './lab-tables.js';
+import { SCENARIOS, type Scenario } from './scenarios.js';
 
 const USUAL_SECONDS = 24;
 
@@ -17,7 +17,8 @@ function choose<Name extends string>(what: string, list: string | undefined, kno
   return list?.split(',') as Name[] | undefined;
 }
 
-async function contend(name: ContenderName, scenarios: ScenarioName[], runs: number) {
+async function contend(name: ContenderName, contest: Contest, runs: number) {
+  const { scenarios } = contest;
   const { prefix = '', seconds = USUAL_SECONDS, binds = false, ...options }: Contender = CONTENDERS[name];
   const rounds = [...Array(runs).keys()];
   const steps = [
@@ -25,7 +26,7 @@ async function contend(name: ContenderName, scenarios: ScenarioName[], runs: num
     ...rounds.flatMap((round) =>
       scenarios.map((scenario) => [
         `${scenario}.${round}`,
-        SCENARIOS[scenario].command({ prefix, seconds, binds }),
+        SCENARIOS[scenario].command({ prefix, seconds: contest.seconds ?? seconds, binds }),
       ]),
     ),
   ];
@@ -49,23 +50,31 @@ async function contend(name: ContenderName, scenarios: ScenarioName[], runs: num
 async function main() {
   const text = { type: 'string' } as const;
   const { values } = parseArgs({
-    options: { runs: { ...text, default: '2' }, scenarios: text, contenders: text },
+    options: { runs: { ...text, default: '2' }, contests: text, scenarios: text, contenders: text },
   });
   if (!/^[1-9]\d*$/.test(values.runs))
     throw new Error(`--runs is "${values.runs}", but must be a whole number above 0.`);
   const scenarios = choose('scenario', values.scenarios, SCENARIOS);
   const contenders = choose('contender', values.contenders, CONTENDERS);
-  const part = { scenarios: scenarios ?? HEADLINE.scenarios, contenders: contenders ?? HEADLINE.contenders };
-  const isWhole = !scenarios && !contenders;
+  const contests = (choose('contest', values.contests, CONTESTS) ?? Object.keys(CONTESTS)).map(
+    (name): Contest => CONTESTS[name as keyof typeof CONTESTS],
+  );
+  const first = contests[0]!;
+  const part = {
+    ...first,
+    scenarios: scenarios ?? first.scenarios,
+    contenders: contenders ?? first.contenders,
+  };
 
   ['team.openmpi', 'team.mpich'].forEach(workload);
-  const results: Results = {};
-  for (const contest of isWhole ? [HEADLINE, ALONE] : [part])
+  for (const contest of scenarios || contenders ? [{ ...part, write: undefined }] : contests) {
+    const results: Results = {};
     for (const contender of contest.contenders) {
-      results[contender] = await contend(contender, contest.scenarios, Number(values.runs));
+      results[contender] = await contend(contender, contest, Number(values.runs));
       console.log(markdownTable(byScenario(results, contender)));
     }
-  if (isWhole) await writeLabTables(results, Number(values.runs));
+    await contest.write?.(results, Number(values.runs));
+  }
 }
 
 await main().catch((error: Error) => {

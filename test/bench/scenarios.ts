@@ -117,9 +117,9 @@ export const SCENARIOS = {
   'omp-serial': omp('serial', 'until-settled'),
   table: omp('table'),
   'omp-parallel': omp('parallel', 'never-bound'),
-  hybrid: underMpi(mpich, 'team.mpich', '2 96'),
-  'hybrid-inside': underMpi(mpichAround, 'team.mpich', '2 96'),
-  'hybrid-none': underMpi(openMpi(4, '--bind-to none'), 'team.openmpi', '2 96'),
+  mpich: underMpi(mpich, 'team.mpich', '2 96'),
+  'mpich-inside': underMpi(mpichAround, 'team.mpich', '2 96'),
+  hybrid: underMpi(openMpi(4, '--bind-to none'), 'team.openmpi', '2 96'),
   lammps: underMpi(
     openMpi(8),
     'lmp',
