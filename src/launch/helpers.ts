@@ -1,7 +1,7 @@
 import { createPipe } from '../linux/process.js';
 import { HELPER_MARK } from '../linux/scopes/launched.js';
 import { EVERY_SIGNAL, sendSignal, SIGNALS } from '../linux/signals.js';
-import { spawnProcess } from '../linux/spawn.js';
+import { spawnApart } from '../linux/spawn.js';
 
 /** Small shell processes of the launcher's. They block every signal, and hold none of the job's descriptors. */
 export class Helpers {
@@ -12,15 +12,12 @@ export class Helpers {
   /** Returns undefined if the process limit has been reached. */
   start(script: string): number | undefined {
     try {
-      const pid = spawnProcess({
+      const pid = spawnApart({
         path: '/bin/sh',
         args: ['sh', '-c', script],
         environment: [HELPER_MARK],
         blocked: EVERY_SIGNAL,
-        redirect: [
-          [0, this.lifeline.readEnd],
-          [2, 1],
-        ],
+        redirect: [[0, this.lifeline.readEnd]],
       });
       this.running.add(pid);
       return pid;

@@ -88,13 +88,13 @@ class Launcher {
     // A fault from here on must not reach the caller, which would start the job a second time.
     try {
       this.job = { pid, startedAt, relay };
+      dropJobDescriptors(given);
       relay.attach(pid);
       if (isNuma) {
         sleepUntilSignal(STAND_BACK_MS);
         // A filter may kill a process for these calls.
         if (!hasSeccompFilter()) stepBack();
       }
-      dropJobDescriptors(given);
     } catch (error) {
       noteFault(error);
     }

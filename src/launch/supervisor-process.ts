@@ -1,8 +1,8 @@
-import { closeSync, openSync } from 'node:fs';
+import { closeSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { createLedger, restoreFromLedger } from '../linux/ledger.js';
-import { createPipe, openDescriptors, waitFor, waitUntil } from '../linux/process.js';
-import { spawnProcess, type SpawnRequest } from '../linux/spawn.js';
+import { createPipe, waitFor, waitUntil } from '../linux/process.js';
+import { spawnApart, type SpawnRequest } from '../linux/spawn.js';
 import { packageFile } from '../util/paths.js';
 import {
   CONFIG_VARIABLE,
@@ -39,31 +39,20 @@ function spawnSupervisor(
     ...process.execArgv.filter((arg) => arg !== '--'),
     fileURLToPath(packageFile('dist/supervisor.cjs')),
   ];
-  const nothing = openSync('/dev/null', 'r+');
-  // Node meddles with its standard descriptors, so the job's stderr goes on another.
-  const redirect = [[0, nothing], ...given, [DESCRIPTORS.messages, 2], [1, nothing], [2, nothing]] as const;
-  try {
-    return spawnProcess({
-      path: args[0]!,
-      args,
-      environment: [
-        ...variables,
-        ['UV_THREADPOOL_SIZE', MOVES_AT_ONCE],
-        [CONFIG_VARIABLE, JSON.stringify(config)],
-      ].map((entry) => entry.join('=')),
-      blocked: 0n,
-      redirect: [
-        ...redirect,
-        ...openDescriptors()
-          .filter((descriptor) => !redirect.some(([kept]) => kept === descriptor))
-          .map((descriptor) => [descriptor, 'closed'] as const),
-      ],
-      // Out of reach of the terminal and of signals to the job's group.
-      newSession: true,
-    });
-  } finally {
-    closeSync(nothing);
-  }
+  return spawnApart({
+    path: args[0]!,
+    args,
+    environment: [
+      ...variables,
+      ['UV_THREADPOOL_SIZE', MOVES_AT_ONCE],
+      [CONFIG_VARIABLE, JSON.stringify(config)],
+    ].map((entry) => entry.join('=')),
+    blocked: 0n,
+    // Node meddles with its standard descriptors, so the job's stderr goes on another.
+    redirect: [...given, [DESCRIPTORS.messages, 2]],
+    // Out of reach of the terminal and of signals to the job's group.
+    newSession: true,
+  });
 }
 
 /** The supervisor is a process of its own, so that no crash or hang in it can reach the job or its exit status. */

@@ -1,4 +1,6 @@
+import { closeSync, openSync } from 'node:fs';
 import { addressOf, call, SystemError } from './ffi.js';
+import { openDescriptors } from './process.js';
 import { EVERY_SIGNAL, type SignalSet } from './signals.js';
 
 export interface SpawnRequest {
@@ -75,4 +77,19 @@ export function spawnProcess(request: SpawnRequest): number {
   call('posix_spawn_file_actions_destroy', actions);
   if (errno !== 0) throw new SystemError('exec', errno);
   return pid[0]!;
+}
+
+/** The child gets no descriptor but those of `redirect`, and /dev/null for the rest of the standard three. */
+export function spawnApart({ redirect = [], ...request }: SpawnRequest): number {
+  const nothing = openSync('/dev/null', 'r+');
+  try {
+    const others = openDescriptors()
+      .filter((descriptor) => !redirect.some(([given]) => given === descriptor))
+      .map((descriptor) => [descriptor, descriptor <= 2 ? nothing : 'closed'] as const)
+      // `nothing` is closed only after it has been copied.
+      .sort(([a], [b]) => a - b);
+    return spawnProcess({ ...request, redirect: [...redirect, ...others] });
+  } finally {
+    closeSync(nothing);
+  }
 }
