@@ -55,3 +55,13 @@ until_decided() {
   wait $!
   cat samples
 }
+
+# until_planned FLAG...: a dry run of `mix packed`, until it would have moved the memory of two processes.
+until_planned() {
+  dino run --dry-run "$@" -- mix packed 180 >samples 2>words &
+  has_planned() { [[ $(<words) == *'would move 160 MiB'*'would move 160 MiB'* ]]; }
+  await has_planned && await_more_lines samples 4
+  kill $!
+  wait $!
+  cat samples words
+}

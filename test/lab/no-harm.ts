@@ -37,41 +37,41 @@ const WITH_SAMPLES = {
 
 const missing = lacks('no harm in the lab', ...labNeeds, 'numactl', 'mpirun.openmpi');
 
-export const noHarm = (...settings: [perf: boolean, balancing: boolean][]) =>
-  describe.skipIf(missing).each(settings)(
-    "with perf events: %s, and the kernel's balancing: %s",
-    (perf, balancing) => {
-      const JOBS = perf ? WITH_SAMPLES : WITHOUT_SAMPLES;
-      beforeAll(() => void workload('team.openmpi'));
-      const output = stepsForSuite(
-        {
-          ...Object.fromEntries(
-            Object.values(JOBS).map(([job, reason], index) => [
-              `job${index}`,
-              `reason=${reason} goal=is_local until_decided -- ${job}`,
-            ]),
-          ),
-          packed: 'dino run -- mix packed 120 bound until-settled',
-        } as Record<string, string>,
-        { perf, balancing, timeoutSeconds: 1000 },
-      );
+type JobName = keyof typeof WITHOUT_SAMPLES;
 
-      test.each(Object.keys(JOBS) as (keyof typeof JOBS)[])(
-        '%s ends local, and the summary says why',
-        (name) => {
-          const text = output[`job${Object.keys(JOBS).indexOf(name)}`]!;
-          expect(text).not.toContain('timed out');
-          expect(parseSamples<ThreadsSample>(text).slice(-4).map(isLocal), text).toEqual([
-            true,
-            true,
-            true,
-            true,
-          ]);
-          expect(text).toMatch(JOBS[name][2]);
-        },
-      );
+/** With samples these take three minutes. */
+export const SLOW_JOBS: JobName[] = ['a shared mapping', 'too large to probe', 'hybrid under mpirun'];
+export const ALL_JOBS = Object.keys(WITHOUT_SAMPLES) as JobName[];
 
-      test('bound ranks that start packed are separated', () =>
-        expect(parseSamples(output.packed!).at(-1), output.packed).toSatisfy(isSettled));
-    },
-  );
+export const noHarm = ({ perf, balancing }: { perf: boolean; balancing: boolean }, names = ALL_JOBS) =>
+  describe.skipIf(missing)(`with perf events: ${perf}, and the kernel's balancing: ${balancing}`, () => {
+    const JOBS = perf ? WITH_SAMPLES : WITHOUT_SAMPLES;
+    beforeAll(() => void workload('team.openmpi'));
+    const output = stepsForSuite(
+      {
+        ...Object.fromEntries(
+          names.map((name, index) => [
+            `job${index}`,
+            `reason=${JOBS[name][1]} goal=is_local until_decided -- ${JOBS[name][0]}`,
+          ]),
+        ),
+        packed: 'dino run -- mix packed 120 bound until-settled',
+      } as Record<string, string>,
+      { perf, balancing, timeoutSeconds: 1000 },
+    );
+
+    test.each(names)('%s ends local, and the summary says why', (name) => {
+      const text = output[`job${names.indexOf(name)}`]!;
+      expect(text).not.toContain('timed out');
+      expect(parseSamples<ThreadsSample>(text).slice(-4).map(isLocal), text).toEqual([
+        true,
+        true,
+        true,
+        true,
+      ]);
+      expect(text).toMatch(JOBS[name][2]);
+    });
+
+    test('bound ranks that start packed are separated', () =>
+      expect(parseSamples(output.packed!).at(-1), output.packed).toSatisfy(isSettled));
+  });

@@ -1,9 +1,9 @@
-// An ordinary user, perf events forbidden, the kernel's balancing off.
+// An ordinary user, perf events forbidden, the kernel's balancing off. extra/placement.test.ts has the baselines.
 import { beforeAll, describe, expect, test } from 'vitest';
 import { workload } from '../support/project.js';
 import { lacks } from '../support/tools.js';
 import { labNeeds } from './image.js';
-import { holdsFrom, isSettled, isSpread, meanLocal, parseSamples, type ThreadsSample } from './samples.js';
+import { holdsFrom, isSettled, meanLocal, parseSamples, type ThreadsSample } from './samples.js';
 import { stepsForSuite } from './suite.js';
 
 const WITHIN = 20;
@@ -19,13 +19,8 @@ describe.skipIf(lacks('placement in the lab', ...labNeeds, 'mpicc.mpich'))('plac
     bound: 'until_decided -- mix good 120 bound',
     hybrid: `observe team.mpich 6 dino run -- mpirun.mpich -n 4 team.mpich 2 96 | grep -v '"process"'`,
     firstTouch: `for run in 1 2 3; do dino run -q -- omp parallel 3 never-bound; echo; done`,
-    plain: `dino run --policy di-plain -- mix packed ${SECONDS} until-spread`,
-    migrate: `dino run --policy di-migrate -- mix packed ${SECONDS} until-settled`,
-    dry: `
-      dino run --dry-run -- mix packed 180 >samples 2>words &
-      has_planned() { [[ $(<words) == *'would move 160 MiB'*'would move 160 MiB'* ]]; }
-      await has_planned; await_more_lines samples 4
-      kill $!; wait; cat samples words`,
+    // At full weight the supervisor measures all threads at once, and so makes one plan.
+    dry: 'until_planned --placement launcher',
   });
   const samples = (step: keyof typeof output) => parseSamples(output[step]);
 
@@ -65,15 +60,6 @@ describe.skipIf(lacks('placement in the lab', ...labNeeds, 'mpicc.mpich'))('plac
       .map(parseSamples<ThreadsSample>);
     const kept = runs.filter((run) => meanLocal(run) >= 0.95 && run.at(-1)!.threadMoves === 0);
     expect(kept, output.firstTouch).not.toEqual([]);
-  });
-
-  test('di-plain separates the hungry and moves no memory', () => {
-    expect(holdsFrom(samples('plain'), isSpread), output.plain).toBeLessThanOrEqual(WITHIN);
-    expect(samples('plain').at(-1)!.movedMiB).toBe(0);
-  });
-
-  test('di-migrate separates the hungry and their memory follows', () => {
-    expect(holdsFrom(samples('migrate'), isSettled), output.migrate).toBeLessThanOrEqual(WITHIN);
   });
 
   test('the summary names the source, and never gives the estimate as a miss rate', () => {

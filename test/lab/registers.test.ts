@@ -1,4 +1,5 @@
 // An ordinary user with perf events and no PMU. Page-table isolation is off, and the workloads do nothing to help.
+// extra/registers.test.ts has the jobs in small pages, which take long to move.
 import { describe, expect, test } from 'vitest';
 import { lacks } from '../support/tools.js';
 import { labNeeds } from './image.js';
@@ -10,9 +11,7 @@ describe.skipIf(lacks('register samples in the lab', ...labNeeds))('register sam
   const output = stepsForSuite(
     {
       serial: 'dino run -- omp serial 120 until-settled',
-      random: 'dino run -- omp serial 120 random until-settled',
       mixed: 'dino run -- omp mixed 120 until-settled',
-      sparse: 'dino run -- mix packed 180 sparse until-settled',
       stranded: 'dino run -- mix stranded 120 until-settled',
       table: `dino run --policy traffic -- omp table 120 >samples &
         is_spread() { has_lines samples 1 && ! [[ \${MAPFILE[-1]} =~ [[,](1[.]|0[.][4-9]) ]]; }
@@ -22,15 +21,12 @@ describe.skipIf(lacks('register samples in the lab', ...labNeeds))('register sam
   );
   const last = (step: keyof typeof output) => parseSamples<ThreadsSample>(output[step]).at(-1)!;
 
-  test.each(['serial', 'random'] as const)(
-    'an array that one thread initialised goes to those that use it (%s)',
-    (step) => {
-      expect(last(step), output[step]).toSatisfy(isLocal);
-      expect(output[step]).toMatch(
-        /estimate from register samples[^]*8 devils \(omp x8\): \d+.*% of the time/,
-      );
-    },
-  );
+  test('an array that one thread initialised goes to those that use it', () => {
+    expect(last('serial'), output.serial).toSatisfy(isLocal);
+    expect(output.serial).toMatch(
+      /estimate from register samples[^]*8 devils \(omp x8\): \d+.*% of the time/,
+    );
+  });
 
   test("a process's hungry threads are told from its quiet ones, and spread with their pages", () => {
     expect(last('mixed'), output.mixed).toSatisfy(isLocal);
@@ -46,12 +42,9 @@ describe.skipIf(lacks('register samples in the lab', ...labNeeds))('register sam
     expect(output.table).toMatch(/that 8 threads of omp share were interleaved over nodes 0-3/);
   });
 
-  test.each([
-    ['sparse', 1.3 * 640],
-    ['stranded', 480],
-  ] as const)('%s settles, moving at most %i MiB', (step, limit) => {
-    const sample = parseSamples(output[step]).at(-1)!;
-    expect(sample, output[step]).toSatisfy(isSettled);
-    expect(sample.movedMiB).toBeLessThanOrEqual(limit + 1);
+  test('stranded settles, moving at most 480 MiB', () => {
+    const sample = parseSamples(output.stranded).at(-1)!;
+    expect(sample, output.stranded).toSatisfy(isSettled);
+    expect(sample.movedMiB).toBeLessThanOrEqual(480 + 1);
   });
 });

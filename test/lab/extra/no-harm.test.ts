@@ -1,3 +1,5 @@
-import { noHarm } from '../no-harm.js';
+import { noHarm, SLOW_JOBS } from '../no-harm.js';
 
-noHarm([false, false], [true, true]);
+noHarm({ perf: false, balancing: false });
+noHarm({ perf: true, balancing: true });
+noHarm({ perf: true, balancing: false }, SLOW_JOBS);
