@@ -73,14 +73,15 @@ explain() {
 
 # Whether __dino_node works. If not, __dino_report says why.
 try_node() {
-  # The Node that dino was installed with is new enough, and a rehearsal shows all else that this would.
-  if [ "${1-}" != run ] || [ "$__dino_node" != "$__dino_root/dist/node" ]; then
+  # The Node that dino was installed with is new enough. A rehearsal shows all else that this would, and __place may fail.
+  case ${1-}:$__dino_node in run:"$__dino_root/dist/node" | __place:"$__dino_root/dist/node") ;; *)
     __dino_report=$(ask_version 2>&1) || { explain $? && return 1; }
     case $__dino_report in
       v20.19.* | v20.[2-9][0-9].* | v2[1-9].* | v[3-9][0-9].*) ;;
       *) __dino_report="is ${__dino_report%%"$__dino_newline"*}, and dino needs 20.19 or later." && return 1 ;;
     esac
-  fi
+    ;;
+  esac
   [ "${1-}" = run ] || return 0
   __dino_report=$(rehearse "$@" 2>&1)
   set -- $?
