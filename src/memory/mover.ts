@@ -14,7 +14,7 @@ import { dueRegions, type Destination } from './due-regions.js';
 import { moveRegion, type MoveTools } from './move-region.js';
 import type { ProcessMemory } from './process-memory.js';
 import { RateLimit } from './rate-limit.js';
-import type { Region } from './region.js';
+import { NEGLIGIBLE_BYTES, type Region } from './region.js';
 import { drainSamples, type Access } from './sample-feed.js';
 import type { MemoryScanner } from './scanner.js';
 import { Stripes, type PlacedData } from './stripes.js';
@@ -109,6 +109,19 @@ export class PageMover {
       this.emit({ type: 'note', text: 'some threads had no address samples; raise ulimit -l and ulimit -n' });
     if (nodeOfThread.size > 0 && !this.isDraining) void this.keepDraining();
     return changed;
+  }
+
+  /** For a program that has just started, and was sent to another node before anything was known of its use of memory. */
+  async bring(process: JobProcess, node: number, { movableNodes: sources }: Machine): Promise<void> {
+    const memory = this.scanner.memoryOf(process);
+    if (this.host.memory.blocked || !sources.has(node)) return;
+    await this.scanner.refresh(process);
+    const isStillWanted = (): boolean => !this.signal.aborted && memory.gpuNodes.length === 0;
+    for (const region of memory.regions) {
+      if (!region.mayMove || region.bytesAwayFrom(node) < NEGLIGIBLE_BYTES) continue;
+      const move = { region, ranges: [region.mapping], node, sources, isStillWanted };
+      await moveRegion(memory, { ...move, reason: 'hot mappings' }, this.tools);
+    }
   }
 
   isWatching(thread: JobThread): boolean {

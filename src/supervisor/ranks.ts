@@ -8,6 +8,7 @@ import type { Settings } from '../config/options.js';
 import { keptByOptions } from '../config/placement.js';
 import type { Emit } from '../host/events.js';
 import type { Host, JobProcess, JobThread } from '../host/host.js';
+import type { PageMover } from '../memory/mover.js';
 import type { Rank, StartedRank } from '../shares/rank.js';
 import { judgeRank, startMaskOf, startsWide } from '../shares/verdict.js';
 import { toMask, type CpuMask } from '../topology/cpu-set.js';
@@ -23,7 +24,7 @@ const GLANCES = { everySeconds: 0.02, forSeconds: 5, mostShareOfCore: 0.2 };
 const RETRY_SECONDS = 2;
 /** A report is dropped if its process has not been seen by then. */
 const REPORT_SECONDS = 60;
-/** A program that has touched more is not taken from its node, because the pages may not be able to follow. */
+/** A program that has touched more is not taken from its node, because so many pages may not be able to follow. */
 const MOST_TOUCHED_BYTES = 256 * MIB;
 
 interface Followed extends RankMask {
@@ -50,6 +51,7 @@ export class Ranks {
     private readonly host: Host,
     private readonly settings: Settings,
     private readonly pins: Pins,
+    private readonly mover: PageMover,
     private readonly emit: Emit,
     private readonly signal: AbortSignal,
   ) {
@@ -184,5 +186,7 @@ export class Ranks {
     const leavesNode = !domainsIn(machine, mask).some(({ memoryNode }) => memoryNode === node);
     if (leavesNode && (host.memory.residentBytes(process) ?? 0) > MOST_TOUCHED_BYTES) return;
     for (const thread of unplaced) pins.setOwnMask(thread, mask);
+    const target = soleNodeOf(domainsIn(machine, mask));
+    if (leavesNode && target !== undefined) void this.mover.bring(process, target, machine);
   }
 }

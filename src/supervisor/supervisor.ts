@@ -108,7 +108,7 @@ export class Supervisor {
     );
     this.otherLoad = new OtherLoad(host, this.machine, settings.pin);
     this.pins = new Pins(host, emit, settings.dryRun);
-    this.ranks = new Ranks(host, settings, this.pins, emit, this.stopping.signal);
+    this.ranks = new Ranks(host, settings, this.pins, this.mover, emit, this.stopping.signal);
     this.evenHold = new EvenHold(host, this.pins, emit);
     this.placer = new Placer(host, settings, this.pins, this.scanner, emit);
     // Before the job has filled the CPUs.

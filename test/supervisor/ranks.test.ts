@@ -2,7 +2,7 @@ import { describe, expect, test } from 'vitest';
 import type { Rank } from '../../src/shares/rank.js';
 import { fromMask, toMask } from '../../src/topology/cpu-set.js';
 import { FakeHost, supervise, type FakeThread } from '../support/fake-host.js';
-import { mapping } from '../support/fake-memory.js';
+import { mapping, mebibytesOn } from '../support/fake-memory.js';
 import { machineOf, range } from '../support/machines.js';
 import { listOf, rankOf } from '../support/ranks.js';
 
@@ -40,6 +40,14 @@ describe('ranks that dino could not reach first', () => {
     supervisor.stop();
     expect(masksOf(threads)).toEqual(['0-1', '2-3', '4-5', '6-7']);
     expect(summary()).toMatch(/gave each rank 2 CPUs, but only once it saw the program/);
+  });
+
+  test('take along what they have touched, though they are never busy or measured', async () => {
+    const { host, start } = hostOf();
+    const areas = unbound.map((rank) => start(rank, { mappings: [mapping(32, 0)] }).process.mappings[0]!);
+    supervise(host);
+    await host.advance(1);
+    expect(areas.map(mebibytesOn)).toEqual([32, 32, 32, 32]);
   });
 
   test('are not taken from much memory that they have touched', async () => {
