@@ -8,7 +8,22 @@
 //   group     threads of one class swap places to bring a process together
 //
 // The steps run over the nodes and then inside each node. All are linear in the number of threads.
-import { CLASSES, spread, type Divide, type Plugin, type Thread, type ThreadClass } from 'dino-numa';
+//
+// The paper has only threads that are free to go anywhere with all their memory, on a machine of their own. Any other
+// job goes to the shared search, with a hunger for each class. Once threads are placed, a new layout too must gain by
+// the search's cost, so neither undoes the work of the other.
+import {
+  CLASSES,
+  gainOf,
+  Search,
+  spread,
+  type Appetite,
+  type Divide,
+  type Plugin,
+  type Snapshot,
+  type Thread,
+  type ThreadClass,
+} from 'dino-numa';
 import { toCandidates } from './candidates.js';
 import { classify } from './classify.js';
 import { groupProcesses } from './group.js';
@@ -16,7 +31,13 @@ import { layOut } from './layout.js';
 import { matchMixes } from './match.js';
 import { fill, keep } from './slots.js';
 
-const REASONS = { 'super-devil': 'super-devil slot', devil: 'devil slot', turtle: 'turtle slot' };
+/** A class is taken to last. So the price of a move chooses who moves, and seldom whether. */
+const HORIZON_SECONDS = 600;
+const APPETITES: Record<ThreadClass, Appetite> = {
+  'super-devil': { hunger: 1, horizonSeconds: HORIZON_SECONDS, reason: 'super-devil slot' },
+  devil: { hunger: 0.7, horizonSeconds: HORIZON_SECONDS, reason: 'devil slot' },
+  turtle: { hunger: 0, horizonSeconds: HORIZON_SECONDS, reason: 'turtle slot' },
+};
 
 const divideBy =
   (classes: ReadonlyMap<number, ThreadClass>): Divide =>
@@ -35,19 +56,40 @@ const divideBy =
     return slots.map((bin) => bin.map((slot) => slot.thread!));
   };
 
+function isPapersCase({ threads, domains, sharedData = [] }: Snapshot): boolean {
+  const isFree = ({ allowedDomains, fixedByNode }: Thread): boolean => !allowedDomains && !fixedByNode;
+  const hasWandered = ({ placed, home, domain }: Thread): boolean =>
+    !placed && home !== null && home !== domains[domain]!.node;
+  return (
+    domains.every(({ otherLoad }) => otherLoad === 0) &&
+    threads.every(isFree) &&
+    !(threads.some(({ placed }) => placed) && threads.some(hasWandered)) &&
+    sharedData.length === 0
+  );
+}
+
 export default {
   apiVersion: 1,
   name: 'dino',
   create() {
+    const search = new Search();
     let classes = new Map<number, ThreadClass>();
+    const appetiteOf = ({ id }: Pick<Thread, 'id'>): Appetite => APPETITES[classes.get(id)!];
     return {
       decide(snapshot) {
         classes = classify(snapshot, classes);
-        const isHungry = ({ id }: Thread): boolean => classes.get(id) !== 'turtle';
-        const placements = spread(snapshot, divideBy(classes), isHungry).map(({ thread, domain }) => ({
+        if (!isPapersCase(snapshot)) return search.plan(snapshot, appetiteOf);
+
+        const layout = spread(snapshot, divideBy(classes), (thread) => appetiteOf(thread).hunger > 0);
+        const isFirst = !snapshot.threads.some(({ placed }) => placed);
+        const chosen =
+          isFirst || gainOf(layout, snapshot, appetiteOf) >= 0
+            ? layout
+            : snapshot.threads.map(({ id, domain }) => ({ thread: id, domain }));
+        const placements = chosen.map(({ thread, domain }) => ({
           thread,
           domain,
-          reason: REASONS[classes.get(thread)!],
+          reason: appetiteOf({ id: thread }).reason,
         }));
         return { placements, moveMemory: true };
       },

@@ -1,5 +1,4 @@
 import type { Snapshot, Thread } from 'dino-numa';
-import { total } from './cost.js';
 
 export interface Behaviour {
   /** The mean since it began. */
@@ -47,10 +46,12 @@ export class Behaviours {
   }
 }
 
+const meanOf = (values: readonly number[]): number => values.reduce((a, b) => a + b) / values.length;
+
 function begin(hungers: readonly number[], leastVariance: number, { seconds }: Snapshot): Behaviour {
   const readings = hungers.length;
-  const hunger = total(hungers, Number) / readings;
-  const variance = Math.max(leastVariance, total(hungers, (one) => (one - hunger) ** 2) / readings);
+  const hunger = meanOf(hungers);
+  const variance = Math.max(leastVariance, meanOf(hungers.map((one) => (one - hunger) ** 2)));
   // A reading stands for a second, or for more.
   return { hunger, readings, since: seconds - readings, variance, doubt: Math.sqrt(variance) };
 }
@@ -70,7 +71,7 @@ function follow(known: Behaviour | undefined, thread: Thread, snapshot: Snapshot
   known.readings = Math.min(known.readings + 1, MEMORY_READINGS);
   known.hunger += deviation / known.readings;
   known.variance += (deviation ** 2 - known.variance) / MEMORY_READINGS;
-  // Readings that follow each other are much alike, so it takes a class window's votes to make one witness.
+  // Readings are autocorrelated: count `votes` readings as one sample.
   known.doubt = Math.sqrt(known.variance * Math.min(1, votes / known.readings));
   return known;
 }

@@ -83,6 +83,10 @@ export interface Host {
   allowedCpus(process: JobProcess): CpuMask | undefined;
   /** By CPU, the seconds that anyone has kept it busy, from any origin. */
   busySeconds(): ReadonlyMap<number, number>;
+  /** Since the last call, the share of the time that the CPUs had work in which a hypervisor did not run them. */
+  stolenShare?(): number;
+  /** Those between which the kernel moves no thread by itself. */
+  isolatedCpus?(): CpuMask;
   /** The CPU time that dino itself has used. */
   ownSeconds(): number;
   lastCpu(thread: JobThread): number | undefined;

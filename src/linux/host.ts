@@ -2,12 +2,13 @@ import { setTimeout } from 'node:timers/promises';
 import type { Settings } from '../config/options.js';
 import { codeOf, tolerate } from '../util/errors.js';
 import type { Failure, Host, JobProcess } from '../host/host.js';
-import type { CpuMask } from '../topology/cpu-set.js';
+import { parseList, toMask, type CpuMask } from '../topology/cpu-set.js';
 import type { Machine } from '../topology/machine.js';
 import { confineSelf, getAffinity, setAffinity } from './affinity.js';
 import { watchMachine } from './allocation.js';
 import { hasDefaultPolicy, isBalancingOn } from './balancing.js';
-import { parseBusySeconds } from './cpu-times.js';
+import { parseBusySeconds, StolenTime } from './cpu-times.js';
+import { readText } from './files.js';
 import { JobTree } from './job-tree.js';
 import { LinuxMemory } from './memory.js';
 import { chooseSampler } from './perf/choose-sampler.js';
@@ -56,6 +57,7 @@ export class LinuxHost implements Host {
   private readonly useless: string[] = [];
   private readonly tree: JobTree;
   private readonly cpuTimes = new ProcFile('/proc/stat');
+  private readonly stolenTime = new StolenTime();
 
   constructor(
     scope: Scope,
@@ -123,6 +125,16 @@ export class LinuxHost implements Host {
 
   busySeconds(): Map<number, number> {
     return parseBusySeconds(this.cpuTimes.read() ?? '', this.now());
+  }
+
+  stolenShare(): number {
+    return this.stolenTime.shareIn(this.cpuTimes.read() ?? '');
+  }
+
+  /** By `isolcpus`, and by a cpuset partition. */
+  isolatedCpus(): CpuMask {
+    const files = ['/sys/devices/system/cpu/isolated', '/sys/fs/cgroup/cpuset.cpus.isolated'];
+    return toMask(files.flatMap((path) => parseList(readText(path)?.trim() ?? '') ?? []));
   }
 
   ownSeconds(): number {

@@ -37,6 +37,9 @@ export interface Effect {
 export class HotMemory {
   readonly bytesByNode = new Map<number, number>();
   readonly bytes: number;
+  /** The part that cannot move. */
+  readonly fixedBytesByNode = new Map<number, number>();
+  readonly fixedBytes: number;
   readonly negligibleBytes: number;
   /** A smaller gain is not worth a move, or may be none. */
   readonly leastGainBytes: number;
@@ -44,10 +47,13 @@ export class HotMemory {
   private readonly moves = new Map<number, number>();
 
   constructor(private readonly parts: readonly Part[]) {
-    for (const { hotBytes, bytesByNode } of parts) {
+    for (const { hotBytes, bytesByNode, fixed } of parts) {
       const total = sum(bytesByNode.values(), Number);
       for (const [node, bytes] of bytesByNode) addTo(this.bytesByNode, node, (hotBytes * bytes) / total || 0);
+      for (const [node, bytes] of fixed?.bytesByNode ?? [])
+        addTo(this.fixedBytesByNode, node, (hotBytes * bytes) / total || 0);
     }
+    this.fixedBytes = sum(this.fixedBytesByNode.values(), Number);
     this.bytes = sum(this.bytesByNode.values(), Number);
     this.negligibleBytes = negligibleOf(this.bytes);
     const sampledBytes = sum(parts, ({ isSampled, hotBytes }) => (isSampled ? hotBytes : 0));

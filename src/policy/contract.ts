@@ -79,6 +79,8 @@ export interface Domain {
   readonly cores: number;
   /** Busy threads here that are not in the snapshot: the job's own, and the lasting load of other jobs. */
   readonly otherLoad: number;
+  /** The part of `otherLoad` that is the job's own threads without a reading. */
+  readonly unmeasuredLoad?: number;
   /** Its cores' share of the last-level cache. */
   readonly cacheBytes?: number;
 }
@@ -106,6 +108,10 @@ export interface Thread {
   readonly gatherDomains?: readonly number[];
   /** The share of its accesses to memory that each node serves, if that is known. */
   readonly trafficByNode?: ByNode;
+  /** The share of the hot memory that it may be using that lies on each node, if that is known. */
+  readonly hotByNode?: ByNode;
+  /** The part of those shares that will not follow it, if there is any. */
+  readonly fixedByNode?: ByNode;
   /** What would move with it to a node that has none of its memory, if that is known. */
   readonly movableBytes?: number;
   /** Those that its process has open. */

@@ -1,12 +1,15 @@
 import type { JobProcess, JobThread } from '../host/host.js';
 import type { CpuMask } from '../topology/cpu-set.js';
-import { Place } from './place.js';
+import { getOrAdd, groupBy, sum } from '../util/collections.js';
+import { Assignment } from './assignment.js';
 
 // Shares of an interval spent running or waiting for a CPU. The gap between them, and the patience,
 // keep a thread in its place through a checkpoint or a barrier.
 const BUSY_FROM = 0.5;
 const IDLE_BELOW = 0.1;
 const IDLE_INTERVALS = 5;
+/** A process whose threads wait for so many CPUs in all is crowded. */
+const CROWDED_FROM_CPUS = 0.5;
 
 /** A thread's present stretch of being busy. */
 export interface BusyPeriod {
@@ -34,7 +37,7 @@ export interface BusyPeriod {
   cpu: number | undefined;
   /** The mask that it would have without dino. */
   ownMask: CpuMask | undefined;
-  place: Place;
+  assignment: Assignment;
 }
 
 interface Sighting {
@@ -43,84 +46,118 @@ interface Sighting {
   at: number;
 }
 
+/** A thread's last interval. */
+interface Activity {
+  readonly thread: JobThread;
+  readonly runSecondsBefore: number;
+  readonly demand: number;
+  readonly run: number;
+}
+
 export interface ThreadChanges {
   readonly born: JobThread[];
   readonly died: JobThread[];
 }
 
+/**
+ * Threads that take turns on too few CPUs also sleep at barriers, until the others have had their turn. So in a crowded
+ * process, a thread that runs this much is as busy as one can be.
+ */
+function fullRunOf(siblings: readonly Activity[]): number {
+  const isCrowded =
+    siblings.length > 1 && sum(siblings, ({ demand, run }) => demand - run) >= CROWDED_FROM_CPUS;
+  return isCrowded ? sum(siblings, ({ run }) => run ** 2) / sum(siblings, ({ run }) => run) || 1 : 1;
+}
+
 /** Which of the job's threads are busy. */
 export class BusyThreads {
   readonly busy = new Map<JobThread, BusyPeriod>();
+  /** Those that were placed and are not busy now. */
+  readonly paused = new Map<JobThread, BusyPeriod>();
   /** The CPUs that all threads together, busy or not, used in the last interval. */
   cpusUsed = 0;
   private readonly seen = new Map<JobThread, Sighting>();
+  /** Those of placed threads that have ended, for the next that their process starts. */
+  private vacancies = new WeakMap<JobProcess, Assignment[]>();
 
-  update(threads: readonly JobThread[], now: number): ThreadChanges {
+  /** `stolenShare` is the part of the CPUs' time since the last call that a hypervisor took, which no thread is charged for. */
+  update(threads: readonly JobThread[], now: number, stolenShare = 0): ThreadChanges {
     const changes: ThreadChanges = { born: [], died: [] };
-    this.cpusUsed = 0;
+    const activities: Activity[] = [];
     for (const thread of threads) {
+      const { demandSeconds, runSeconds } = thread;
       const last = this.seen.get(thread);
-      if (!last) {
-        this.seen.set(thread, {
-          demandSeconds: thread.demandSeconds,
-          runSeconds: thread.runSeconds,
-          at: now,
-        });
-        changes.born.push(thread);
-        continue;
+      this.seen.set(thread, { demandSeconds, runSeconds, at: now });
+      if (!last) changes.born.push(thread);
+      else {
+        const demand = (demandSeconds - last.demandSeconds) / (now - last.at);
+        const run = (runSeconds - last.runSeconds) / (now - last.at);
+        activities.push({ thread, runSecondsBefore: last.runSeconds, demand, run });
       }
-      const demand = (thread.demandSeconds - last.demandSeconds) / (now - last.at);
-      const run = (thread.runSeconds - last.runSeconds) / (now - last.at);
-      this.cpusUsed += run;
-      this.follow(thread, last, demand, run, now);
-      last.demandSeconds = thread.demandSeconds;
-      last.runSeconds = thread.runSeconds;
-      last.at = now;
     }
-
     if (this.seen.size > threads.length) {
       const alive = new Set(threads);
-      for (const thread of this.seen.keys()) {
-        if (alive.has(thread)) continue;
-        this.seen.delete(thread);
-        changes.died.push(thread);
-        this.busy.delete(thread);
-      }
+      changes.died.push(...[...this.seen.keys()].filter((thread) => !alive.has(thread)));
+      for (const thread of changes.died) this.forget(thread);
+    }
+    this.cpusUsed = sum(activities, ({ run }) => run);
+    for (const siblings of groupBy(activities, ({ thread }) => thread.process).values()) {
+      const fullRun = fullRunOf(siblings);
+      for (const activity of siblings)
+        this.follow(activity, Math.max(activity.demand / (1 - stolenShare), activity.run / fullRun), now);
     }
     return changes;
   }
 
-  private follow(thread: JobThread, last: Sighting, demand: number, run: number, now: number): void {
+  forgetAssignments(): void {
+    for (const period of this.busy.values()) period.assignment = new Assignment();
+    this.paused.clear();
+    this.vacancies = new WeakMap();
+  }
+
+  private forget(thread: JobThread): void {
+    const period = this.busy.get(thread) ?? this.paused.get(thread);
+    if (period?.assignment.mask) getOrAdd(this.vacancies, period.process, () => []).push(period.assignment);
+    for (const known of [this.seen, this.busy, this.paused]) known.delete(thread);
+  }
+
+  private follow({ thread, runSecondsBefore, demand, run }: Activity, busyShare: number, now: number): void {
+    const { process } = thread;
     const period = this.busy.get(thread);
     if (!period) {
-      if (demand >= BUSY_FROM)
-        this.busy.set(thread, {
-          thread,
-          process: thread.process,
-          since: now,
-          runSecondsBefore: last.runSeconds,
-          intervals: 1,
-          demand,
-          run,
-          idleIntervals: 0,
-          history: [],
-          readings: 0,
-          farShare: undefined,
-          admitted: false,
-          cpu: undefined,
-          ownMask: undefined,
-          place: new Place(),
-        });
-      return;
+      if (!(busyShare >= BUSY_FROM)) return;
+      const before = this.paused.get(thread);
+      this.paused.delete(thread);
+      return void this.busy.set(thread, {
+        thread,
+        process,
+        since: now,
+        runSecondsBefore,
+        intervals: 1,
+        demand,
+        run,
+        idleIntervals: 0,
+        history: [],
+        readings: 0,
+        farShare: undefined,
+        admitted: false,
+        cpu: undefined,
+        ownMask: undefined,
+        assignment:
+          (before?.process === process ? before.assignment : this.vacancies.get(process)?.pop()) ??
+          new Assignment(),
+      });
     }
-    if (period.process !== thread.process) return void this.busy.delete(thread);
+    if (period.process !== process) return void this.busy.delete(thread);
     period.intervals++;
     period.demand = demand;
     period.run = run;
-    period.idleIntervals = demand < IDLE_BELOW ? period.idleIntervals + 1 : 0;
-    const isKnown = period.history.length > 0 || period.place.domain !== undefined;
+    period.idleIntervals = busyShare < IDLE_BELOW ? period.idleIntervals + 1 : 0;
+    const isKnown = period.history.length > 0 || period.assignment.domain !== undefined;
     // One burst of work, as a launcher makes while it starts its ranks, earns no patience.
     const patience = isKnown && period.intervals - period.idleIntervals > 2 ? IDLE_INTERVALS : 1;
-    if (period.idleIntervals >= patience) this.busy.delete(thread);
+    if (period.idleIntervals < patience) return;
+    this.busy.delete(thread);
+    if (period.assignment.domain) this.paused.set(thread, period);
   }
 }

@@ -6,8 +6,8 @@
 // would be that other process.
 import type { Emit } from '../host/events.js';
 import type { Host } from '../host/host.js';
-import { countCpus, type CpuMask } from '../topology/cpu-set.js';
-import { domainsIn, soleNodeOf, type Machine } from '../topology/machine.js';
+import type { CpuMask } from '../topology/cpu-set.js';
+import { domainsIn, maskOfNode, soleNodeOf, type Machine } from '../topology/machine.js';
 import { groupBy, sum } from '../util/collections.js';
 import type { BusyPeriod } from './busy-threads.js';
 import type { Pins } from './pins.js';
@@ -42,18 +42,16 @@ export class EvenHold {
     if (free.size === 0) return;
 
     const byNode = groupBy(periods, ({ cpu = -1 }) => machine.domainOfCpu.get(cpu)?.memoryNode);
-    const nodes = [...byNode].map(([node, threads]) => {
-      const domains = machine.domains.filter(({ memoryNode }) => memoryNode === node);
-      return { node, threads, mask: domains.reduce((all, { mask }) => all | mask, 0n) };
-    });
-    const isEven = nodes.every(
-      ({ threads, mask }) => threads.length <= Math.ceil((periods.length * countCpus(mask)) / cpus),
+    const isEven = [...byNode].every(
+      ([node = -1, { length }]) =>
+        length <= Math.ceil((periods.length * (machine.cpusOfNode.get(node) ?? 0)) / cpus),
     );
-    if (!isEven || nodes.length < 2) return;
+    if (!isEven || byNode.size < 2) return;
     // A thread that is pushed aside from here on is only put back.
     this.host.treadLightly?.(false);
-    for (const { node, threads, mask } of nodes)
-      for (const period of threads) if (free.has(period)) this.hold(period, node!, mask);
+    for (const [node, threads] of byNode)
+      for (const period of threads)
+        if (free.has(period)) this.hold(period, node!, maskOfNode(machine, node!));
     this.pins.save();
   }
 
@@ -64,7 +62,7 @@ export class EvenHold {
 
   private hold(period: BusyPeriod, node: number, nodeMask: CpuMask): void {
     const { thread, ownMask = 0n } = period;
-    const mask = ownMask & nodeMask & ~this.pins.shunnedBy(thread);
+    const mask = ownMask & nodeMask;
     this.held.add(period);
     if (mask !== 0n && !this.pins.pin(thread, mask, ownMask))
       this.emit({ type: 'hold', thread, node, isNarrower: true });

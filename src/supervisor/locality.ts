@@ -42,9 +42,9 @@ export class LocalityWatch {
   }
 
   /** Its process's share when this thread was first measured. A serial start says nothing of the threads to come. */
-  private firstShareOf({ thread, process, place, history }: BusyPeriod, share: number): number {
+  private firstShareOf({ thread, process, assignment, history }: BusyPeriod, share: number): number {
     const first = getOrAdd(this.firsts, thread, () => ({ share, isFinal: false }));
-    first.isFinal ||= place.domain !== undefined;
+    first.isFinal ||= assignment.domain !== undefined;
     // Until it has been measured, cold memory counts too.
     const isFinal = history.length > 0 && this.memoryOf(process).measuredHotBytes !== undefined;
     if (!first.isFinal) Object.assign(first, { share, isFinal });

@@ -45,10 +45,10 @@ export class OtherLoad {
   constructor(
     private readonly host: Host,
     machine: Machine,
-    pin: Settings['pin'],
+    readonly unit: Settings['pin'],
   ) {
     this.targets = machine.domains.flatMap(({ cpus, cores }) =>
-      pin === 'core'
+      unit === 'core'
         ? cpus.map((cpu) => ({ cpuIds: [cpu], cpus: 1, cores: 1 }))
         : { cpuIds: cpus, cpus: cpus.length, cores: cores.length },
     );
@@ -71,7 +71,7 @@ export class OtherLoad {
       const { cpu = -1, demand, run } = period;
       const target = this.targetOfCpu.get(cpu);
       if (target === undefined) continue;
-      if (period.place.domain !== undefined) addTo(placed, target, 1);
+      if (period.assignment.domain !== undefined) addTo(placed, target, 1);
       own[target]!.demand += demand;
       own[target]!.run += run;
     }

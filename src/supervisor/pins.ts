@@ -16,8 +16,8 @@ interface Past {
   /** The original behind each of dino's masks. The thread may have saved one, and may put it back at any time. */
   readonly originals: Map<CpuMask, CpuMask>;
   overrides: number;
-  /** The CPUs of dino's masks that it chose to leave. */
-  shunned: CpuMask;
+  /** Whether its own mask was set while it ran, by itself or from outside. dino then stays inside that. */
+  isBound: boolean;
 }
 
 /** The masks that dino has set, and the duty to give each original back. A pin is recorded only once it holds. */
@@ -26,6 +26,7 @@ export class Pins {
   private readonly pasts = new Map<JobThread, Past>();
   /** Pins that have ended since the last review. A thread born meanwhile may still have inherited one. */
   private readonly ended: SetMask[] = [];
+  private settledMasks = new WeakMap<JobThread, CpuMask>();
   private isClosed = false;
   private isSaved = true;
 
@@ -43,23 +44,18 @@ export class Pins {
     return this.pins.get(thread);
   }
 
-  /** The mask that a thread would have without dino. */
-  ownMask(thread: JobThread): CpuMask | undefined {
-    return this.pins.get(thread)?.original ?? this.host.affinity(thread);
+  /** The mask that a thread would have without dino. If it `isSettled`, a change of that from now on is a binding. */
+  ownMask(thread: JobThread, isSettled = false): CpuMask | undefined {
+    const mask = this.pins.get(thread)?.original ?? this.host.affinity(thread);
+    if (!isSettled || mask === undefined) return mask;
+    if ((this.settledMasks.get(thread) ?? mask) !== mask) this.pastOf(thread).isBound = true;
+    this.settledMasks.set(thread, mask);
+    return mask;
   }
 
-  /** For one that insists on its own mask, or is not dino's to move. */
-  whyOffLimits(thread: JobThread): StayReason | undefined {
-    if ((this.pasts.get(thread)?.overrides ?? 0) >= MOST_OVERRIDES) return 'own-mask';
-    return thread.startsPrograms ? 'starts-programs' : undefined;
-  }
-
-  /**
-   * The CPUs that it must not be given again. If it got the same mask as before, nothing would tell that from its
-   * putting back the one that it saved, and the two have different originals.
-   */
-  shunnedBy(thread: JobThread): CpuMask {
-    return this.pasts.get(thread)?.shunned ?? 0n;
+  /** For one that must stay inside its own mask. */
+  whyLimited(thread: JobThread): StayReason | undefined {
+    return this.whyOffLimits(thread) ?? (this.pasts.get(thread)?.isBound ? 'own-mask' : undefined);
   }
 
   /** `mask` was chosen for a thread whose own is `expected`, and it may have bound itself since. */
@@ -90,6 +86,7 @@ export class Pins {
   setOwnMask(thread: JobThread, mask: CpuMask): void {
     if (this.isClosed) return;
     const [pin, past] = [this.pins.get(thread), this.pasts.get(thread)];
+    this.settledMasks.delete(thread);
     // It must not be taken for an earlier pin that the thread has put back.
     past?.originals.delete(mask);
     if (!pin) return void this.host.setAffinity(thread, mask);
@@ -137,6 +134,7 @@ export class Pins {
       if (!this.dryRun) this.host.setAffinity(thread, mask);
     }
     for (const { originals } of this.pasts.values()) originals.clear();
+    this.settledMasks = new WeakMap();
     this.isSaved = this.dryRun;
   }
 
@@ -187,10 +185,11 @@ export class Pins {
     if (isRestored) {
       // Only once: a thread that sets it again means it.
       past.originals.delete(mask);
-      past.shunned &= ~mask;
+      past.isBound = false;
       this.giveBack({ thread, mask, original });
     } else if (pin) {
-      past.shunned |= pin.mask & ~mask;
+      past.isBound = true;
+      this.adoptForProcess(thread, mask);
       if (++past.overrides === MOST_OVERRIDES)
         this.emit({
           type: 'note',
@@ -200,15 +199,34 @@ export class Pins {
     return isRestored || pin !== undefined;
   }
 
+  /** `taskset -a` gives all threads one mask, which does not show on a thread that dino had pinned to just that. */
+  private adoptForProcess({ process }: JobThread, mask: CpuMask): void {
+    const siblings = [...this.pasts.keys()].filter((thread) => thread.process === process);
+    if (!siblings.every((thread) => (this.host.affinity(thread) ?? mask) === mask)) return;
+    for (const thread of siblings.filter((one) => this.pins.get(one)?.mask === mask)) {
+      this.pins.delete(thread);
+      this.pastOf(thread).originals.delete(mask);
+      this.pastOf(thread).isBound = true;
+      this.isSaved = false;
+    }
+  }
+
+  /** For one that insists on its own mask, or is not dino's to move. */
+  private whyOffLimits(thread: JobThread): StayReason | undefined {
+    if ((this.pasts.get(thread)?.overrides ?? 0) >= MOST_OVERRIDES) return 'own-mask';
+    return thread.startsPrograms ? 'starts-programs' : undefined;
+  }
+
   private giveBack(stray: SetMask): void {
     this.host.setAffinity(stray.thread, stray.original);
+    this.settledMasks.delete(stray.thread);
     this.emit({ type: 'release', thread: stray.thread });
     // It may have passed the mask on just before it lost it.
     this.ended.push(stray);
   }
 
   private pastOf(thread: JobThread): Past {
-    return getOrAdd(this.pasts, thread, () => ({ originals: new Map(), overrides: 0, shunned: 0n }));
+    return getOrAdd(this.pasts, thread, () => ({ originals: new Map(), overrides: 0, isBound: false }));
   }
 
   private forget(thread: JobThread): Pin | undefined {

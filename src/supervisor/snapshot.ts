@@ -9,12 +9,10 @@ import type {
   Snapshot,
   Thread,
 } from '../policy/contract.js';
-import type { Machine } from '../topology/machine.js';
-import { getOrAdd, groupBy, sum } from '../util/collections.js';
-import type { Leeway } from './guard.js';
-import type { OtherLoad } from './other-load.js';
-import type { Subject } from './subjects.js';
-import type { Rules } from './wishes.js';
+import { domainsIn, type Machine } from '../topology/machine.js';
+import { getOrAdd, groupBy, minBy, sum } from '../util/collections.js';
+import type { Constraint, Rules } from './constraints.js';
+import type { Group, Member } from './groups.js';
 
 export function classRules(settings: Settings, source: Snapshot['source']): ClassRules {
   const window = settings.classWindow;
@@ -26,64 +24,83 @@ export function classRules(settings: Settings, source: Snapshot['source']): Clas
 }
 
 /** Nothing says which thread uses which pages, so a thread is at home wherever a fair part of the memory is. */
-function homeOf({ hot, sharers, runsOn }: Subject): number | null {
+function homeOf({ hot, users }: Group, { runsOn }: Member): number | null {
   if (!hot || hot.isNegligible) return null;
   const here = hot.bytesByNode.get(runsOn.memoryNode) ?? 0;
-  return here >= hot.bytes / sharers / 2 ? runsOn.memoryNode : hot.home!;
+  return here >= hot.bytes / users / 2 ? runsOn.memoryNode : hot.home!;
 }
 
 const knownShares = new WeakMap<ReadonlyMap<number, number>, ByNode>();
 
-const sharesOf = (amounts: ReadonlyMap<number, number>): ByNode =>
+const sharesOf = (amounts: ReadonlyMap<number, number>, total?: number): ByNode =>
   getOrAdd(knownShares, amounts, () => {
-    const total = sum(amounts.values(), Number);
-    return Object.fromEntries([...amounts].map(([node, amount]) => [node, amount / total]));
+    total ??= sum(amounts.values(), Number);
+    return Object.fromEntries([...amounts].map(([node, amount]) => [node, amount / total!]));
   });
-
-/** Without samples, threads on several nodes may each be using only what lies on their own. */
-function trafficOf({ memory, period, hot, sharers, family }: Subject): ByNode | undefined {
-  const { samples } = memory;
-  if (!hot || hot.isNegligible) return undefined;
-  if (sharers === 1) return sharesOf(hot.bytesByNode);
-  if (memory.hasPreciseSamples && !samples.hasFew(period.thread))
-    return sharesOf(samples.of(period.thread)!.countsByNode);
-  return family.node === undefined ? undefined : sharesOf(hot.bytesByNode);
-}
 
 const NO_DEVICES = Object.freeze([]);
 
-export function describeThread(
-  subject: Subject,
-  { domains, togetherDomains, gatherDomains }: Leeway,
-): Thread {
-  const { hot, sharers, memory } = subject;
-  const { thread, history, place, farShare } = subject.period;
-  return {
-    id: thread.id,
-    process: thread.process.id,
-    name: thread.process.name,
-    intensity: history.at(-1)!,
-    history,
-    farShare,
-    domain: place.domain ?? subject.runsOn.id,
-    placed: place.domain !== undefined,
-    home: homeOf(subject),
-    hotBytes: Math.round((hot?.bytes ?? 0) / sharers),
-    allowedDomains: domains,
-    togetherDomains,
-    gatherDomains,
-    trafficByNode: trafficOf(subject),
-    movableBytes: hot && Math.round(hot.movableBytes / sharers),
-    devices:
-      memory.gpuNodes.length > 0
-        ? memory.gpuNodes.map((node) => ({ kind: 'gpu', node: node ?? null }))
-        : NO_DEVICES,
-  };
+/** Null for all. */
+function domainsOn(nodes: readonly number[], { limit }: Member, machine: Machine): number[] | null {
+  if (limit === machine.mask && nodes.length === machine.cpusOfNode.size) return null;
+  const open = domainsIn(machine, limit).filter(({ memoryNode }) => nodes.includes(memoryNode));
+  return open.length === machine.domains.length ? null : open.map(({ id }) => id);
 }
 
-export function describeNodes(rules: Rules): MemoryNode[] {
-  const { domains, topology, movableNodes } = rules.machine;
-  return [...new Set(domains.map(({ memoryNode }) => memoryNode))].map((id) => ({
+/** `isOnOneNode` is for all busy threads of its process. */
+function describeGroup(
+  group: Group,
+  { starts, nodes, isLetGo }: Constraint,
+  isOnOneNode: boolean,
+  machine: Machine,
+): Thread[] {
+  const { members, memory, hot, users } = group;
+  const hotByNode = hot && !hot.isNegligible ? sharesOf(hot.bytesByNode) : undefined;
+  const isSplit = starts.some((node) => node !== starts[0]);
+  const hasFixed = hotByNode && hot!.fixedBytes > hot!.negligibleBytes;
+  return members.map((member, index) => {
+    const { thread, history, assignment, farShare } = member.period;
+    const own =
+      users > 1 && memory.hasPreciseSamples && !memory.samples.hasFew(thread) && memory.samples.of(thread);
+    // Without samples, threads on several nodes may each be using only what lies on their own.
+    const trafficByNode =
+      hotByNode && (own ? sharesOf(own.countsByNode) : users === 1 || isOnOneNode ? hotByNode : undefined);
+    const isStranded = isLetGo || users > members.length;
+    const others = members.length > 1 ? nodes.filter((node) => isSplit || node !== starts[0]) : undefined;
+    const asOne = others && (domainsOn(others, member, machine) ?? machine.domains.map(({ id }) => id));
+    return {
+      id: thread.id,
+      process: thread.process.id,
+      name: thread.process.name,
+      intensity: history.at(-1)!,
+      history,
+      farShare,
+      domain: member.domain.id,
+      placed: assignment.domain !== undefined,
+      home: homeOf(group, member),
+      hotBytes: Math.round((hot?.bytes ?? 0) / users),
+      allowedDomains: domainsOn(others ? [starts[index]!] : nodes, member, machine),
+      togetherDomains: isSplit ? undefined : asOne,
+      gatherDomains: isSplit ? asOne : undefined,
+      trafficByNode,
+      hotByNode,
+      fixedByNode: isStranded
+        ? (trafficByNode ?? hotByNode)
+        : hasFixed
+          ? sharesOf(hot!.fixedBytesByNode, hot!.bytes)
+          : undefined,
+      movableBytes: hot && Math.round(hot.movableBytes / users),
+      devices:
+        memory.gpuNodes.length > 0
+          ? memory.gpuNodes.map((node) => ({ kind: 'gpu', node: node ?? null }))
+          : NO_DEVICES,
+    };
+  });
+}
+
+function describeNodes(rules: Rules): MemoryNode[] {
+  const { cpusOfNode, topology, movableNodes } = rules.machine;
+  return [...cpusOfNode.keys()].map((id) => ({
     id,
     distances: topology.nodes.find((node) => node.id === id)?.distances ?? {},
     freeBytes: movableNodes.has(id) ? Math.max(0, rules.spareBytes(id)) : 0,
@@ -91,35 +108,61 @@ export function describeNodes(rules: Rules): MemoryNode[] {
 }
 
 /** Data that has a user outside the snapshot is left out, since a policy could not weigh it. */
-export function describeSharedData(shown: Iterable<Subject>): SharedData[] {
-  return [...groupBy(shown, ({ memory }) => memory)].flatMap(([memory, subjects]) => {
-    if (subjects.length < 2) return [];
-    const threads = new Set(subjects.map(({ period }) => period.thread));
-    return sharedDataOf(memory)
-      .filter(({ shareOf }) => [...shareOf.keys()].every((thread) => threads.has(thread)))
-      .map(({ id, shareOf, bytes, countsByNode, isMovable }) => ({
-        id,
-        process: memory.process.id,
-        users: [...shareOf].map(([thread, share]) => ({ thread: thread.id, share })),
-        bytes,
-        trafficByNode: sharesOf(countsByNode),
-        isMovable,
-      }));
-  });
+function describeSharedData(groups: readonly Group[]): SharedData[] {
+  const { memory } = groups[0]!;
+  if (groups.length === 1 && groups[0]!.members.length === 1) return [];
+  const threads = new Set(groups.flatMap(({ members }) => members.map(({ period }) => period.thread)));
+  return sharedDataOf(memory)
+    .filter(({ shareOf }) => [...shareOf.keys()].every((thread) => threads.has(thread)))
+    .map(({ id, shareOf, bytes, countsByNode, isMovable }) => ({
+      id,
+      process: memory.process.id,
+      users: [...shareOf].map(([thread, share]) => ({ thread: thread.id, share })),
+      bytes,
+      trafficByNode: sharesOf(countsByNode),
+      isMovable,
+    }));
 }
 
-/** `load` is by domain: the job's threads that are tied to it and not in the snapshot. */
-export function describeDomains(
-  machine: Machine,
-  load: ReadonlyMap<number, number>,
-  otherLoad: OtherLoad,
-): Domain[] {
-  return machine.domains.map((domain) => ({
-    id: domain.id,
-    node: domain.memoryNode,
-    cpus: domain.cpus,
-    cores: domain.cores.length,
-    otherLoad: (load.get(domain.id) ?? 0) + otherLoad.on(domain.cpus),
-    cacheBytes: Math.round(domain.cores.length * machine.cacheShareBytes),
+function describeDomains(unmeasured: ReadonlyMap<Group, Constraint>, { machine, load }: Rules): Domain[] {
+  const own = machine.domains.map(() => 0);
+  for (const [{ members }, { starts, isLetGo }] of unmeasured) {
+    const { domain, limit } = members[0]!;
+    const open = domainsIn(machine, limit).filter(({ memoryNode }) => memoryNode === starts[0]);
+    if (!isLetGo) own[(open.includes(domain) ? domain : minBy(open, ({ id }) => own[id]!)!).id]!++;
+  }
+  return machine.domains.map(({ id, memoryNode, cpus, cores }) => ({
+    id,
+    node: memoryNode,
+    cpus,
+    cores: cores.length,
+    otherLoad: load[id]! + own[id]!,
+    unmeasuredLoad: own[id]!,
+    cacheBytes: Math.round(cores.length * machine.cacheShareBytes),
   }));
+}
+
+export function describeJob(
+  measured: ReadonlyMap<Group, Constraint>,
+  unmeasured: ReadonlyMap<Group, Constraint>,
+  rules: Rules,
+  rest: Omit<Snapshot, 'domains' | 'threads'>,
+): Snapshot {
+  const processes = [...groupBy(measured.keys(), ({ memory }) => memory).values()];
+  const threads = processes.flatMap((groups) => {
+    const starts = groups.flatMap((group) => measured.get(group)!.starts);
+    const isOnOneNode = starts.length >= groups[0]!.users && starts.every((node) => node === starts[0]);
+    return groups.flatMap((group) => describeGroup(group, measured.get(group)!, isOnOneNode, rules.machine));
+  });
+  let nodes: MemoryNode[] | undefined;
+  return {
+    ...rest,
+    domains: describeDomains(unmeasured, rules),
+    threads: threads.sort((a, b) => a.id - b.id),
+    sharedData: processes.flatMap(describeSharedData),
+    // It takes a system call for each, which a built-in policy that does not read it is spared.
+    get nodes() {
+      return (nodes ??= describeNodes(rules));
+    },
+  };
 }

@@ -6,7 +6,7 @@ import type { BusyPeriod } from './busy-threads.js';
 /** A helper thread that is busy for a moment says nothing about its process. The obstacle of most threads says more than a good place. */
 function reasonOf(periods: readonly BusyPeriod[]): StayReason | undefined {
   const admitted = periods.filter(({ admitted }) => admitted);
-  const reasons = (admitted.length > 0 ? admitted : periods).map(({ place }) => place.stay);
+  const reasons = (admitted.length > 0 ? admitted : periods).map(({ assignment }) => assignment.stay);
   if (reasons.includes(undefined) && admitted.length > 0) return undefined;
   const obstacles = reasons.filter((reason) => reason && reason !== 'well-placed' && reason !== 'unmeasured');
   const [telling] = minBy(groupBy(obstacles, String).values(), ({ length }) => -length) ?? [];
@@ -22,7 +22,7 @@ export class StayWatch {
   ): Map<JobProcess, StayReason | undefined> {
     const changes = new Map<JobProcess, StayReason | undefined>();
     byProcess.forEach((periods, process) => {
-      const reason = periods.length === 1 ? periods[0]!.place.stay : reasonOf(periods);
+      const reason = periods.length === 1 ? periods[0]!.assignment.stay : reasonOf(periods);
       if (reason === this.reasons.get(process)) return;
       this.reasons.set(process, reason);
       changes.set(process, reason);

@@ -1,6 +1,6 @@
 import type { Settings } from '../config/options.js';
 import type { BusyThread, Emit, Inspector } from '../host/events.js';
-import type { Host, JobProcess, JobThread } from '../host/host.js';
+import type { Host, JobThread } from '../host/host.js';
 import { PageMover } from '../memory/mover.js';
 import { MemoryScanner } from '../memory/scanner.js';
 import { classOf } from '../policy/classes.js';
@@ -12,27 +12,26 @@ import { domainsIn, type Machine } from '../topology/machine.js';
 import { groupBy, sum } from '../util/collections.js';
 import { messageOf } from '../util/errors.js';
 import { Addresses } from './addresses.js';
-import { admit } from './admission.js';
 import { BusyThreads, type BusyPeriod } from './busy-threads.js';
 import { EvenHold } from './even-hold.js';
+import type { ByProcess } from './groups.js';
 import { IntensityMeter } from './intensity.js';
 import { LocalityWatch } from './locality.js';
 import { OtherLoad } from './other-load.js';
 import { Pins } from './pins.js';
-import { Place } from './place.js';
-import { Placer } from './placer.js';
+import { Planner } from './planner.js';
 import { Ranks } from './ranks.js';
 import { Selection } from './selection.js';
 import { StayWatch } from './stays.js';
 import { classRules } from './snapshot.js';
 
-/** Until the first threads are measured, so many looks come after this share of an interval. */
+/** Until all of the first threads are measured, so many looks come after this share of an interval. */
 const QUICK_START = { looks: 60, share: 0.25 };
 /** Asleep, it looks only this often, for a wider allocation and for the end of the job. */
 const SLEEP_SECONDS = 10;
 const WATCHED_SECONDS = 30;
-
-type ByProcess = ReadonlyMap<JobProcess, readonly BusyPeriod[]>;
+/** What a thread needs before the policy is shown it. A footprint estimate already rests on two windows. */
+const ADMISSION = { intervals: 3, readings: { counters: 3, footprint: 1 }, mostIntervalsForMemory: 10 };
 
 /** The loop: once an interval it looks at the job, brings the models of its memory up to date, decides and acts. */
 export class Supervisor {
@@ -46,7 +45,7 @@ export class Supervisor {
   private readonly pins: Pins;
   private readonly ranks: Ranks;
   private readonly evenHold: EvenHold;
-  private readonly placer: Placer;
+  private readonly planner: Planner;
   private readonly mover: PageMover;
   private readonly began: number;
   private readonly stopping = new AbortController();
@@ -63,7 +62,7 @@ export class Supervisor {
       if (this.machine.domains.length === 1) return 0;
       const period = this.busyThreads.busy.get(thread);
       const isPretended = this.settings.dryRun && this.pins.get(thread);
-      const placedIn = this.settings.dryRun ? undefined : period?.place.domain;
+      const placedIn = this.settings.dryRun ? undefined : period?.assignment.domain?.id;
       return (
         placedIn ??
         this.machine.domainOfCpu.get((isPretended ? this.host.lastCpu(thread) : period?.cpu) ?? -1)?.id
@@ -106,11 +105,11 @@ export class Supervisor {
       (process) => this.scanner.memoryOf(process),
       ({ thread }) => this.machine.domains[this.inspector.domainOf(thread) ?? -1]?.memoryNode,
     );
-    this.otherLoad = new OtherLoad(host, this.machine, settings.pin);
+    this.otherLoad = this.watchOtherLoad();
     this.pins = new Pins(host, emit, settings.dryRun);
     this.ranks = new Ranks(host, settings, this.pins, this.mover, emit, this.stopping.signal);
     this.evenHold = new EvenHold(host, this.pins, emit);
-    this.placer = new Placer(host, settings, this.pins, this.scanner, emit);
+    this.planner = new Planner(host, settings, this.pins, this.scanner, emit);
     // Before the job has filled the CPUs.
     if (this.machine.domains.length > 1 && this.needsMemory) host.registers?.prepare?.();
   }
@@ -185,7 +184,7 @@ export class Supervisor {
   }
 
   private trackThreads(threads: readonly JobThread[]): void {
-    const { born, died } = this.busyThreads.update(threads, this.host.now());
+    const { born, died } = this.busyThreads.update(threads, this.host.now(), this.host.stolenShare?.());
     this.pins.review(born, died);
   }
 
@@ -228,30 +227,37 @@ export class Supervisor {
     const machine = this.host.machine();
     if (machine === this.machine) return;
     this.pins.releaseInto(this.machine, machine);
-    for (const period of this.busyThreads.busy.values()) period.place = new Place();
+    this.busyThreads.forgetAssignments();
     this.machine = machine;
-    this.otherLoad = new OtherLoad(this.host, machine, this.settings.pin);
+    this.otherLoad = this.watchOtherLoad();
     this.emit({ type: 'machine', machine });
+  }
+
+  /** The kernel does not spread threads over isolated CPUs, so there each must be given its own. */
+  private watchOtherLoad(): OtherLoad {
+    const { host, machine, settings } = this;
+    return new OtherLoad(host, machine, machine.mask & (host.isolatedCpus?.() ?? 0n) ? 'core' : settings.pin);
   }
 
   private locate(period: BusyPeriod): void {
     const { host, machine, pins } = this;
-    const { thread, place } = period;
-    period.ownMask = pins.ownMask(thread);
+    const { thread, assignment } = period;
+    period.ownMask = pins.ownMask(thread, period.admitted);
     const mask = pins.get(thread)?.mask ?? period.ownMask ?? 0n;
     const domains = domainsIn(machine, mask);
     // Where the mask tells enough, the kernel need not be asked.
-    if (this.settings.pin === 'core')
-      period.cpu = pins.get(thread) && place.domain !== undefined ? fromMask(mask)[0] : host.lastCpu(thread);
+    if (this.otherLoad.unit === 'core')
+      period.cpu = pins.get(thread) && assignment.domain ? fromMask(mask)[0] : host.lastCpu(thread);
     else period.cpu = domains.length === 1 ? domains[0]!.cpus[0] : host.lastCpu(thread);
     // One that was left free and has wandered off is placed afresh.
-    if (machine.domainOfCpu.get(period.cpu ?? -1)?.id !== place.domain) place.domain = undefined;
+    if (!assignment.mask && machine.domainOfCpu.get(period.cpu ?? -1) !== assignment.domain)
+      assignment.clear();
   }
 
   private report(threads: readonly JobThread[], periods: readonly BusyPeriod[]): void {
     const rules = classRules(this.settings, this.meter.source);
     const describe = (period: BusyPeriod): BusyThread => {
-      const { thread, history, admitted, demand, run, place, farShare } = period;
+      const { thread, history, admitted, demand, run, assignment, farShare } = period;
       const intensity = history.at(-1);
       const reading =
         intensity === undefined ? undefined : { intensity, class: classOf(intensity, rules), farShare };
@@ -266,7 +272,7 @@ export class Supervisor {
         unmeasured,
         isAdmitted: admitted,
         wait: demand - run,
-        stay: place.stay,
+        stay: assignment.stay,
         local,
         group,
       };
@@ -282,36 +288,56 @@ export class Supervisor {
     });
   }
 
-  private async decideAndAct(periods: readonly BusyPeriod[], byProcess: ByProcess): Promise<void> {
-    const { host, machine, scanner, placer } = this;
-    const awaitsMemory = ({ process, thread }: BusyPeriod): boolean =>
+  /** Each thread is shown to the policy when its own facts are in. */
+  private admit(period: BusyPeriod): void {
+    const { process, thread, intervals, readings, since } = period;
+    if (
+      period.admitted ||
+      intervals < ADMISSION.intervals ||
+      readings < ADMISSION.readings[this.meter.source]
+    )
+      return;
+    const awaitsMemory =
       this.needsMemory &&
-      machine.movableNodes.size > 1 &&
-      (scanner.expectsEstimate(process) || this.addresses.turns?.isLearning(thread) === true);
-    admit(periods, this.meter.source, host.now(), this.settings.interval, awaitsMemory);
-    if (periods.some(({ admitted }) => admitted)) this.quickLooksLeft = 0;
+      this.machine.movableNodes.size > 1 &&
+      (this.scanner.expectsEstimate(process) || this.addresses.turns?.isLearning(thread) === true);
+    period.admitted =
+      !awaitsMemory || this.host.now() - since > ADMISSION.mostIntervalsForMemory * this.settings.interval;
+  }
+
+  private async decideAndAct(periods: readonly BusyPeriod[], byProcess: ByProcess): Promise<void> {
+    const { machine, planner } = this;
+    for (const period of periods) this.admit(period);
+    if (periods.length > 0 && periods.every(({ admitted }) => admitted)) this.quickLooksLeft = 0;
     const plan = this.policy && (await this.place(this.policy, byProcess));
     if (this.stopping.signal.aborted) return;
     for (const [process, reason] of this.stays.changesIn(byProcess))
       this.emit({ type: 'stay', process, reason });
     if (machine.movableNodes.size < 2) return;
     const moved = this.mover.follow(
-      placer.targetsOfPages(periods, machine, plan?.moveMemory === true),
+      planner.targetsOfPages(periods, machine, plan?.moveMemory === true),
       machine,
-      plan ? placer.placedData : undefined,
+      plan ? planner.placedData : undefined,
     );
     this.addresses.feedMover(moved);
   }
 
   /** Returns the plan, if it was carried out. */
   private async place(policy: Decider, byProcess: ByProcess): Promise<Plan | void> {
-    const { host, machine, otherLoad, placer, selection } = this;
+    const { host, machine, otherLoad, planner, selection } = this;
     const leftAlone = selection.own.filter((period) => !selection.managed.has(period));
-    const assessment = placer.assess({ machine, otherLoad, byProcess, leftAlone });
-    const snapshot = placer.snapshot(assessment, this.meter.source, this.inspector.seconds());
+    const question = planner.pose({
+      machine,
+      otherLoad,
+      byProcess,
+      leftAlone,
+      isAlone: selection.managed.size < 2 && this.busyThreads.paused.size === 0,
+      source: this.meter.source,
+      seconds: this.inspector.seconds(),
+    });
     let plan: Plan;
     try {
-      plan = await policy.decide(snapshot);
+      plan = await policy.decide(question.snapshot);
     } catch (error) {
       return this.giveUp(`dropped the policy ${this.settings.policy}: ${messageOf(error)}`);
     }
@@ -320,7 +346,7 @@ export class Supervisor {
     // Taking threads away from memory that cannot follow them is worse than doing nothing.
     if (plan.moveMemory && machine.movableNodes.size > 1 && host.memory.blocked)
       return this.giveUp(`pages cannot be moved, so threads are not either: ${host.memory.blocked}`);
-    const blocked = await placer.carryOut(plan, snapshot, assessment);
+    const blocked = await planner.carryOut(plan, question);
     return blocked ? this.giveUp(`threads cannot be placed: ${blocked}`) : plan;
   }
 
@@ -334,6 +360,6 @@ export class Supervisor {
     this.policy?.close();
     this.policy = undefined;
     this.pins.close();
-    for (const period of this.busyThreads.busy.values()) period.place = new Place();
+    this.busyThreads.forgetAssignments();
   }
 }

@@ -21,6 +21,8 @@ export interface Machine {
   readonly mask: CpuMask;
   readonly domains: readonly MachineDomain[];
   readonly domainOfCpu: ReadonlyMap<number, MachineDomain>;
+  /** By memory node, how many CPUs it serves. */
+  readonly cpusOfNode: ReadonlyMap<number, number>;
   /** Nodes that pages may move between. Memory without CPUs (GPU, CXL) holds what someone put there on purpose. */
   readonly movableNodes: ReadonlySet<number>;
   /** The last-level cache that falls to one core. */
@@ -82,6 +84,12 @@ export function describeMachine(topology: Topology, allocation: Allocation = {})
     mask: toMask(cpus),
     domains,
     domainOfCpu: new Map(domains.flatMap((domain) => domain.cpus.map((cpu) => [cpu, domain] as const))),
+    cpusOfNode: new Map(
+      [...groupBy(domains, ({ memoryNode }) => memoryNode)].map(([node, own]) => [
+        node,
+        sum(own, ({ cpus }) => cpus.length),
+      ]),
+    ),
     movableNodes: new Set(
       usable.filter((node) => node.cpus.some((cpu) => nodeOf.get(cpu) === node)).map((node) => node.id),
     ),
@@ -108,3 +116,7 @@ export const soleNodeOf = (domains: readonly MachineDomain[]): number | undefine
   domains.every(({ memoryNode }) => memoryNode === domains[0]!.memoryNode)
     ? domains[0]?.memoryNode
     : undefined;
+
+/** The CPUs that a memory node serves. */
+export const maskOfNode = ({ domains }: Machine, node: number): CpuMask =>
+  domains.reduce((all, { memoryNode, mask }) => (memoryNode === node ? all | mask : all), 0n);

@@ -73,10 +73,12 @@ test('of hot and cold data in one mapping, the hot moves and most of the cold st
   expect(mebibytesOn(area, 1)).toBeLessThanOrEqual(80 + 16);
 });
 
-test('a table that threads on all nodes are seen to read stays where it is', async () => {
-  const { host, movedMiB } = sampled(mapping(64, 0), () => somewhere(0, 64, 100), {}, 4);
+test('a table that threads on all nodes are seen to read is dealt out once, and no window pulls it back', async () => {
+  const table = mapping(64, 0);
+  const { host, movedMiB, of } = sampled(table, () => somewhere(0, 64, 100), {}, 4);
   await host.advance(60);
-  expect(movedMiB()).toBe(0);
+  expect([movedMiB(), ...range(4).map((node) => mebibytesOn(table, node))]).toEqual([48, 16, 16, 16, 16]);
+  expect(new Set(of('pages').map(({ reason }) => reason))).toEqual(new Set(['shared data']));
 });
 
 test('a region that is pulled back and forth rests, for longer each time', async () => {

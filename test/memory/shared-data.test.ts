@@ -1,4 +1,4 @@
-// Shared data in the real loop: how it is found, what the guard allows, and how it moves.
+// Shared data in the real loop: how it is found, what the filter allows, and how it moves.
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import type { JobThread } from '../../src/host/host.js';

@@ -6,16 +6,11 @@ import { toMask } from '../../src/topology/cpu-set.js';
 import { seededRandom } from '../../src/util/random.js';
 import { MIB } from '../../src/util/units.js';
 import { FakeHost, supervise, type FakeThread } from '../support/fake-host.js';
-import { mapping, mebibytesOn, type FakeMapping } from '../support/fake-memory.js';
-import { addRegisters, trueLocality } from '../support/jobs.js';
+import { mapping, mebibytesOn } from '../support/fake-memory.js';
+import { addRegisters, team, trueLocality } from '../support/jobs.js';
 import { range } from '../support/machines.js';
 
 const NO_COUNTERS = { counters: false };
-
-function team(host: FakeHost, cpus: number[], mappings: FakeMapping[], traits = {}) {
-  const process = { id: host.nextId++, name: 'app', program: 'app', parentId: 1, mappings };
-  return cpus.map((cpu) => host.spawn({ process, cpu, misses: 30, ...traits }));
-}
 
 describe('the far share, with 4 MiB of cache', () => {
   const random = seededRandom(3);
@@ -239,10 +234,10 @@ test('the main thread does not take the whole array away while the threads that 
   const array = mapping(64, 0);
   const [main] = team(host, [0], [array]);
   addRegisters(host);
-  const { summary } = supervise(host, NO_COUNTERS);
+  const { of } = supervise(host, NO_COUNTERS);
   await host.advance(5);
   for (const cpu of range(8).slice(1)) host.spawn({ process: main!.process, cpu, misses: 30 });
   await host.advance(20);
-  expect(summary()).toMatch(/moved no memory|nothing was changed/);
-  expect(mebibytesOn(array, 0)).toBe(64);
+  expect(of('pages').map(({ reason }) => reason)).toEqual(range(3).map(() => 'shared data'));
+  expect(range(4).map((node) => mebibytesOn(array, node))).toEqual([16, 16, 16, 16]);
 });

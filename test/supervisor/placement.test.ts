@@ -176,9 +176,11 @@ test('a binding that a thread sets while dino is deciding is kept', async () => 
 test('a cpuset that shrinks and grows is followed, and is no override', async () => {
   const { host, devils, supervisor } = await placed();
   for (const cpus of [range(4), range(8), range(4, 4), range(8)]) {
+    const before = host.current.mask;
     host.current = describeMachine(topologyOf(FOUR_BY_TWO), { cpus });
     for (const thread of devils) {
-      thread.mask = thread.mask & host.current.mask || host.current.mask;
+      // As in the kernel, a thread that had the whole cpuset still has.
+      thread.mask = (thread.mask !== before && thread.mask & host.current.mask) || host.current.mask;
       if (!cpus.includes(thread.cpu)) thread.cpu = fromMask(thread.mask)[0]!;
     }
     await host.advance(3);

@@ -50,6 +50,8 @@ export class FakeHost implements Host {
   readonly whyNoSampler = undefined;
   kernelBalances = false;
   ranks: Host['ranks'];
+  stolenShare: Host['stolenShare'];
+  isolatedCpus: Host['isolatedCpus'];
   isLight = false;
   capacity = { threads: Infinity, processes: Infinity };
   alive: FakeThread[] = [];
@@ -88,6 +90,8 @@ export class FakeHost implements Host {
   /** The domain that it runs in. */
   domainOf = (thread: FakeThread) => this.current.domainOfCpu.get(thread.cpu)!.id;
 
+  nodeOf = (thread: FakeThread) => this.current.domainOfCpu.get(thread.cpu)!.memoryNode;
+
   kill(thread: FakeThread) {
     this.alive = this.alive.filter((other) => other !== thread);
   }
@@ -111,7 +115,7 @@ export class FakeHost implements Host {
     const counts = new Map<number, number>();
     for (const { cpu } of busy) addTo(counts, cpu, 1);
     for (const thread of counts.size < this.current.domainOfCpu.size ? busy : []) {
-      if (counts.get(thread.cpu)! < 2) continue;
+      if (counts.get(thread.cpu)! < 2 || this.isolatedCpus) continue;
       const near = this.current.domainOfCpu.get(thread.cpu)?.cpus ?? [];
       const free = [...near, ...(this.balancesDomains ? this.current.domainOfCpu.keys() : [])].find(
         (cpu) => !counts.get(cpu) && (thread.mask >> BigInt(cpu)) & 1n,

@@ -8,7 +8,7 @@ import { range } from './machines.js';
 
 /** What each thread really uses, which dino can only estimate. By default, all mappings of its process. */
 export type Uses = (thread: FakeThread) => readonly FakeMapping[];
-const ALL: Uses = ({ process }) => process.mappings;
+export const ALL: Uses = ({ process }) => process.mappings;
 
 /** The pages in use are the first of their mapping. */
 const hotPart = (area: FakeMapping) => ({
@@ -18,11 +18,10 @@ const hotPart = (area: FakeMapping) => ({
 
 /** The true share of the job's hot memory that is on the node of the thread that uses it. */
 export function trueLocality(host: FakeHost, uses = ALL) {
-  const nodeOf = (thread: FakeThread) => host.current.domainOfCpu.get(thread.cpu)!.memoryNode;
   const total = (bytes: (area: FakeMapping, thread: FakeThread) => number) =>
     sum(host.alive, (thread) => sum(uses(thread), (area) => bytes(hotPart(area), thread)));
   return (
-    total((area, thread) => mebibytesOn(area, nodeOf(thread)) * MIB) /
+    total((area, thread) => mebibytesOn(area, host.nodeOf(thread)) * MIB) /
       total(({ pages }) => pages.length * 4096) || 0
   );
 }
@@ -81,4 +80,15 @@ export function addRegisters(
     },
   };
   return log;
+}
+
+/** One process, with a hungry thread on each of these CPUs. */
+export function team(
+  host: FakeHost,
+  cpus: number[],
+  mappings: FakeMapping[],
+  traits: Partial<FakeThread> = {},
+) {
+  const process = { id: host.nextId++, name: 'app', program: 'app', parentId: 1, mappings };
+  return cpus.map((cpu) => host.spawn({ process, cpu, misses: 30, ...traits }));
 }

@@ -1,4 +1,4 @@
-// Holds a plan's placements of shared data to the guard: data goes only to its users' nodes, only where there is
+// Holds a plan's placements of shared data to the constraints: data goes only to its users' nodes, only where there is
 // room, and not if that leaves clearly fewer of the accesses to it local.
 import type { Emit } from '../host/events.js';
 import type { JobProcess, JobThread } from '../host/host.js';
@@ -7,8 +7,8 @@ import { sharedDataOf } from '../memory/shared-data.js';
 import { excessOf, type PlacedData } from '../memory/stripes.js';
 import type { DataPlacement } from '../policy/contract.js';
 import { getOrAdd, sum } from '../util/collections.js';
-import type { Verdict } from './vet.js';
-import type { Rules } from './wishes.js';
+import type { Rules } from './constraints.js';
+import type { Outcome } from './filter.js';
 
 function whyHarmful(
   placed: PlacedData,
@@ -37,16 +37,16 @@ function whyHarmful(
     : undefined;
 }
 
-export function vetData(
+export function filterData(
   placements: readonly DataPlacement[],
-  verdicts: readonly Verdict[],
+  outcomes: readonly Outcome[],
   rules: Rules,
   emit: Emit,
 ): Map<JobProcess, PlacedData[]> {
   const accepted = new Map<JobProcess, PlacedData[]>();
   if (placements.length === 0) return accepted;
-  const nodeOf = new Map(verdicts.map(({ subject, domain }) => [subject.period.thread, domain.memoryNode]));
-  const memoryOf = new Map(verdicts.map(({ subject }) => [subject.period.thread.id, subject.memory]));
+  const nodeOf = new Map(outcomes.map(({ member, domain }) => [member.period.thread, domain.memoryNode]));
+  const memoryOf = new Map(outcomes.map(({ member, group }) => [member.period.thread.id, group.memory]));
   for (const { id, nodes, reason } of placements) {
     const memory = memoryOf.get(id);
     const data = memory && sharedDataOf(memory).find((one) => one.id === id);

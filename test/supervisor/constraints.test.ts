@@ -308,7 +308,7 @@ describe('a process with a GPU', () => {
   });
 });
 
-describe('a plugin that knows nothing of the guard', () => {
+describe('a plugin that knows nothing of the constraints', () => {
   const roundRobin = (index: number) => index % 4;
 
   test.each([

@@ -1,0 +1,140 @@
+// The cost of a placement, kept up to date as pieces move between bins. It is the sum of
+//
+//   crowding    for each bin, the threads that lack a core or a CPU
+//   contention  for each bin, the squares of the hunger that runs in its caches and of the hunger that its memory serves
+//   own costs   for each piece, what depends on its position alone: remote accesses, and the price of getting there
+import { sum } from '../../util/collections.js';
+import type { Domain, Thread } from '../contract.js';
+import { cacheWeight, CROWDING, OTHERS_HUNGER } from './weights.js';
+
+/** A node, whose caches are taken as one since its threads will be spread evenly over them; or one domain of a node. */
+export class Bin {
+  readonly node: number;
+  readonly cores: number;
+  /** What a thread loses in the cache for each unit of its own hunger and of the others'. */
+  readonly cacheWeight: number;
+  readonly unmeasuredThreads: number;
+  threads: number;
+  /** Of the threads that run here. */
+  hunger: number;
+  /** The hunger that its memory serves. */
+  load: number;
+  private readonly cpus: number;
+
+  constructor(
+    readonly domains: readonly Domain[],
+    readonly name: string,
+    readonly controllerWeight = 0,
+    public freeBytes = Infinity,
+  ) {
+    this.node = domains[0]!.node;
+    this.cores = sum(domains, ({ cores }) => cores);
+    this.cpus = sum(domains, ({ cpus }) => cpus.length);
+    this.cacheWeight = cacheWeight(domains);
+    this.threads = sum(domains, ({ otherLoad }) => otherLoad);
+    this.unmeasuredThreads = sum(domains, ({ unmeasuredLoad = 0 }) => unmeasuredLoad);
+    this.hunger = this.load = OTHERS_HUNGER * (this.threads - this.unmeasuredThreads);
+  }
+
+  get cost(): number {
+    return CROWDING * this.crowding() + this.contention(this.hunger, this.load);
+  }
+
+  /** What one more unit of hunger costs here. */
+  get pressure(): number {
+    return 2 * (this.cacheWeight * this.hunger + this.controllerWeight * this.load);
+  }
+
+  contention(hunger: number, load: number): number {
+    return this.cacheWeight * hunger ** 2 + this.controllerWeight * load ** 2;
+  }
+
+  /** With so many more threads. Each one beyond the cores adds to it, and each beyond the CPUs more than the last. */
+  crowding(more = 0): number {
+    const threads = this.threads + more;
+    const waiting = Math.max(0, threads - this.cpus);
+    return Math.max(0, threads - this.cores) + waiting + (waiting * (waiting + 1)) / (2 * this.cpus);
+  }
+
+  /** Takes in a use, or with a `sign` of -1 gives it up. Returns the change in cost. */
+  add({ threads, hunger, load, bytes }: Use, sign: 1 | -1): number {
+    const before = this.cost;
+    this.threads += sign * threads;
+    this.hunger += sign * hunger;
+    this.load += sign * load;
+    this.freeBytes -= sign * bytes;
+    return this.cost - before;
+  }
+
+  isOpenTo(allowed: readonly number[] | null | undefined): boolean {
+    return allowed === null || this.domains.some(({ id }) => allowed?.includes(id));
+  }
+}
+
+/** What a piece takes of one bin. `bytes` are those that have yet to come there. */
+export interface Use {
+  readonly bin: Bin;
+  threads: number;
+  hunger: number;
+  load: number;
+  bytes: number;
+}
+
+export interface Position {
+  /** Each thread's. */
+  readonly bins: readonly Bin[];
+  readonly uses: readonly Use[];
+  readonly ownCost: number;
+  /** Why it would rather be elsewhere, whatever the other pieces do. */
+  readonly complaint?: string;
+}
+
+/** What moves as one: a group of threads among the nodes, or one thread among the domains of a node. */
+export class Piece {
+  position: Position | undefined;
+  reason: string | undefined;
+  private readonly known = new Map<Bin, Position | undefined>();
+
+  /** `describe` gives its position with all threads in one bin, unless that is closed to it. */
+  constructor(
+    readonly threads: readonly Thread[],
+    readonly hunger: number,
+    private readonly describe: (bin: Bin) => Position | undefined,
+  ) {}
+
+  positionIn(bin: Bin): Position | undefined {
+    if (!this.known.has(bin)) this.known.set(bin, this.describe(bin));
+    return this.known.get(bin);
+  }
+
+  /** Returns the change in cost. */
+  moveTo(position: Position | undefined): number {
+    let change = (position?.ownCost ?? 0) - (this.position?.ownCost ?? 0);
+    for (const use of this.position?.uses ?? []) change += use.bin.add(use, -1);
+    for (const use of position?.uses ?? []) change += use.bin.add(use, 1);
+    this.position = position;
+    return change;
+  }
+
+  /** The change in cost that a move would make. Infinity if its memory would not fit. */
+  weigh(position: Position | undefined): number {
+    const before = this.position;
+    if (!position || position === before) return Infinity;
+    if (position.uses.some(({ bin, bytes }) => bytes > Math.max(0, bin.freeBytes))) return Infinity;
+    const change = this.moveTo(position);
+    this.moveTo(before);
+    return change;
+  }
+}
+
+/** The nodes of the machine or the domains of one node, and what is placed in them. */
+export interface Level {
+  readonly bins: readonly Bin[];
+  readonly pieces: readonly Piece[];
+}
+
+/** A thread that is not measured yet may be hungry. Nothing leaves because of it, but nothing comes nearer to it either. */
+export function riskOfMove(hunger: number, from: Bin, to: Bin): number {
+  const unknownIn = (bin: Bin): number => (bin.cacheWeight + bin.controllerWeight) * bin.unmeasuredThreads;
+  return 2 * hunger * Math.max(0, unknownIn(to) - unknownIn(from));
+}

@@ -1,0 +1,224 @@
+// One decision, from the busy threads to their masks:
+//
+//   groups ─▶ constraints ─▶ snapshot ─▶ (the policy) ─▶ filter ─▶ masks ─▶ assignments ─▶ targets for the mover
+import type { Settings } from '../config/options.js';
+import type { Emit } from '../host/events.js';
+import type { Host, JobProcess, JobThread } from '../host/host.js';
+import type { MemoryScanner } from '../memory/scanner.js';
+import type { PlacedData } from '../memory/stripes.js';
+import type { Plan, Snapshot } from '../policy/contract.js';
+import { domainsIn, soleNodeOf, type Machine } from '../topology/machine.js';
+import { getOrAdd, sum } from '../util/collections.js';
+import { MIB } from '../util/units.js';
+import type { BusyPeriod } from './busy-threads.js';
+import { constrain, type Constraint, type Rules } from './constraints.js';
+import { filterPlan, type Outcome } from './filter.js';
+import { filterData } from './filter-data.js';
+import { formGroups, type ByProcess, type Group } from './groups.js';
+import { coreMasks, domainMasks, MaskSetter } from './masks.js';
+import type { OtherLoad } from './other-load.js';
+import type { Pins } from './pins.js';
+import { classRules, describeJob } from './snapshot.js';
+
+/** The longest that a thread may be away from its memory, at the rate that pages move. */
+const MOST_SECONDS_TO_FOLLOW = 60;
+
+export interface Situation {
+  readonly machine: Machine;
+  readonly otherLoad: OtherLoad;
+  readonly byProcess: ByProcess;
+  /** The job's busy threads that are not managed. */
+  readonly leftAlone: readonly BusyPeriod[];
+  /** Whether the job has only one busy thread, and no other that has been placed. */
+  readonly isAlone: boolean;
+  readonly source: Snapshot['source'];
+  readonly seconds: number;
+}
+
+/** The job, as it is put to the policy. */
+export interface Question {
+  readonly situation: Situation;
+  readonly rules: Rules;
+  readonly groups: readonly Group[];
+  readonly measured: ReadonlyMap<Group, Constraint>;
+  readonly unmeasured: ReadonlyMap<Group, Constraint>;
+  readonly snapshot: Snapshot;
+}
+
+/** What is to arrive on a node for the groups that have been placed there. */
+const bytesUnderWay = (groups: readonly Group[], node: number): number =>
+  sum(groups, ({ members, users, hot }) =>
+    users === members.length && members.every(({ period }) => period.assignment.domain?.memoryNode === node)
+      ? (hot?.bytesToMove(node) ?? 0)
+      : 0,
+  );
+
+export class Planner {
+  /** The last plan's placements of shared data that passed the filter. */
+  placedData: ReadonlyMap<JobProcess, readonly PlacedData[]> | undefined;
+  /** As in the last plan. A policy is asked from the first interval, long before it has threads to place. */
+  private pages: Rules['pages'] = 'follow';
+
+  constructor(
+    private readonly host: Host,
+    private readonly settings: Settings,
+    private readonly pins: Pins,
+    private readonly scanner: MemoryScanner,
+    private readonly emit: Emit,
+  ) {}
+
+  pose(situation: Situation): Question {
+    const { host, settings, pins, scanner } = this;
+    const { machine, otherLoad, byProcess, leftAlone, isAlone, source, seconds } = situation;
+    const groups = formGroups(byProcess, { host, machine, settings, pins, scanner });
+    const load = machine.domains.map(({ cpus }) => otherLoad.on(cpus));
+    // The kernel steers those that are not bound round the others.
+    for (const { ownMask = 0n } of leftAlone) {
+      const [domain, ...others] = domainsIn(machine, ownMask);
+      if (domain && others.length === 0) load[domain.id]!++;
+    }
+    const spare = new Map<number, number>();
+    const rules: Rules = {
+      machine,
+      load,
+      pages: this.pages,
+      kernelBalances: host.kernelBalances,
+      mostBytesToMove: MOST_SECONDS_TO_FOLLOW * settings.migrationRate * MIB,
+      spareBytes: (node) =>
+        getOrAdd(spare, node, () => host.memory.spareBytes(node) - bytesUnderWay(groups, node)),
+    };
+    const [measured, unmeasured] = [new Map<Group, Constraint>(), new Map<Group, Constraint>()];
+    // A job's only busy thread keeps its mask: programs size their thread pools from it.
+    for (const [group, constraint] of constrain(isAlone ? [] : groups, rules))
+      (group.isMeasured ? measured : unmeasured).set(group, constraint);
+    const snapshot = describeJob(measured, unmeasured, rules, {
+      seconds,
+      source,
+      classes: classRules(settings, source),
+      pin: otherLoad.unit,
+      moveBytesPerSecond: settings.migrationRate * MIB,
+    });
+    return { situation, rules, groups, measured, unmeasured, snapshot };
+  }
+
+  /** Returns why pinning is blocked, if it is. */
+  async carryOut(plan: Plan, asked: Question): Promise<string | undefined> {
+    const { pins, emit } = this;
+    this.pages = plan.ignoreMemory ? 'ignored' : plan.moveMemory ? 'follow' : 'stay';
+    const isStale = (await this.refreshLeavers(plan, asked)) || this.pages !== asked.rules.pages;
+    const { situation, rules, groups, measured, unmeasured, snapshot } = isStale
+      ? this.pose(asked.situation)
+      : asked;
+    const outcomes = filterPlan(
+      plan,
+      measured,
+      snapshot.domains.map(({ otherLoad }) => otherLoad),
+      rules,
+    );
+
+    const masks =
+      snapshot.pin === 'core'
+        ? coreMasks(
+            outcomes,
+            [...unmeasured.keys()].flatMap(({ members }) => members),
+            situation.otherLoad,
+          )
+        : domainMasks(outcomes, pins, plan.moveMemory === true);
+    const setter = new MaskSetter(pins, emit);
+    // Pages must not set out for a node that their thread has not reached.
+    const placed = outcomes.filter((one) => !masks.has(one) || setter.place(one, masks.get(one)!, snapshot));
+    unmeasured.forEach((constraint, group) => this.hold(group, constraint, setter, rules));
+    setter.finish();
+
+    for (const outcome of placed) this.record(outcome);
+    if (placed.length + unmeasured.size < sum(groups, ({ members }) => members.length)) {
+      const [isPlaced, isPlanned] = [placed, outcomes].map(
+        (some) => new Set(some.map(({ member }) => member)),
+      );
+      for (const group of groups.filter((one) => !unmeasured.has(one)))
+        for (const member of group.members.filter((one) => !isPlaced!.has(one))) {
+          const { thread, assignment } = member.period;
+          assignment.clear();
+          // The last rank to finish is alone for a moment, which says nothing about the run.
+          if (situation.isAlone) assignment.stay = assignment.node === undefined ? 'alone' : assignment.stay;
+          else
+            assignment.stay = isPlanned!.has(member)
+              ? (pins.whyLimited(thread) ?? assignment.stay)
+              : 'left-out';
+        }
+    }
+    this.placedData = plan.sharedData && filterData(plan.sharedData, placed, rules, emit);
+    return setter.blocked;
+  }
+
+  /** The node that each thread's pages are to follow it to, or undefined. */
+  targetsOfPages(
+    periods: readonly BusyPeriod[],
+    machine: Machine,
+    follows: boolean,
+  ): Map<JobThread, number | undefined> {
+    const targets = new Map<JobThread, number | undefined>();
+    for (const { thread, assignment, ownMask = 0n } of periods) {
+      const { fitsInCache, takenFrom } = this.scanner.memoryOf(thread.process);
+      if (fitsInCache) continue;
+      if (follows && assignment.domain) targets.set(thread, assignment.node);
+      // What dino has moved goes back with a thread that gets its binding back.
+      else if (takenFrom.size > 0)
+        targets.set(
+          thread,
+          this.pins.get(thread) ? assignment.node : soleNodeOf(domainsIn(machine, ownMask)),
+        );
+      else if (follows && periods.length > 1) targets.set(thread, undefined);
+    }
+    return targets;
+  }
+
+  /** No thread changes its place on old knowledge. Returns whether the plan moves any. */
+  private async refreshLeavers({ placements }: Plan, { snapshot, measured }: Question): Promise<boolean> {
+    const before = new Map(snapshot.threads.map(({ id, domain }) => [id, domain]));
+    const leavers = new Set(
+      placements.flatMap(({ thread, domain }) => (before.get(thread) === domain ? [] : thread)),
+    );
+    if (leavers.size === 0) return false;
+    for (const { members, memory } of measured.keys())
+      if (members.some(({ period }) => leavers.has(period.thread.id)))
+        await this.scanner.refresh(memory.process);
+    return true;
+  }
+
+  /** An unmeasured thread is pinned only if dino's pins have pushed it aside, or the kernel's balancing would drag its memory after it. */
+  private hold(
+    { members, hot, memory }: Group,
+    { starts, isLetGo }: Constraint,
+    setter: MaskSetter,
+    rules: Rules,
+  ): void {
+    const [member, node] = [members[0]!, starts[0]!];
+    const { thread, assignment } = member.period;
+    if (isLetGo || assignment.domain !== member.domain || assignment.node !== node) assignment.clear();
+    assignment.node = node;
+    if (!assignment.domain) assignment.stay = member.whyLimited ?? 'unmeasured';
+    if (isLetGo || rules.pages === 'ignored' || (this.settings.dryRun && !assignment.domain)) return;
+    const hasMemory = hot ? !hot.isNegligible : memory.residentBytes !== undefined;
+    const isPushed =
+      member.runsOn.memoryNode !== node &&
+      hasMemory &&
+      (this.pins.size > 0 || (rules.kernelBalances && hot !== undefined));
+    if (isPushed || assignment.mask || this.pins.get(thread)) setter.hold(member, node, rules.machine);
+  }
+
+  private record({ member, group, constraint, domain, wanted, whyDeclined }: Outcome): void {
+    const { thread, assignment } = member.period;
+    // A thread that had only wandered from its memory has not been moved.
+    const isBack =
+      !assignment.domain &&
+      group.hot?.isNegligible === false &&
+      group.hot.home === domain.memoryNode &&
+      member.runsOn.memoryNode !== domain.memoryNode;
+    assignment.place(domain, isBack ? domain : member.runsOn, whyDeclined ?? constraint.why);
+    assignment.mask = this.pins.get(thread)?.asked;
+    if (whyDeclined && assignment.declined !== wanted)
+      this.emit({ type: 'decline', thread, domain: wanted.id, why: whyDeclined });
+    assignment.declined = whyDeclined && wanted;
+  }
+}
