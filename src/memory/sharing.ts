@@ -8,8 +8,11 @@ import { addTo, getOrAdd, median, sum } from '../util/collections.js';
 
 /** Fewer may form a run by chance. */
 export const LEAST_SAMPLES = 16;
-/** Runs for each sample, up to which data is private. With two threads on one array it is a half. */
-const PRIVATE_RUN_SHARE = 0.2;
+/**
+ * Runs for each sample, up to which data is private. With two threads on one array it is a half. The gap keeps threads
+ * that share a little from being parted and gathered by turns.
+ */
+const PRIVATE_RUN_SHARE = { toBecome: 0.2, toStay: 0.35 };
 /** In medians. Of the gaps between samples that are spread evenly, one in 256 is wider. */
 const WIDEST_GAP = 8;
 /** How often two threads' samples must lie side by side. Neighbouring arrays meet once. */
@@ -26,6 +29,7 @@ export function privateUsers<User>(
   userOf: (thread: JobThread) => User,
   /** For a user whose samples come in clumps: how many of those there are. */
   clumpsOf: (user: User) => number | undefined = () => undefined,
+  before?: ReadonlySet<User>,
 ): Set<User> {
   const counts = new Map<User, { samples: number; runs: number }>();
   const users = sorted.map(({ thread }) => userOf(thread));
@@ -38,11 +42,13 @@ export function privateUsers<User>(
       if (isMixed || at === 0 || users[at - 1] !== users[at]) count.runs++;
     }
   }
-  const owners = [...counts].filter(
-    ([user, { samples, runs }]) =>
+  const owners = [...counts].filter(([user, { samples, runs }]) => {
+    const share = before?.has(user) ? PRIVATE_RUN_SHARE.toStay : PRIVATE_RUN_SHARE.toBecome;
+    return (
       counts.size === 1 ||
-      (samples >= LEAST_SAMPLES && runs <= Math.max(1, PRIVATE_RUN_SHARE * (clumpsOf(user) ?? samples))),
-  );
+      (samples >= LEAST_SAMPLES && runs <= Math.max(1, share * (clumpsOf(user) ?? samples)))
+    );
+  });
   return new Set(owners.map(([user]) => user));
 }
 

@@ -59,6 +59,7 @@ export class ThreadSamples {
   private readonly threads = new Map<JobThread, OwnSamples>();
   private sorted: readonly LocatedSample[] | undefined;
   private owners: Set<JobThread> | undefined;
+  private lastOwners: Set<JobThread> | undefined;
   private groups: Map<JobThread, number> | undefined;
 
   constructor(public comeInTurns = false) {}
@@ -145,6 +146,7 @@ export class ThreadSamples {
       this.byAddress,
       (user) => user,
       (user) => this.slicesOf(user),
+      this.lastOwners,
     );
     return this.owners.has(thread);
   }
@@ -184,6 +186,8 @@ export class ThreadSamples {
 
   private changed(): void {
     this.version++;
+    // A thread that was alone has proved nothing.
+    if (this.owners) this.lastOwners = this.owners.size > 1 ? this.owners : undefined;
     this.sorted = this.owners = this.groups = undefined;
   }
 

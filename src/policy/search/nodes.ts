@@ -26,6 +26,8 @@ export class Nodes implements Level {
   readonly pieces: readonly Piece[];
   readonly bytesPerSecond: number;
   private readonly binOfDomain: Bin[] = [];
+  /** By thread, the share of its accesses that go to shared data. */
+  private readonly sharedShares: ReadonlyMap<number, number>;
   private readonly isFull: boolean;
   private readonly nodes: ReadonlyMap<number, NonNullable<Snapshot['nodes']>[number]>;
 
@@ -45,6 +47,8 @@ export class Nodes implements Level {
       for (const { id } of domains) this.binOfDomain[id] = bin;
       return bin;
     });
+    const users = snapshot.sharedData?.flatMap((data) => data.users);
+    this.sharedShares = new Map(users?.map(({ thread, share }) => [thread, share]));
     this.isFull = snapshot.threads.length >= sum(this.bins, ({ cores, threads }) => cores - threads);
     const groups = groupBy(snapshot.threads, (thread) =>
       (thread.togetherDomains ?? thread.gatherDomains) ? thread.process : thread,
@@ -113,9 +117,12 @@ export class Nodes implements Level {
       ownCost += this.priceOf(thread, bin, follows);
     });
 
-    // No thread contends with itself. Nor do threads that are known to share their data, which one fetches for all.
-    if (threads.every(({ trafficByNode }) => trafficByNode))
-      selfContention = sum(uses.values(), ({ bin, hunger, load }) => bin.contention(hunger, load));
+    // No thread contends with itself. Nor do threads as far as they are known to share their data, which one fetches for all.
+    const shared = sum(threads, ({ id, trafficByNode }) =>
+      trafficByNode ? (this.sharedShares.get(id) ?? 1) : 0,
+    );
+    const asOne = sum(uses.values(), ({ bin, hunger, load }) => bin.contention(hunger, load));
+    selfContention += ((asOne - selfContention) * shared) / threads.length;
     const isContent = mostRemote <= NEGLIGIBLE_SHARE && !(follows && bytes > 0);
     const complaint = isSplit ? 'joins the threads that share its data' : 'back to its memory';
     return {
