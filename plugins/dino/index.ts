@@ -10,7 +10,7 @@
 // The steps run over the nodes and then inside each node. All are linear in the number of threads.
 //
 // The paper has only threads that are free to go anywhere with all their memory, on a machine of their own. Any other
-// job goes to the shared search, with a hunger for each class. Once threads are placed, a new layout too must gain by
+// job goes to the shared search, with a hunger for each class, and so does a newcomer among placed threads. Once threads are placed, a new layout too must gain by
 // the search's cost, so neither undoes the work of the other.
 import {
   CLASSES,
@@ -58,12 +58,10 @@ const divideBy =
 
 function isPapersCase({ threads, domains, sharedData = [] }: Snapshot): boolean {
   const isFree = ({ allowedDomains, fixedByNode }: Thread): boolean => !allowedDomains && !fixedByNode;
-  const hasWandered = ({ placed, home, domain }: Thread): boolean =>
-    !placed && home !== null && home !== domains[domain]!.node;
   return (
     domains.every(({ otherLoad }) => otherLoad === 0) &&
     threads.every(isFree) &&
-    !(threads.some(({ placed }) => placed) && threads.some(hasWandered)) &&
+    threads.every(({ placed }) => placed === threads[0]!.placed) &&
     sharedData.length === 0
   );
 }

@@ -4,7 +4,7 @@ import type { Rank } from '../shares/rank.js';
 import type { Verdict } from '../shares/verdict.js';
 import type { CpuMask } from '../topology/cpu-set.js';
 import type { Machine } from '../topology/machine.js';
-import type { JobProcess, JobThread } from './host.js';
+import type { JobProcess, JobThread } from './job.js';
 
 export interface Reading {
   readonly intensity: number;

@@ -2,32 +2,7 @@ import type { AddressSampler, MemoryHost, RegisterSampler } from './memory.js';
 import type { Rank } from '../shares/rank.js';
 import type { CpuMask } from '../topology/cpu-set.js';
 import type { Machine } from '../topology/machine.js';
-
-/** One object for as long as a process runs one program. A reused id or an exec gives a new one. */
-export interface JobProcess {
-  readonly id: number;
-  readonly name: string;
-  /** The file name of its executable, which is not cut short as `name` is. */
-  readonly program: string;
-  /** Undefined for the job's first process, and for an orphan whose parent was never seen. */
-  readonly parentId: number | undefined;
-}
-
-/** One object for as long as a thread lives. */
-export interface JobThread {
-  readonly id: number;
-  readonly process: JobProcess;
-  /** Time spent running or waiting for a CPU. */
-  readonly demandSeconds: number;
-  /** The part of that spent running. */
-  readonly runSeconds: number;
-  /** Whether it has been seen with a child. A child inherits its mask, and may bind itself only inside that. */
-  readonly startsPrograms?: boolean;
-}
-
-/** How an action ended. `refused` is about this thread or process; `blocked` holds for the whole job. */
-export type Failure =
-  { readonly failed: 'gone' | 'refused' } | { readonly failed: 'blocked'; readonly why: string };
+import type { Failure, JobProcess, JobThread } from './job.js';
 
 /** A mask that dino has given a thread, and the one that the thread would have without dino. */
 export interface SetMask {

@@ -1,4 +1,4 @@
-import type { Failure, JobProcess, JobThread } from './host.js';
+import type { Failure, JobProcess, JobThread } from './job.js';
 
 export interface Range {
   readonly start: number;

@@ -117,7 +117,7 @@ export class CodeReader implements Program {
   ): Uint8Array | undefined {
     if (!this.descriptors.has(name)) this.descriptors.set(name, this.open(name, inode));
     const descriptor = this.descriptors.get(name);
-    if (descriptor === undefined || position < 0) return undefined;
+    if (descriptor === undefined || position < 0 || !Number.isSafeInteger(position)) return undefined;
     const bytes = new Uint8Array(length);
     try {
       return bytes.subarray(0, readSync(descriptor, bytes, 0, length, position));

@@ -1,7 +1,8 @@
 import { setTimeout } from 'node:timers/promises';
 import type { Settings } from '../config/options.js';
 import { codeOf, tolerate } from '../util/errors.js';
-import type { Failure, Host, JobProcess } from '../host/host.js';
+import type { Host } from '../host/host.js';
+import type { Failure, JobProcess } from '../host/job.js';
 import { parseList, toMask, type CpuMask } from '../topology/cpu-set.js';
 import type { Machine } from '../topology/machine.js';
 import { confineSelf, getAffinity, setAffinity } from './affinity.js';

@@ -1,4 +1,5 @@
-import type { Host, JobProcess } from '../host/host.js';
+import type { Host } from '../host/host.js';
+import type { JobProcess } from '../host/job.js';
 import { ForkDetector } from './fork-detector.js';
 import { foreignRootOf, lock } from './process-lock.js';
 import { readStat } from './procfs.js';

@@ -5,7 +5,7 @@ import { sum } from '../util/collections.js';
 import { isBalancingOn } from './balancing.js';
 import { codeOf, tolerate } from '../util/errors.js';
 import type { Mapping, MemoryHost, Residence } from '../host/memory.js';
-import type { Failure, JobProcess } from '../host/host.js';
+import type { Failure, JobProcess } from '../host/job.js';
 import { addressOf, call, syscall, syscallAsync } from './ffi.js';
 import { AS_TEXT, readText } from './files.js';
 import { gpuNodesOf } from './gpus.js';

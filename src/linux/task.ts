@@ -1,4 +1,4 @@
-import type { JobProcess, JobThread } from '../host/host.js';
+import type { JobProcess, JobThread } from '../host/job.js';
 import { AffinityReader } from './affinity.js';
 import {
   KERNEL_HAS,

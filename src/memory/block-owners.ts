@@ -4,7 +4,7 @@
 // to a thread on another node, and a block that two nodes have claimed is not moved at all. Sharing that the
 // samples miss shows as ping-pong instead: a block that is pulled back twice is frozen, for longer each time.
 import { getOrAdd } from '../util/collections.js';
-import type { JobThread } from '../host/host.js';
+import type { JobThread } from '../host/job.js';
 import { MIB } from '../util/units.js';
 import type { Range } from '../host/memory.js';
 

@@ -3,7 +3,7 @@
 // After its referenced bits are cleared, a process pays a slow page walk for each small page that it touches again.
 // Huge pages cost nothing visible. Each process earns that stall as a share of its own run time. dino's reading of the
 // memory maps is earned by the job as a whole, so the processes of a large job take turns.
-import type { JobProcess, JobThread } from '../host/host.js';
+import type { JobProcess, JobThread } from '../host/job.js';
 import { SAMPLE_SECONDS, SAMPLES_PER_TURN, SAMPLING_SHARE } from '../host/memory.js';
 
 // These four were measured in a virtual machine, where they are dearest.

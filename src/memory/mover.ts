@@ -5,7 +5,8 @@
 // whole. Shared data goes where the policy has put it. One task at a time works on a process, and the supervisor's loop never waits for it.
 import type { Settings } from '../config/options.js';
 import type { Emit } from '../host/events.js';
-import type { Host, JobProcess, JobThread } from '../host/host.js';
+import type { Host } from '../host/host.js';
+import type { JobProcess, JobThread } from '../host/job.js';
 import type { Machine } from '../topology/machine.js';
 import { getOrAdd, groupBy, sum } from '../util/collections.js';
 import { seededRandom } from '../util/random.js';

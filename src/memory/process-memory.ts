@@ -1,6 +1,6 @@
 // All that dino knows of one process's memory. The scanner and the samples feed it. The snapshot, the guard and the
 // mover read it. What is not known, or no longer true, is undefined and never zero.
-import type { JobProcess, JobThread } from '../host/host.js';
+import type { JobProcess, JobThread } from '../host/job.js';
 import type { Mapping, MemoryHost, Residence } from '../host/memory.js';
 import { addTo, firstIndexWhere, getOrAdd, groupBy, sum } from '../util/collections.js';
 import { FootprintEstimate } from './footprint.js';

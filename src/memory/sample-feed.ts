@@ -1,4 +1,5 @@
-import type { Host, JobProcess, JobThread } from '../host/host.js';
+import type { Host } from '../host/host.js';
+import type { JobProcess, JobThread } from '../host/job.js';
 import type { AddressSample } from '../host/memory.js';
 import { groupBy } from '../util/collections.js';
 import type { ProcessMemory } from './process-memory.js';

@@ -1,5 +1,6 @@
 import type { Settings } from '../config/options.js';
-import type { Host, JobProcess, JobThread } from '../host/host.js';
+import type { Host } from '../host/host.js';
+import type { JobProcess, JobThread } from '../host/job.js';
 import type { Machine } from '../topology/machine.js';
 import { sum } from '../util/collections.js';
 import { Budget } from './budget.js';

@@ -1,6 +1,6 @@
 // The parts of a process's memory that several threads use. They are ranges and not mappings, because the kernel
 // merges neighbouring arrays into one mapping.
-import type { JobThread } from '../host/host.js';
+import type { JobThread } from '../host/job.js';
 import type { Range } from '../host/memory.js';
 import { addTo, sum } from '../util/collections.js';
 import type { ProcessMemory } from './process-memory.js';

@@ -3,7 +3,7 @@
 // A few hundred samples of a large array rarely meet in one page, even if all threads read all of it. But their order
 // shows it: a thread's samples form a few long runs if the data is its own, and lie between those of other threads if
 // it is shared.
-import type { JobThread } from '../host/host.js';
+import type { JobThread } from '../host/job.js';
 import { addTo, getOrAdd, median, sum } from '../util/collections.js';
 
 /** Fewer may form a run by chance. */

@@ -1,5 +1,5 @@
 // The recent address samples of one process's threads.
-import type { JobThread } from '../host/host.js';
+import type { JobThread } from '../host/job.js';
 import type { Range } from '../host/memory.js';
 import { addTo, firstIndexWhere } from '../util/collections.js';
 import { coverageOf, LEAST_SAMPLES, privateUsers, sharingGroups } from './sharing.js';

@@ -1,5 +1,5 @@
 import { forEachConcurrent } from '../util/concurrent.js';
-import type { Failure, JobProcess } from '../host/host.js';
+import type { Failure, JobProcess } from '../host/job.js';
 import { addTo, sum } from '../util/collections.js';
 import { MIB } from '../util/units.js';
 import type { RateLimit } from './rate-limit.js';

@@ -3,7 +3,8 @@
 // A sample costs the thread an interrupt, and a turn costs dino its decoding. So a thread gets one turn after another
 // only while there is something to learn: it is new, it has changed, or its pages are on the move. After that it gets
 // one now and then, the more seldom the more threads there are. Every turn has the same rate, and so the same meaning.
-import type { Host, JobProcess, JobThread } from '../host/host.js';
+import type { Host } from '../host/host.js';
+import type { JobProcess, JobThread } from '../host/job.js';
 import { SAMPLES_PER_TURN, type RegisterSampler, type Trigger, type Turn } from '../host/memory.js';
 import type { Machine } from '../topology/machine.js';
 import { getOrAdd, median } from '../util/collections.js';

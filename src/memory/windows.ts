@@ -1,6 +1,6 @@
 // Section 4.2 of the paper: a sampled access to another node moves a window of K pages to the thread that made it.
 import type { Settings } from '../config/options.js';
-import type { JobThread } from '../host/host.js';
+import type { JobThread } from '../host/job.js';
 import type { AddressSample, Range } from '../host/memory.js';
 import { groupBy } from '../util/collections.js';
 import { forEachConcurrent } from '../util/concurrent.js';

@@ -1,6 +1,6 @@
 import { getOrAdd } from '../util/collections.js';
 import type { BusyThread, Emit, EventOf, Inspector, Locality, MemoryFacts } from '../host/events.js';
-import type { JobProcess, JobThread } from '../host/host.js';
+import type { JobProcess, JobThread } from '../host/job.js';
 import { formatList, fromMask } from '../topology/cpu-set.js';
 import { MIB } from '../util/units.js';
 import type { Line, LineOf } from './format.js';

@@ -1,6 +1,6 @@
 // The one fold of a supervisor's events, which the summary and `dino top` read. Its size does not grow with the job's length.
 import type { Emit, EventOf, Locality, StayReason } from '../host/events.js';
-import type { JobProcess, JobThread } from '../host/host.js';
+import type { JobProcess, JobThread } from '../host/job.js';
 import { pinLine } from '../recording/recorder.js';
 import type { Rank } from '../shares/rank.js';
 import type { Machine } from '../topology/machine.js';

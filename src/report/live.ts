@@ -1,6 +1,6 @@
 import type { Settings } from '../config/options.js';
 import type { Emit, EventOf, SupervisorEvent } from '../host/events.js';
-import type { JobThread } from '../host/host.js';
+import type { JobThread } from '../host/job.js';
 import { formatList } from '../topology/cpu-set.js';
 import { messageOf } from '../util/errors.js';
 import type { Say } from '../util/stderr.js';

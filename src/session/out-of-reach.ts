@@ -3,7 +3,7 @@ import { readText } from '../linux/files.js';
 import { ancestry, readStrings, variableIn } from '../linux/procfs.js';
 import { HOOKS, UNMANAGED_VARIABLE, wrapsRanks } from './hook-scripts.js';
 import type { Emit } from '../host/events.js';
-import type { JobProcess } from '../host/host.js';
+import type { JobProcess } from '../host/job.js';
 
 const REMOTE_SHELLS = ['ssh', 'rsh', 'dbclient', 'blaunch', 'qrsh', 'oarsh', 'pbs_tmrsh'];
 const MPI_DAEMON = /\b(orted|prted|\w*pmi_proxy|hydra_bstrap_proxy)\b/;

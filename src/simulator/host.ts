@@ -87,7 +87,7 @@ export class SimulatedHost implements Host {
   readonly sampler: AddressSampler | undefined;
   readonly registers: SimulatedRegisters | undefined;
   readonly whyNoSampler = undefined;
-  readonly kernelBalances = false;
+  readonly kernelBalances: boolean;
   readonly capacity = { threads: Infinity, processes: Infinity };
 
   constructor(
@@ -98,9 +98,11 @@ export class SimulatedHost implements Host {
       hasCounters,
       hasSamples,
       registersError,
-    }: Pick<Workload, 'hasCounters' | 'hasSamples' | 'registersError'>,
+      kernelBalances,
+    }: Pick<Workload, 'hasCounters' | 'hasSamples' | 'registersError'> & Pick<Host, 'kernelBalances'>,
     random: () => number,
   ) {
+    this.kernelBalances = kernelBalances;
     this.counters = new SimulatedCounters(hasCounters ? undefined : 'the recording has none', random);
     this.memory = new SimulatedMemory(simulated.hardware, clock);
     if (hasSamples && registersError !== undefined)

@@ -1,6 +1,6 @@
 import { sum } from '../util/collections.js';
 import type { Mapping, MemoryHost, Residence } from '../host/memory.js';
-import type { Failure } from '../host/host.js';
+import type { Failure } from '../host/job.js';
 import { MIB } from '../util/units.js';
 import { BASE_ADDRESS } from './address-space.js';
 import type { VirtualClock } from './clock.js';

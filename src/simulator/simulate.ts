@@ -5,6 +5,7 @@ import { seededRandom } from '../util/random.js';
 import { Supervisor } from '../supervisor/supervisor.js';
 import { VirtualClock } from './clock.js';
 import { SimulatedHost } from './host.js';
+import { SimulatedKernel } from './kernel.js';
 import type { SimulatedMachine } from './machines.js';
 import { MEASURED_ERROR } from './registers.js';
 import { TRACE_PAGE_BYTES } from './traces.js';
@@ -16,6 +17,8 @@ export interface Scenario {
   readonly simulated: SimulatedMachine;
   /** Chooses the starting placement, and the noise. */
   readonly seed: number;
+  /** Whether threads wander and the kernel's balancing is on, as on most machines today. The paper's had neither. */
+  readonly hasKernel?: boolean;
 }
 
 /** Every time in it is modelled. */
@@ -53,7 +56,7 @@ function inBundles(simulated: SimulatedMachine, settings: Settings): SimulatedMa
 
 /** Runs the real supervisor with this policy, or with none the baseline, to the end of the job. It closes the policy. */
 export async function simulate(
-  { workload, simulated: machine, seed }: Scenario,
+  { workload, simulated: machine, seed, hasKernel = false }: Scenario,
   settings: Settings,
   policy: Decider | undefined,
 ): Promise<Outcome> {
@@ -68,9 +71,10 @@ export async function simulate(
     world,
     clock,
     simulated,
-    { ...workload, hasSamples, registersError },
+    { ...workload, hasSamples, registersError, kernelBalances: hasKernel },
     seededRandom(~seed),
   );
+  const kernel = hasKernel ? new SimulatedKernel(world, simulated, seededRandom(seed + 2 ** 16)) : undefined;
   let fault: string | null = null;
   const decider =
     policy &&
@@ -89,7 +93,10 @@ export async function simulate(
     await Promise.race([
       clock.runUntil(
         () => world.isOver,
-        (seconds) => world.pass(seconds),
+        (seconds) => {
+          kernel?.catchUp();
+          return world.pass(seconds);
+        },
       ),
       ...(supervisor ? [supervisor.run()] : []),
     ]);
@@ -110,7 +117,7 @@ export async function simulate(
     })),
     simulatedSeconds: world.seconds,
     threadMigrations: world.threadMigrations,
-    pagesMoved: host.memory.movedBytes / TRACE_PAGE_BYTES,
+    pagesMoved: (host.memory.movedBytes + (kernel?.movedBytes ?? 0)) / TRACE_PAGE_BYTES,
     locality: world.locality,
     fault,
   };

@@ -2,7 +2,7 @@
 // threads even, leaves a thread where it is otherwise, and moves no memory. That alone is the baseline.
 import { minBy } from '../util/collections.js';
 import { shuffled } from '../util/random.js';
-import type { JobProcess, JobThread } from '../host/host.js';
+import type { JobProcess, JobThread } from '../host/job.js';
 import type { CpuMask } from '../topology/cpu-set.js';
 import { AddressSpace } from './address-space.js';
 import type { SimulatedMachine } from './machines.js';
@@ -109,6 +109,14 @@ export class World {
   setMask(thread: SimulatedThread, mask: CpuMask): void {
     thread.mask = mask;
     if (!this.allows(thread, thread.domain)) this.migrate(thread, this.emptiestFor(thread));
+  }
+
+  /** The two change places, if their masks allow it. */
+  exchange(a: SimulatedThread, b: SimulatedThread): void {
+    const [first, second] = [a.domain, b.domain];
+    if (first === second || !this.allows(a, second) || !this.allows(b, first)) return;
+    this.migrate(a, second);
+    this.migrate(b, first);
   }
 
   /** Moves on by up to `most` seconds, and returns by how many. */

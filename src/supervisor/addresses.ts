@@ -1,6 +1,7 @@
 // Keeps the job's source of addresses going: turns of register samples, or the hardware's for as long as it delivers.
 import type { Emit } from '../host/events.js';
-import type { Host, JobProcess, JobThread } from '../host/host.js';
+import type { Host } from '../host/host.js';
+import type { JobProcess, JobThread } from '../host/job.js';
 import type { PageMover } from '../memory/mover.js';
 import type { Access } from '../memory/sample-feed.js';
 import type { MemoryScanner } from '../memory/scanner.js';

@@ -1,4 +1,4 @@
-import type { JobProcess, JobThread } from '../host/host.js';
+import type { JobProcess, JobThread } from '../host/job.js';
 import type { CpuMask } from '../topology/cpu-set.js';
 import { getOrAdd, groupBy, sum } from '../util/collections.js';
 import { Assignment } from './assignment.js';

@@ -1,7 +1,7 @@
 // Holds a plan's placements of shared data to the constraints: data goes only to its users' nodes, only where there is
 // room, and not if that leaves clearly fewer of the accesses to it local.
 import type { Emit } from '../host/events.js';
-import type { JobProcess, JobThread } from '../host/host.js';
+import type { JobProcess, JobThread } from '../host/job.js';
 import { SAMPLING_ERROR } from '../memory/region.js';
 import { sharedDataOf } from '../memory/shared-data.js';
 import { excessOf, type PlacedData } from '../memory/stripes.js';

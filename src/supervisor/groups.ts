@@ -5,7 +5,8 @@
 // itself, whose memory is also the others'.
 import type { Settings } from '../config/options.js';
 import type { StayReason } from '../host/events.js';
-import type { Host, JobProcess } from '../host/host.js';
+import type { Host } from '../host/host.js';
+import type { JobProcess } from '../host/job.js';
 import type { HotMemory } from '../memory/hot-memory.js';
 import type { ProcessMemory } from '../memory/process-memory.js';
 import type { MemoryScanner } from '../memory/scanner.js';

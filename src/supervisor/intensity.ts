@@ -4,7 +4,8 @@ import type { Turns } from '../memory/turns.js';
 import type { MemoryScanner } from '../memory/scanner.js';
 import type { Snapshot } from '../policy/contract.js';
 import type { Emit } from '../host/events.js';
-import type { Host, JobThread } from '../host/host.js';
+import type { Host } from '../host/host.js';
+import type { JobThread } from '../host/job.js';
 import type { BusyPeriod } from './busy-threads.js';
 import { classRules } from './snapshot.js';
 

@@ -1,5 +1,5 @@
 import type { Locality } from '../host/events.js';
-import type { JobProcess, JobThread } from '../host/host.js';
+import type { JobProcess, JobThread } from '../host/job.js';
 import type { ProcessMemory } from '../memory/process-memory.js';
 import { localShare, meanLocalShare } from '../topology/locality.js';
 import { getOrAdd, groupBy, median } from '../util/collections.js';

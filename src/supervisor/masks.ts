@@ -4,7 +4,7 @@
 // where it is to be keeps it, if that has a CPU for it. One that merely runs there is left free, and watched. It is
 // pinned when it has to move or its pages do.
 import type { Emit } from '../host/events.js';
-import type { JobThread } from '../host/host.js';
+import type { JobThread } from '../host/job.js';
 import { classOf } from '../policy/classes.js';
 import type { Snapshot } from '../policy/contract.js';
 import { countCpus, fromMask, liesWithin, toMask, type CpuMask } from '../topology/cpu-set.js';

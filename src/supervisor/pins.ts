@@ -1,5 +1,6 @@
 import type { Emit, StayReason } from '../host/events.js';
-import type { Failure, Host, JobThread, SetMask } from '../host/host.js';
+import type { Host, SetMask } from '../host/host.js';
+import type { Failure, JobThread } from '../host/job.js';
 import type { CpuMask } from '../topology/cpu-set.js';
 import type { Machine } from '../topology/machine.js';
 import { getOrAdd } from '../util/collections.js';

@@ -3,7 +3,8 @@
 //   groups ─▶ constraints ─▶ snapshot ─▶ (the policy) ─▶ filter ─▶ masks ─▶ assignments ─▶ targets for the mover
 import type { Settings } from '../config/options.js';
 import type { Emit } from '../host/events.js';
-import type { Host, JobProcess, JobThread } from '../host/host.js';
+import type { Host } from '../host/host.js';
+import type { JobProcess, JobThread } from '../host/job.js';
 import type { MemoryScanner } from '../memory/scanner.js';
 import type { PlacedData } from '../memory/stripes.js';
 import type { Plan, Snapshot } from '../policy/contract.js';

@@ -1,5 +1,6 @@
 import type { Emit } from '../host/events.js';
-import type { Host, JobProcess } from '../host/host.js';
+import type { Host } from '../host/host.js';
+import type { JobProcess } from '../host/job.js';
 import { groupBy } from '../util/collections.js';
 import { programMatcher } from '../util/program-matcher.js';
 import type { BusyPeriod } from './busy-threads.js';

@@ -1,5 +1,5 @@
 import type { StayReason } from '../host/events.js';
-import type { JobProcess } from '../host/host.js';
+import type { JobProcess } from '../host/job.js';
 import { groupBy, minBy } from '../util/collections.js';
 import type { BusyPeriod } from './busy-threads.js';
 

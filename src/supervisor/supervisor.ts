@@ -1,6 +1,7 @@
 import type { Settings } from '../config/options.js';
 import type { BusyThread, Emit, Inspector } from '../host/events.js';
-import type { Host, JobThread } from '../host/host.js';
+import type { Host } from '../host/host.js';
+import type { JobThread } from '../host/job.js';
 import { PageMover } from '../memory/mover.js';
 import { MemoryScanner } from '../memory/scanner.js';
 import { classOf } from '../policy/classes.js';
@@ -30,8 +31,8 @@ const QUICK_START = { looks: 60, share: 0.25 };
 /** Asleep, it looks only this often, for a wider allocation and for the end of the job. */
 const SLEEP_SECONDS = 10;
 const WATCHED_SECONDS = 30;
-/** What a thread needs before the policy is shown it. A footprint estimate already rests on two windows. */
-const ADMISSION = { intervals: 3, readings: { counters: 3, footprint: 1 }, mostIntervalsForMemory: 10 };
+/** What a thread needs before the policy is shown it, and the most intervals that it waits for more. A footprint estimate already rests on two windows. */
+const ADMISSION = { intervals: 3, readings: { counters: 3, footprint: 1 }, forOwnMemory: 10, forOthers: 1.5 };
 
 /** The loop: once an interval it looks at the job, brings the models of its memory up to date, decides and acts. */
 export class Supervisor {
@@ -288,26 +289,32 @@ export class Supervisor {
     });
   }
 
-  /** Each thread is shown to the policy when its own facts are in. */
-  private admit(period: BusyPeriod): void {
-    const { process, thread, intervals, readings, since } = period;
-    if (
-      period.admitted ||
-      intervals < ADMISSION.intervals ||
-      readings < ADMISSION.readings[this.meter.source]
-    )
-      return;
-    const awaitsMemory =
-      this.needsMemory &&
-      this.machine.movableNodes.size > 1 &&
-      (this.scanner.expectsEstimate(process) || this.addresses.turns?.isLearning(thread) === true);
-    period.admitted =
-      !awaitsMemory || this.host.now() - since > ADMISSION.mostIntervalsForMemory * this.settings.interval;
+  /**
+   * Each thread is shown to the policy when its own facts are in. It waits a moment only for others whose samples are
+   * being taken: a plan made without them could set pages moving that the next would have to move again.
+   */
+  private admit(newcomers: readonly BusyPeriod[]): void {
+    const { host, settings, scanner, meter } = this;
+    const mindsMemory = this.needsMemory && this.machine.movableNodes.size > 1;
+    const learning = newcomers.filter(({ thread }) => this.addresses.turns?.isLearning(thread));
+    const learningSince = new Map(
+      learning.toSorted((a, b) => b.since - a.since).map(({ process, since }) => [process, since]),
+    );
+    const areOthersComing = learning.some(({ process }) => scanner.isSteady(process));
+    for (const period of newcomers) {
+      if (period.intervals < ADMISSION.intervals || period.readings < ADMISSION.readings[meter.source])
+        continue;
+      // Threads that started together may be one group.
+      const isLearning = (learningSince.get(period.process) ?? Infinity) <= period.since + settings.interval;
+      const awaitsOwn = isLearning || scanner.expectsEstimate(period.process);
+      const patience = awaitsOwn ? ADMISSION.forOwnMemory : areOthersComing ? ADMISSION.forOthers : 0;
+      period.admitted = !mindsMemory || host.now() - period.since >= patience * settings.interval;
+    }
   }
 
   private async decideAndAct(periods: readonly BusyPeriod[], byProcess: ByProcess): Promise<void> {
     const { machine, planner } = this;
-    for (const period of periods) this.admit(period);
+    this.admit(periods.filter(({ admitted }) => !admitted));
     if (periods.length > 0 && periods.every(({ admitted }) => admitted)) this.quickLooksLeft = 0;
     const plan = this.policy && (await this.place(this.policy, byProcess));
     if (this.stopping.signal.aborted) return;

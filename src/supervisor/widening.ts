@@ -1,7 +1,8 @@
 // Widens the share of a rank whose threads wait for a CPU while other CPUs of the allocation are idle. It needs only
 // the scheduler's figures, so it works on one domain and without any sensor. A share never shrinks again.
 import type { Emit } from '../host/events.js';
-import type { Host, JobThread } from '../host/host.js';
+import type { Host } from '../host/host.js';
+import type { JobThread } from '../host/job.js';
 import type { Rank } from '../shares/rank.js';
 import { countCpus, fromMask, toMask, type CpuMask } from '../topology/cpu-set.js';
 import { domainsIn, type Machine } from '../topology/machine.js';

@@ -18,8 +18,17 @@ export const codeOf = (error: unknown): string | undefined =>
 type Listener = (action: string, error: unknown) => void;
 let listener: Listener | undefined;
 
-/** For an error that dino carries on from. `action` completes "could not". Only `--verbose` shows these. */
+/** The language raises these for a mistake in the code, and Node gives its own such a code. The system's errors are neither. */
+const isProgrammingError = (error: unknown): boolean =>
+  [TypeError, RangeError, ReferenceError].some((kind) => error instanceof kind) &&
+  (codeOf(error)?.startsWith('ERR_') ?? true);
+
+/**
+ * For an error that dino carries on from. `action` completes "could not". Only `--verbose` shows these. A mistake in
+ * dino's own code is thrown on: nothing that dino does after it can be trusted.
+ */
 export function tolerate(action: string, error: unknown): undefined {
+  if (isProgrammingError(error)) throw error;
   // A thread or process that has ended since the last look is no error.
   if (codeOf(error) !== 'ESRCH') listener?.(action, error);
   return undefined;

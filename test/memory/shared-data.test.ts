@@ -1,7 +1,7 @@
 // Shared data in the real loop: how it is found, what the filter allows, and how it moves.
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import type { JobThread } from '../../src/host/host.js';
+import type { JobThread } from '../../src/host/job.js';
 import type { Plugin, Snapshot } from '../../src/index.js';
 import { sharedStretches } from '../../src/memory/sharing.js';
 import { toMask } from '../../src/topology/cpu-set.js';

@@ -27,7 +27,7 @@ import { PLUGINS } from '../support/policies.js';
 import { runnerOf } from '../support/section-two.js';
 import { domainsByThread, snapshotOf, threadOf } from '../support/snapshots.js';
 import { writeTable } from '../docs/figures.js';
-import { SEEDS, SENSORS } from './runs.js';
+import { FIRST_SEED, SEEDS, SENSORS } from './runs.js';
 
 const CASES_PER_SEED = 20;
 const THREADS = 8;
@@ -144,7 +144,7 @@ export async function optimum() {
   const cell = (values: number[]) => `${mean(values).toFixed(1)}% (${Math.max(...values).toFixed(1)}%)`;
   for (const simulated of MACHINES) {
     const all = allPlacements(simulated);
-    const cases = range(SEEDS, 1)
+    const cases = range(SEEDS, FIRST_SEED)
       .map(seededRandom)
       .flatMap((random) => range(CASES_PER_SEED).map(() => tryCase(simulated, all, random)));
     Object.keys(SENSORS).forEach((sensor, row) =>

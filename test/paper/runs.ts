@@ -9,10 +9,13 @@ import { deciderOf, PLUGINS } from '../support/policies.js';
 
 export const SEEDS = Number(process.env.SEEDS ?? 10);
 
+/** Tune on others, so that these stay a fair test. */
+export const FIRST_SEED = Number(process.env.FIRST_SEED ?? 101);
+
 /** For tables of very many runs. */
 export const FEW_SEEDS = Math.min(SEEDS, 3);
 
-export const modelled = (seeds = SEEDS) => `modelled; seeds 1 to ${seeds}`;
+export const modelled = (seeds = SEEDS) => `modelled; seeds ${FIRST_SEED} to ${FIRST_SEED + seeds - 1}`;
 
 export const SENSORS = {
   Counters: {},
@@ -27,21 +30,22 @@ export interface Conditions {
   settings?: Partial<Settings>;
   seeds?: number;
   stretch?: number;
+  hasKernel?: boolean;
 }
 
 const known = new Map<string, Outcome>();
 
 /** Without a policy, the baseline. */
 export async function runs(name: string, policy?: keyof typeof PLUGINS, conditions: Conditions = {}) {
-  const { machine = 'opteron', scale = {}, settings = {}, seeds = SEEDS, stretch } = conditions;
+  const { machine = 'opteron', scale = {}, settings = {}, seeds = SEEDS, stretch, hasKernel } = conditions;
   const usual = MACHINES[machine]();
   const hardware = { ...usual.hardware };
   for (const key of Object.keys(scale) as (keyof Hardware)[]) hardware[key] *= scale[key]!;
   const workload = bundledWorkload(name, usual.machine.topology.cores.length, stretch);
   const outcomes: Outcome[] = [];
-  for (let seed = 1; seed <= seeds; seed++) {
-    const key = JSON.stringify([name, policy, machine, scale, policy && settings, stretch, seed]);
-    const scenario = { workload, simulated: { ...usual, hardware }, seed };
+  for (let seed = FIRST_SEED; seed < FIRST_SEED + seeds; seed++) {
+    const key = JSON.stringify([name, policy, machine, scale, policy && settings, stretch, hasKernel, seed]);
+    const scenario = { workload, simulated: { ...usual, hardware }, seed, hasKernel };
     const outcome =
       known.get(key) ??
       (await simulate(scenario, { ...DEFAULTS, ...settings }, policy && deciderOf(PLUGINS[policy])));

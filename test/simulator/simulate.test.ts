@@ -85,6 +85,32 @@ describe('four devils that start in one domain', () => {
   });
 });
 
+describe('with a kernel that balances, and lets threads wander', () => {
+  const stranded = range(16).map((index) => processOf(REFERENCE.devil, index >> 2, 0));
+  const workload = {
+    name: '',
+    kind: 'once',
+    hasCounters: true,
+    hasSamples: true,
+    processes: stranded,
+  } as const;
+  const under = (plugin?: Plugin) =>
+    simulate({ workload, simulated, seed: 1, hasKernel: true }, DEFAULTS, plugin && deciderOf(plugin));
+
+  test('stranded memory comes to its threads without dino, and again whenever one wanders', async () => {
+    const { locality, threadMigrations, pagesMoved } = await under();
+    expect(locality).toBeGreaterThan(0.9);
+    expect(threadMigrations).toBeGreaterThan(0);
+    expect(pagesMoved * 4096).toBeGreaterThan(12 * 32 * MIB);
+  });
+
+  test('under dino the job is no slower, and less memory moves', async () => {
+    const [alone, managed] = [await under(), await under(PLUGINS.dino)];
+    expect(managed.modelledSeconds).toBeLessThanOrEqual(alone.modelledSeconds);
+    expect(managed.pagesMoved).toBeLessThan(alone.pagesMoved);
+  });
+});
+
 test('ranks in lockstep go at the pace of the slowest', async () => {
   const ranks = [processOf(REFERENCE.devil, 0), processOf(NO_MISSES, 1)];
   expect((await run(ranks, undefined, 1, 'lockstep')).modelledSeconds).toBeCloseTo(

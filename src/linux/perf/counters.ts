@@ -1,5 +1,6 @@
 import { codeOf, tolerate } from '../../util/errors.js';
-import type { Counters, JobThread } from '../../host/host.js';
+import type { Counters } from '../../host/host.js';
+import type { JobThread } from '../../host/job.js';
 import { softLimit } from '../procfs.js';
 import { explain, perfFailure, type Obstacle } from '../remedies.js';
 import { CounterSet } from './counter-set.js';

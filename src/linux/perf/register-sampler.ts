@@ -5,7 +5,7 @@ import type { InstructionSet } from '../../decode/instruction.js';
 import { addressInUse } from '../../decode/walk.js';
 import { x86 } from '../../decode/x86.js';
 import { type PerfEvent } from '../../config/event-names.js';
-import type { JobProcess, JobThread } from '../../host/host.js';
+import type { JobProcess, JobThread } from '../../host/job.js';
 import {
   SAMPLES_PER_TURN,
   type RegisterSample,
@@ -13,7 +13,7 @@ import {
   type Trigger,
   type Turn,
 } from '../../host/memory.js';
-import { tolerate } from '../../util/errors.js';
+import { messageOf, tolerate } from '../../util/errors.js';
 import { packageFile } from '../../util/paths.js';
 import { CodeLibrary, CodeReader, readLayout, type Layout } from '../code-map.js';
 import { readText } from '../files.js';
@@ -31,9 +31,14 @@ const ANY_CODE = ['0fb604c7', '480500010000', '4839d0', '75f0'].map((hex) => Buf
 
 function loadInstructionSet(): InstructionSet {
   if (process.arch === 'arm64') return arm64;
-  return x86(
-    createRequire(import.meta.url)(fileURLToPath(packageFile('dist/iced.cjs'))) as Parameters<typeof x86>[0],
-  );
+  let iced: Parameters<typeof x86>[0];
+  try {
+    iced = createRequire(import.meta.url)(fileURLToPath(packageFile('dist/iced.cjs'))) as typeof iced;
+  } catch (error) {
+    // WebAssembly reports a lack of address space as a RangeError, which must not pass for a mistake in the code.
+    throw new Error(messageOf(error), { cause: error });
+  }
+  return x86(iced);
 }
 
 /** Addresses from samples of a thread's registers. It needs no PMU, and no right but to sample one's own threads. */

@@ -1,7 +1,7 @@
 import { sum } from '../../util/collections.js';
 import { codeOf, tolerate } from '../../util/errors.js';
 import type { AddressSample, AddressSampler } from '../../host/memory.js';
-import type { JobThread } from '../../host/host.js';
+import type { JobThread } from '../../host/job.js';
 import { parseList } from '../../topology/cpu-set.js';
 import { call } from '../ffi.js';
 import { readText } from '../files.js';

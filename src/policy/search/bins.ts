@@ -5,7 +5,7 @@
 //   own costs   for each piece, what depends on its position alone: remote accesses, and the price of getting there
 import { sum } from '../../util/collections.js';
 import type { Domain, Thread } from '../contract.js';
-import { cacheWeight, CROWDING, OTHERS_HUNGER } from './weights.js';
+import { cacheWeight, CROWDING, inertiaOf, OTHERS_HUNGER, type AppetiteOf } from './weights.js';
 
 /** A node, whose caches are taken as one since its threads will be spread evenly over them; or one domain of a node. */
 export class Bin {
@@ -23,6 +23,8 @@ export class Bin {
 
   constructor(
     readonly domains: readonly Domain[],
+    /** Among the bins of its level. */
+    readonly index: number,
     readonly name: string,
     readonly controllerWeight = 0,
     public freeBytes = Infinity,
@@ -69,6 +71,11 @@ export class Bin {
   isOpenTo(allowed: readonly number[] | null | undefined): boolean {
     return allowed === null || this.domains.some(({ id }) => allowed?.includes(id));
   }
+
+  /** To a thread, if its whole group comes to this node. */
+  admits({ allowedDomains, togetherDomains, gatherDomains }: Thread): boolean {
+    return this.isOpenTo(allowedDomains) || this.isOpenTo(togetherDomains ?? gatherDomains);
+  }
 }
 
 /** What a piece takes of one bin. `bytes` are those that have yet to come there. */
@@ -85,42 +92,62 @@ export interface Position {
   readonly bins: readonly Bin[];
   readonly uses: readonly Use[];
   readonly ownCost: number;
+  /** The part of the bins' contention that is the piece's with itself, and so is none. */
+  readonly selfContention: number;
   /** Why it would rather be elsewhere, whatever the other pieces do. */
   readonly complaint?: string;
 }
+
+const netCostOf = (position?: Position): number =>
+  position ? position.ownCost - position.selfContention : 0;
 
 /** What moves as one: a group of threads among the nodes, or one thread among the domains of a node. */
 export class Piece {
   position: Position | undefined;
   reason: string | undefined;
-  private readonly known = new Map<Bin, Position | undefined>();
+  readonly hunger: number = 0;
+  /** What a move must gain, at the least. */
+  readonly inertia: number = 0;
+  /** The policy's own words for a move that eases contention. */
+  readonly ownReason: string | undefined;
+  private readonly known: (Position | null)[] = [];
 
   /** `describe` gives its position with all threads in one bin, unless that is closed to it. */
   constructor(
     readonly threads: readonly Thread[],
-    readonly hunger: number,
+    appetiteOf: AppetiteOf,
     private readonly describe: (bin: Bin) => Position | undefined,
-  ) {}
+  ) {
+    for (const thread of threads) {
+      const appetite = appetiteOf(thread);
+      this.hunger += appetite.hunger;
+      this.inertia += inertiaOf(thread, appetite);
+      this.ownReason ??= appetite.reason;
+    }
+  }
 
   positionIn(bin: Bin): Position | undefined {
-    if (!this.known.has(bin)) this.known.set(bin, this.describe(bin));
-    return this.known.get(bin);
+    if (this.known[bin.index] === undefined) this.known[bin.index] = this.describe(bin) ?? null;
+    return this.known[bin.index] ?? undefined;
   }
 
   /** Returns the change in cost. */
   moveTo(position: Position | undefined): number {
-    let change = (position?.ownCost ?? 0) - (this.position?.ownCost ?? 0);
+    let change = netCostOf(position) - netCostOf(this.position);
     for (const use of this.position?.uses ?? []) change += use.bin.add(use, -1);
     for (const use of position?.uses ?? []) change += use.bin.add(use, 1);
     this.position = position;
     return change;
   }
 
-  /** The change in cost that a move would make. Infinity if its memory would not fit. */
-  weigh(position: Position | undefined): number {
+  /** Whether there is room for its memory. */
+  fits({ uses }: Position): boolean {
+    return uses.every(({ bin, bytes }) => bytes <= Math.max(0, bin.freeBytes));
+  }
+
+  /** The change in cost that a move would make. */
+  weigh(position: Position): number {
     const before = this.position;
-    if (!position || position === before) return Infinity;
-    if (position.uses.some(({ bin, bytes }) => bytes > Math.max(0, bin.freeBytes))) return Infinity;
     const change = this.moveTo(position);
     this.moveTo(before);
     return change;

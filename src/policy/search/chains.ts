@@ -6,12 +6,12 @@
 // leaves a crowded or hard-pressed bin. Each chain that is kept lowers the cost, so the search ends.
 import { getOrAdd, groupBy, minBy, sum } from '../../util/collections.js';
 import type { Bin, Level, Piece, Position } from './bins.js';
-import { CROWDING, expecting, LEAST_GAIN } from './weights.js';
+import { CROWDING, expecting } from './weights.js';
 
 /** A smaller gain is an error of rounding. */
 const ROUNDING = 1e-6;
-/** Pieces of one size whose hunger is closer than this are of one kind. Of each kind only the cheapest to move is tried. */
-const HUNGER_STEP = 0.05;
+/** Pieces of one size are of so many kinds, by their hunger. Of each kind only the cheapest to move is tried. */
+const KINDS = 10;
 
 interface Step {
   readonly piece: Piece;
@@ -24,141 +24,156 @@ interface Chain {
   readonly gain: number;
 }
 
+const kindOf = ({ threads: { length }, hunger }: Piece): number =>
+  length * (KINDS + 1) + Math.round((KINDS * hunger) / length);
+
+/** What the next thread to come adds to a bin's crowding, and what the last one did. */
+const crowdingOfNext = (bin: Bin): number => bin.crowding(1) - bin.crowding();
+const crowdingOfLast = (bin: Bin): number => bin.crowding() - bin.crowding(-1);
+
 /** One round over a level. A piece that has moved in it is offered again only in the next. */
 class Round {
-  private readonly starts: ReadonlyMap<Piece, Position>;
+  readonly moved = new Set<Piece>();
+  private readonly starts = new Map<Piece, Position>();
   private readonly residents = new Map<Bin, Piece[]>();
-  private readonly kinds = new Map<Bin, Map<Bin, Piece[][]>>();
-  hasGained = false;
+  private readonly stacks = new Map<Bin, Map<Bin, Step[][]>>();
 
-  constructor(
-    private readonly level: Level,
-    private readonly reasonOf: (piece: Piece) => string | undefined,
-  ) {
-    this.starts = new Map(level.pieces.map((piece) => [piece, piece.position!]));
-    for (const piece of level.pieces)
+  constructor(private readonly level: Level) {
+    for (const piece of level.pieces) {
+      this.starts.set(piece, piece.position!);
       for (const { bin, threads } of piece.position!.uses)
         if (threads > 0) getOrAdd(this.residents, bin, () => []).push(piece);
+    }
   }
 
   settleComplaints(): void {
-    const { bins, pieces } = this.level;
-    for (const piece of pieces) {
-      const { complaint, ownCost } = piece.position!;
-      if (complaint === undefined) continue;
-      const better = bins.filter((bin) => (piece.positionIn(bin)?.ownCost ?? Infinity) < ownCost - ROUNDING);
-      this.keepBest(
-        better.map((bin) => this.tryChain(piece, bin)),
-        () => [complaint, 'makes way for a thread whose memory is there'],
-      );
+    for (const piece of this.level.pieces) {
+      const from = piece.position!;
+      if (from.complaint === undefined) continue;
+      const chains = this.level.bins.flatMap((bin) => {
+        const to = piece.positionIn(bin);
+        return to && to.ownCost < from.ownCost - ROUNDING ? this.tryChain({ piece, from, to }) : [];
+      });
+      const best = minBy(chains, ({ gain }) => -gain);
+      if (best)
+        this.keep(best, (_, isFirst) =>
+          isFirst ? from.complaint! : 'makes way for a thread whose memory is there',
+        );
     }
   }
 
   relieve(from: Bin): void {
-    const { bins } = this.level;
-    const isCrowded = (): boolean =>
-      bins.some((to) => to.crowding(1) - to.crowding() < from.crowding() - from.crowding(-1) - ROUNDING);
-    for (let isRelieved = true; isRelieved;) {
-      const crowded = isCrowded();
-      const targets = bins
-        .filter((to) => to !== from && (crowded || from.pressure - to.pressure > LEAST_GAIN))
-        .sort(
-          (a, b) => a.crowding(1) - a.crowding() - b.crowding(1) + b.crowding() || a.pressure - b.pressure,
+    const leastPressure = Math.min(
+      ...(this.residents.get(from) ?? []).map(({ inertia, hunger }) => inertia / hunger),
+    );
+    for (let chain; (chain = this.findRelief(from, leastPressure));) {
+      const isForCores = chain.gain > CROWDING / 1000;
+      // The user is told what is saved in each second, before the price of getting there.
+      const gain = chain.gain + sum(chain.steps, ({ from, to }) => Math.max(0, to.ownCost - from.ownCost));
+      this.keep(chain, ({ ownReason }, isFirst) => {
+        if (isForCores) return ownReason ?? `${from.name} has too few cores for its threads`;
+        return (
+          ownReason ?? expecting(isFirst ? `relieves ${from.name}` : 'makes way for a hungrier thread', gain)
         );
-      isRelieved = targets.some((to) =>
-        this.keepBest(
-          this.offers(from, to).map((piece) => this.tryChain(piece, to)),
-          (gain) =>
-            gain > CROWDING / 1000
-              ? [`${from.name} has too few cores for its threads`, 'makes way for a thread that lacks a core']
-              : [
-                  expecting(`relieves ${from.name}`, gain),
-                  expecting('makes way for a hungrier thread', gain),
-                ],
-          true,
-        ),
-      );
+      });
     }
   }
 
+  /** The first chain that gains, with the most promising tried first. No piece gains by less than `leastPressure`. */
+  private findRelief(from: Bin, leastPressure: number): Chain | undefined {
+    const others = this.level.bins.filter((bin) => bin !== from);
+    const isCrowded = others.some((to) => crowdingOfNext(to) < crowdingOfLast(from) - ROUNDING);
+    const targets = others.filter((to) => isCrowded || from.pressure - to.pressure > leastPressure);
+    for (const target of targets.sort(
+      (a, b) => crowdingOfNext(a) - crowdingOfNext(b) || a.pressure - b.pressure,
+    )) {
+      const promise = ({ piece, from: start, to }: Step): number =>
+        piece.hunger * (from.pressure - target.pressure) - (to.ownCost - start.ownCost);
+      for (const step of this.offers(from, target).sort((a, b) => promise(b) - promise(a))) {
+        const chain = isCrowded || promise(step) > 0 ? this.tryChain(step) : undefined;
+        if (chain?.steps.length) return chain;
+      }
+    }
+    return undefined;
+  }
+
   /** Of each kind of piece that has not moved, the one that is cheapest to take from one bin to the other. */
-  private offers(from: Bin, to: Bin): Piece[] {
-    const stacks = getOrAdd(
-      getOrAdd(this.kinds, from, () => new Map<Bin, Piece[][]>()),
-      to,
-      () => {
-        const price = (piece: Piece): number =>
-          piece.positionIn(to)!.ownCost - this.starts.get(piece)!.ownCost;
-        const open = (this.residents.get(from) ?? []).filter((piece) => piece.positionIn(to));
-        const kindOf = ({ threads, hunger }: Piece): string =>
-          `${threads.length} ${Math.round(hunger / threads.length / HUNGER_STEP)}`;
-        return [
-          ...groupBy(
-            open.sort((a, b) => price(b) - price(a)),
-            kindOf,
-          ).values(),
-        ];
-      },
-    );
-    return stacks.flatMap(
-      (stack) => stack.findLast((piece) => piece.position === this.starts.get(piece)) ?? [],
-    );
+  private offers(source: Bin, target: Bin): Step[] {
+    const byTarget = getOrAdd(this.stacks, source, () => new Map<Bin, Step[][]>());
+    const stacks = getOrAdd(byTarget, target, () => {
+      const steps = (this.residents.get(source) ?? []).flatMap((piece) => {
+        const to = piece.positionIn(target);
+        return to && !this.moved.has(piece) ? { piece, from: this.starts.get(piece)!, to } : [];
+      });
+      const price = ({ from, to }: Step): number => to.ownCost - from.ownCost;
+      return [
+        ...groupBy(
+          steps.sort((a, b) => price(b) - price(a)),
+          ({ piece }) => kindOf(piece),
+        ).values(),
+      ];
+    });
+    const offers: Step[] = [];
+    for (const stack of stacks) {
+      while (stack.length > 0 && this.moved.has(stack.at(-1)!.piece)) stack.pop();
+      const offer = stack.findLast(({ piece, from }) => piece.position === from);
+      if (offer) offers.push(offer);
+    }
+    return offers;
   }
 
   /** Leaves all as it was. */
-  private tryChain(first: Piece, target: Bin): Chain {
+  private tryChain(first: Step): Chain {
     const { bins } = this.level;
-    const crowding = bins.map((bin) => bin.crowding());
+    const before = bins.map(({ threads }) => threads);
     const steps: Step[] = [];
     let best: Chain = { steps: [], gain: 0 };
-    let next: Pick<Step, 'piece' | 'to'> | undefined = { piece: first, to: first.positionIn(target)! };
-    const longest = first.threads.length + bins.length;
-    for (let gain = 0; next && next.piece.weigh(next.to) < Infinity;) {
-      steps.push({ ...next, from: next.piece.position! });
+    let next: Step | undefined = first.piece.fits(first.to) ? first : undefined;
+    for (let gain = 0; next;) {
+      steps.push(next);
       gain -= next.piece.moveTo(next.to);
       if (gain > best.gain + ROUNDING) best = { steps: [...steps], gain };
-      const full =
-        bins.find((bin, index) => bin.crowding() > crowding[index]!) ?? (steps.length === 1 && target);
-      next = full && steps.length < longest ? this.cheapestOutOf(full) : undefined;
+      const crowded = bins.find((bin, index) => bin.threads > Math.max(before[index]!, bin.cores));
+      const entered = crowded ?? (steps.length === 1 ? first.to.bins[0] : undefined);
+      if (!entered || steps.length >= first.piece.threads.length + bins.length) break;
+      // It goes on to a bin that has room, or failing that to any.
+      const isRoomy = (bin: Bin, index: number): boolean => bin.threads < Math.max(before[index]!, bin.cores);
+      next =
+        this.cheapestStep(entered, bins.filter(isRoomy)) ?? (crowded && this.cheapestStep(entered, bins));
     }
     for (const { piece, from } of steps.toReversed()) piece.moveTo(from);
     return best;
   }
 
-  private cheapestOutOf(from: Bin): Pick<Step, 'piece' | 'to'> | undefined {
-    const moves = this.level.bins.flatMap((bin) =>
-      bin === from ? [] : this.offers(from, bin).map((piece) => ({ piece, to: piece.positionIn(bin)! })),
+  private cheapestStep(from: Bin, targets: readonly Bin[]): Step | undefined {
+    const steps = targets.flatMap((to) => (to === from ? [] : this.offers(from, to)));
+    return minBy(
+      steps.filter(({ piece, to }) => piece.fits(to)),
+      ({ piece, to }) => piece.weigh(to),
     );
-    return minBy(moves, ({ piece, to }) => piece.weigh(to));
   }
 
-  /** Returns whether any gains. `reasons` are for the chain's first piece, and for the others. */
-  private keepBest(chains: readonly Chain[], reasons: (gain: number) => string[], isRelief = false): boolean {
-    const best = minBy(chains, ({ gain }) => -gain);
-    if (!best?.steps.length) return false;
-    // The user is told what is saved in each second, before the price of getting there.
-    const prices = sum(best.steps, ({ from, to }) => Math.max(0, to.ownCost - from.ownCost));
-    const [own, others] = reasons(best.gain + prices);
-    best.steps.forEach(({ piece, to }, index) => {
+  private keep({ steps }: Chain, reasonOf: (piece: Piece, isFirst: boolean) => string): void {
+    steps.forEach(({ piece, to }, index) => {
       piece.moveTo(to);
-      piece.reason = (isRelief && this.reasonOf(piece)) || (index === 0 ? own : others);
+      piece.reason = reasonOf(piece, index === 0);
+      this.moved.add(piece);
     });
-    return (this.hasGained = true);
   }
 }
 
 /** Seats the pieces that have no position, the hungriest first, and then searches. */
-export function improve(level: Level, reasonOf: (piece: Piece) => string | undefined): void {
+export function improve(level: Level): void {
   const { bins, pieces } = level;
   for (const piece of pieces.filter(({ position }) => !position).sort((a, b) => b.hunger - a.hunger)) {
     const open = bins.flatMap((bin) => piece.positionIn(bin) ?? []);
-    piece.moveTo(minBy(open, (position) => piece.weigh(position)));
+    piece.moveTo(minBy(open, (position) => (piece.fits(position) ? piece.weigh(position) : Infinity)));
   }
   for (let hasGained = bins.length > 1; hasGained;) {
-    const round = new Round(level, reasonOf);
+    const round = new Round(level);
     round.settleComplaints();
     for (const bin of bins.toSorted((a, b) => b.crowding() - a.crowding() || b.pressure - a.pressure))
       round.relieve(bin);
-    hasGained = round.hasGained;
+    hasGained = round.moved.size > 0;
   }
 }

@@ -2,10 +2,11 @@
 // candidate, and goes first over the nodes and then over the caches of each. A policy only says how hungry threads are.
 import { getOrAdd, groupBy, sum } from '../../util/collections.js';
 import type { Placement, Plan, Snapshot, Thread } from '../contract.js';
-import { Bin, type Piece } from './bins.js';
+import { Bin } from './bins.js';
 import { cachesOf } from './caches.js';
 import { improve } from './chains.js';
 import { Nodes } from './nodes.js';
+import { Quiet } from './quiet.js';
 import { DataPlacer } from './shared-data.js';
 import { inertiaOf, type AppetiteOf } from './weights.js';
 
@@ -19,12 +20,22 @@ function threadsByNode({ pieces }: Nodes): Map<Bin, Thread[]> {
 /** One for each job. */
 export class Search {
   private readonly dataPlacer = new DataPlacer();
+  private last: { plan: Plan; quiet: Quiet } | undefined;
 
   /** The cheapest placement that it can reach from the present one. */
   plan(snapshot: Snapshot, appetiteOf: AppetiteOf): Plan {
-    const reasonOf = ({ threads }: Piece): string | undefined => appetiteOf(threads[0]!).reason;
+    const last = this.last?.quiet.holds(snapshot, appetiteOf) ? this.last : undefined;
+    if (last && !last.quiet.isSearchDue(snapshot.seconds)) return last.plan;
+    const plan = this.search(snapshot, appetiteOf);
+    const domainOf = new Map(snapshot.threads.map(({ id, domain }) => [id, domain]));
+    const isQuiet = plan.placements.every(({ thread, domain }) => domain === domainOf.get(thread));
+    this.last = isQuiet ? { plan, quiet: new Quiet(snapshot, appetiteOf, last?.quiet.since) } : undefined;
+    return plan;
+  }
+
+  private search(snapshot: Snapshot, appetiteOf: AppetiteOf): Plan {
     const nodes = new Nodes(snapshot, appetiteOf);
-    improve(nodes, reasonOf);
+    improve(nodes);
     const reasons = new Map<Thread, string>();
     for (const { threads, reason } of nodes.pieces)
       if (reason) for (const thread of threads) reasons.set(thread, reason);
@@ -32,7 +43,7 @@ export class Search {
     const placements: Placement[] = [];
     for (const [{ domains }, threads] of threadsByNode(nodes)) {
       const caches = cachesOf(domains, threads, appetiteOf);
-      improve(caches, reasonOf);
+      improve(caches);
       for (const piece of caches.pieces) {
         const [thread, domain] = [piece.threads[0]!, piece.position!.bins[0]!.domains[0]!.id];
         // Why it has changed node says more.
@@ -71,7 +82,7 @@ export function gainOf(placements: readonly Placement[], snapshot: Snapshot, app
     );
   change += unevenness(({ id }) => domainOf.get(id)!) - unevenness(({ domain }) => domain);
   change += sum(snapshot.threads, (thread) =>
-    moves(thread) && !leaves(thread) ? inertiaOf(appetiteOf(thread)) : 0,
+    moves(thread) && !leaves(thread) ? inertiaOf(thread, appetiteOf(thread)) : 0,
   );
   return -change;
 }
@@ -79,6 +90,7 @@ export function gainOf(placements: readonly Placement[], snapshot: Snapshot, app
 function unevennessOf(caches: readonly Bin[]): number {
   const whole = new Bin(
     caches.flatMap(({ domains }) => domains),
+    0,
     '',
   );
   [whole.threads, whole.hunger] = [

@@ -25,6 +25,9 @@ const CACHE = { cost: 0.5, bytes: 2 * MIB };
 /** The same for each 10 of distance beyond local. Firmware overstates it. */
 const DISTANCE = { cost: 0.5, local: 10, ifUnknown: 20 };
 
+/** A split group's remote accesses cost so many times more: lines that its threads write go to and fro between the nodes. */
+export const SPLIT_FACTOR = 8;
+
 /** For each thread that lacks a core. It outweighs all else, so that no gain is bought with waiting for a CPU. */
 export const CROWDING = 1e5;
 /** For each thread that moves. A smaller gain may be none, as far as readings and these figures go. */
@@ -45,9 +48,9 @@ export const controllerWeight = (domains: readonly Domain[]): number =>
 export const distanceWeight = (distance = DISTANCE.ifUnknown): number =>
   DISTANCE.cost * Math.max(0, distance / DISTANCE.local - 1);
 
-/** What it must gain to leave its domain. */
-export const inertiaOf = ({ doubt = 0, horizonSeconds }: Appetite): number =>
-  LEAST_GAIN + doubt + REFILL_SECONDS / horizonSeconds;
+/** What it must gain to leave its domain. One that has only just come there goes before one that was placed. */
+export const inertiaOf = ({ placed }: Thread, { doubt = 0, horizonSeconds }: Appetite): number =>
+  LEAST_GAIN + doubt + (placed ? REFILL_SECONDS / horizonSeconds : 0);
 
 export const expecting = (what: string, gain: number): string =>
   `${what}, expected to save ${Math.round(100 * gain)}% of one thread's time`;

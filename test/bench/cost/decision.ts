@@ -1,8 +1,8 @@
 import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
-import { median } from '../../../src/util/collections.js';
-import type { Plugin } from '../../../src/index.js';
+import { mean, median } from '../../../src/util/collections.js';
+import type { Plan, Plugin, Snapshot } from '../../../src/index.js';
 import { seededRandom } from '../../../src/util/random.js';
 import { machineOf, range } from '../../support/machines.js';
 import { root } from '../../support/project.js';
@@ -16,6 +16,23 @@ const MACHINE = machineOf(
   2,
 );
 
+function tiedTo(domain: number) {
+  const [allowedDomains, togetherDomains] = [true, false].map((isNear) =>
+    range(32).filter((other) => (other >> 2 === domain >> 2) === isNear),
+  );
+  return { allowedDomains, togetherDomains };
+}
+
+function afterWholeMoves(snapshot: Snapshot, plan: Plan) {
+  const next = after(snapshot, plan);
+  const threads = next.threads.map((thread) => ({
+    ...thread,
+    home: thread.domain >> 2,
+    ...(thread.togetherDomains && tiedTo(thread.domain)),
+  }));
+  return { ...next, threads };
+}
+
 /** `packed` starts with the hungry half of the threads on half of the nodes, and `processes` with four threads that cannot be parted. */
 function snapshotFor(threads: number, start: string) {
   const random = seededRandom(1);
@@ -25,16 +42,13 @@ function snapshotFor(threads: number, start: string) {
       10 ** (3.5 * share - 1),
       Math.floor(32 * (start === 'random' ? random() : share)),
     ];
-    const [near, far] = [true, false].map((isNear) =>
-      range(32).filter((other) => (other >> 2 === domain >> 2) === isNear),
-    );
     return threadOf(id, intensity, {
       process: id >> 2,
       domain,
       home: domain >> 2,
       hotBytes: 2 ** 28 * random(),
       history: range(10).map(() => intensity),
-      ...(start === 'processes' && { allowedDomains: near, togetherDomains: far }),
+      ...(start === 'processes' && tiedTo(domain)),
     });
   });
   return snapshotOf(MACHINE, all);
@@ -50,12 +64,14 @@ async function measure() {
     for (const start of ['random', 'packed', 'processes'])
       for (const threads of [409, 4096]) {
         const fresh = snapshotFor(threads, start);
-        const settled = start === 'processes' ? [] : [after(fresh, plugin.create({}).decide(fresh))];
+        const first = 1000 * median(range(9).map(() => secondsOf(() => plugin.create({}).decide(fresh))));
         const policy = plugin.create({});
-        const [first, later] = [fresh, ...settled].map(
-          (snapshot) => 1000 * median(range(100).map(() => secondsOf(() => policy.decide(snapshot)))),
-        );
-        const figures = [first, later, (1000 * first!) / threads].map((time) => time?.toFixed(2) ?? '');
+        const settled = afterWholeMoves(fresh, policy.decide(fresh));
+        // The mean, because only some intervals have a search.
+        const later =
+          1000 *
+          mean(range(100, 1).map((seconds) => secondsOf(() => policy.decide({ ...settled, seconds }))));
+        const figures = [first, later, (1000 * first) / threads].map((time) => time.toFixed(2));
         rows.push([name, start, String(threads), ...figures]);
       }
   }

@@ -31,7 +31,7 @@ async function heapByDay(machine: keyof typeof MACHINES, threads: number, interv
       () => clock.now,
     ),
   ];
-  const host = new SimulatedHost(world, clock, simulated, workload, random);
+  const host = new SimulatedHost(world, clock, simulated, { ...workload, kernelBalances: false }, random);
   void new Supervisor(host, deciderOf(PLUGINS.dino), settings, (event) => {
     state.onEvent(event);
     recorder.onEvent(event);
