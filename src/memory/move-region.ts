@@ -4,11 +4,13 @@ import type { Range } from '../host/memory.js';
 import type { ProcessMemory } from './process-memory.js';
 import type { RateLimit } from './rate-limit.js';
 import { NEGLIGIBLE_BYTES, type Region } from './region.js';
+import type { Room } from './room.js';
 import { Transfer } from './transfer.js';
 
 export interface MoveTools {
   readonly host: Host;
   readonly rate: RateLimit;
+  readonly room: Room;
   readonly emit: Emit;
 }
 
@@ -25,7 +27,7 @@ interface Move {
 export async function moveRegion(
   memory: ProcessMemory,
   { region, reason, ...request }: Move,
-  { host, rate, emit }: MoveTools,
+  { host, rate, room, emit }: MoveTools,
 ): Promise<Transfer> {
   const { process } = memory;
   const { node } = request;
@@ -35,7 +37,7 @@ export async function moveRegion(
     process,
     mapping: region.mapping,
     remoteBytes: isWhole ? region.bytesAwayFrom(node) : undefined,
-    hasRoomFor: (bytes) => bytes <= memory.roomOn(node, host.memory.spareBytes(node)),
+    hasRoomFor: (bytes) => bytes <= memory.roomOn(node, room.spareBytes(node)),
     onMoved: (from, bytes) => memory.recordMove(region, from, node, bytes),
   }).run();
 
@@ -48,6 +50,7 @@ export async function moveRegion(
       type: 'note',
       text: `node ${node} had no huge pages free, so pages stopped moving there once the kernel had split some`,
     });
+    room.close(node);
     memory.recordRefusal(region, { node, bytes: leftBytes, why: 'full', isHarmful: true }, host.now());
     return transfer;
   }

@@ -63,7 +63,12 @@ export class PageMover {
     private readonly emit: Emit,
     private readonly signal: AbortSignal,
   ) {
-    this.tools = { host, emit, rate: new RateLimit(host, settings.migrationRate * MIB, signal) };
+    this.tools = {
+      host,
+      emit,
+      room: scanner.room,
+      rate: new RateLimit(host, settings.migrationRate * MIB, signal),
+    };
   }
 
   /**

@@ -6,6 +6,7 @@ import { sum } from '../util/collections.js';
 import { Budget } from './budget.js';
 import { Probe } from './probe.js';
 import { ProcessMemory } from './process-memory.js';
+import { Room } from './room.js';
 
 /** Of one core, for noticing a GPU that a process opens without growing. A server may have thousands of open files. */
 const GPU_CHECK_SHARE = 0.0002;
@@ -18,6 +19,7 @@ interface Activity {
 
 /** Keeps the models of the busy processes up to date, within the budget. */
 export class MemoryScanner {
+  readonly room: Room;
   private readonly budget = new Budget();
   private readonly probes = new WeakMap<JobProcess, Probe>();
   private machine: Machine;
@@ -29,6 +31,7 @@ export class MemoryScanner {
     private readonly host: Host,
     private readonly settings: Pick<Settings, 'classWindow' | 'footprintThreshold'>,
   ) {
+    this.room = new Room(host);
     this.machine = host.machine();
     this.lastScanAt = host.now();
   }

@@ -79,7 +79,7 @@ export interface Domain {
   readonly cores: number;
   /** Busy threads here that are not in the snapshot: the job's own, and the lasting load of other jobs. */
   readonly otherLoad: number;
-  /** The part of `otherLoad` that is the job's own threads without a reading. */
+  /** The part of `otherLoad` that is the job's own threads that are about to be measured. */
   readonly unmeasuredLoad?: number;
   /** Its cores' share of the last-level cache. */
   readonly cacheBytes?: number;

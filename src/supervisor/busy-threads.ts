@@ -33,6 +33,8 @@ export interface BusyPeriod {
   farShare: number | undefined;
   /** Whether the policy has been shown it. */
   admitted: boolean;
+  /** Until then: whether that may be about to happen. */
+  isReadingDue: boolean;
   /** The CPU that it last ran on, or one that stands for the domain that its mask lies in. */
   cpu: number | undefined;
   /** The mask that it would have without dino. */
@@ -141,6 +143,7 @@ export class BusyThreads {
         readings: 0,
         farShare: undefined,
         admitted: false,
+        isReadingDue: true,
         cpu: undefined,
         ownMask: undefined,
         assignment:

@@ -47,6 +47,8 @@ const nodesOpenToAll = ({ members }: Group, machine: Machine): readonly number[]
     .map((member) => nodesOpenTo(member, machine))
     .reduce((all, open) => (all === open ? all : all.filter((node) => open.includes(node))));
 
+const nodesNow = ({ members }: Group): number[] => members.map(({ domain }) => domain.memoryNode);
+
 const mindsMemory = ({ hot }: Group, { pages, machine }: Rules): boolean =>
   pages !== 'ignored' && machine.movableNodes.size > 1 && !hot?.isNegligible;
 
@@ -111,7 +113,7 @@ function homeOf({ members, hot, users, isMeasured }: Group, { machine, kernelBal
 function constrainAlone(group: Group, rules: Rules): Constraint {
   const { members, memory, hot, users, isMeasured } = group;
   const open = nodesOpenToAll(group, rules.machine);
-  const here = members.map(({ domain }) => domain.memoryNode);
+  const here = nodesNow(group);
   const only = (node: number, why: StayReason): Constraint => {
     const nodes = open.includes(node) ? [node] : here;
     return { starts: nodes, nodes, why: members[0]!.whyLimited ?? why };
@@ -129,52 +131,52 @@ function constrainAlone(group: Group, rules: Rules): Constraint {
   return constrainFrom(origins.some(hasLost) ? origins : here, group, rules);
 }
 
-/** By node, the threads that it can take before they get less CPU time than they would elsewhere. */
-function seatsFor(threads: number, { machine, load }: Rules): Map<number, number> {
-  const threadsPerCpu = Math.max(1, (threads + sum(load, Number)) / machine.domainOfCpu.size);
-  const seats = new Map([...machine.cpusOfNode].map(([node, cpus]) => [node, cpus * threadsPerCpu]));
-  for (const { id, memoryNode } of machine.domains) addTo(seats, memoryNode, -load[id]!);
-  return seats;
+/** The threads that each node can take before they get less CPU time than they would elsewhere. */
+class Seats {
+  private readonly free: Map<number, number>;
+
+  constructor(threads: number, { machine, load }: Rules) {
+    const threadsPerCpu = Math.max(1, (threads + sum(load, Number)) / machine.domainOfCpu.size);
+    this.free = new Map([...machine.cpusOfNode].map(([node, cpus]) => [node, cpus * threadsPerCpu]));
+    for (const { id, memoryNode } of machine.domains) addTo(this.free, memoryNode, -load[id]!);
+  }
+
+  /** One on each of these nodes, or none. A fraction of a seat will do. */
+  take(nodes: readonly number[]): boolean {
+    for (const node of nodes) addTo(this.free, node, -1);
+    if (nodes.every((node) => this.free.get(node)! > -1)) return true;
+    for (const node of nodes) addTo(this.free, node, 1);
+    return false;
+  }
+}
+
+/** Seats go first to those that have no choice at all, and last to those that have yet to come or have nothing to lose. */
+function rankForSeat(group: Group, { starts }: Constraint, machine: Machine): number {
+  if (nodesOpenTo(group.members[0]!, machine).length === 1) return 0;
+  if (group.hot?.isNegligible) return 3;
+  return group.members.every(({ domain }, index) => domain.memoryNode === starts[index]) ? 1 : 2;
 }
 
 export function constrain(groups: readonly Group[], rules: Rules): Map<Group, Constraint> {
+  const { machine } = rules;
   const constraints = new Map(groups.map((group) => [group, constrainAlone(group, rules)]));
-  const isThere = ({ members }: Group, { starts }: Constraint): boolean =>
-    members.every(({ domain }, index) => domain.memoryNode === starts[index]);
-  // Seats go first to those that have no choice at all, and last to those that have yet to come or have nothing to lose.
-  const turnOf = ([group, constraint]: [Group, Constraint]): number =>
-    nodesOpenTo(group.members[0]!, rules.machine).length === 1
-      ? 0
-      : group.hot?.isNegligible
-        ? 3
-        : isThere(group, constraint)
-          ? 1
-          : 2;
   const held = [...constraints].filter(([, { starts, nodes }]) =>
     nodes.every((node) => starts.includes(node)),
   );
-  const seats = seatsFor(
+  const seats = new Seats(
     sum(groups, ({ members }) => members.length),
     rules,
   );
-  const take = (starts: readonly number[], count = 1): void =>
-    starts.forEach((node) => addTo(seats, node, -count));
-
-  for (const [group, constraint] of held.sort((a, b) => turnOf(a) - turnOf(b))) {
-    const { starts, why } = constraint;
-    take(starts);
-    if (starts.every((node) => seats.get(node)! > -1)) continue;
-    take(starts, -1);
-    const here = group.members.map(({ domain }) => domain.memoryNode);
-    take(here);
-    const hasSeat = here.every((node) => seats.get(node)! > -1);
-    if (!hasSeat) take(here, -1);
-    const nodes = hasSeat
-      ? new Set(here).size === 1
-        ? [here[0]!]
-        : []
-      : nodesOpenToAll(group, rules.machine);
-    constraints.set(group, { starts: here, nodes, why, isLetGo: !hasSeat });
+  for (const [group, { starts, why }] of held.sort(
+    (a, b) => rankForSeat(...a, machine) - rankForSeat(...b, machine),
+  )) {
+    if (seats.take(starts)) continue;
+    const here = nodesNow(group);
+    const isLetGo = !seats.take(here);
+    const nodes = nodesOpenToAll(group, machine).filter(
+      (node) => isLetGo || here.every((one) => one === node),
+    );
+    constraints.set(group, { starts: here, nodes, why, isLetGo });
   }
   return constraints;
 }

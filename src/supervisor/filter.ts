@@ -1,7 +1,7 @@
 // Holds a plan to the constraints. A placement that would do harm is declined, and the rest of the plan stands.
 import type { StayReason } from '../host/events.js';
 import type { Plan } from '../policy/contract.js';
-import { domainsIn, type MachineDomain } from '../topology/machine.js';
+import { domainsIn, type Machine, type MachineDomain } from '../topology/machine.js';
 import { addTo, minBy } from '../util/collections.js';
 import { whyWorse, type Constraint, type Rules } from './constraints.js';
 import type { Group, Member } from './groups.js';
@@ -32,11 +32,8 @@ function toOutcomes(
     group.members.flatMap((member, index) => {
       const placement = placements.get(member.period.thread.id);
       if (!placement) return [];
-      const [wanted, start, { reason }] = [
-        machine.domains[placement.domain]!,
-        constraint.starts[index]!,
-        placement,
-      ];
+      const [wanted, start] = [machine.domains[placement.domain]!, constraint.starts[index]!];
+      const { reason } = placement;
       return { member, group, constraint, start, wanted, reason, domain: wanted, whyDeclined: undefined };
     }),
   );
@@ -45,6 +42,68 @@ function toOutcomes(
 const isWithinLimit = ({ member, domain }: Outcome): boolean => (member.limit & domain.mask) !== 0n;
 const leavesNode = ({ domain, start }: Outcome): boolean => domain.memoryNode !== start;
 
+/** The threads in each domain, against what it has CPUs for or the plan meant it to have. */
+class Occupancy {
+  private readonly excess: number[];
+
+  constructor(
+    outcomes: readonly Outcome[],
+    load: readonly number[],
+    private readonly machine: Machine,
+  ) {
+    const counts = [...load];
+    for (const { domain } of outcomes) counts[domain.id]!++;
+    this.excess = machine.domains.map(({ id, cpus }) => Math.min(0, counts[id]! - cpus.length));
+  }
+
+  isCrowded({ id }: MachineDomain): boolean {
+    return this.excess[id]! > 0;
+  }
+
+  /** Keeps the thread on a node: in the domain that it has, unless another there has more room. */
+  decline(outcome: Outcome, why: StayReason, node = outcome.start): void {
+    const { domain, limit } = outcome.member;
+    const open = domainsIn(this.machine, limit).filter(({ memoryNode }) => memoryNode === node);
+    this.excess[outcome.domain.id]!--;
+    outcome.domain =
+      minBy(open, (one) => Math.max(-1, this.excess[one.id]!) - (one === domain ? 0.5 : 0)) ?? domain;
+    outcome.whyDeclined = why;
+    this.excess[outcome.domain.id]!++;
+  }
+}
+
+/** For the outcomes of one group, of which some go to this node. `rules` has the room that other moves have left. */
+function whyClosed(node: number, outcomes: readonly Outcome[], rules: Rules): StayReason | undefined {
+  const [{ group, constraint }] = outcomes as [Outcome];
+  const goesWhole =
+    outcomes.filter(({ domain }) => domain.memoryNode === node).length === group.members.length;
+  if (!goesWhole || !constraint.nodes.includes(node)) return constraint.why ?? 'binding';
+  return !constraint.isLetGo && outcomes.some(({ start }) => whyWorse(group, start, node, rules))
+    ? 'full'
+    : undefined;
+}
+
+/** The node that it came from in this plan, or else in an earlier one, if it may go back there. */
+function retreatOf(outcome: Outcome): number {
+  const { start, member, constraint } = outcome;
+  const origin = member.period.assignment.origin?.memoryNode ?? start;
+  return leavesNode(outcome) || !constraint.nodes.includes(origin) ? start : origin;
+}
+
+/** A thread that stays has kept a CPU that the plan gave to another, which then goes no further, or goes back. */
+function declineCrowding(outcomes: readonly Outcome[], occupancy: Occupancy): void {
+  for (;;) {
+    const crowding = outcomes.filter(
+      ({ whyDeclined, domain }) => !whyDeclined && occupancy.isCrowded(domain),
+    );
+    const first = crowding.find((outcome) => retreatOf(outcome) !== outcome.domain.memoryNode) ?? crowding[0];
+    if (!first) return;
+    const node = retreatOf(first);
+    for (const outcome of outcomes.filter(({ group }) => group === first.group))
+      occupancy.decline(outcome, 'crowded', node === first.start ? outcome.start : node);
+  }
+}
+
 /** `load` is by domain: the busy threads that the policy was not shown. */
 export function filterPlan(
   plan: Plan,
@@ -52,67 +111,24 @@ export function filterPlan(
   load: readonly number[],
   rules: Rules,
 ): Outcome[] {
-  const { machine } = rules;
   const byGroup = toOutcomes(plan, constraints, rules);
-  const outcomes = byGroup.flat();
-  const counts = [...load];
-  for (const { domain } of outcomes) counts[domain.id]!++;
-  const most = machine.domains.map(({ id, cpus }) => Math.max(cpus.length, counts[id]!));
-  const excess = ({ id }: MachineDomain): number => counts[id]! - most[id]!;
-  const decline = (outcome: Outcome, why: StayReason, node = outcome.start): void => {
-    const { domain, limit } = outcome.member;
-    const open = domainsIn(machine, limit).filter(({ memoryNode }) => memoryNode === node);
-    counts[outcome.domain.id]!--;
-    outcome.domain = minBy(open, (one) => Math.max(-1, excess(one)) - Number(one === domain) / 2) ?? domain;
-    outcome.whyDeclined = why;
-    counts[outcome.domain.id]!++;
-  };
-
-  // Each move had room by itself, but they may not have all together.
+  const all = byGroup.flat();
+  const occupancy = new Occupancy(all, load, rules.machine);
   const promised = new Map<number, number>();
   const remaining = {
     ...rules,
     spareBytes: (node: number) => rules.spareBytes(node) - (promised.get(node) ?? 0),
   };
-  for (const members of byGroup) {
-    for (const outcome of members)
-      if (!isWithinLimit(outcome)) decline(outcome, outcome.constraint.why ?? 'binding');
-    const leaving = members.filter(leavesNode);
-    if (leaving.length === 0) continue;
-    const {
-      group,
-      constraint,
-      domain: { memoryNode: node },
-    } = leaving[0]!;
-    const goesWhole =
-      members.filter(({ domain }) => domain.memoryNode === node).length === group.members.length;
-    const isFull =
-      !constraint.isLetGo && leaving.some(({ start }) => whyWorse(group, start, node, remaining));
-    const why =
-      goesWhole && constraint.nodes.includes(node)
-        ? isFull
-          ? 'full'
-          : undefined
-        : (constraint.why ?? 'binding');
-    if (why) for (const outcome of leaving) decline(outcome, why);
-    else addTo(promised, node, group.hot?.bytesToMove(node) ?? 0);
-  }
-
-  // A thread that stays has kept a CPU that the plan gave to another, which then goes no further, or goes back.
-  const retreatOf = (outcome: Outcome): number | undefined => {
-    const { whyDeclined, domain, start, member, constraint } = outcome;
-    if (whyDeclined || excess(domain) <= 0) return undefined;
-    const origin = member.period.assignment.origin?.memoryNode ?? start;
-    return leavesNode(outcome) || !constraint.nodes.includes(origin) ? start : origin;
-  };
-  for (let isCrowded = outcomes.some(({ whyDeclined }) => whyDeclined); isCrowded;) {
-    const retreats = outcomes.filter((one) => retreatOf(one) !== undefined);
-    const first = retreats.find((one) => retreatOf(one) !== one.domain.memoryNode) ?? retreats[0];
-    isCrowded = first !== undefined;
-    const node = first && retreatOf(first);
+  for (const outcomes of byGroup) {
     for (const outcome of outcomes)
-      if (outcome.group === first?.group)
-        decline(outcome, 'crowded', node === first.start ? outcome.start : node);
+      if (!isWithinLimit(outcome)) occupancy.decline(outcome, outcome.constraint.why ?? 'binding');
+    const leaving = outcomes.filter(leavesNode);
+    if (leaving.length === 0) continue;
+    const node = leaving[0]!.domain.memoryNode;
+    const why = whyClosed(node, outcomes, remaining);
+    if (why) for (const outcome of leaving) occupancy.decline(outcome, why);
+    else addTo(promised, node, leaving[0]!.group.hot?.bytesToMove(node) ?? 0);
   }
-  return outcomes;
+  declineCrowding(all, occupancy);
+  return all;
 }

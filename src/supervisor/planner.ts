@@ -15,7 +15,7 @@ import type { BusyPeriod } from './busy-threads.js';
 import { constrain, type Constraint, type Rules } from './constraints.js';
 import { filterPlan, type Outcome } from './filter.js';
 import { filterData } from './filter-data.js';
-import { formGroups, type ByProcess, type Group } from './groups.js';
+import { formGroups, type ByProcess, type Group, type Member } from './groups.js';
 import { coreMasks, domainMasks, MaskSetter } from './masks.js';
 import type { OtherLoad } from './other-load.js';
 import type { Pins } from './pins.js';
@@ -54,6 +54,8 @@ const bytesUnderWay = (groups: readonly Group[], node: number): number =>
       : 0,
   );
 
+const membersOf = (groups: Iterable<Group>): Member[] => [...groups].flatMap(({ members }) => members);
+
 export class Planner {
   /** The last plan's placements of shared data that passed the filter. */
   placedData: ReadonlyMap<JobProcess, readonly PlacedData[]> | undefined;
@@ -86,7 +88,7 @@ export class Planner {
       kernelBalances: host.kernelBalances,
       mostBytesToMove: MOST_SECONDS_TO_FOLLOW * settings.migrationRate * MIB,
       spareBytes: (node) =>
-        getOrAdd(spare, node, () => host.memory.spareBytes(node) - bytesUnderWay(groups, node)),
+        getOrAdd(spare, node, () => scanner.room.spareBytes(node) - bytesUnderWay(groups, node)),
     };
     const [measured, unmeasured] = [new Map<Group, Constraint>(), new Map<Group, Constraint>()];
     // A job's only busy thread keeps its mask: programs size their thread pools from it.
@@ -110,20 +112,11 @@ export class Planner {
     const { situation, rules, groups, measured, unmeasured, snapshot } = isStale
       ? this.pose(asked.situation)
       : asked;
-    const outcomes = filterPlan(
-      plan,
-      measured,
-      snapshot.domains.map(({ otherLoad }) => otherLoad),
-      rules,
-    );
-
+    const load = snapshot.domains.map(({ otherLoad }) => otherLoad);
+    const outcomes = filterPlan(plan, measured, load, rules);
     const masks =
       snapshot.pin === 'core'
-        ? coreMasks(
-            outcomes,
-            [...unmeasured.keys()].flatMap(({ members }) => members),
-            situation.otherLoad,
-          )
+        ? coreMasks(outcomes, membersOf(unmeasured.keys()), situation.otherLoad)
         : domainMasks(outcomes, pins, plan.moveMemory === true);
     const setter = new MaskSetter(pins, emit);
     // Pages must not set out for a node that their thread has not reached.
@@ -132,22 +125,8 @@ export class Planner {
     setter.finish();
 
     for (const outcome of placed) this.record(outcome);
-    if (placed.length + unmeasured.size < sum(groups, ({ members }) => members.length)) {
-      const [isPlaced, isPlanned] = [placed, outcomes].map(
-        (some) => new Set(some.map(({ member }) => member)),
-      );
-      for (const group of groups.filter((one) => !unmeasured.has(one)))
-        for (const member of group.members.filter((one) => !isPlaced!.has(one))) {
-          const { thread, assignment } = member.period;
-          assignment.clear();
-          // The last rank to finish is alone for a moment, which says nothing about the run.
-          if (situation.isAlone) assignment.stay = assignment.node === undefined ? 'alone' : assignment.stay;
-          else
-            assignment.stay = isPlanned!.has(member)
-              ? (pins.whyLimited(thread) ?? assignment.stay)
-              : 'left-out';
-        }
-    }
+    const members = membersOf(groups.filter((group) => !unmeasured.has(group)));
+    if (placed.length < members.length) this.recordUnplaced(members, outcomes, placed, situation);
     this.placedData = plan.sharedData && filterData(plan.sharedData, placed, rules, emit);
     return setter.blocked;
   }
@@ -221,5 +200,23 @@ export class Planner {
     if (whyDeclined && assignment.declined !== wanted)
       this.emit({ type: 'decline', thread, domain: wanted.id, why: whyDeclined });
     assignment.declined = whyDeclined && wanted;
+  }
+
+  private recordUnplaced(
+    members: readonly Member[],
+    planned: readonly Outcome[],
+    placed: readonly Outcome[],
+    { isAlone }: Situation,
+  ): void {
+    const isPlanned = new Set(planned.map(({ member }) => member));
+    const isPlaced = new Set(placed.map(({ member }) => member));
+    for (const member of members.filter((one) => !isPlaced.has(one))) {
+      const { thread, assignment } = member.period;
+      assignment.clear();
+      if (isPlanned.has(member)) assignment.stay = this.pins.whyLimited(thread) ?? assignment.stay;
+      else if (!isAlone) assignment.stay = 'left-out';
+      // The last rank to finish is alone for a moment, which says nothing about the run.
+      else if (assignment.node === undefined) assignment.stay = 'alone';
+    }
   }
 }

@@ -57,6 +57,7 @@ function describeGroup(
   const { members, memory, hot, users } = group;
   const hotByNode = hot && !hot.isNegligible ? sharesOf(hot.bytesByNode) : undefined;
   const isSplit = starts.some((node) => node !== starts[0]);
+  const others = nodes.filter((node) => isSplit || node !== starts[0]);
   const hasFixed = hotByNode && hot!.fixedBytes > hot!.negligibleBytes;
   return members.map((member, index) => {
     const { thread, history, assignment, farShare } = member.period;
@@ -65,9 +66,12 @@ function describeGroup(
     // Without samples, threads on several nodes may each be using only what lies on their own.
     const trafficByNode =
       hotByNode && (own ? sharesOf(own.countsByNode) : users === 1 || isOnOneNode ? hotByNode : undefined);
-    const isStranded = isLetGo || users > members.length;
-    const others = members.length > 1 ? nodes.filter((node) => isSplit || node !== starts[0]) : undefined;
-    const asOne = others && (domainsOn(others, member, machine) ?? machine.domains.map(({ id }) => id));
+    const canGo = members.length > 1 && others.length > 0;
+    const asOne = canGo
+      ? (domainsOn(others, member, machine) ?? machine.domains.map(({ id }) => id))
+      : undefined;
+    const isStranded = isLetGo || users > members.length || (isSplit && !canGo);
+    const fixedByNode = hasFixed ? sharesOf(hot!.fixedBytesByNode, hot!.bytes) : undefined;
     return {
       id: thread.id,
       process: thread.process.id,
@@ -79,16 +83,12 @@ function describeGroup(
       placed: assignment.domain !== undefined,
       home: homeOf(group, member),
       hotBytes: Math.round((hot?.bytes ?? 0) / users),
-      allowedDomains: domainsOn(others ? [starts[index]!] : nodes, member, machine),
+      allowedDomains: domainsOn(members.length > 1 ? [starts[index]!] : nodes, member, machine),
       togetherDomains: isSplit ? undefined : asOne,
       gatherDomains: isSplit ? asOne : undefined,
       trafficByNode,
       hotByNode,
-      fixedByNode: isStranded
-        ? (trafficByNode ?? hotByNode)
-        : hasFixed
-          ? sharesOf(hot!.fixedBytesByNode, hot!.bytes)
-          : undefined,
+      fixedByNode: isStranded ? (trafficByNode ?? hotByNode) : fixedByNode,
       movableBytes: hot && Math.round(hot.movableBytes / users),
       devices:
         memory.gpuNodes.length > 0
@@ -125,11 +125,14 @@ function describeSharedData(groups: readonly Group[]): SharedData[] {
 }
 
 function describeDomains(unmeasured: ReadonlyMap<Group, Constraint>, { machine, load }: Rules): Domain[] {
-  const own = machine.domains.map(() => 0);
+  const [own, coming] = [machine.domains.map(() => 0), machine.domains.map(() => 0)];
   for (const [{ members }, { starts, isLetGo }] of unmeasured) {
-    const { domain, limit } = members[0]!;
+    if (isLetGo) continue;
+    const { domain, limit, period } = members[0]!;
     const open = domainsIn(machine, limit).filter(({ memoryNode }) => memoryNode === starts[0]);
-    if (!isLetGo) own[(open.includes(domain) ? domain : minBy(open, ({ id }) => own[id]!)!).id]!++;
+    const { id } = open.includes(domain) ? domain : minBy(open, (one) => own[one.id]!)!;
+    own[id]!++;
+    coming[id]! += Number(period.isReadingDue);
   }
   return machine.domains.map(({ id, memoryNode, cpus, cores }) => ({
     id,
@@ -137,7 +140,7 @@ function describeDomains(unmeasured: ReadonlyMap<Group, Constraint>, { machine, 
     cpus,
     cores: cores.length,
     otherLoad: load[id]! + own[id]!,
-    unmeasuredLoad: own[id]!,
+    unmeasuredLoad: coming[id]!,
     cacheBytes: Math.round(cores.length * machine.cacheShareBytes),
   }));
 }

@@ -13,6 +13,7 @@ import { domainsIn, type Machine } from '../topology/machine.js';
 import { groupBy, sum } from '../util/collections.js';
 import { messageOf } from '../util/errors.js';
 import { Addresses } from './addresses.js';
+import { admit } from './admission.js';
 import { BusyThreads, type BusyPeriod } from './busy-threads.js';
 import { EvenHold } from './even-hold.js';
 import type { ByProcess } from './groups.js';
@@ -31,8 +32,6 @@ const QUICK_START = { looks: 60, share: 0.25 };
 /** Asleep, it looks only this often, for a wider allocation and for the end of the job. */
 const SLEEP_SECONDS = 10;
 const WATCHED_SECONDS = 30;
-/** What a thread needs before the policy is shown it, and the most intervals that it waits for more. A footprint estimate already rests on two windows. */
-const ADMISSION = { intervals: 3, readings: { counters: 3, footprint: 1 }, forOwnMemory: 10, forOthers: 1.5 };
 
 /** The loop: once an interval it looks at the job, brings the models of its memory up to date, decides and acts. */
 export class Supervisor {
@@ -289,32 +288,16 @@ export class Supervisor {
     });
   }
 
-  /**
-   * Each thread is shown to the policy when its own facts are in. It waits a moment only for others whose samples are
-   * being taken: a plan made without them could set pages moving that the next would have to move again.
-   */
-  private admit(newcomers: readonly BusyPeriod[]): void {
-    const { host, settings, scanner, meter } = this;
-    const mindsMemory = this.needsMemory && this.machine.movableNodes.size > 1;
-    const learning = newcomers.filter(({ thread }) => this.addresses.turns?.isLearning(thread));
-    const learningSince = new Map(
-      learning.toSorted((a, b) => b.since - a.since).map(({ process, since }) => [process, since]),
-    );
-    const areOthersComing = learning.some(({ process }) => scanner.isSteady(process));
-    for (const period of newcomers) {
-      if (period.intervals < ADMISSION.intervals || period.readings < ADMISSION.readings[meter.source])
-        continue;
-      // Threads that started together may be one group.
-      const isLearning = (learningSince.get(period.process) ?? Infinity) <= period.since + settings.interval;
-      const awaitsOwn = isLearning || scanner.expectsEstimate(period.process);
-      const patience = awaitsOwn ? ADMISSION.forOwnMemory : areOthersComing ? ADMISSION.forOthers : 0;
-      period.admitted = !mindsMemory || host.now() - period.since >= patience * settings.interval;
-    }
-  }
-
   private async decideAndAct(periods: readonly BusyPeriod[], byProcess: ByProcess): Promise<void> {
     const { machine, planner } = this;
-    this.admit(periods.filter(({ admitted }) => !admitted));
+    admit(periods, {
+      now: this.host.now(),
+      interval: this.settings.interval,
+      source: this.meter.source,
+      mindsMemory: this.needsMemory && machine.movableNodes.size > 1,
+      scanner: this.scanner,
+      turns: this.addresses.turns,
+    });
     if (periods.length > 0 && periods.every(({ admitted }) => admitted)) this.quickLooksLeft = 0;
     const plan = this.policy && (await this.place(this.policy, byProcess));
     if (this.stopping.signal.aborted) return;

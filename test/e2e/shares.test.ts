@@ -133,6 +133,20 @@ while not os.path.exists('done'): time.sleep(0.1)`;
     );
   });
 
+  test('two jobs that Open MPI bound to the same core end on different ones', () => {
+    const app = `#!/usr/bin/python3
+import os, sys
+def cpu_of(pid): return open(f'/proc/{pid}/stat').read().rsplit(')')[-1].split()[36]
+os.symlink(str(os.getpid()), sys.argv[1])
+while not os.path.exists('apart'):
+    if os.path.islink(sys.argv[2]) and cpu_of(os.readlink(sys.argv[2])) != cpu_of('self'): open('apart', 'w')`;
+    const job = (own: string, other: string) =>
+      `mkdir tmp-${own}; TMPDIR=$PWD/tmp-${own} OMP_NUM_THREADS=1 dino run -- mpirun.openmpi -n 1 ./app.py ${own} ${other} &`;
+    expect(run(`${job('a', 'b')} ${job('b', 'a')} wait`, { 'app.py': app }).stderr).toContain(
+      'waited for a CPU',
+    );
+  });
+
   test('a dry run draws the shares, and a recording holds them', () => {
     const { lines, stderr } = run(
       `dino run --dry-run --record run.jsonl -- mpirun.mpich -n 2 start 1.5 >/dev/null; grep '"type":"rank"' run.jsonl`,

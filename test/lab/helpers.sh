@@ -45,12 +45,15 @@ looks_in() {
 has_looks() { looks_in "$1" && [ "$REPLY" -ge "$2" ]; }
 await_looks() { looks_in "$1" && await has_looks "$1" $((REPLY + $2)); }
 
-# until_decided FLAG... -- JOB...: runs a job until dino has decided, has had time to act, and $goal holds.
+# until_decided FLAG... -- JOB...: runs a job until dino has decided, has had time to act, and $goal holds. It then
+# writes a mark among the job's lines, and lets it run on, so that a test can judge all that follows.
 until_decided() {
   rm -f run.jsonl
   : >samples
   dino run --record run.jsonl "$@" >>samples &
-  await has_decided run.jsonl && await_looks run.jsonl 3 && await "${goal:-true}" samples
+  await has_decided run.jsonl && await_looks run.jsonl 1 && await "${goal:-true}" samples
+  echo decided >>samples
+  await_looks run.jsonl 3 && await_more_lines samples 2
   kill $!
   wait $!
   cat samples

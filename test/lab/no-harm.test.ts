@@ -1,8 +1,10 @@
-// extra/no-harm.test.ts has the other two settings, and the slow jobs.
+// With the kernel's balancing on, as most users have it. extra/no-harm.test.ts has it off, and has the slow jobs.
+import { besideTheBalancing } from './migration.js';
 import { ALL_JOBS, noHarm, SLOW_JOBS } from './no-harm.js';
 
 noHarm({ perf: false, balancing: true });
+besideTheBalancing();
 noHarm(
-  { perf: true, balancing: false },
+  { perf: true, balancing: true },
   ALL_JOBS.filter((name) => !SLOW_JOBS.includes(name)),
 );

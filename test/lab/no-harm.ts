@@ -3,11 +3,13 @@ import { beforeAll, describe, expect, test } from 'vitest';
 import { quote, workload } from '../support/project.js';
 import { lacks } from '../support/tools.js';
 import { labNeeds } from './image.js';
-import { isLocal, isSettled, parseSamples, type ThreadsSample } from './samples.js';
+import { isLocal, isSettled, parseSamples, samplesOnceDecided, type ThreadsSample } from './samples.js';
 import { stepsForSuite } from './suite.js';
 
 const onNode = (node: number, command: string) => `numactl --cpunodebind=${node} ${command} &`;
 const HYBRID = `trap "kill \\$(jobs -p)" TERM; ${[96, 96, 0, 0].map((size, node) => onNode(node, `team 2 ${size}`)).join(' ')} wait`;
+/** Four unbound processes of two threads, of which each starts on two nodes. */
+const SCATTERED = `bash -c ${quote('trap "kill \\$(jobs -p)" TERM; for node in 0 1 2 3; do TEAM_FROM_CPU=$((2 * node + 1)) team 2 48 & done; wait')}`;
 const MPIRUN = 'mpirun.openmpi --mca btl self,vader -n 4';
 const THREADS_SHARE = [
   'threads-share',
@@ -23,6 +25,7 @@ const WITHOUT_SAMPLES = {
   membind: ['mix packed 600 membind', ...BOUND],
   'a shared mapping': ['mix packed 600 shared', '', /made [1-9]\d* moves?/],
   'too large to probe': ['mix packed 600 large', '', /in place \(hungry x4[^)]*\): not measured/],
+  'a good placement': ['mix good 600', '', /4 devils \(hungry x4\)/],
   'bound OpenMP threads': ['omp parallel 600', 'threads-share', /nothing was changed/],
   'hybrid under mpirun': [`${MPIRUN} --map-by numa --bind-to numa team.openmpi 2 96 2`, ...THREADS_SHARE],
   'membind under mpirun': [`${MPIRUN} --map-by core --bind-to core sh -c ${quote(MEMBIND_RANK)}`, ...BOUND],
@@ -55,21 +58,29 @@ export const noHarm = ({ perf, balancing }: { perf: boolean; balancing: boolean 
             `reason=${JOBS[name][1]} goal=is_local until_decided -- ${JOBS[name][0]}`,
           ]),
         ),
+        scattered: `goal=is_local until_decided --placement launcher -- ${SCATTERED}`,
         packed: 'dino run -- mix packed 120 bound until-settled',
       } as Record<string, string>,
       { perf, balancing, timeoutSeconds: 1000 },
     );
 
-    test.each(names)('%s ends local, and the summary says why', (name) => {
+    test.each(names)('%s stays local once dino has decided, and the summary says why', (name) => {
       const text = output[`job${names.indexOf(name)}`]!;
       expect(text).not.toContain('timed out');
-      expect(parseSamples<ThreadsSample>(text).slice(-4).map(isLocal), text).toEqual([
-        true,
-        true,
-        true,
-        true,
-      ]);
+      expect(
+        samplesOnceDecided<ThreadsSample>(text).filter((sample) => !isLocal(sample)),
+        text,
+      ).toEqual([]);
       expect(text).toMatch(JOBS[name][2]);
+    });
+
+    test('unbound processes whose threads start on different nodes are gathered, and stay so', () => {
+      const text = output.scattered!;
+      expect(text).not.toContain('timed out');
+      expect(
+        samplesOnceDecided<ThreadsSample>(text).filter((sample) => !isLocal(sample)),
+        text,
+      ).toEqual([]);
     });
 
     test('bound ranks that start packed are separated', () =>

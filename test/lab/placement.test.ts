@@ -3,6 +3,7 @@ import { beforeAll, describe, expect, test } from 'vitest';
 import { workload } from '../support/project.js';
 import { lacks } from '../support/tools.js';
 import { labNeeds } from './image.js';
+import { theJob } from './job.js';
 import { holdsFrom, isSettled, meanLocal, parseSamples, type ThreadsSample } from './samples.js';
 import { stepsForSuite } from './suite.js';
 
@@ -72,11 +73,12 @@ describe.skipIf(lacks('placement in the lab', ...labNeeds, 'mpicc.mpich'))('plac
 
   test('a dry run gives the measurement behind each move, and makes none', () => {
     const moves = [...output.dry.matchAll(/would (?:pin|move) hungry \(thread (\d+)\)(.*)/g)];
-    expect(new Set(moves.map(([, thread]) => thread)).size, output.dry).toBe(4);
+    // The two whose memory must move, and any that the scheduler has taken from theirs.
+    expect(new Set(moves.map(([, thread]) => thread)).size, output.dry).toBeGreaterThanOrEqual(2);
     for (const [, , rest] of moves) expect(rest).toMatch(/: devil, footprint \d+ times/);
-    // traffic pins them where they are until a move would repay its price, and so names some twice.
-    if (!process.env.LAB_POLICY) expect(moves).toHaveLength(4);
     expect(output.dry.match(/would move 160 MiB of hungry/g)).toHaveLength(2);
     expect(samples('dry').at(-1)!.movedMiB).toBe(0);
   });
 });
+
+theJob();

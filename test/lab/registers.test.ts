@@ -13,7 +13,7 @@ describe.skipIf(lacks('register samples in the lab', ...labNeeds))('register sam
       serial: 'dino run -- omp serial 120 until-settled',
       mixed: 'dino run -- omp mixed 120 until-settled',
       stranded: 'dino run -- mix stranded 120 until-settled',
-      table: `dino run --policy traffic -- omp table 120 >samples &
+      table: `dino run -- omp table 120 >samples &
         is_spread() { has_lines samples 1 && ! [[ \${MAPFILE[-1]} =~ [[,](1[.]|0[.][4-9]) ]]; }
         await is_spread; await_more_lines samples 10; kill $!; wait; cat samples`,
     },
@@ -34,7 +34,7 @@ describe.skipIf(lacks('register samples in the lab', ...labNeeds))('register sam
     expect(output.mixed).toMatch(/4 devils[^]*4 turtles/);
   });
 
-  test('traffic interleaves a table that all threads read, and then moves nothing', () => {
+  test('a table that all threads read is interleaved, and then nothing moves', () => {
     const samples = parseSamples<ThreadsSample>(output.table);
     expect(Math.max(...last('table').hotOn), output.table).toBeLessThanOrEqual(0.4);
     expect(last('table').movedMiB).toBeLessThanOrEqual(64);

@@ -4,11 +4,10 @@ import { MIB } from '../../src/util/units.js';
 import { FakeHost, supervise } from '../support/fake-host.js';
 import { mapping, mebibytesOn } from '../support/fake-memory.js';
 import { addRegisters, addSampler, trueLocality } from '../support/jobs.js';
-import { range } from '../support/machines.js';
+import { machineOf, range } from '../support/machines.js';
 
 /** Two hungry processes on node 0, with their memory. */
-function packed(traits = {}) {
-  const host = new FakeHost();
+function packed(traits = {}, host = new FakeHost()) {
   const areas = [0, 1].map(
     (cpu) => host.spawn({ cpu, misses: 30, mappings: [mapping(256, 0, traits)] }).process.mappings[0]!,
   );
@@ -43,8 +42,8 @@ test('pages that the kernel hides for a while are neither given up nor taken for
   expect(of('pin').filter(({ reason }) => reason === 'back to its memory')).toEqual([]);
 });
 
-test('once the kernel splits huge pages to move them, dino stops, says so, and takes the thread back', async () => {
-  const { host } = packed();
+test('once the kernel splits huge pages to move them, dino stops, says so, takes the thread back, and tries no other', async () => {
+  const { host } = packed({}, new FakeHost(machineOf([[2], [2]])));
   const [move, mappings] = [host.memory.move.bind(host.memory), host.memory.mappings.bind(host.memory)];
   const splitIn = new Map<object, number>();
   let splits = 0;
@@ -64,7 +63,7 @@ test('once the kernel splits huge pages to move them, dino stops, says so, and t
   const { summary } = supervise(host);
   await host.advance(300);
   expect(summary()).toMatch(/node \d had no huge pages free/);
-  expect(2 * splits).toBeLessThanOrEqual(2 * 80);
+  expect([splitIn.size, splits <= 40]).toEqual([1, true]);
   expect(trueLocality(host)).toBe(1);
 });
 

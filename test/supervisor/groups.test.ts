@@ -109,6 +109,15 @@ test('the default policy interleaves a table that threads on all nodes read', as
   expect(range(4).map((node) => mebibytesOn(table, node))).toEqual([16, 16, 16, 16]);
 });
 
+test('a thread that can never be measured does not keep the others from its node', async () => {
+  const host = hostOf([[2], [2]]);
+  const packed = [0, 1].map((cpu) => host.spawn({ cpu, misses: 30, mappings: [mapping(48, 0)] }));
+  host.spawn({ cpu: 2, misses: undefined, mappings: [mapping(48, 1)] });
+  run(host, 'counters');
+  await host.advance(15);
+  expect(packed.map(host.nodeOf).sort()).toEqual([0, 1]);
+});
+
 test('of a full machine, only the threads that stray are pinned', async () => {
   const host = hostOf();
   const threads = range(8).map((cpu) => host.spawn({ cpu, misses: 30, mappings: [mapping(32, cpu >> 1)] }));

@@ -8,7 +8,7 @@ import { FakeHost, supervise, type FakeThread } from '../support/fake-host.js';
 import { mapping, mebibytesOn, type FakeMapping } from '../support/fake-memory.js';
 import { addRegisters, addSampler, team, trueLocality } from '../support/jobs.js';
 import { addBalancer, addWandering } from '../support/kernel.js';
-import { machineOf, range } from '../support/machines.js';
+import { machineOf } from '../support/machines.js';
 
 const anyJob = fc.record({
   cores: fc.constantFrom([2, 2, 2, 2], [4, 4], [4, 2, 2], [3, 3, 3]),

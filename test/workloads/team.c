@@ -1,7 +1,8 @@
 // team THREADS MEBIBYTES [HUNGRY]: one rank of a hybrid job. Its threads all keep reading one array of that size, or
 // only spin if it is 0. Under MPI only the first HUNGRY ranks have the array. Each that has one prints a line of
 // JSON twice a second: where its threads run, and the share of the array that is local to them. Built with MPI, its first
-// thread also exchanges a message with the other ranks each time.
+// thread also exchanges a message with the other ranks each time. With TEAM_FROM_CPU set, the array is touched on that CPU,
+// and the threads start on it and the next ones, as the scheduler may start them. They are not bound there.
 #include <pthread.h>
 
 #ifdef WITH_MPI
@@ -16,7 +17,15 @@ static char *array;
 static long bytes;
 static volatile int nodes[MOST_THREADS];
 
+static void start_on(int index) {
+  cpu_set_t found;
+  if (!getenv("TEAM_FROM_CPU") || sched_getaffinity(0, sizeof found, &found)) return;
+  run_on_cpu((atoi(getenv("TEAM_FROM_CPU")) + index) % CPU_COUNT(&found));
+  sched_setaffinity(0, sizeof found, &found);
+}
+
 static void *work(void *node) {
+  start_on((volatile int *)node - nodes);
   for (;;) {
     *(volatile int *)node = current_node();
     if (bytes) sweep(array, bytes);
@@ -35,6 +44,7 @@ int main(int argc, char **argv) {
   MPI_Comm_rank(MPI_COMM_WORLD, &rank);
 #endif
   if (argc < 4 || rank < atoi(argv[3])) bytes = atol(argv[2]) * MIB;
+  start_on(0);
   if (bytes) touch(array = map_guarded(bytes), bytes);
   pthread_t thread;
   for (int i = 0; i < threads; i++) {

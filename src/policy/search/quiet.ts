@@ -1,4 +1,4 @@
-import type { Snapshot, Thread } from '../contract.js';
+import type { Domain, Snapshot, Thread } from '../contract.js';
 import type { AppetiteOf } from './weights.js';
 
 /** A smaller change is noise, or a drift that the next routine search will see. */
@@ -16,6 +16,9 @@ const isAsBefore = (now: Thread, before: Thread): boolean =>
   !now.fixedByNode === !before.fixedByNode &&
   choicesOf(now) === choicesOf(before) &&
   (now.allowedDomains?.includes(now.domain) ?? true);
+
+const hasSameLoad = (now: Domain, before: Domain): boolean =>
+  now.otherLoad === before.otherLoad && now.unmeasuredLoad === before.unmeasuredLoad;
 
 /** A job in which a search has found nothing to move. While it stays so, searches come ever more seldom. */
 export class Quiet {
@@ -36,7 +39,7 @@ export class Quiet {
       threads.length === searched.threads.length &&
       domains.length === searched.domains.length &&
       sharedData?.length === searched.sharedData?.length &&
-      domains.every(({ otherLoad }, id) => otherLoad === searched.domains[id]!.otherLoad) &&
+      domains.every((domain, id) => hasSameLoad(domain, searched.domains[id]!)) &&
       threads.every(
         (thread, index) =>
           isAsBefore(thread, searched.threads[index]!) &&

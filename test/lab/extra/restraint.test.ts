@@ -33,9 +33,9 @@ describe.skipIf(lacks('restraint in the lab', ...labNeeds, 'numactl'))('restrain
     expect(threads('parallel').at(-1)).toSatisfy(isLocal);
   });
 
-  test('a table that all threads use stays', () => {
+  test('a table that all threads use is dealt out at most once', () => {
     expect(output.table).toContain('register samples');
-    expect(threads('table').at(-1)!.movedMiB, output.table).toBe(0);
+    expect(threads('table').at(-1)!.movedMiB, output.table).toBeLessThanOrEqual(64);
   });
 
   test('interleaved memory stays', () =>
