@@ -148,7 +148,7 @@ export class LinuxHost implements Host {
   }
 
   lastCpu(thread: LinuxThread): number | undefined {
-    return thread.stat()?.cpu;
+    return thread.lastCpu();
   }
 
   affinity(thread: LinuxThread): CpuMask | undefined {

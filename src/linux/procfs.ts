@@ -29,6 +29,8 @@ export interface Stat {
 }
 
 const TICKS_PER_SECOND = 100;
+/** Among those that follow the name. */
+const CPU_FIELD = 36;
 const PF_EXITING = 4;
 const PF_KTHREAD = 0x200000;
 
@@ -37,7 +39,7 @@ export function parseStat(text: string | undefined): Stat | undefined {
   const nameEnd = text?.lastIndexOf(')') ?? -1;
   if (text === undefined || nameEnd < 0) return undefined;
   const fields = text.slice(nameEnd + 2).split(' ');
-  if (fields.length < 37) return undefined;
+  if (fields.length <= CPU_FIELD) return undefined;
   return {
     name: text.slice(text.indexOf('(') + 1, nameEnd),
     state: fields[0]!,
@@ -49,7 +51,7 @@ export function parseStat(text: string | undefined): Stat | undefined {
     isKernelThread: (Number(fields[6]) & PF_KTHREAD) !== 0,
     startTime: Number(fields[19]),
     image: fields[23] === '0' ? undefined : fields.slice(23, 26).join(),
-    cpu: Number(fields[36]),
+    cpu: Number(fields[CPU_FIELD]),
   };
 }
 
@@ -127,6 +129,8 @@ export function softLimit(name: 'open files' | 'locked memory'): number {
 }
 
 const ZERO = '0'.charCodeAt(0);
+const SPACE = ' '.charCodeAt(0);
+const END_OF_NAME = ')'.charCodeAt(0);
 const BUFFER_BYTES = 4096;
 const buffer = Buffer.allocUnsafe(BUFFER_BYTES);
 let keptDescriptors = 0;
@@ -170,6 +174,17 @@ export class ProcFile {
       }
     }
     return count === numbers.length;
+  }
+
+  /** For a stat file: `cpu` alone, without making a string, since each thread that may change domain is asked in every look. */
+  readCpu(): number | undefined {
+    const bytes = this.fill(0);
+    let at = bytes > 0 ? buffer.lastIndexOf(END_OF_NAME, bytes - 1) : -1;
+    if (at < 0) return undefined;
+    for (let field = -1; field < CPU_FIELD && at < bytes; at++) if (buffer[at] === SPACE) field++;
+    let cpu: number | undefined;
+    for (; at < bytes && buffer[at]! >= ZERO; at++) cpu = 10 * (cpu ?? 0) + buffer[at]! - ZERO;
+    return cpu;
   }
 
   close(): void {

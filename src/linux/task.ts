@@ -56,6 +56,10 @@ export class LinuxThread implements JobThread {
     return stat?.startTime === this.startTime ? stat : undefined;
   }
 
+  lastCpu(): number | undefined {
+    return this.files.stat.readCpu();
+  }
+
   /** Returns whether it is still there. */
   refresh(): boolean {
     if (!this.readTimes()) return false;

@@ -1,4 +1,4 @@
-import { readFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { getAffinity } from '../../src/linux/affinity.js';
@@ -6,12 +6,18 @@ import { parseNumaMaps, parseSmaps } from '../../src/linux/memory-maps.js';
 import { parseStat, ProcFile, readAllowed } from '../../src/linux/procfs.js';
 import { fromMask } from '../../src/topology/cpu-set.js';
 import { range } from '../support/machines.js';
+import { scratch } from '../support/shell.js';
 
 test('a name with spaces, brackets or line ends does not shift the fields of stat', () => {
+  const path = `${scratch()}/stat`;
+  const file = new ProcFile(path);
+  expect(file.readCpu()).toBeUndefined();
   fc.assert(
     fc.property(fc.string({ unit: fc.constantFrom(')', '(', ' ', '\n', 'R', '1') }), (name) => {
-      const stat = parseStat(`7 (${name}) S ${range(48, 4).join(' ')}\n`);
-      expect(stat).toEqual({
+      const text = `7 (${name}) S ${range(48, 4).join(' ')}\n`;
+      writeFileSync(path, text);
+      expect(file.readCpu()).toBe(39);
+      expect(parseStat(text)).toEqual({
         name,
         state: 'S',
         parent: 4,
