@@ -77,37 +77,40 @@ const DECODING_SHARE = { least: 0.002, each: 8e-6 };
 /** Enough for a thread to be learnt, placed, and followed by its pages. */
 const MOST_SAVED_TURNS = 20;
 
-/** Turns of register samples come at routine times, and in between as far as this allows. */
+/** Why a thread gets a turn: it is new, it has had none for the longest, or it has changed or has pages on the move. */
+export type Occasion = 'learning' | 'routine' | 'extra';
+
+/** Routine turns come at a steady rate, so that a change in a large job is soon seen in some thread. */
 export class TurnBudget {
-  private secondsBetween = LEAST_SECONDS_BETWEEN_TURNS;
-  private extraTurns = Infinity;
+  private readonly turnsLeft: Record<Occasion, number> = { learning: Infinity, routine: 0, extra: Infinity };
   private earnedAt = 0;
   /** By thread, the run time by which its turns so far will have been earned. */
   private readonly paidAt = new WeakMap<JobThread, number>();
 
   earn(now: number, threads: number): void {
     if (threads === 0) return;
+    const { turnsLeft } = this;
     const perSecond = Math.max(DECODING_SHARE.least, DECODING_SHARE.each * threads) / TURN_SECONDS.dino;
-    this.secondsBetween = Math.max(LEAST_SECONDS_BETWEEN_TURNS, threads / perSecond);
-    this.extraTurns = Math.min(
-      this.extraTurns + (now - this.earnedAt) * perSecond,
-      MOST_SAVED_TURNS * threads,
+    const earned = (now - this.earnedAt) * perSecond;
+    turnsLeft.routine = Math.min(
+      turnsLeft.routine + earned,
+      Math.max(earned, LEAST_SECONDS_BETWEEN_TURNS * perSecond),
     );
+    turnsLeft.extra = Math.min(turnsLeft.extra + earned, MOST_SAVED_TURNS * threads);
     this.earnedAt = now;
   }
 
-  isDue(secondsSinceTurn: number): boolean {
-    return secondsSinceTurn >= this.secondsBetween;
+  has(occasion: Occasion): boolean {
+    return this.turnsLeft[occasion] >= 1;
   }
 
   /** Returns false, and spends nothing, if the thread or dino cannot afford it. */
-  spend(thread: JobThread, isExtra: boolean): boolean {
+  spend(thread: JobThread, occasion: Occasion): boolean {
     const price = SECONDS_TO_EARN_TURN;
     const paidAt = Math.max(this.paidAt.get(thread) ?? 0, thread.runSeconds) + price;
-    if (paidAt > thread.runSeconds + MOST_SAVED_TURNS * price || (isExtra && this.extraTurns < 1))
-      return false;
+    if (paidAt > thread.runSeconds + MOST_SAVED_TURNS * price || !this.has(occasion)) return false;
     this.paidAt.set(thread, paidAt);
-    this.extraTurns -= Number(isExtra);
+    this.turnsLeft[occasion]--;
     return true;
   }
 }

@@ -8,7 +8,7 @@ import type { JobProcess, JobThread } from '../host/job.js';
 import { SAMPLES_PER_TURN, type RegisterSampler, type Trigger, type Turn } from '../host/memory.js';
 import type { Machine } from '../topology/machine.js';
 import { getOrAdd, median } from '../util/collections.js';
-import { TurnBudget } from './budget.js';
+import { LEAST_SECONDS_BETWEEN_TURNS, TurnBudget, type Occasion } from './budget.js';
 import { farShareOf, LEAST_SAMPLES, sparseSamples } from './far-share.js';
 import { negligibleOf } from './hot-memory.js';
 import type { ProcessMemory } from './process-memory.js';
@@ -53,11 +53,14 @@ class Sampling {
     return this.failures >= FAILURES_UNTIL_UNREADABLE;
   }
 
-  addShare(share: number): void {
+  /** Returns whether the thread has changed. */
+  addShare(share: number): boolean {
+    const before = this.farShare ?? share;
     this.shares = [...this.shares, share].slice(-TURNS_PER_ESTIMATE.later);
-    if (this.shares.length < TURNS_PER_ESTIMATE.first) return;
+    if (this.shares.length < TURNS_PER_ESTIMATE.first) return false;
     this.farShare = median(this.shares);
     this.isWanted ||= Math.max(...this.shares) - Math.min(...this.shares) > CHANGE_OF_SHARE;
+    return Math.abs(share - before) > CHANGE_OF_SHARE;
   }
 
   endTurn(): void {
@@ -69,6 +72,8 @@ class Sampling {
 export class Turns {
   private readonly samplings = new Map<JobThread, Sampling>();
   private readonly budget = new TurnBudget();
+  /** Whether a turn that has just ended was unlike its thread's earlier ones. */
+  private hasSeenChange = false;
   private threadsOf: ReadonlyMap<JobProcess, readonly BusyThread[]> = new Map();
 
   /** `missesOften` is for a thread that the counters show to be hungry. */
@@ -82,6 +87,7 @@ export class Turns {
   /** Once an interval, after the scanner. Returns the sparse accesses of the turns that have ended. */
   async take(busy: ReadonlyMap<JobProcess, readonly BusyThread[]>, machine: Machine): Promise<Access[]> {
     this.threadsOf = busy;
+    this.hasSeenChange = false;
     const accesses: Access[] = [];
     const waiting: Sampling[] = [];
     let [open, threads] = [0, 0];
@@ -196,7 +202,7 @@ export class Turns {
       return false;
     }
     sampling.hiddenTurns = 0;
-    if (trigger === 'clock') sampling.addShare(farShareOf(samples, sparse));
+    if (trigger === 'clock' && sampling.addShare(farShareOf(samples, sparse))) this.hasSeenChange = true;
     sampling.failures = 0;
     sampling.turns++;
     const resident = memory.residentBytes!;
@@ -209,18 +215,23 @@ export class Turns {
     return true;
   }
 
+  private occasionFor({ thread, lastTurnAt, isWanted }: Sampling, now: number): Occasion | undefined {
+    if (this.isLearning(thread)) return 'learning';
+    if (now - lastTurnAt >= LEAST_SECONDS_BETWEEN_TURNS && this.budget.has('routine')) return 'routine';
+    return isWanted ? 'extra' : undefined;
+  }
+
   private begin(waiting: Sampling[], alreadyOpen: number): void {
     const now = this.host.now();
     let open = alreadyOpen;
-    const due = waiting.filter(
-      (sampling) =>
-        sampling.isWanted || this.isLearning(sampling.thread) || this.budget.isDue(now - sampling.lastTurnAt),
-    );
-    for (const sampling of due.sort((a, b) => a.lastTurnAt - b.lastTurnAt)) {
+    // The threads of a job change phase together, and in a large one the next routine turn may be a minute away.
+    for (const sampling of this.hasSeenChange ? waiting : [])
+      sampling.isWanted ||= now - sampling.lastTurnAt >= LEAST_SECONDS_BETWEEN_TURNS;
+    for (const sampling of waiting.sort((a, b) => a.lastTurnAt - b.lastTurnAt)) {
       if (open >= MOST_OPEN_TURNS) return;
       const { thread } = sampling;
-      const isExtra = !this.isLearning(thread) && !this.budget.isDue(now - sampling.lastTurnAt);
-      if (!this.budget.spend(thread, isExtra)) continue;
+      const occasion = this.occasionFor(sampling, now);
+      if (!occasion || !this.budget.spend(thread, occasion)) continue;
       const trigger = this.missesOften(thread) && !sampling.hasFewMisses ? 'misses' : 'clock';
       const turn = this.sampler.begin(thread, trigger);
       // With others open, it may only be locked memory that is short, until those end.

@@ -1,5 +1,7 @@
 import { expect, test } from 'vitest';
 import { FakeHost, supervise } from '../support/fake-host.js';
+import { mapping } from '../support/fake-memory.js';
+import { addRegisters } from '../support/jobs.js';
 import { machineOf, range } from '../support/machines.js';
 
 async function calmJob(size: number, isWatched: boolean) {
@@ -26,4 +28,19 @@ test.each([8, 256])(
 
 test('watching a job changes nothing', async () => {
   expect(await calmJob(8, true)).toEqual(await calmJob(8, false));
+});
+
+test('with register samples, a change of phase in 256 threads shows in all their readings within 10 s', async () => {
+  const host = new FakeHost(machineOf([[128], [128]]));
+  const threads = range(256).map((cpu) =>
+    host.spawn({ cpu, misses: 0.1, mappings: [mapping(64, cpu >> 7)] }),
+  );
+  addRegisters(host);
+  const { state } = supervise(host, { counters: false });
+  const hungry = () => state.latest!.busy.filter(({ reading }) => reading?.class === 'devil').length;
+  await host.advance(90);
+  expect(hungry()).toBe(0);
+  for (const thread of threads) thread.misses = 30;
+  await host.advance(10);
+  expect(hungry()).toBe(256);
 });
