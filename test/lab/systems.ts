@@ -24,7 +24,7 @@ const armRoot = join(unpackedDir, 'root-arm64');
 // It gets the bundle, as a user there would.
 const INSTALL_ON_ARM = `
   target=$1/opt/dino; rm -rf "$target"; mkdir -p "$target/test/lab"
-  tarball=$(node .config/bundle.js --arch arm64 --out "$1/opt")
+  tarball=$(node .config/bundle.js --arch arm64 --node "$2" --out "$1/opt")
   tar -C "$target" --strip-components=1 -xf "$tarball"; rm "$tarball"
   cp test/lab/helpers.sh "$target/test/lab"; cp -r test/workloads "$target/test"; rm -rf "$target/test/workloads/build"
   make -s -C "$target/test/workloads" CC=aarch64-linux-gnu-gcc
@@ -43,7 +43,10 @@ export const SYSTEMS = {
     nodeDir: '/opt/dino/dist',
     tools: ['aarch64-linux-gnu-gcc'],
     install: () =>
-      void execFileSync('sh', ['-ec', INSTALL_ON_ARM, 'sh', armRoot], { cwd: root, stdio: ['ignore', 2, 2] }),
+      void execFileSync('sh', ['-ec', INSTALL_ON_ARM, 'sh', armRoot, join(unpackedDir, 'node-arm64')], {
+        cwd: root,
+        stdio: ['ignore', 2, 2],
+      }),
   },
 };
 

@@ -4,7 +4,7 @@
 set -eu
 
 packages='gcc libc6-dev make bzip2 xz-utils cpio busybox-static qemu-system-x86 util-linux procps tmux zsh git
-  linux-perf python3 numactl openmpi-bin libopenmpi-dev mpich libmpich-dev hpcc
+  linux-perf strace binutils python3 numactl openmpi-bin libopenmpi-dev mpich libmpich-dev hpcc
   iproute2 openssh-client libwrap0 libmunge2 libhwloc15 libjson-c5 liblua5.1-0 libyaml-0-2 libdbus-1-3
   tcl lua5.3 lua-filesystem lua-json lua-posix lua-term chromium fonts-dejavu-core'
 # These hold the programs without the services that would start them.
