@@ -26,6 +26,8 @@ await Promise.all([
       main: 'src/main.ts',
       rehearsal: 'src/rehearsal.ts',
       supervisor: 'src/session/main.ts',
+      restore: 'src/session/restore.ts',
+      trial: 'src/linux/trial.ts',
       hook: 'src/launch/hook.ts',
       place: 'src/launch/place.ts',
     },
@@ -41,7 +43,8 @@ await Promise.all([
     ...shared,
     entryPoints: {
       cli: 'src/cli.ts',
-      'policy-worker': 'src/policy/worker.ts',
+      'policy-worker': 'src/isolation/worker.ts',
+      'policy-check': 'src/isolation/check.ts',
       stressor: 'src/experiments/stressor.ts',
       mix: 'src/experiments/mix.ts',
     },

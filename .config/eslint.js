@@ -16,6 +16,7 @@ const MAY_IMPORT = {
   memory: ['config', 'host', 'topology'],
   supervisor: ['config', 'host', 'memory', 'policy', 'shares', 'topology'],
   linux: ['config', 'decode', 'host', 'shares', 'topology'],
+  isolation: ['config', 'linux', 'policy'],
   recording: ['config', 'host', 'policy', 'topology'],
   simulator: ['config', 'host', 'policy', 'recording', 'supervisor', 'topology'],
   experiments: ['config', 'linux', 'recording', 'topology'],
@@ -32,9 +33,19 @@ const MAY_IMPORT = {
     'simulator',
     'topology',
   ],
-  session: ['config', 'host', 'linux', 'policy', 'recording', 'report', 'shares', 'supervisor'],
+  session: ['config', 'host', 'isolation', 'linux', 'policy', 'recording', 'report', 'shares', 'supervisor'],
   slurm: ['config', 'linux', 'policy', 'report', 'session'],
-  launch: ['config', 'linux', 'recording', 'session', 'shares', 'slurm', 'supervisor', 'topology'],
+  launch: [
+    'config',
+    'isolation',
+    'linux',
+    'recording',
+    'session',
+    'shares',
+    'slurm',
+    'supervisor',
+    'topology',
+  ],
 };
 const FOLDERS = [...Object.keys(MAY_IMPORT), 'commands'];
 

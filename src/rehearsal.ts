@@ -1,10 +1,33 @@
-// bin/dino runs this before it gives its process up to Node. With the FFI and a script that compiles, dino can start
-// the job itself whatever else fails. This is on every job's path, so it loads nothing more.
-import { readFileSync, writeSync } from 'node:fs';
+// bin/dino runs this, with a time limit, before it gives its process up to Node. With the FFI and a script that compiles,
+// dino can start the job itself after any exception. So this tries what no exception would tell of: a file system that
+// hangs, and a system call that is fatal. It is on every job's path, and loads little.
+import { readFileSync, statSync, writeSync } from 'node:fs';
 import { Script } from 'node:vm';
+import { configPathsIn, usualPlaces } from './config/places.js';
+import { tryNeededCalls } from './linux/needed-calls.js';
 import { endProcess } from './linux/process.js';
+import { hasSeccompFilter } from './linux/seccomp.js';
+import { splitWords } from './util/job-words.js';
 import { packageFile } from './util/paths.js';
 
+function touch(path: string): void {
+  try {
+    statSync(path, { throwIfNoEntry: false });
+  } catch {
+    // Any answer will do.
+  }
+}
+
+/** The last line is shown if this process dies. */
+const announce = (step: string): void => void writeSync(1, `\n${step}`);
+
 new Script(readFileSync(packageFile('dist/main.cjs'), 'latin1'));
-writeSync(1, '\nready');
+if (hasSeccompFilter()) tryNeededCalls((call) => announce(`@a seccomp filter kills a process for ${call}.`));
+
+const { DINO_RECORD = '', DINO_POLICY = '' } = process.env;
+const values = splitWords(process.argv.slice(3)).own.map((word) => word.replace(/^--[a-z-]+=/, ''));
+announce('@the file system of a config file, a plugin or the recording gives no answer.');
+for (const path of [...configPathsIn(usualPlaces()).flat(), ...values, DINO_RECORD, DINO_POLICY]) touch(path);
+
+announce('ready');
 endProcess({ code: 0 });

@@ -22,7 +22,7 @@ become_node() {
 
   # A supervisor inherits these. They keep its heap small, its threads few, its compiler's work light, and its
   # collector off the job's other CPUs.
-  __dino_flags='--max-semi-space-size=4 --v8-pool-size=1 --no-allocation-site-pretenuring --no-turbo-inlining --no-sparkplug --liftoff-only --single-threaded-gc'
+  __dino_flags='--max-old-space-size=256 --max-semi-space-size=4 --v8-pool-size=1 --no-allocation-site-pretenuring --no-turbo-inlining --no-sparkplug --liftoff-only --single-threaded-gc'
   case ${1-} in run | attach | __hook | __place) ;; *) __dino_flags= ;; esac
 
   # A supervisor knows dino's helpers by their names, and may look before the script has begun.
@@ -58,6 +58,12 @@ rehearse() {
 
 # explain STATUS: makes one line of __dino_report.
 explain() {
+  # The rehearsal marks with an @ what it means if the next step is its last. A shell may add how it died.
+  case $1:$__dino_report in 137:*"$__dino_newline@"* | 159:*"$__dino_newline@"*)
+    __dino_report=${__dino_report##*"$__dino_newline@"}
+    __dino_report="does not run dino here: ${__dino_report%%"$__dino_newline"*}" && return
+    ;;
+  esac
   case $__dino_report in *rror*)
     __dino_value=${__dino_report%%rror*}
     __dino_report=${__dino_value##*"$__dino_newline"}rror${__dino_report#*rror}
@@ -66,6 +72,7 @@ explain() {
   __dino_report=${__dino_report#"$__dino_newline"}
   __dino_report=${__dino_report%%"$__dino_newline"*}
   [ "$1" != 137 ] || __dino_report="killed, or no answer in $__dino_patience s"
+  [ "$1" != 159 ] || __dino_report='a seccomp filter killed it'
   __dino_report="does not run dino here (${__dino_report:-status $1})."
   [ "$__dino_max_space" = unlimited ] || __dino_report="$__dino_report Raise ulimit -v."
   [ "$__dino_max_data" = unlimited ] || __dino_report="$__dino_report Raise ulimit -d."

@@ -1,6 +1,6 @@
 import { Command, Flags } from '@oclif/core';
 import { settingFlags } from '../config/flags.js';
-import { loadChecked } from '../config/checked.js';
+import { loadChecked } from '../isolation/checked.js';
 import { attach, findTarget } from '../launch/attach.js';
 import { reserveRecording } from '../recording/file.js';
 import { say } from '../util/stderr.js';
@@ -29,7 +29,7 @@ export default class Attach extends Command {
     const target = findTarget({ pid: flags.pid, cgroup: flags.cgroup, slurmJob: flags['slurm-job'] });
     const { settings, policyUrl, warnings } = await loadChecked(flags);
     say(...warnings);
-    if (settings.record) reserveRecording(settings.record);
-    await attach({ settings, policyUrl, ...target });
+    const recording = settings.record ? reserveRecording(settings.record, say) : undefined;
+    await attach({ settings, policyUrl, recording, ...target });
   }
 }

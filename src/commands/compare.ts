@@ -1,7 +1,7 @@
 import { Command, Flags } from '@oclif/core';
 import { checkFlag, settingFlagsExcept, toArguments } from '../config/flags.js';
 import { listOf, policyList, wholeNumber, word } from '../config/kinds.js';
-import { loadChecked } from '../config/checked.js';
+import { loadChecked } from '../isolation/checked.js';
 import { UserError } from '../util/errors.js';
 import { armsOf, BARE, Comparison } from '../experiments/compare.js';
 import { runStages } from '../experiments/progress.js';

@@ -1,6 +1,6 @@
 import { Command, Flags } from '@oclif/core';
 import { settingFlags } from '../config/flags.js';
-import { loadChecked } from '../config/checked.js';
+import { loadChecked } from '../isolation/checked.js';
 import { nameOf, OPTION_KEYS } from '../config/options.js';
 import { alignColumns } from '../report/table.js';
 import { say } from '../util/stderr.js';

@@ -1,10 +1,10 @@
 import { Args, Command, Flags } from '@oclif/core';
 import { checkFlag, settingFlagsExcept } from '../config/flags.js';
 import { policyList, wholeNumber } from '../config/kinds.js';
-import { loadChecked } from '../config/checked.js';
+import { loadChecked } from '../isolation/checked.js';
 import { UserError } from '../util/errors.js';
 import { requireTopology } from '../linux/sysfs.js';
-import { startPolicy } from '../policy/start.js';
+import { startPolicy } from '../isolation/start.js';
 import { drawSimulation, type PolicyOutcome } from '../report/simulation-view.js';
 import { bundledWorkload, WORKLOADS } from '../simulator/bundled.js';
 import { machineNamed, MACHINES, withCurrentHardware, type SimulatedMachine } from '../simulator/machines.js';

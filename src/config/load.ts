@@ -1,6 +1,7 @@
-import { dirname, resolve } from 'node:path';
+import { dirname } from 'node:path';
 import { UserError } from '../util/errors.js';
 import { resolvePolicy } from '../policy/resolve.js';
+import { resolveKeepingSlash } from '../util/paths.js';
 import { suggestOrList } from '../util/suggest.js';
 import type { ConfigFile } from './file.js';
 import {
@@ -13,7 +14,8 @@ import {
   type Setting,
 } from './layer.js';
 import { DEFAULTS, OPTION_KEYS, type OptionKey, type Settings } from './options.js';
-import { findConfigFiles, type Places } from './search.js';
+import { usualPlaces, type Places } from './places.js';
+import { findConfigFiles } from './search.js';
 import { DEFAULT_RULES, type SiteRules } from './site.js';
 
 export interface Configuration {
@@ -25,17 +27,6 @@ export interface Configuration {
   readonly site: SiteRules;
   readonly files: readonly string[];
   readonly warnings: readonly string[];
-}
-
-export const SITE_DIRECTORY = '/etc/dino';
-
-export function usualPlaces(): Places {
-  const places = { environment: process.env, siteDirectory: SITE_DIRECTORY };
-  try {
-    return { ...places, workingDirectory: process.cwd() };
-  } catch {
-    return { ...places, workingDirectory: undefined };
-  }
 }
 
 function profileLayers(profile: string | undefined, files: readonly ConfigFile[]): Layer[] {
@@ -105,7 +96,7 @@ export async function loadConfiguration(
   const { record } = values;
   const settings = {
     ...values,
-    record: record && places.workingDirectory ? resolve(places.workingDirectory, record) : record,
+    record: record && places.workingDirectory ? resolveKeepingSlash(places.workingDirectory, record) : record,
   };
   const origins = Object.fromEntries(chosen.map(([key, { origin }]) => [key, origin])) as Record<
     OptionKey,

@@ -58,7 +58,7 @@ export const OPTIONS = {
   record: option(
     path('FILE', 'a path'),
     '',
-    'Write what dino sees and does to this new file, for "dino report"',
+    'Write what dino sees and does to this new file or into this directory, for "dino report"; %j is the job and %N the host',
   ),
   interval: option(seconds(0.05, 3600), 1, 'Time between decisions'),
   placement: option(

@@ -136,11 +136,10 @@ export class Rig {
         program,
       );
       const [playback, readings] = [new Playback(), [] as number[]];
-      const onLine = (line: Line): boolean => {
-        const fits = playback.play(line);
+      const onLine = (line: Line): void => {
+        playback.play(line);
         if (line.type === 'interval')
           readings.push(...playback.threads.flatMap(({ intensity }) => intensity ?? []));
-        return fits;
       };
       await readRecording(file, () => ({ onLine }));
       return readings.length > 0 ? { source: playback.source!.source, value: median(readings) } : undefined;

@@ -149,6 +149,8 @@ export type SupervisorEvent =
       readonly bytes: number;
       readonly reason: 'remote samples' | 'hot mappings' | 'shared data';
     }
+  /** A look came so much later than it was due, so nothing is known of that time. */
+  | { readonly type: 'gap'; readonly seconds: number }
   /** Why something was left as it is. Part of the summary. */
   | { readonly type: 'note'; readonly text: string }
   /** Part of the job is another supervisor's. */

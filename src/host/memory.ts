@@ -5,9 +5,12 @@ export interface Range {
   readonly end: number;
 }
 
+/** Data of a process: one of the kernel's mappings, or several small neighbours. */
 export interface Mapping extends Range {
-  /** `code` is executable, and `hugetlb` has no referenced bits to read. */
-  readonly kind: 'private' | 'shared' | 'code' | 'hugetlb';
+  /** `hugetlb` has no referenced bits to read. */
+  readonly kind: 'private' | 'shared' | 'hugetlb';
+  /** How many of the kernel's it stands for, if more than one. */
+  readonly pieces?: number;
   readonly residentBytes: number;
   readonly referencedBytes: number;
   /** The part of `residentBytes` that is in transparent huge pages. */
@@ -34,7 +37,7 @@ export interface MemoryHost {
   clearReferenced(process: JobProcess): Promise<boolean>;
   /** Those with resident pages, by address. */
   mappings(process: JobProcess): Promise<Mapping[] | undefined>;
-  /** By the start of the mapping. */
+  /** By the start of the mapping, as `mappings` last gave them. */
   residences(process: JobProcess): Promise<Map<number, Residence> | undefined>;
   /** Each page's node, or a negative number if it has none. Linux 6.1 to 6.4 give none for a page that the balancing has marked. */
   locate(process: JobProcess, addresses: readonly number[]): Int32Array | Failure;

@@ -4,7 +4,7 @@ import { foreignRootOf, isLocked } from '../linux/process-lock.js';
 import { endProcess, nextChildChange } from '../linux/process.js';
 import { ownerOf, readAllowed, readStat, readStrings, threadsOf } from '../linux/procfs.js';
 import { candidatesOf, judge, type Search } from '../linux/scopes/search.js';
-import { onSignals, sendSignal, SIGNALS } from '../linux/signals.js';
+import { onSignals, SIGNALS } from '../linux/signals.js';
 import { say } from '../util/stderr.js';
 import { labelOf, type SupervisorConfig } from '../session/supervisor-config.js';
 import { startSupervisor, SUMMARY_WAIT_MS } from './supervisor-process.js';
@@ -72,13 +72,14 @@ export function attach(config: SupervisorConfig): Promise<never> {
     if (signal !== SIGNALS.SIGCHLD) {
       if (!isDismissed) supervisor.dismiss();
       isDismissed = true;
-      setTimeout(() => sendSignal(supervisor.pid, SIGNALS.SIGKILL), SUMMARY_WAIT_MS);
+      setTimeout(() => supervisor.kill(), SUMMARY_WAIT_MS);
     }
     for (let change; (change = nextChildChange());) {
       if (change.pid !== supervisor.pid || !('ended' in change)) continue;
       const isClean = 'code' in change.ended && change.ended.code === 0;
-      if (!isClean) supervisor.undoPins();
-      if ('signal' in change.ended) say('the supervisor was killed; the job runs on with its own CPU masks');
+      supervisor.reaped(change.ended);
+      if ('signal' in change.ended)
+        say(`the supervisor ${supervisor.failure ?? 'was killed'}; the job runs on with its own CPU masks`);
       endProcess({ code: isClean ? 0 : 1 });
     }
   });

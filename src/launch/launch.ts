@@ -11,13 +11,12 @@ import {
 } from '../linux/process.js';
 import { lowerOwnPriority } from '../linux/priority.js';
 import { exemptFromBalancing } from '../linux/balancing.js';
-import { hasSeccompFilter } from '../linux/remedies.js';
+import { hasSeccompFilter } from '../linux/seccomp.js';
 import { listenBelow } from '../linux/ranks/reports.js';
-import { onSignals, sendSignal, setDisposition, SIGNALS } from '../linux/signals.js';
+import { onSignals, setDisposition, SIGNALS } from '../linux/signals.js';
 import { hasSeveralNodes } from '../linux/sysfs.js';
 import { recordNothing } from '../recording/file.js';
 import { say } from '../util/stderr.js';
-import type { JobOptions } from '../config/job-options.js';
 import { STOPPED_BY_FAULT, type SupervisorConfig } from '../session/supervisor-config.js';
 import { exemptJobIfAsked } from './exemption.js';
 import { Helpers } from './helpers.js';
@@ -92,7 +91,7 @@ class Launcher {
       relay.attach(pid);
       if (isNuma) {
         sleepUntilSignal(STAND_BACK_MS);
-        // A filter may kill a process for these calls.
+        // Under a filter these calls need a trial, whose process would itself push the job's threads about.
         if (!hasSeccompFilter()) stepBack();
       }
     } catch (error) {
@@ -121,7 +120,7 @@ class Launcher {
     this.helpers.stopAll();
     if (!this.supervisor) return;
     if (performance.now() - this.job!.startedAt > TOO_SHORT_MS) return this.supervisor.dismiss();
-    sendSignal(this.supervisor.pid, SIGNALS.SIGKILL);
+    this.supervisor.kill();
     this.wasTooShort = true;
     if (!this.config.settings.quiet)
       this.lastWords.push('the job ended before anything could be measured; nothing was changed');
@@ -130,18 +129,24 @@ class Launcher {
   private onSupervisorEnd(ending: Ending): void {
     const supervisor = this.supervisor!;
     this.supervisor = undefined;
-    if ('code' in ending && ending.code === 0) return;
-    supervisor.undoPins();
-    if (!this.ending && !('code' in ending && ending.code === STOPPED_BY_FAULT))
-      this.lastWords.push(`the supervisor ended early (${describe(ending)}); the job ran on unmanaged`);
+    supervisor.reaped(ending);
+    const hasTold = 'code' in ending && [0, STOPPED_BY_FAULT].includes(ending.code);
+    if (supervisor.failure || !(hasTold || this.ending))
+      this.lastWords.push(
+        `the supervisor ${supervisor.failure ?? `ended early (${describe(ending)})`}; the job ran on unmanaged`,
+      );
   }
 
   private end(ending: Ending): never {
     if (this.supervisor) {
-      sendSignal(this.supervisor.pid, SIGNALS.SIGKILL);
+      this.supervisor.kill();
       this.supervisor.undoPins();
+      if (this.job && !this.wasTooShort)
+        this.lastWords.push(
+          `the supervisor ${this.supervisor.failure ?? 'did not answer'}, so there is no summary`,
+        );
     }
-    if (this.config.settings.record && (this.wasTooShort || !this.job)) recordNothing(this.config);
+    if (this.wasTooShort || !this.job) recordNothing(this.config);
     // Neither a full pipe nor a terminal that stops background writers may hold up the exit.
     setDisposition(SIGNALS.SIGTTOU, 'ignore');
     if (waitUntil('writable', 2, 0)) say(...this.lastWords);
@@ -150,7 +155,11 @@ class Launcher {
 }
 
 /** Starts the job, and ends this process as the job ends. */
-export function launch(given: Inheritance, options: JobOptions, whyNoAgent?: string): Promise<never> {
+export function launch(
+  given: Inheritance,
+  options: Omit<SupervisorConfig, 'job'>,
+  whyNoAgent?: string,
+): Promise<never> {
   const listener = listenBelow(process.pid);
   const job = {
     kind: 'launched',

@@ -7,12 +7,14 @@
 import { endProcess } from '../linux/process.js';
 import { variablesOf } from '../linux/ranks/read-rank.js';
 import { sendReport, socketOfStep, socketsAbove } from '../linux/ranks/reports.js';
+import { skipTrials } from '../linux/seccomp.js';
 import { currentStep } from '../slurm/step.js';
 import { takeShare } from './take-share.js';
 
 /** The step's first task starts the supervisor, and waits for it longer than this. */
 const SUPERVISOR_WAIT_MS = 3000;
 
+skipTrials();
 const [kind, mode, id, ...command] = process.argv.slice(3);
 const pid = Number(id);
 const keptBy = mode === 'place' ? undefined : '--dry-run';

@@ -1,4 +1,4 @@
-import { loadChecked } from '../config/checked.js';
+import { loadChecked } from '../isolation/checked.js';
 import type { GivenFlags } from '../config/layer.js';
 import { messageOf, UserError } from '../util/errors.js';
 import { reserveRecording } from '../recording/file.js';
@@ -34,13 +34,13 @@ async function runManaged(given: Inheritance, parseFlags: ParseFlags): Promise<v
 
   const rank = findRank();
   if (rank) runAsRank(rank, given, options);
-  if (settings.record) reserveRecording(settings.record);
+  const recording = settings.record ? reserveRecording(settings.record, say) : undefined;
   const job = new JobCommand(given);
   const mpirun = findMpirun(job);
   if (mpirun) reachThroughMpirun(job, mpirun, options);
   const whyNoAgent = mpirun && insertRankAgent(job, mpirun, settings);
   offerSrun(job, { ...options, onEveryNode: site.onEveryNode });
-  await launch(job.inheritance, options, whyNoAgent);
+  await launch(job.inheritance, { ...options, recording }, whyNoAgent);
 }
 
 /** `dino run`. It throws only for a mistake of the user's, before the job has started. */

@@ -1,8 +1,9 @@
 import { closeSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
-import { createLedger, restoreFromLedger } from '../linux/ledger.js';
-import { createPipe, waitFor, waitUntil } from '../linux/process.js';
-import { spawnApart, type SpawnRequest } from '../linux/spawn.js';
+import { Ledger } from '../linux/ledger.js';
+import { createPipe, waitUntil, type Ending } from '../linux/process.js';
+import { sendSignal, SIGNALS } from '../linux/signals.js';
+import { spawnApart, spawnOrphan, type SpawnRequest } from '../linux/spawn.js';
 import { packageFile } from '../util/paths.js';
 import {
   CONFIG_VARIABLE,
@@ -10,67 +11,91 @@ import {
   MOVES_AT_ONCE,
   type SupervisorConfig,
 } from '../session/supervisor-config.js';
-import { SAVED_PREFIX } from '../util/saved-environment.js';
+import { ownVariables } from '../util/saved-environment.js';
+import { watchSupervisor } from './supervisor-watch.js';
 
 const READY_WAIT_MS = 5000;
 /** How long a dismissed supervisor gets before it is killed. */
 export const SUMMARY_WAIT_MS = 3000;
 
-export interface SupervisorProcess {
-  readonly pid: number;
+/** A supervisor, as its parent sees it. */
+export class SupervisorProcess {
+  /** Why its parent killed it, in the words that follow "the supervisor". */
+  failure: string | undefined;
+  private readonly endWatch: () => void;
+
+  constructor(
+    readonly pid: number,
+    private readonly ledger: Ledger,
+    private readonly lifeline: number,
+    private readonly ready: number,
+  ) {
+    this.endWatch = watchSupervisor(pid, ledger, (failure) => {
+      this.failure = failure;
+      this.kill();
+      // One that hangs in the kernel may take long to die, and sets no mask meanwhile.
+      this.undoPins();
+    });
+  }
+
   /** Blocks until it is watching, has died, or has had long enough. */
-  waitUntilReady(): void;
+  waitUntilReady(): void {
+    waitUntil('readable', this.ready, READY_WAIT_MS);
+  }
+
   /** Tells it to give the masks back, print its summary and exit. Its parent's death does the same. */
-  dismiss(): void;
-  /** Gives back the masks that it had set when it was killed. */
-  undoPins(): void;
+  dismiss(): void {
+    closeSync(this.lifeline);
+  }
+
+  kill(): void {
+    this.endWatch();
+    sendSignal(this.pid, SIGNALS.SIGKILL);
+  }
+
+  /** After this its id may be reused. Gives back the masks that it had set, unless it has done that itself. */
+  reaped(ending: Ending): void {
+    this.endWatch();
+    if (!('code' in ending && ending.code === 0)) this.undoPins();
+  }
+
+  undoPins(): void {
+    this.ledger.restore(process.pid);
+  }
 }
 
-/** It gets the given descriptors and stderr, and none other of the job's. `through` is a command to start it with. */
-function spawnSupervisor(
-  config: SupervisorConfig,
-  given: NonNullable<SpawnRequest['redirect']>,
-  through: string[] = [],
-): number {
-  const variables = Object.entries(process.env).filter(([name]) => !name.startsWith(SAVED_PREFIX));
-  const args = [
-    ...through,
-    process.execPath,
-    ...process.execArgv.filter((arg) => arg !== '--'),
-    fileURLToPath(packageFile('dist/supervisor.cjs')),
-  ];
-  return spawnApart({
-    path: args[0]!,
-    args,
+/** It gets the given descriptors and stderr, and none other of the job's. */
+function requestFor(config: SupervisorConfig, given: NonNullable<SpawnRequest['redirect']>): SpawnRequest {
+  const script = fileURLToPath(packageFile('dist/supervisor.cjs'));
+  return {
+    path: process.execPath,
+    args: [process.execPath, ...process.execArgv.filter((arg) => arg !== '--'), script],
     environment: [
-      ...variables,
-      ['UV_THREADPOOL_SIZE', MOVES_AT_ONCE],
-      [CONFIG_VARIABLE, JSON.stringify(config)],
-    ].map((entry) => entry.join('=')),
+      ...ownVariables(),
+      `UV_THREADPOOL_SIZE=${MOVES_AT_ONCE}`,
+      `${CONFIG_VARIABLE}=${JSON.stringify(config)}`,
+    ],
     blocked: 0n,
     // Node meddles with its standard descriptors, so the job's stderr goes on another.
     redirect: [...given, [DESCRIPTORS.messages, 2]],
     // Out of reach of the terminal and of signals to the job's group.
     newSession: true,
-  });
+  };
 }
 
 /** The supervisor is a process of its own, so that no crash or hang in it can reach the job or its exit status. */
 export function startSupervisor(config: SupervisorConfig, listener?: number): SupervisorProcess {
-  const [lifeline, ready, ledger] = [createPipe(), createPipe(), createLedger()];
+  const [lifeline, ready, ledger] = [createPipe(), createPipe(), new Ledger()];
   try {
-    const pid = spawnSupervisor(config, [
-      [DESCRIPTORS.lifeline, lifeline.readEnd],
-      [DESCRIPTORS.ready, ready.writeEnd],
-      [DESCRIPTORS.ledger, ledger],
-      ...(listener === undefined ? [] : [[DESCRIPTORS.listener, listener] as const]),
-    ]);
-    return {
-      pid,
-      waitUntilReady: () => void waitUntil('readable', ready.readEnd, READY_WAIT_MS),
-      undoPins: () => restoreFromLedger(ledger),
-      dismiss: () => closeSync(lifeline.writeEnd),
-    };
+    const pid = spawnApart(
+      requestFor(config, [
+        [DESCRIPTORS.lifeline, lifeline.readEnd],
+        [DESCRIPTORS.ready, ready.writeEnd],
+        [DESCRIPTORS.ledger, ledger.descriptor],
+        ...(listener === undefined ? [] : [[DESCRIPTORS.listener, listener] as const]),
+      ]),
+    );
+    return new SupervisorProcess(pid, ledger, lifeline.writeEnd, ready.readEnd);
   } finally {
     closeSync(lifeline.readEnd);
     closeSync(ready.writeEnd);
@@ -78,7 +103,7 @@ export function startSupervisor(config: SupervisorConfig, listener?: number): Su
   }
 }
 
-/** Starts one that is nobody's child: the caller may become a rank, and that must find no child that it did not start. */
+/** For the ranks of one host. */
 export function startSharedSupervisor(config: SupervisorConfig, listener: number): void {
-  waitFor(spawnSupervisor(config, [[DESCRIPTORS.listener, listener]], ['/bin/sh', '-c', '"$@" &', 'sh']));
+  spawnOrphan(requestFor(config, [[DESCRIPTORS.listener, listener]]));
 }

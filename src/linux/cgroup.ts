@@ -14,16 +14,22 @@ function parseMemberships(text: string): { controllers: string[]; path: string }
   }));
 }
 
-/** The directory of the cgroup that limits a process's CPUs: in version 1's cpuset hierarchy, or else version 2's. */
-export function findCpusetDirectory(memberships: string, mountinfo: string): string | undefined {
+type Controller = 'cpuset' | 'memory';
+
+/** The directory of a process's cgroup: in version 1's hierarchy of that controller, or else in version 2's. */
+export function findCgroupDirectory(
+  controller: Controller,
+  memberships: string,
+  mountinfo: string,
+): string | undefined {
   const lines = parseMemberships(memberships);
-  const old = lines.find(({ controllers }) => controllers.includes('cpuset'));
+  const old = lines.find(({ controllers }) => controllers.includes(controller));
   const path = (old ?? lines.find(({ controllers }) => controllers.length === 0))?.path;
   if (path === undefined) return undefined;
   for (const [, root, point, type, options] of mountinfo.matchAll(
     /^\S+ \S+ \S+ (\S+) (\S+) .* - (\S+) \S+ (\S+)$/gm,
   )) {
-    const isWanted = old ? type === 'cgroup' && options!.split(',').includes('cpuset') : type === 'cgroup2';
+    const isWanted = old ? type === 'cgroup' && options!.split(',').includes(controller) : type === 'cgroup2';
     if (isWanted && !relative(root!, path).startsWith('..')) return join(point!, relative(root!, path));
   }
   return undefined;
@@ -33,8 +39,15 @@ let mountinfo: string | undefined;
 
 export const readMemberships = (pid: number): string => readText(`/proc/${pid}/cgroup`) ?? '';
 
-export const cpusetDirectoryOf = (pid: number): string | undefined =>
-  findCpusetDirectory(readMemberships(pid), (mountinfo ??= readText('/proc/self/mountinfo') ?? ''));
+const directoryOf = (controller: Controller, pid: number): string | undefined =>
+  findCgroupDirectory(
+    controller,
+    readMemberships(pid),
+    (mountinfo ??= readText('/proc/self/mountinfo') ?? ''),
+  );
+
+export const cpusetDirectoryOf = (pid: number): string | undefined => directoryOf('cpuset', pid);
+export const ownMemoryCgroup = (): string | undefined => directoryOf('memory', process.pid);
 
 const isCgroup = (directory: string): boolean => existsSync(join(directory, 'cgroup.procs'));
 

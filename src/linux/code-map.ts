@@ -34,9 +34,9 @@ export function parseLayout(text: string): Layout {
     else bounds.push(start, end);
     if (access![2] !== 'x') continue;
     const isFixed = access === 'r-xp' && inode !== '0' && !path!.endsWith(' (deleted)');
-    const file = isFixed
-      ? { key: `${device} ${inode} ${path}`, inode: BigInt(inode!), path: path! }
-      : undefined;
+    // A slice of the text would keep all of it in memory.
+    const key = Buffer.from(`${device} ${inode} ${path}`).toString();
+    const file = isFixed ? { key, inode: BigInt(inode!), path: key.slice(-path!.length) } : undefined;
     code.push({ start, end, offset: parseInt(offset!, 16), file });
   }
   return { code, bounds: Float64Array.from(bounds) };

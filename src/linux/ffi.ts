@@ -2,6 +2,7 @@
 import { createRequire } from 'node:module';
 import { constants } from 'node:os';
 import type Koffi from 'koffi';
+import { isFatal } from './seccomp.js';
 
 function loadKoffi(): typeof Koffi {
   // `require` loads it without the reads that an ES module would queue on Node's thread pool.
@@ -65,6 +66,7 @@ export const SYSCALLS = {
   x64: {
     rt_sigaction: 13,
     rt_sigprocmask: 14,
+    setpriority: 141,
     sched_setaffinity: 203,
     sched_getaffinity: 204,
     set_mempolicy: 238,
@@ -76,6 +78,7 @@ export const SYSCALLS = {
   arm64: {
     rt_sigaction: 134,
     rt_sigprocmask: 135,
+    setpriority: 140,
     sched_setaffinity: 122,
     sched_getaffinity: 123,
     set_mempolicy: 237,
@@ -85,13 +88,27 @@ export const SYSCALLS = {
     pidfd_open: 434,
   },
 } as const;
-type SyscallName = keyof typeof SYSCALLS.x64;
+export type SyscallName = keyof typeof SYSCALLS.x64;
 
-function withNumber(name: SyscallName, args: Argument[]): Argument[] {
+function numberOf(name: SyscallName): number {
   if (process.arch !== 'x64' && process.arch !== 'arm64')
     throw new Error(`dino runs on x86-64 and arm64, not ${process.arch}`);
-  return [SYSCALLS[process.arch][name], ...args];
+  return SYSCALLS[process.arch][name];
 }
+
+/** A call that a seccomp filter would kill this process for fails as if the filter had refused it. */
+function withNumber(name: SyscallName, args: Argument[]): Argument[] {
+  if (isFatal(name)) throw new SystemError(name, constants.errno.EPERM);
+  return [numberOf(name), ...args];
+}
+
+/** No process, descriptor, address or flag has this value. */
+const REFUSED_ARGUMENTS = new Array<number>(6).fill(-(2 ** 31));
+
+/** These make a call that does nothing, to see whether the process survives it. */
+export const tryCall = (name: string): void => callVoid(name, ...REFUSED_ARGUMENTS);
+export const trySyscall = (name: SyscallName): void =>
+  callVoid('syscall', numberOf(name), ...REFUSED_ARGUMENTS);
 
 export function syscall(name: SyscallName, ...args: Argument[]): number {
   const all = withNumber(name, args);
@@ -111,8 +128,8 @@ export function prepareSyscall(name: SyscallName): (a: Argument, b: Argument, c:
 
 /** Runs on Node's thread pool. The buffers must be left alone until it settles. */
 export function syscallAsync(name: SyscallName, ...args: Argument[]): Promise<number> {
-  const all = withNumber(name, args);
   return new Promise((resolve, reject) => {
+    const all = withNumber(name, args);
     declare('syscall', 'long', all).async(...all, (error: Error | null, result: number) => {
       if (error) reject(error);
       else if (result === -1) reject(new SystemError(name, koffi.errno()));

@@ -3,13 +3,14 @@ import type { Settings } from '../config/options.js';
 import { codeOf, tolerate } from '../util/errors.js';
 import type { Host } from '../host/host.js';
 import type { Failure, JobProcess } from '../host/job.js';
-import { parseList, toMask, type CpuMask } from '../topology/cpu-set.js';
+import { liesWithin, parseList, toMask, type CpuMask } from '../topology/cpu-set.js';
 import type { Machine } from '../topology/machine.js';
 import { confineSelf, getAffinity, setAffinity } from './affinity.js';
 import { watchMachine } from './allocation.js';
 import { hasDefaultPolicy, isBalancingOn } from './balancing.js';
 import { parseBusySeconds, StolenTime } from './cpu-times.js';
 import { readText } from './files.js';
+import { giveMask } from './give-mask.js';
 import { JobTree } from './job-tree.js';
 import { LinuxMemory } from './memory.js';
 import { chooseSampler } from './perf/choose-sampler.js';
@@ -55,6 +56,7 @@ export class LinuxHost implements Host {
   readonly saveMasks: Host['saveMasks'];
   readonly ranks: Host['ranks'];
   private isLight = false;
+  private knownMask: CpuMask = 0n;
   private readonly useless: string[] = [];
   private readonly tree: JobTree;
   private readonly cpuTimes = new ProcFile('/proc/stat');
@@ -83,7 +85,10 @@ export class LinuxHost implements Host {
     );
     this.machine = watchMachine(
       () => scope.allocation(),
-      ({ mask }) => joinsJobCpus && confineSelf(mask),
+      ({ mask }) => {
+        this.knownMask = mask;
+        if (joinsJobCpus) confineSelf(mask);
+      },
     );
     // This process has the memory policy that the job has.
     this.kernelBalances = isBalancingOn() && hasDefaultPolicy();
@@ -163,7 +168,8 @@ export class LinuxHost implements Host {
     // The id may have passed to a thread outside the job since the last look.
     if (!thread.stat()) return { failed: 'gone' };
     try {
-      setAffinity(thread.id, mask);
+      const whole = this.allowedCpus(thread.process) ?? this.knownMask;
+      (liesWithin(whole, mask) ? giveMask : setAffinity)(thread.id, mask);
       return undefined;
     } catch (error) {
       tolerate(`set the CPU mask of thread ${thread.id}`, error);

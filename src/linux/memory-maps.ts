@@ -1,5 +1,4 @@
 import type { Mapping, Range, Residence } from '../host/memory.js';
-import { sum } from '../util/collections.js';
 
 const HEADER = /^([\da-f]+)-([\da-f]+) (\S{4}) /gm;
 
@@ -8,30 +7,31 @@ function bytesOf(block: string, name: string): number {
   return at < 0 ? 0 : parseInt(block.substring(at + name.length + 2, at + name.length + 32)) * 1024;
 }
 
-function kindOf(permissions: string, hugetlbBytes: number): Mapping['kind'] {
-  if (hugetlbBytes > 0) return 'hugetlb';
-  if (permissions[3] === 's') return 'shared';
-  // An executable stack or heap, as Fortran's trampolines ask for, is still data.
-  return permissions[2] === 'x' && permissions[1] !== 'w' ? 'code' : 'private';
-}
+/** An executable stack or heap, as Fortran's trampolines ask for, is still data. */
+const isCode = (permissions: string): boolean => /^.-xp$/.test(permissions);
 
-/** Reads /proc/PID/smaps. What `residences` has beyond it counts as huge pages. */
-export function parseSmaps(text: string, residences?: ReadonlyMap<number, Residence>): Mapping[] {
+/** Where the last record of a piece of smaps begins, which may be cut off. */
+export const endOfWholeSmaps = (text: string): number =>
+  text.lastIndexOf('\n', text.lastIndexOf('\nSize:') - 1) + 1;
+
+/** Reads /proc/PID/smaps. `knownBytes` is by start: what a mapping has there beyond smaps counts as huge pages. */
+export function parseSmaps(
+  text: string,
+  knownBytes?: ReadonlyMap<number, number>,
+): (Mapping & { isCode: boolean })[] {
   const headers = [...text.matchAll(HEADER)];
   return headers.flatMap((header, index) => {
     const block = text.slice(header.index, headers[index + 1]?.index);
     const hugetlbBytes = bytesOf(block, 'Private_Hugetlb') + bytesOf(block, 'Shared_Hugetlb');
     const [start, shownBytes] = [parseInt(header[1]!, 16), bytesOf(block, 'Rss') + hugetlbBytes];
-    const residentBytes = Math.max(
-      shownBytes,
-      sum(residences?.get(start)?.bytesByNode.values() ?? [], Number),
-    );
+    const residentBytes = Math.max(shownBytes, knownBytes?.get(start) ?? 0);
     const end = parseInt(header[2]!, 16);
     if (!(residentBytes > 0) || end > Number.MAX_SAFE_INTEGER) return [];
     return {
       start,
       end,
-      kind: kindOf(header[3]!, hugetlbBytes),
+      kind: hugetlbBytes > 0 ? 'hugetlb' : header[3]!.endsWith('s') ? 'shared' : 'private',
+      isCode: hugetlbBytes === 0 && isCode(header[3]!),
       residentBytes,
       sharedBytes: bytesOf(block, 'Shared_Clean') + bytesOf(block, 'Shared_Dirty'),
       referencedBytes: bytesOf(block, 'Referenced'),

@@ -1,5 +1,4 @@
-import { readFileSync, writeFileSync } from 'node:fs';
-import { readFile } from 'node:fs/promises';
+import { writeFileSync } from 'node:fs';
 import { setImmediate } from 'node:timers/promises';
 import { sum } from '../util/collections.js';
 import { isBalancingOn } from './balancing.js';
@@ -9,7 +8,9 @@ import type { Failure, JobProcess } from '../host/job.js';
 import { addressOf, call, syscall, syscallAsync } from './ffi.js';
 import { AS_TEXT, readText } from './files.js';
 import { gpuNodesOf } from './gpus.js';
-import { parseNumaMaps, parseSmaps } from './memory-maps.js';
+import { MappingList } from './mapping-list.js';
+import { endOfWholeSmaps, parseNumaMaps, parseSmaps } from './memory-maps.js';
+import { readInPieces } from './read-in-pieces.js';
 import { blockedCall, explain, type Obstacle } from './remedies.js';
 import { readNodeMemory } from './sysfs.js';
 
@@ -46,18 +47,7 @@ function toPointers(addresses: readonly number[]): Uint32Array {
   return halves;
 }
 
-/**
- * Lets other events go first, then does the I/O in one piece. These files come 4 KiB at a time, and on a machine
- * that the job fills, each trip to Node's thread pool would wait for a time slice.
- */
-async function inTurn<T>(action: string, access: () => T): Promise<T | undefined> {
-  await setImmediate();
-  try {
-    return access();
-  } catch (error) {
-    return tolerate(action, error);
-  }
-}
+const END_OF_WHOLE = { smaps: endOfWholeSmaps, numa_maps: (text: string) => text.lastIndexOf('\n') + 1 };
 
 export class LinuxMemory implements MemoryHost {
   readonly blocked = explain(whyPagesCannotMove());
@@ -66,6 +56,7 @@ export class LinuxMemory implements MemoryHost {
   readonly hugePageBytes = Number(
     readText('/sys/kernel/mm/transparent_hugepage/hpage_pmd_size') ?? this.pageBytes ** 2 / 8,
   );
+  private readonly lists = new WeakMap<JobProcess, MappingList>();
 
   constructor(
     private readonly isAlive: (process: JobProcess) => boolean,
@@ -77,26 +68,31 @@ export class LinuxMemory implements MemoryHost {
   }
 
   async clearReferenced(process: JobProcess): Promise<boolean> {
-    const clear = (): boolean =>
-      this.isAlive(process) && (writeFileSync(`/proc/${process.id}/clear_refs`, '1', AS_TEXT), true);
-    return (await inTurn(`clear the referenced bits of process ${process.id}`, clear)) ?? false;
+    // Other events go first.
+    await setImmediate();
+    try {
+      return this.isAlive(process) && (writeFileSync(`/proc/${process.id}/clear_refs`, '1', AS_TEXT), true);
+    } catch (error) {
+      return tolerate(`clear the referenced bits of process ${process.id}`, error) ?? false;
+    }
   }
 
   async mappings(process: JobProcess): Promise<Mapping[] | undefined> {
-    const text = await this.readMaps(process, 'smaps');
-    if (text === undefined) return undefined;
-    const mappings = parseSmaps(text);
-    const hiddenBytes =
-      (this.residentBytes(process) ?? 0) - sum(mappings, ({ residentBytes }) => residentBytes);
+    let list = await this.listMappings(process);
+    const hiddenBytes = (this.residentBytes(process) ?? 0) - (list?.residentBytes ?? Infinity);
     // In Linux 6.1 to 6.4, smaps leaves out the huge pages that the balancing has marked. numa_maps has them.
-    const residences =
-      hiddenBytes >= 2 * this.hugePageBytes && isBalancingOn() ? await this.residences(process) : undefined;
-    return residences ? parseSmaps(text, residences) : mappings;
+    if (hiddenBytes >= 2 * this.hugePageBytes && isBalancingOn())
+      list = await this.listMappings(process, await this.largeSizes(process));
+    if (list) this.lists.set(process, list);
+    return list?.entries;
   }
 
   async residences(process: JobProcess): Promise<Map<number, Residence> | undefined> {
-    const text = await this.readMaps(process, 'numa_maps');
-    return text === undefined ? undefined : parseNumaMaps(text);
+    const [list, totals] = [this.lists.get(process), new Map<number, Residence>()];
+    const isRead = await this.readMaps(process, 'numa_maps', (text) =>
+      parseNumaMaps(text).forEach((residence, start) => list?.addResidence(totals, start, residence)),
+    );
+    return isRead ? totals : undefined;
   }
 
   hugePageSplits(): number {
@@ -130,11 +126,43 @@ export class LinuxMemory implements MemoryHost {
     );
   }
 
-  private readMaps(process: JobProcess, file: string): Promise<string | undefined> {
-    const [path, action] = [`/proc/${process.id}/${file}`, `read the memory maps of process ${process.id}`];
-    if ((this.residentBytes(process) ?? 0) < SLOW_TO_WALK_BYTES)
-      return inTurn(action, () => readFileSync(path, AS_TEXT));
-    return readFile(path, AS_TEXT).catch((error: unknown) => tolerate(action, error));
+  private async listMappings(
+    process: JobProcess,
+    knownBytes?: ReadonlyMap<number, number>,
+  ): Promise<MappingList | undefined> {
+    const list = new MappingList();
+    const isRead = await this.readMaps(process, 'smaps', (text) =>
+      parseSmaps(text, knownBytes).forEach((mapping) => list.add(mapping)),
+    );
+    return isRead ? list : undefined;
+  }
+
+  /** By start, the resident bytes of the mappings that may hold a huge page. */
+  private async largeSizes(process: JobProcess): Promise<Map<number, number>> {
+    const sizes = new Map<number, number>();
+    await this.readMaps(process, 'numa_maps', (text) => {
+      for (const [start, { bytesByNode }] of parseNumaMaps(text)) {
+        const bytes = sum(bytesByNode.values(), Number);
+        if (bytes >= this.hugePageBytes) sizes.set(start, bytes);
+      }
+    });
+    return sizes;
+  }
+
+  /** Returns whether the whole file was read. */
+  private async readMaps(
+    process: JobProcess,
+    file: keyof typeof END_OF_WHOLE,
+    parse: (records: string) => void,
+  ): Promise<boolean> {
+    const isSlow = (this.residentBytes(process) ?? 0) >= SLOW_TO_WALK_BYTES;
+    try {
+      for await (const text of readInPieces(`/proc/${process.id}/${file}`, END_OF_WHOLE[file], isSlow))
+        parse(text);
+      return true;
+    } catch (error) {
+      return tolerate(`read the memory maps of process ${process.id}`, error) ?? false;
+    }
   }
 
   spareBytes(node: number): number {

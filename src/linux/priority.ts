@@ -1,10 +1,12 @@
 // A process that runs beside a job that fills the CPUs makes the kernel move the job's threads to even the load out,
 // unless it weighs much less than one of them.
 import { writeFileSync } from 'node:fs';
-import { getPriority, setPriority } from 'node:os';
 import { codeOf, tolerate } from '../util/errors.js';
+import { syscall } from './ffi.js';
 import { numberedEntries } from './files.js';
+import { readStat } from './procfs.js';
 
+const PRIO_PROCESS = 0;
 /** A fifth of a thread's weight. */
 const THREAD_NICENESS = 7;
 /** A thirtieth of a session's. Where the kernel shares the CPUs by session, all threads of a job weigh as much as one does. */
@@ -15,8 +17,8 @@ let lowered: number | undefined;
 /** An ordinary user cannot undo it. */
 export function lowerOwnPriority(threads: readonly number[] = numberedEntries('/proc/self/task')): void {
   try {
-    lowered ??= Math.min(19, getPriority() + THREAD_NICENESS);
-    for (const thread of threads) setPriority(thread, lowered);
+    lowered ??= Math.min(19, (readStat(process.pid)?.niceness ?? 0) + THREAD_NICENESS);
+    for (const thread of threads) syscall('setpriority', PRIO_PROCESS, thread, lowered);
   } catch (error) {
     tolerate("lower dino's priority", error);
   }

@@ -1,7 +1,7 @@
 import { closeSync, openSync, readFileSync } from 'node:fs';
 import { codeOf } from '../util/errors.js';
 import { call } from './ffi.js';
-import { numberedEntries } from './files.js';
+import { field, numberedEntries, readText } from './files.js';
 import { parseCleanFileMappings } from './memory-maps.js';
 import { raiseUncaught, setDisposition, SIGNALS } from './signals.js';
 
@@ -37,12 +37,23 @@ export function waitFor(pid: number): void {
   }
 }
 
+const PR_SET_PDEATHSIG = 1;
 const PR_SET_DUMPABLE = 4;
 const PR_SET_CHILD_SUBREAPER = 36;
 
 /** Orphaned descendants become this process's children, instead of init's. */
 export function becomeSubreaper(): void {
   call('prctl', PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0);
+}
+
+export function endWithParent(): void {
+  call('prctl', PR_SET_PDEATHSIG, SIGNALS.SIGKILL, 0, 0, 0);
+}
+
+/** The kernel ends this process then, whatever it is doing. */
+export function endAfter(seconds: number): void {
+  setDisposition(SIGNALS.SIGALRM, 'default');
+  call('alarm', seconds);
 }
 
 /** Also keeps this process from leaving a core file. */
@@ -97,14 +108,27 @@ export function passTerminal(from: number, to: number): boolean {
   }
 }
 
-const RLIMIT_NOFILE = 7;
+const RLIMITS = { data: 2, core: 4, openFiles: 7 };
+
+/** Returns what it was. */
+function setSoftLimit(name: keyof typeof RLIMITS, choose: (before: bigint) => bigint): bigint {
+  const limits = new BigUint64Array(2);
+  call('getrlimit', RLIMITS[name], limits);
+  call('setrlimit', RLIMITS[name], BigUint64Array.of(choose(limits[0]!), limits[1]!));
+  return limits[0]!;
+}
 
 /** Sets the soft limit on open files, and returns what it was. */
-export function setOpenFileLimit(soft: bigint): bigint {
-  const limits = new BigUint64Array(2);
-  call('getrlimit', RLIMIT_NOFILE, limits);
-  call('setrlimit', RLIMIT_NOFILE, BigUint64Array.of(soft, limits[1]!));
-  return limits[0]!;
+export const setOpenFileLimit = (soft: bigint): bigint => setSoftLimit('openFiles', () => soft);
+
+/** One of dino's would overwrite the job's, or fill its disk. */
+export const forbidCoreFiles = (): void => void setSoftLimit('core', () => 0n);
+
+/** Allocations fail once this process has so much more private memory than now. */
+export function limitGrowth(bytes: number): void {
+  const now = 1024 * parseInt(field(readText('/proc/self/status'), 'VmData') ?? '0');
+  const most = BigInt(Math.floor(now + Math.max(0, bytes)));
+  setSoftLimit('data', (before) => (before < most ? before : most));
 }
 
 const F_SETFD = 2;

@@ -15,6 +15,7 @@ export interface Stat {
   readonly state: string;
   readonly parent: number;
   readonly threads: number;
+  readonly niceness: number;
   readonly faults: number;
   /** To a hundredth. */
   readonly runSeconds: number;
@@ -45,6 +46,7 @@ export function parseStat(text: string | undefined): Stat | undefined {
     state: fields[0]!,
     parent: Number(fields[1]),
     threads: Number(fields[17]),
+    niceness: Number(fields[16]),
     faults: Number(fields[7]),
     runSeconds: (Number(fields[11]) + Number(fields[12])) / TICKS_PER_SECOND,
     isExiting: (Number(fields[6]) & PF_EXITING) !== 0,
@@ -112,8 +114,11 @@ export const namespacesOfThisProcess = (): string =>
 export const readsTerminal = (pid: number): boolean =>
   /^\/dev\/(pts\/|tty)/.test(readLink(pid, 'fd/0') ?? '');
 
+export const ticksSinceBoot = (): number =>
+  Math.floor(TICKS_PER_SECOND * parseFloat(readText('/proc/uptime') ?? '0'));
+
 export const ageInSeconds = ({ startTime }: Stat): number =>
-  parseFloat(readText('/proc/uptime') ?? '0') - startTime / TICKS_PER_SECOND;
+  (ticksSinceBoot() - startTime) / TICKS_PER_SECOND;
 
 export function allowedIn(status: string | undefined, what: 'Cpus' | 'Mems'): number[] | undefined {
   const list = field(status, `${what}_allowed_list`);

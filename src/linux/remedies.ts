@@ -1,4 +1,5 @@
-import { field, readText } from './files.js';
+import { readText } from './files.js';
+import { hasSeccompFilter } from './seccomp.js';
 
 /** Why something cannot be used here, and what would change that. */
 export interface Obstacle {
@@ -9,14 +10,13 @@ export interface Obstacle {
 export const explain = (obstacle: Obstacle | undefined): string | undefined =>
   obstacle && (obstacle.remedy ? `${obstacle.cause}; ${obstacle.remedy}` : obstacle.cause);
 
-export const hasSeccompFilter = (): boolean => field(readText('/proc/self/status'), 'Seccomp') === '2';
-
 /** For a system call that fails even on dino's own process. */
 export function blockedCall(name: string, code: string | undefined): Obstacle {
   if (hasSeccompFilter()) {
     return {
       cause: `a seccomp filter blocks ${name}`,
-      remedy: "allow it in the container's profile, or use: docker run --security-opt seccomp=unconfined",
+      remedy:
+        "allow it in the container's profile or the service's SystemCallFilter, or use: docker run --security-opt seccomp=unconfined",
     };
   }
   return code === 'ENOSYS'

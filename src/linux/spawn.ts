@@ -1,6 +1,6 @@
 import { closeSync, openSync } from 'node:fs';
 import { addressOf, call, SystemError } from './ffi.js';
-import { openDescriptors } from './process.js';
+import { openDescriptors, waitFor } from './process.js';
 import { EVERY_SIGNAL, type SignalSet } from './signals.js';
 
 export interface SpawnRequest {
@@ -92,4 +92,11 @@ export function spawnApart({ redirect = [], ...request }: SpawnRequest): number 
   } finally {
     closeSync(nothing);
   }
+}
+
+/** The same, for a process that is nobody's child: the caller may become a rank, which must find no child that it did not start. */
+export function spawnOrphan({ args, ...request }: Omit<SpawnRequest, 'path' | 'blocked'>): void {
+  waitFor(
+    spawnApart({ ...request, path: '/bin/sh', args: ['sh', '-c', '"$@" &', 'sh', ...args], blocked: 0n }),
+  );
 }

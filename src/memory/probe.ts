@@ -38,7 +38,7 @@ const OBSTACLES = {
 };
 
 const referencedIn = (mappings: readonly Mapping[]): number =>
-  sum(mappings, (mapping) => (mapping.kind === 'code' ? 0 : mapping.referencedBytes));
+  sum(mappings, ({ referencedBytes }) => referencedBytes);
 
 export class Probe {
   /** Why there is no estimate, while there is none. */
@@ -207,7 +207,11 @@ export class Probe {
     const hugeBytes = sum(mappings, ({ kind, residentBytes, hugeBytes }) =>
       kind === 'hugetlb' ? residentBytes : hugeBytes,
     );
-    this.lastScan = { mappings: mappings.length, hugeBytes, seconds: host.now() - began };
+    this.lastScan = {
+      mappings: sum(mappings, ({ pieces = 1 }) => pieces),
+      hugeBytes,
+      seconds: host.now() - began,
+    };
     return mappings;
   }
 

@@ -164,18 +164,16 @@ export class ProcessMemory {
 
   recordScan({ at, mappings, residences, movableNodes, endsWindow }: Scan): void {
     const known = new Map(this.regions.map((region) => [region.mapping.start, region]));
-    this.regions = mappings
-      .filter(({ kind }) => kind !== 'code')
-      .map((mapping) => {
-        const region = known.get(mapping.start) ?? new Region(mapping);
-        const residence = residences?.get(mapping.start);
-        // Nothing is known of the use of what it has gained.
-        if (mapping.residentBytes > 2 * region.mapping.residentBytes) region.hotShare = undefined;
-        region.mapping = mapping;
-        if (!this.isSampledInTurns) region.measure(at, endsWindow);
-        if (residence) region.locate(residence, movableNodes);
-        return region;
-      });
+    this.regions = mappings.map((mapping) => {
+      const region = known.get(mapping.start) ?? new Region(mapping);
+      const residence = residences?.get(mapping.start);
+      // Nothing is known of the use of what it has gained.
+      if (mapping.residentBytes > 2 * region.mapping.residentBytes) region.hotShare = undefined;
+      region.mapping = mapping;
+      if (!this.isSampledInTurns) region.measure(at, endsWindow);
+      if (residence) region.locate(residence, movableNodes);
+      return region;
+    });
     if (residences) this.locatedAt = at;
     this.residentWhenScanned = this.residentBytes ?? 0;
     this.forgetSums();

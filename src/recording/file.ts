@@ -1,45 +1,45 @@
-import { closeSync, openSync, statfsSync, writeFileSync, writeSync } from 'node:fs';
+import { openSync, statfsSync, writeFileSync, writeSync } from 'node:fs';
 import { hostname } from 'node:os';
-import { extname } from 'node:path';
 import { nameOf } from '../config/options.js';
 import { codeOf, messageOf, UserError } from '../util/errors.js';
 import type { JobOptions } from '../config/job-options.js';
+import type { Say } from '../util/stderr.js';
 import { MIB } from '../util/units.js';
 import type { Header, Line } from './format.js';
+import { batchJobIn, createRecording } from './path.js';
 
 const OUT_OF_SPACE = ['ENOSPC', 'EDQUOT'];
 // The last of a disk is left to the job: a twentieth of it, up to this much.
 const RESERVE_BYTES = 1024 * MIB;
 const BYTES_BETWEEN_CHECKS = 64 * 1024;
-const MAX_FILES_PER_HOST = 100_000;
+
+const describe = (error: unknown): string =>
+  OUT_OF_SPACE.includes(codeOf(error) ?? '') ? 'the disk or your quota is full' : messageOf(error);
+
+/** `recording` is what `reserveRecording` returned. */
+type Recorded = JobOptions & { readonly recording?: string };
 
 const toText = (lines: readonly (Header | Line)[]): string =>
   lines.map((line) => `${JSON.stringify(line)}\n`).join('');
 
-/** Makes the empty file before the job starts, while a mistake costs nothing. A full disk is no mistake of the user's. */
-export function reserveRecording(path: string): void {
+/**
+ * Makes the empty file before the job starts, while a mistake costs nothing, and returns its path. A batch job may have
+ * queued for days, and a full disk is no mistake of the user's: then there is only a warning, and no recording.
+ */
+export function reserveRecording(given: string, warn: Say): string | undefined {
   try {
-    closeSync(openSync(path, 'wx'));
+    const path = createRecording(given, { isPerHost: false, variables: process.env });
+    if (path !== given) warn(`recording to ${path}`);
+    return path;
   } catch (error) {
-    if (OUT_OF_SPACE.includes(codeOf(error) ?? '')) return;
+    const code = codeOf(error) ?? '';
+    if (OUT_OF_SPACE.includes(code) || batchJobIn(process.env))
+      return void warn(`the job runs without a recording: ${given} cannot be written (${code})`);
     throw new UserError(
-      codeOf(error) === 'EEXIST'
-        ? `${path} exists already, and a recording never replaces a file. Remove it, or give --record another name.`
-        : `${path} cannot be written (${codeOf(error)}). Give --record a path in a directory that you may write to.`,
+      code === 'EEXIST'
+        ? `${given} exists already, and a recording never replaces a file. Remove it, or give --record another name.`
+        : `${given} cannot be written (${code}). Give --record a path in a directory that you may write to.`,
     );
-  }
-}
-
-/** `run.jsonl` becomes `run.HOST.jsonl`, or `run.HOST.2.jsonl` if that is taken, as by an earlier step. */
-function openForHost(path: string): { path: string; descriptor: number } {
-  const extension = extname(path);
-  for (let number = 1; ; number++) {
-    const own = `${path.slice(0, path.length - extension.length)}.${hostname()}${number > 1 ? `.${number}` : ''}${extension}`;
-    try {
-      return { path: own, descriptor: openSync(own, 'wx') };
-    } catch (error) {
-      if (codeOf(error) !== 'EEXIST' || number === MAX_FILES_PER_HOST) throw error;
-    }
   }
 }
 
@@ -58,9 +58,10 @@ export function headerOf({ settings, label }: Pick<JobOptions, 'settings' | 'lab
 }
 
 /** Fills the reserved file for a job that was over before its supervisor could see it. */
-export function recordNothing(options: JobOptions): void {
+export function recordNothing(options: Recorded): void {
   try {
-    writeFileSync(options.settings.record, toText([headerOf(options), { type: 'end', t: 0 }]));
+    if (options.recording)
+      writeFileSync(options.recording, toText([headerOf(options), { type: 'end', t: 0 }]));
   } catch {
     // A full disk must not change how the job ends.
   }
@@ -72,16 +73,16 @@ export class RecordingFile {
   private descriptor: number | undefined;
   private bytesUntilCheck = 0;
 
-  /** `isReserved` is for the file that `reserveRecording` made. Otherwise it is one of several, named for its host. */
+  /** Unless a file is reserved, it is one of several, named for its host. */
   constructor(
-    options: JobOptions,
-    isReserved: boolean,
+    options: Recorded,
     private readonly onStop: (why: string) => void,
   ) {
     this.path = options.settings.record;
     try {
-      if (isReserved) this.descriptor = openSync(this.path, 'a');
-      else ({ path: this.path, descriptor: this.descriptor } = openForHost(this.path));
+      this.path =
+        options.recording ?? createRecording(this.path, { isPerHost: true, variables: process.env });
+      this.descriptor = openSync(this.path, 'a');
       this.write([headerOf(options)]);
     } catch (error) {
       this.stop(error);
@@ -119,9 +120,8 @@ export class RecordingFile {
 
   private stop(error: unknown): void {
     this.descriptor = undefined;
-    const why = OUT_OF_SPACE.includes(codeOf(error) ?? '')
-      ? 'the disk or your quota is full'
-      : messageOf(error);
-    this.onStop(`stopped recording to ${this.path}: ${why}. The job runs on, and is still managed.`);
+    this.onStop(
+      `stopped recording to ${this.path}: ${describe(error)}. The job runs on, and is still managed.`,
+    );
   }
 }

@@ -4,23 +4,38 @@ import * as v from 'valibot';
 export const FORMAT = 'dino-recording';
 export const VERSION = 1;
 
-const amount = v.pipe(v.number(), v.finite(), v.minValue(0));
-const id = v.pipe(v.number(), v.integer(), v.minValue(0), v.maxValue(2 ** 31));
-const cpu = v.pipe(id, v.maxValue(2 ** 16));
+/** What is wrong with a line, beginning with its field. */
+export class Damage extends Error {}
+
+const upTo = (most: number): v.GenericSchema<number> => v.pipe(v.number(), v.minValue(0), v.maxValue(most));
+
+// Each limit is far beyond any machine and job, and keeps a reader's sums finite.
+const MOST = { amount: 2 ** 53, id: 2 ** 31, cpu: 2 ** 16 };
+const amount = upTo(MOST.amount);
+const seconds = upTo(1e9);
+const mebibytes = upTo(2 ** 32);
+const id = v.pipe(upTo(MOST.id), v.integer());
+const cpu = v.pipe(id, v.maxValue(MOST.cpu));
 const cpus = v.array(cpu);
+const nodeKey = v.pipe(v.string(), v.regex(/^-?\d{1,5}$/));
+
 /** A check by hand: a week's recording has a hundred million of these values. */
-const column = v.optional(
-  v.custom<(number | null)[]>(
-    (values) =>
-      Array.isArray(values) &&
-      values.every((value) => value === null || (Number.isFinite(value) && value >= 0)),
-  ),
-);
+function column(most: number): v.OptionalSchema<v.GenericSchema<(number | null)[]>, undefined> {
+  const isWrong = (value: unknown): boolean =>
+    value !== null && !(typeof value === 'number' && value >= 0 && value <= most);
+  return v.optional(
+    v.custom<(number | null)[]>(
+      (values) => Array.isArray(values) && !values.some(isWrong),
+      ({ input }) => String(Array.isArray(input) ? input.find(isWrong) : input),
+    ),
+  );
+}
+
 const line = <const T extends string, E extends v.ObjectEntries>(
   type: T,
   entries: E,
-): v.ObjectSchema<{ type: v.LiteralSchema<T, undefined>; t: typeof amount } & E, undefined> =>
-  v.object({ type: v.literal(type), t: amount, ...entries });
+): v.ObjectSchema<{ type: v.LiteralSchema<T, undefined>; t: typeof seconds } & E, undefined> =>
+  v.object({ type: v.literal(type), t: seconds, ...entries });
 
 export const HEADER = v.object({
   type: v.literal('header'),
@@ -29,7 +44,7 @@ export const HEADER = v.object({
   host: v.string(),
   startedAt: v.string(),
   job: v.string(),
-  settings: v.looseObject({ policy: v.string(), 'dry-run': v.boolean(), interval: amount }),
+  settings: v.looseObject({ policy: v.string(), 'dry-run': v.boolean(), interval: seconds }),
 });
 
 export const LINES = {
@@ -37,22 +52,32 @@ export const LINES = {
     topology: v.object({
       cpus,
       nodes: v.array(
-        v.object({ id: cpu, cpus, memoryBytes: v.nullable(amount), distances: v.record(v.string(), amount) }),
+        v.object({
+          id: cpu,
+          cpus,
+          memoryBytes: v.nullable(amount),
+          distances: v.record(nodeKey, upTo(MOST.cpu)),
+        }),
       ),
       cores: v.array(cpus),
       caches: v.array(v.object({ level: id, cpus, bytes: v.nullable(amount) })),
     }),
     cpus,
     memoryNodes: cpus,
-    domains: v.pipe(v.array(v.object({ id, node: v.number(), cpus })), v.minLength(1)),
+    domains: v.pipe(
+      v.array(
+        v.object({ id, node: v.pipe(v.number(), v.integer(), v.minValue(-1), v.maxValue(MOST.cpu)), cpus }),
+      ),
+      v.minLength(1),
+    ),
     cacheShareBytes: amount,
   }),
   source: line('source', {
     source: v.picklist(['counters', 'footprint']),
     estimate: v.optional(v.string()),
     detail: v.string(),
-    devil: amount,
-    superDevil: v.nullable(amount),
+    devil: upTo(Number.MAX_VALUE),
+    superDevil: v.nullable(upTo(Number.MAX_VALUE)),
   }),
   sampler: line('sampler', {
     source: v.nullable(v.string()),
@@ -65,19 +90,19 @@ export const LINES = {
   }),
   memory: line('memory', {
     process: id,
-    residentMiB: amount,
-    hotMiB: v.nullable(amount),
-    hotMiBByNode: v.nullable(v.record(v.string(), amount)),
+    residentMiB: mebibytes,
+    hotMiB: v.nullable(mebibytes),
+    hotMiBByNode: v.nullable(v.record(nodeKey, mebibytes)),
   }),
   interval: line('interval', {
     threads: v.optional(id),
     processes: v.optional(id),
-    intensity: column,
-    domain: column,
-    wait: column,
-    cpu: column,
-    local: column,
-    group: column,
+    intensity: column(MOST.amount),
+    domain: column(MOST.cpu),
+    wait: column(4),
+    cpu: column(MOST.cpu),
+    local: column(100),
+    group: column(MOST.id),
   }),
   pin: line('pin', {
     thread: id,
@@ -102,9 +127,10 @@ export const LINES = {
   widen: line('widen', { process: id, rank: id, share: v.string() }),
   hold: line('hold', { thread: id }),
   stay: line('stay', { process: id, reason: v.nullable(v.string()) }),
-  locality: line('locality', { first: amount, latest: amount }),
-  pages: line('pages', { process: id, node: id, bytes: amount, reason: v.string() }),
-  cost: line('cost', { cpuSeconds: amount, residentMiB: amount, lostSamples: amount }),
+  locality: line('locality', { first: upTo(1), latest: upTo(1) }),
+  pages: line('pages', { process: id, node: cpu, bytes: amount, reason: v.string() }),
+  cost: line('cost', { cpuSeconds: seconds, residentMiB: mebibytes, lostSamples: amount }),
+  gap: line('gap', { seconds }),
   note: line('note', { text: v.string() }),
   fault: line('fault', { text: v.string() }),
   end: line('end', {}),

@@ -1,5 +1,5 @@
 import { classOf, type ThreadClass } from '../policy/classes.js';
-import type { Line, LineOf } from './format.js';
+import { Damage, type Line, type LineOf } from './format.js';
 
 export interface PlayedProcess {
   readonly id: number;
@@ -30,19 +30,18 @@ export class Playback {
   readonly processes = new Map<number, PlayedProcess>();
   seconds = 0;
 
-  /** Returns false for a line that does not fit. */
-  play(line: Line): boolean {
-    if (line.t < this.seconds) return false;
+  /** Throws Damage for a line that does not fit those before it. */
+  play(line: Line): void {
+    if (line.t < this.seconds) throw new Damage(`t is ${line.t}, which is earlier than the line before`);
     this.seconds = line.t;
     if (line.type === 'machine') this.machine = line;
     else if (line.type === 'source') this.source = line;
     else if (line.type === 'busy') this.changeRoll(line);
-    else if (line.type === 'interval') return this.setColumns(line);
+    else if (line.type === 'interval') this.setColumns(line);
     else if (line.type === 'memory') {
       const process = this.processes.get(line.process);
       if (process) process.memory = line;
     }
-    return true;
   }
 
   classOf({ intensity }: PlayedThread): ThreadClass | undefined {
@@ -72,23 +71,21 @@ export class Playback {
     this.threads = [...this.threads.filter(({ id }) => !gone.has(id)), ...added].sort((a, b) => a.id - b.id);
   }
 
-  private setColumns({ intensity, domain, wait, cpu, local, group }: LineOf<'interval'>): boolean {
+  private setColumns({ intensity, domain, wait, cpu, local, group }: LineOf<'interval'>): void {
     const { threads, machine } = this;
-    if (!machine || !this.source) return false;
-    if (
-      [intensity, domain, wait, cpu, local, group].some(
-        (column) => column && column.length !== threads.length,
-      )
-    )
-      return false;
-    if (domain?.some((id) => id !== null && !machine.domains[id])) return false;
+    if (!machine || !this.source)
+      throw new Damage('type is interval, before the machine and the source are known');
+    for (const [name, column] of Object.entries({ intensity, domain, wait, cpu, local, group }))
+      if (column && column.length !== threads.length)
+        throw new Damage(`${name} has ${column.length} values for ${threads.length} threads`);
+    const unknown = domain?.find((id) => id !== null && !machine.domains[id]);
+    if (unknown !== undefined) throw new Damage(`domain is ${unknown}, which the machine does not have`);
     threads.forEach((thread, index) => {
       if (intensity) thread.intensity = intensity[index]!;
       if (domain) thread.domain = domain[index]!;
-      if (local) thread.local = local[index] === null ? null : Math.min(1, local[index]! / 100);
+      if (local) thread.local = local[index] === null ? null : local[index]! / 100;
       if (group) thread.group = group[index]!;
       if (wait) thread.wait = (wait[index] ?? 0) / 4;
     });
-    return true;
   }
 }

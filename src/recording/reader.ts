@@ -1,7 +1,7 @@
 import { createReadStream } from 'node:fs';
 import * as v from 'valibot';
 import { codeOf, UserError } from '../util/errors.js';
-import { FORMAT, HEADER, LINES, VERSION, type Header, type Line } from './format.js';
+import { Damage, FORMAT, HEADER, LINES, VERSION, type Header, type Line } from './format.js';
 
 // A line holds a few bytes for each thread, so anything longer is some other kind of file.
 const MAX_LINE_LENGTH = 2 ** 24;
@@ -47,13 +47,23 @@ function parseHeader(text: string, path: string): Header {
   );
 }
 
-/** Null for a kind of line that a later dino has added. */
-function parseLine(text: string): Line | null | undefined {
+const MOST_SHOWN_LENGTH = 40;
+
+/** Undefined for a kind of line that a later dino has added. */
+function parseLine(text: string): Line | undefined {
   const value = parseJson(text);
-  if (typeof value?.type !== 'string' || value.type === 'header') return undefined;
-  if (!Object.hasOwn(LINES, value.type)) return null;
-  const line = v.safeParse(LINES[value.type as keyof typeof LINES], value);
-  return line.success ? line.output : undefined;
+  if (!value) throw new Damage('it is no JSON object');
+  if (typeof value.type !== 'string' || value.type === 'header')
+    throw new Damage('type is missing or out of place');
+  if (!Object.hasOwn(LINES, value.type)) return undefined;
+  const line = v.safeParse(LINES[value.type as keyof typeof LINES], value, { abortEarly: true });
+  if (line.success) return line.output;
+  const [issue] = line.issues;
+  const field = (v.getDotPath(issue) ?? '').slice(0, MOST_SHOWN_LENGTH);
+  if (issue.input === undefined) throw new Damage(`${field} is missing`);
+  // A column's check gives the value that is wrong as its message.
+  const given = issue.type === 'custom' ? issue.message : JSON.stringify(issue.input);
+  throw new Damage(`${field} is ${given.slice(0, MOST_SHOWN_LENGTH)}, which no machine gives`);
 }
 
 export interface Reading<T> {
@@ -63,8 +73,8 @@ export interface Reading<T> {
   readonly incomplete: string | undefined;
 }
 
-/** Streams a recording to a listener. `onLine` returns false for a line that does not fit those before it. */
-export async function readRecording<T extends { onLine(line: Line): boolean }>(
+/** Streams a recording to a listener. `onLine` throws Damage for a line that does not fit those before it. */
+export async function readRecording<T extends { onLine(line: Line): void }>(
   path: string,
   listen: (header: Header) => T,
 ): Promise<Reading<T>> {
@@ -79,11 +89,18 @@ export async function readRecording<T extends { onLine(line: Line): boolean }>(
         reading = { header, listener: listen(header) };
         continue;
       }
-      const line = parseLine(text);
-      // Lines hold only changes, so none after a damaged one can be trusted.
-      if (line === undefined || (line && !reading.listener.onLine(line)))
-        return { ...reading, incomplete: `line ${number} is damaged, and the rest was not read` };
-      hasEnded = line?.type === 'end';
+      try {
+        const line = parseLine(text);
+        if (line) reading.listener.onLine(line);
+        hasEnded = line?.type === 'end';
+      } catch (error) {
+        if (!(error instanceof Damage)) throw error;
+        // Lines hold only changes, so none after a damaged one can be trusted.
+        return {
+          ...reading,
+          incomplete: `line ${number} is damaged (${error.message}), and the rest was not read`,
+        };
+      }
     }
   }
   if (!reading)

@@ -131,6 +131,8 @@ export class Recorder {
         return this.addPages(event);
       case 'stay':
         return this.add({ type: 'stay', process: event.process.id, reason: event.reason ?? null });
+      case 'gap':
+        return this.add({ type: 'gap', seconds: threeDigits(event.seconds) });
       case 'release':
       case 'decline':
         return;

@@ -62,16 +62,18 @@ export class History {
   readonly latestMoves: Move[] = [];
   readonly remarks: (LineOf<'note'> | LineOf<'fault'>)[] = [];
   threadMoves = 0;
+  unseenSeconds = 0;
   mostBusy = 0;
   cost: { cpuSeconds: number; residentMiB: number; lostSamples: number } | undefined;
   sampler: LineOf<'sampler'> | undefined;
   locality: LineOf<'locality'> | undefined;
 
-  onLine(line: Line): boolean {
-    if (!this.playback.play(line)) return false;
+  onLine(line: Line): void {
+    this.playback.play(line);
     if (line.type === 'interval') this.addInterval(line);
     else if (line.type === 'pin' || line.type === 'pages') this.addMove(line);
     else if (line.type === 'note' || line.type === 'fault') this.remarks.push(line);
+    else if (line.type === 'gap') this.unseenSeconds += line.seconds;
     else if (line.type === 'sampler') this.sampler = line;
     else if (line.type === 'locality') this.locality = line;
     else if (line.type === 'stay') {
@@ -85,7 +87,6 @@ export class History {
         residentMiB: Math.max(line.residentMiB, this.cost?.residentMiB ?? 0),
       };
     }
-    return true;
   }
 
   private addInterval(line: LineOf<'interval'>): void {

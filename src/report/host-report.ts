@@ -9,6 +9,7 @@ import {
   type ProcessHistory,
   type ShownClass,
 } from './history.js';
+import { describeGaps } from './reasons.js';
 import { largest } from './tally.js';
 
 export interface ProcessReport {
@@ -129,7 +130,10 @@ export async function reportOn(file: string): Promise<Reported> {
     latestMoves: history.latestMoves,
     cost: history.cost ?? null,
     findings: findingsOf(history, settings['dry-run'] ? 'none' : settings.policy),
-    notes: history.remarks.flatMap(({ type, text }) => (type === 'note' ? text : [])),
+    notes: [
+      describeGaps({ unseenSeconds: history.unseenSeconds, seconds: history.playback.seconds }) ?? [],
+      history.remarks.flatMap(({ type, text }) => (type === 'note' ? text : [])),
+    ].flat(),
   };
   return { report, history };
 }

@@ -34,6 +34,8 @@ export class JobState {
   pinnedThreads = 0;
   threadMoves = 0;
   movedBytes = 0;
+  /** The time in which dino could not look at the job. */
+  unseenSeconds = 0;
   hadFault = false;
   /** Whether any thread was ever measured for long enough to be placed. */
   hasAdmitted = false;
@@ -81,6 +83,8 @@ export class JobState {
         return void (this.notes.size < MOST_NOTES && this.notes.add(event.text));
       case 'delegated':
         return void this.delegations.add(event.text);
+      case 'gap':
+        return void (this.unseenSeconds += event.seconds);
       case 'fault':
         return void (this.hadFault = true);
     }

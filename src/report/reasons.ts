@@ -1,6 +1,6 @@
 // Why dino left a process where it was, in the words that the summary, `dino top` and `dino report` share.
 import type { Locality, StayReason } from '../host/events.js';
-import { formatPercent } from '../util/units.js';
+import { formatPercent, formatSeconds } from '../util/units.js';
 
 export const REASONS: Record<StayReason, string> = {
   'well-placed': 'already well placed',
@@ -33,4 +33,18 @@ const FALL = 0.05;
 export const describeFall = (locality: Locality | undefined): string | undefined =>
   locality && locality.first - locality.latest > FALL
     ? `locality fell from ${formatPercent(locality.first)} to ${formatPercent(locality.latest)} of hot memory`
+    : undefined;
+
+/** Of a run. Less is not worth a line. */
+const NOTABLE_GAP_SHARE = 0.05;
+
+export const describeGaps = ({
+  unseenSeconds,
+  seconds,
+}: {
+  unseenSeconds: number;
+  seconds: number;
+}): string | undefined =>
+  unseenSeconds > NOTABLE_GAP_SHARE * seconds
+    ? `dino could not look at the job for ${formatSeconds(unseenSeconds)}, because it was stopped or got no CPU`
     : undefined;

@@ -6,7 +6,7 @@ import { quote } from '../util/shell-quote.js';
 import { count, formatBytes, formatSeconds, listSome } from '../util/units.js';
 import { describeIntensity } from './intensity-text.js';
 import type { JobState } from './job-state.js';
-import { describeFall, describeStay } from './reasons.js';
+import { describeFall, describeGaps, describeStay } from './reasons.js';
 
 const MAX_NAMES = 4;
 const MAX_STARTS = 2;
@@ -77,6 +77,7 @@ function whyIdle(state: JobState, { busy }: Interval, settings: Settings): strin
   if (settings.policy === 'none') return 'the policy none only observes';
   if (machine!.domains.length < 2) return 'with one memory domain there is nowhere to spread threads';
   if (hadFault) return 'see the message above';
+  if (!hasAdmitted && describeGaps(state)) return 'dino saw too little of the job';
   if (busy.length < 2) return 'the job never had two busy threads to place';
   if (busy.every(({ reading }) => !reading)) return 'there was no usable measurement';
   if (!hasAdmitted) return 'the threads were not measured for long enough to place them';
@@ -121,7 +122,6 @@ export function summaryOf(state: JobState, settings: Settings, host?: string): s
   const nodes = new Set(machine.domains.map((domain) => domain.node)).size;
   const place = `${count(machine.domains.length, 'domain')} on ${count(nodes, 'node')}`;
   const job = `${count(busiest.threads, 'thread')} in ${count(busiest.processes, 'process', 'processes')}`;
-  const fall = describeFall(state.locality);
   return [
     `${host === undefined ? '' : `host ${host}, `}policy ${settings.policy}, ${place}, ${formatSeconds(state.seconds)}; at its busiest ${job}, ${busiest.busy.length} busy`,
     source.source === 'counters'
@@ -130,7 +130,7 @@ export function summaryOf(state: JobState, settings: Settings, host?: string): s
     ...classLines(busiest, source.source),
     ...shareLines(state),
     ...stayLines(state),
-    ...(fall ? [fall] : []),
+    ...[describeFall(state.locality), describeGaps(state)].filter((line) => line !== undefined),
     ...poolLine(state, settings),
     ...samplerLine(state),
     outcome(state, busiest, settings),

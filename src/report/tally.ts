@@ -1,4 +1,4 @@
-import { addTo, minBy } from '../util/collections.js';
+import { addTo, getOrAdd, minBy, sum } from '../util/collections.js';
 
 const MAX_BUCKETS = 240;
 const FIRST_WIDTH_SECONDS = 0.25;
@@ -23,9 +23,16 @@ export interface Bucket<K> {
 export const largest = <K>(amounts: ReadonlyMap<K, number>): K | undefined =>
   minBy(amounts, ([, amount]) => -amount)?.[0];
 
+function merge(amounts: ReadonlyMap<number, number>, neighbours: number): Map<number, number> {
+  const merged = new Map<number, number>();
+  for (const [cell, amount] of amounts) addTo(merged, Math.floor(cell / neighbours), amount);
+  return merged;
+}
+
 /** Amounts by key, over time. */
 export class Tally<K> {
-  private cells = new Map<number, Map<K, number>>();
+  /** By key and then by bucket, because each of thousands of processes has one of these, with few keys. */
+  private readonly amounts = new Map<K, Map<number, number>>();
   private width: number;
 
   constructor(private readonly clock: Clock) {
@@ -33,16 +40,15 @@ export class Tally<K> {
   }
 
   addAt(seconds: number, key: K, amount: number): void {
-    this.catchUp();
-    this.addToCell(this.cells, Math.floor(seconds / this.width), key, amount);
+    addTo(this.amountsOf(key), Math.floor(seconds / this.width), amount);
   }
 
   /** Adds `rate` for each second from `from` to `to`. */
   addOver(from: number, to: number, key: K, rate = 1): void {
-    this.catchUp();
+    const amounts = this.amountsOf(key);
     for (let cell = Math.floor(from / this.width); cell * this.width < to; cell++) {
       const seconds = Math.min(to, (cell + 1) * this.width) - Math.max(from, cell * this.width);
-      if (seconds > 0) this.addToCell(this.cells, cell, key, rate * seconds);
+      if (seconds > 0) addTo(amounts, cell, rate * seconds);
     }
   }
 
@@ -50,7 +56,11 @@ export class Tally<K> {
   buckets(merged = 1): Bucket<K>[] {
     this.catchUp();
     const width = this.width * merged;
-    return [...this.merge(merged)]
+    const cells = new Map<number, Map<K, number>>();
+    for (const [key, amounts] of this.amounts)
+      for (const [cell, amount] of merge(amounts, merged))
+        getOrAdd(cells, cell, () => new Map<K, number>()).set(key, amount);
+    return [...cells]
       .sort(([a], [b]) => a - b)
       .map(([cell, amounts]) => ({
         from: cell * width,
@@ -60,24 +70,19 @@ export class Tally<K> {
   }
 
   totals(): ReadonlyMap<K, number> {
-    return this.merge(Infinity).get(0) ?? new Map();
+    const filled = [...this.amounts].filter(([, { size }]) => size > 0);
+    return new Map(filled.map(([key, amounts]) => [key, sum(amounts.values(), Number)]));
   }
 
-  private addToCell(cells: Map<number, Map<K, number>>, cell: number, key: K, amount: number): void {
-    if (!cells.has(cell)) cells.set(cell, new Map());
-    addTo(cells.get(cell)!, key, amount);
-  }
-
-  private merge(factor: number): Map<number, Map<K, number>> {
-    const merged = new Map<number, Map<K, number>>();
-    for (const [cell, amounts] of this.cells)
-      for (const [key, amount] of amounts) this.addToCell(merged, Math.floor(cell / factor), key, amount);
-    return merged;
+  private amountsOf(key: K): Map<number, number> {
+    this.catchUp();
+    return getOrAdd(this.amounts, key, () => new Map<number, number>());
   }
 
   private catchUp(): void {
     if (this.width === this.clock.width) return;
-    this.cells = this.merge(this.clock.width / this.width);
+    for (const [key, amounts] of this.amounts)
+      this.amounts.set(key, merge(amounts, this.clock.width / this.width));
     this.width = this.clock.width;
   }
 }

@@ -37,7 +37,7 @@ function row(processes: readonly ProcessReport[], seconds: number): string[] {
 
 /** Of many processes, those with one name and one history share a row. */
 function processTable({ processes, omittedProcesses, seconds }: HostReport): string[] {
-  if (processes.length === 0) return ['No thread was ever busy.'];
+  if (processes.length === 0) return ['No thread was seen to be busy.'];
   const busyOf = (group: readonly ProcessReport[]): number => sum(group, ({ busySeconds }) => busySeconds);
   const groups =
     processes.length <= MAX_ROWS

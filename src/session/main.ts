@@ -1,15 +1,20 @@
 // The supervisor's process. One that has a parent ends when its lifeline closes.
 import { closeSync } from 'node:fs';
 import { Socket } from 'node:net';
-import { writeLedger } from '../linux/ledger.js';
+import { Ledger } from '../linux/ledger.js';
+import { beFirstOomVictim } from '../linux/oom.js';
 import { Session } from './session.js';
-import { CONFIG_VARIABLE, DESCRIPTORS, type SupervisorConfig } from './supervisor-config.js';
+import { CONFIG_VARIABLE, DESCRIPTORS, PULSE_SECONDS, type SupervisorConfig } from './supervisor-config.js';
 
+beFirstOomVictim();
 const config = JSON.parse(process.env[CONFIG_VARIABLE]!) as SupervisorConfig;
 if (config.job.kind === 'ranks') new Session(config).start();
 else {
-  const session = new Session(config, (masks) => writeLedger(DESCRIPTORS.ledger, masks));
+  const ledger = new Ledger(DESCRIPTORS.ledger);
+  const session = new Session(config, (masks) => ledger.save(masks));
   new Socket({ fd: DESCRIPTORS.lifeline, writable: false }).on('close', () => session.finish()).resume();
+  ledger.beat();
+  setInterval(() => ledger.beat(), 1000 * PULSE_SECONDS);
   session.start();
   void session.isUp.then(() => closeSync(DESCRIPTORS.ready));
 }

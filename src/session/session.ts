@@ -3,7 +3,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { messageOf } from '../util/errors.js';
 import { exemptFromBalancing } from '../linux/balancing.js';
 import { LinuxHost } from '../linux/host.js';
-import { endProcess } from '../linux/process.js';
+import { endProcess, forbidCoreFiles } from '../linux/process.js';
 import { listenBelow, listenForStep, serveReports } from '../linux/ranks/reports.js';
 import { lowerOwnPriority } from '../linux/priority.js';
 import { hasSeveralNodes } from '../linux/sysfs.js';
@@ -12,7 +12,8 @@ import { JoinedScope } from '../linux/scopes/joined.js';
 import { LaunchedScope } from '../linux/scopes/launched.js';
 import type { Scope } from '../linux/scopes/scope.js';
 import { CATCHABLE_SIGNALS, setDisposition, SIGNALS } from '../linux/signals.js';
-import { startPolicy } from '../policy/start.js';
+import { inProcess, inThread } from '../isolation/runners.js';
+import { startPolicy } from '../isolation/start.js';
 import { RecordingFile } from '../recording/file.js';
 import { Recorder } from '../recording/recorder.js';
 import { JobState } from '../report/job-state.js';
@@ -27,6 +28,8 @@ import { KERNEL_HAS, namespacesOfThisProcess } from '../linux/procfs.js';
 import { CONTAINER_ADVICE, serveRequests, type JoinRequest } from './requests.js';
 import { serveStatus } from './status-socket.js';
 import { Supervisor } from '../supervisor/supervisor.js';
+import { Keeper } from './keeper.js';
+import { guardMemory } from './memory-guard.js';
 import { Reporter } from './reporter.js';
 
 /** The socket on which ranks report how they started. Those that join say that as they do. */
@@ -45,15 +48,18 @@ export class Session {
   private readonly state = new JobState();
   private readonly reporter: Reporter;
   private readonly listeners: Emit[];
+  private readonly keeper: Keeper | undefined;
   private recorder: Recorder | undefined;
   private hearReports = (): void => {};
   private isEnding = false;
   private hasRefusedRank = false;
 
+  /** `saveMasks` is for a supervisor whose parent gives the masks back if it dies. */
   constructor(
     private readonly config: SupervisorConfig,
     private readonly saveMasks?: Host['saveMasks'],
   ) {
+    if (!saveMasks && !config.isClosedToOwner) this.keeper = new Keeper(config.audience === undefined);
     this.reporter = new Reporter(config, this.state);
     this.listeners = [this.state.onEvent, this.reporter.onEvent];
   }
@@ -65,6 +71,8 @@ export class Session {
     process.on('uncaughtException', (error) => this.finish(error));
     process.on('SIGTERM', () => this.finish());
     process.title = 'dino supervisor';
+    forbidCoreFiles();
+    guardMemory((why) => this.finish(why));
 
     const { job } = this.config;
     const onEnd = (): void => this.onJobEnd();
@@ -84,6 +92,7 @@ export class Session {
     try {
       this.hearReports();
       this.supervisor?.stop();
+      this.keeper?.dismiss();
     } catch (error) {
       faults.push(error);
     }
@@ -136,10 +145,12 @@ export class Session {
   }
 
   private startRecording(): void {
-    const isReserved = this.config.job.kind === 'launched' || this.config.audience?.kind === 'terminal';
-    const file = new RecordingFile(this.config, isReserved, this.reporter.say);
+    const { job, audience, recording } = this.config;
+    // Its parent could not make the file, and has said so.
+    if (!recording && (job.kind === 'launched' || audience?.kind === 'terminal')) return;
+    const file = new RecordingFile(this.config, this.reporter.say);
     if (!file.isOpen) return;
-    if (!isReserved) this.emit({ type: 'note', text: `recorded to ${file.path}` });
+    if (!recording) this.emit({ type: 'note', text: `recorded to ${file.path}` });
     this.recorder = new Recorder(file.write, () => performance.now() / 1000);
     const { onEvent } = this.recorder;
     this.listeners.push(onEvent, (event) => {
@@ -162,7 +173,7 @@ export class Session {
   }
 
   private supervise(scope: Scope, firstRank?: StartedRank): void {
-    const { job, settings, policyUrl, audience } = this.config;
+    const { job, settings, policyUrl, audience, isClosedToOwner } = this.config;
     if (settings.record) this.startRecording();
     serveStatus(() => {
       const wasAsleep = this.supervisor!.isAsleep;
@@ -173,12 +184,17 @@ export class Session {
       const policy =
         policyUrl === undefined
           ? undefined
-          : startPolicy(policyUrl, settings.policyOptions, this.reporter.say);
+          : startPolicy(
+              policyUrl,
+              settings.policyOptions,
+              this.reporter.say,
+              isClosedToOwner ? inThread : inProcess,
+            );
       if (policy?.isBuiltIn) this.isUp = policy.loaded.catch(() => {}).then(() => setImmediate());
       const onProgram = job.kind === 'launched' ? watchForRemoteWork(this.emit) : (): void => {};
       const host = new LinuxHost(scope, settings, {
         onProgram,
-        saveMasks: this.saveMasks,
+        saveMasks: this.saveMasks ?? this.keeper?.save,
         joinsJobCpus: job.kind !== 'launched',
         // The ranks of a job that dino attaches to started long ago.
         ranks:

@@ -20,6 +20,10 @@ export type Job =
 /** What a supervisor is told as it starts. */
 export interface SupervisorConfig extends JobOptions {
   readonly job: Job;
+  /** The empty file that has been made for its recording. Without one, it makes a file that is named for its host. */
+  readonly recording?: string;
+  /** For one that runs outside its job's limits, so that its owner must not get into it or a process that it starts. */
+  readonly isClosedToOwner?: boolean;
   /** Who is told what it did: by default, whoever reads the job's stderr. */
   readonly audience?:
     | { readonly kind: 'file'; readonly path: string }
@@ -41,6 +45,9 @@ export const DESCRIPTORS = {
   /** The socket that ranks report to or join. One that they join has no parent, and so none of the pipes and no ledger. */
   listener: 6,
 };
+
+/** How often a supervisor shows its parent that it runs. */
+export const PULSE_SECONDS = 1;
 
 /** The size of Node's thread pool, on which pages are moved. */
 export const MOVES_AT_ONCE = 8;

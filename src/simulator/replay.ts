@@ -5,7 +5,7 @@ import type { Line, LineOf } from '../recording/format.js';
 import { Playback, type PlayedProcess, type PlayedThread } from '../recording/playback.js';
 import { readRecording } from '../recording/reader.js';
 import { describeMachine } from '../topology/machine.js';
-import { formatSeconds, MIB } from '../util/units.js';
+import { formatBytes, formatSeconds, MIB } from '../util/units.js';
 import { withCurrentHardware, type SimulatedMachine } from './machines.js';
 import { CURVE_BYTES, type Hardware } from './model.js';
 import type { Phase, ProcessPlan, Workload } from './workload.js';
@@ -15,9 +15,14 @@ const MOST = { seconds: 7200, readings: 1e6 };
 /** A footprint says whether a thread misses, not how often. So it is taken to miss this often, per 1000 instructions. */
 const ASSUMED_MISSES = { hungry: 20, quiet: 0.5 };
 const UNKNOWN_BYTES = MIB;
+/** Of a process's memory, unless it has more threads at once. Later threads take over the parts of earlier ones. */
+const MOST_PARTS = 256;
+/** The model keeps a number for each page and thread. */
+const MOST_HOT_BYTES = 2 ** 42;
 
 interface Stretch {
   readonly startsAt: number;
+  readonly mostRunning: number;
   domain: number | undefined;
   readonly steps: { seconds: number; misses: number | null; footprintBytes: number }[];
 }
@@ -25,8 +30,9 @@ interface Stretch {
 interface Recorded {
   readonly name: string;
   readonly stretches: Map<PlayedThread, Stretch>;
-  /** One for each part of the memory. */
-  readonly threadIds: Set<number>;
+  /** By id, in the order of their first appearance. */
+  readonly threadNumbers: Map<number, number>;
+  mostThreads: number;
   residentBytes: number;
   hotBytes: number;
   firstPlaces: Record<string, number> | undefined;
@@ -43,15 +49,14 @@ class Collector {
   private readings = 0;
   private last = 0;
 
-  onLine(line: Line): boolean {
-    if (!this.playback.play(line)) return false;
+  onLine(line: Line): void {
+    this.playback.play(line);
     if (line.type === 'sampler') this.hasRegisters = line.source === 'registers';
     if (line.type === 'sampler') this.hasSamples = line.source !== null && line.source !== 'page-faults';
-    if (line.type !== 'interval' || this.cutAt !== undefined) return true;
+    if (line.type !== 'interval' || this.cutAt !== undefined) return;
     if (line.t > MOST.seconds || this.readings > MOST.readings) this.cutAt = line.t;
     else for (const process of this.playback.processes.values()) this.add(process, line.t - this.last);
     this.last = line.t;
-    return true;
   }
 
   private add({ id, name, threads, memory }: PlayedProcess, seconds: number): void {
@@ -60,20 +65,23 @@ class Collector {
     const process = getOrAdd(this.processes, `${id} ${name}`, (): Recorded => ({
       name,
       stretches: new Map(),
-      threadIds: new Set(),
+      threadNumbers: new Map(),
+      mostThreads: 0,
       residentBytes: 0,
       hotBytes: 0,
       firstPlaces: undefined,
     }));
+    process.mostThreads = Math.max(process.mostThreads, threads.size);
     process.residentBytes = Math.max(process.residentBytes, (memory?.residentMiB ?? 0) * MIB);
     process.hotBytes = Math.max(process.hotBytes, (memory?.hotMiB ?? 0) * MIB);
     if (Object.keys(memory?.hotMiBByNode ?? {}).length > 0) process.firstPlaces ??= memory!.hotMiBByNode!;
 
     for (const thread of threads) {
       this.readings++;
-      process.threadIds.add(thread.id);
+      getOrAdd(process.threadNumbers, thread.id, () => process.threadNumbers.size);
       const stretch = getOrAdd(process.stretches, thread, (): Stretch => ({
         startsAt: this.last,
+        mostRunning: playback.threads.length,
         domain: undefined,
         steps: [],
       }));
@@ -111,11 +119,13 @@ function planOf(
   { machine, hardware }: SimulatedMachine,
   keepsPlaces: boolean,
 ): ProcessPlan {
-  const ids = [...process.threadIds];
-  const bytesEach = Math.max(
-    hardware.unitBytes,
-    (process.hotBytes || process.residentBytes || UNKNOWN_BYTES) / ids.length,
-  );
+  const parts = Math.min(process.threadNumbers.size, Math.max(MOST_PARTS, process.mostThreads));
+  const bytes = process.hotBytes || process.residentBytes || UNKNOWN_BYTES;
+  if (bytes > MOST_HOT_BYTES)
+    throw new UserError(
+      `${process.name} has ${formatBytes(bytes)} in use, and at most ${formatBytes(MOST_HOT_BYTES)} can be replayed. Record a smaller run.`,
+    );
+  const bytesEach = Math.max(hardware.unitBytes, bytes / parts);
   const places = Object.entries(process.firstPlaces ?? {}).filter(
     ([node]) => keepsPlaces && machine.movableNodes.has(Number(node)),
   );
@@ -123,14 +133,17 @@ function planOf(
   return {
     name: process.name,
     // Cold memory would cost the simulation much, and change only what the strategy `resident` moves.
-    bytes: bytesEach * ids.length,
+    bytes: bytesEach * parts,
     memoryShares:
       total > 0 ? new Map(places.map(([node, amount]) => [Number(node), amount / total])) : undefined,
     threads: [...process.stretches].map(([{ id }, stretch]) => ({
       startsAt: stretch.startsAt,
+      mostRunning: stretch.mostRunning,
       domain: keepsPlaces && machine.domains[stretch.domain ?? -1] ? stretch.domain : undefined,
       phases: phasesOf(stretch, hardware),
-      uses: [{ offsetBytes: ids.indexOf(id) * bytesEach, bytes: bytesEach, share: 1 }],
+      uses: [
+        { offsetBytes: (process.threadNumbers.get(id)! % parts) * bytesEach, bytes: bytesEach, share: 1 },
+      ],
     })),
   };
 }

@@ -1,6 +1,6 @@
 import { groupBy, mean } from '../util/collections.js';
 import type { Settings } from '../config/options.js';
-import type { Decider } from '../policy/start.js';
+import type { Decider } from '../policy/decider.js';
 import { seededRandom } from '../util/random.js';
 import { Supervisor } from '../supervisor/supervisor.js';
 import { VirtualClock } from './clock.js';

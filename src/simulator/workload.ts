@@ -22,6 +22,8 @@ export interface ThreadPlan {
   readonly phases: readonly Phase[];
   readonly uses: readonly Use[];
   readonly startsAt?: number;
+  /** It waits while so many threads are running, as a job that starts one program after another does. */
+  readonly mostRunning?: number;
   /** Where it starts. Without it, the thread gets a free CPU by chance. */
   readonly domain?: number;
 }

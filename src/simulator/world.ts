@@ -72,6 +72,7 @@ export class World {
   threadMigrations = 0;
   private readonly model: ContentionModel;
   private readonly population: Int32Array;
+  private unfinished: number;
   /** The last is next. */
   private waiting: { at: number; process: SimulatedProcess; plan: ThreadPlan }[] = [];
   private nextId = 100;
@@ -87,13 +88,13 @@ export class World {
     this.model = new ContentionModel(simulated.machine, simulated.hardware);
     this.population = new Int32Array(simulated.machine.domains.length);
     this.runs = workload.processes.map(() => []);
-    workload.processes.forEach((_, slot) => this.launch(slot));
+    this.unfinished = workload.processes.length;
+    this.launch([...workload.processes.keys()]);
     this.startDueThreads();
   }
 
   get isOver(): boolean {
-    const needed = this.workload.kind === 'mix' ? COMPLETIONS : 1;
-    return this.runs.every(({ length }) => length >= needed);
+    return this.unfinished === 0;
   }
 
   /** For a mix, each process's second run. Otherwise the one time until all had finished. */
@@ -170,24 +171,28 @@ export class World {
     }
   }
 
-  private launch(slot: number): void {
-    const plan = this.workload.processes[slot]!;
-    const space = new AddressSpace(plan.bytes, this.simulated.hardware.unitBytes, this.model.nodes);
-    if (plan.memoryShares) space.preset(plan.memoryShares);
-    const process = new SimulatedProcess(this.nextId++, slot, plan, space, this.seconds);
-    for (const thread of plan.threads) {
-      const at = this.seconds + (thread.startsAt ?? 0);
-      this.waiting.splice(this.waiting.findLastIndex((other) => other.at > at) + 1, 0, {
-        at,
+  private launch(slots: readonly number[]): void {
+    const added = slots.flatMap((slot) => {
+      const plan = this.workload.processes[slot]!;
+      const space = new AddressSpace(plan.bytes, this.simulated.hardware.unitBytes, this.model.nodes);
+      if (plan.memoryShares) space.preset(plan.memoryShares);
+      const process = new SimulatedProcess(this.nextId++, slot, plan, space, this.seconds);
+      return plan.threads.map((thread) => ({
+        at: this.seconds + (thread.startsAt ?? 0),
         process,
         plan: thread,
-      });
-    }
+      }));
+    });
+    this.waiting = [...added.reverse(), ...this.waiting].sort((a, b) => b.at - a.at);
   }
 
   private startDueThreads(): void {
-    if (!((this.waiting.at(-1)?.at ?? Infinity) <= this.seconds)) return;
-    const due = this.waiting.splice(this.waiting.findIndex(({ at }) => at <= this.seconds)).reverse();
+    const due: typeof this.waiting = [];
+    for (let next; (next = this.waiting.at(-1)) && next.at <= this.seconds;) {
+      if (this.threads.length + due.length >= (next.plan.mostRunning ?? Infinity)) break;
+      due.push(this.waiting.pop()!);
+    }
+    if (due.length === 0) return;
     const { mask } = this.simulated.machine;
     // Ids are in the order of starting, and say nothing of where a thread lands.
     const numbered = due.map((entry) => ({ ...entry, id: this.nextId++ }));
@@ -216,8 +221,10 @@ export class World {
     process.threads.delete(thread);
     process.space.removeUser(thread.accessShares);
     if (process.threads.size + process.threadsToCome > 0) return;
-    this.runs[process.slot]!.push(this.seconds - process.startedAt);
-    if (this.workload.kind === 'mix') this.launch(process.slot);
+    const isMix = this.workload.kind === 'mix';
+    const runs = this.runs[process.slot]!.push(this.seconds - process.startedAt);
+    if (runs === (isMix ? COMPLETIONS : 1)) this.unfinished--;
+    if (isMix) this.launch([process.slot]);
   }
 
   /** A thread that shares a core goes to a free one, if its mask allows. */

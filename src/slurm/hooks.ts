@@ -1,8 +1,9 @@
 // What each of SLURM's hooks asks a supervisor to do. Undefined is for a job that is not to be managed.
 import { hostname } from 'node:os';
-import { join, resolve } from 'node:path';
+import { join } from 'node:path';
 import { VARIABLES } from '../config/layer.js';
 import { messageOf } from '../util/errors.js';
+import { resolveKeepingSlash } from '../util/paths.js';
 import { closeToDebuggers } from '../linux/process.js';
 import { SummaryFile } from '../report/summary-file.js';
 import type { JobOptions } from '../config/job-options.js';
@@ -35,7 +36,7 @@ async function withSummaryFile(
   try {
     const options = await read();
     if (!options) return undefined;
-    const record = options.settings.record && resolve(directory, options.settings.record);
+    const record = options.settings.record && resolveKeepingSlash(directory, options.settings.record);
     return {
       ...options,
       settings: { ...options.settings, record },
@@ -64,7 +65,7 @@ export function configForSiteStep(): Promise<SupervisorConfig | undefined> {
 }
 
 /** The site's Prolog, once it has given up root. */
-export function configForSiteJob(): Promise<SupervisorConfig | undefined> {
+export async function configForSiteJob(): Promise<SupervisorConfig | undefined> {
   // It is outside the job's cgroup, and a debugger would make it a way out of that.
   closeToDebuggers();
   const {
@@ -85,7 +86,8 @@ export function configForSiteJob(): Promise<SupervisorConfig | undefined> {
     },
     waits: true,
   } as const;
-  return withSummaryFile(slurmJob, directory, job, () =>
+  const config = await withSummaryFile(slurmJob, directory, job, () =>
     optionsFromComment(comment, partition, `SLURM job ${slurmJob}`),
   );
+  return config && { ...config, isClosedToOwner: true };
 }

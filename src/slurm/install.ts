@@ -2,7 +2,8 @@ import { chmodSync, existsSync, mkdirSync, readFileSync, renameSync, writeFileSy
 import { dirname, join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { VARIABLES } from '../config/layer.js';
-import { loadConfiguration, SITE_DIRECTORY } from '../config/load.js';
+import { loadConfiguration } from '../config/load.js';
+import { SITE_DIRECTORY } from '../config/places.js';
 import { codeOf, UserError } from '../util/errors.js';
 import { packageFile } from '../util/paths.js';
 import { resolvePolicy } from '../policy/resolve.js';

@@ -1,9 +1,9 @@
 // How a job asks the site's hooks for dino, and what the site lets it have.
 import { layerFromFlags } from '../config/layer.js';
-import { loadConfiguration, SITE_DIRECTORY, usualPlaces } from '../config/load.js';
+import { loadConfiguration } from '../config/load.js';
 import { parsePlainFlags } from '../config/plain-flags.js';
 import { tidyWords } from '../config/tidy-words.js';
-import type { Places } from '../config/search.js';
+import { SITE_DIRECTORY, usualPlaces, type Places } from '../config/places.js';
 import type { SiteRules } from '../config/site.js';
 import { UserError } from '../util/errors.js';
 import type { JobOptions } from '../config/job-options.js';

@@ -6,7 +6,7 @@ import { PageMover } from '../memory/mover.js';
 import { MemoryScanner } from '../memory/scanner.js';
 import { classOf } from '../policy/classes.js';
 import type { Plan } from '../policy/contract.js';
-import type { Decider } from '../policy/start.js';
+import type { Decider } from '../policy/decider.js';
 import type { StartedRank } from '../shares/rank.js';
 import { fromMask } from '../topology/cpu-set.js';
 import { domainsIn, type Machine } from '../topology/machine.js';
@@ -32,6 +32,8 @@ const QUICK_START = { looks: 60, share: 0.25 };
 /** Asleep, it looks only this often, for a wider allocation and for the end of the job. */
 const SLEEP_SECONDS = 10;
 const WATCHED_SECONDS = 30;
+/** A look that is later than this has missed part of the job. */
+const LATE_SECONDS = 3;
 
 /** The loop: once an interval it looks at the job, brings the models of its memory up to date, decides and acts. */
 export class Supervisor {
@@ -52,6 +54,7 @@ export class Supervisor {
   private machine: Machine;
   private otherLoad: OtherLoad;
   private quickLooksLeft = QUICK_START.looks;
+  private nextLookAt = Infinity;
   private watchedUntil = -Infinity;
   private alarm: AbortController | undefined;
 
@@ -120,6 +123,8 @@ export class Supervisor {
     const { signal } = this.stopping;
     while (!signal.aborted) {
       const began = host.now();
+      this.tellOfGap();
+      this.nextLookAt = began + Math.max(settings.interval, this.isAsleep ? SLEEP_SECONDS : 0);
       const { threads, periods } = this.look();
       const byProcess = groupBy(periods, ({ process }) => process);
       // With no CPU to spare, measuring would take the light supervisor so long that the hold would come late.
@@ -171,6 +176,7 @@ export class Supervisor {
   stop(): void {
     if (this.stopping.signal.aborted) return;
     this.stopping.abort();
+    this.tellOfGap();
     this.alarm?.abort();
     this.standDown();
     this.mover.follow(new Map(), this.machine);
@@ -181,6 +187,11 @@ export class Supervisor {
   private get needsMemory(): boolean {
     const mayPlace = this.settings.policy !== 'none' && this.machine.movableNodes.size > 1;
     return mayPlace || this.meter.source === 'footprint' || this.settings.record !== '';
+  }
+
+  private tellOfGap(): void {
+    const seconds = this.host.now() - this.nextLookAt;
+    if (seconds > LATE_SECONDS) this.emit({ type: 'gap', seconds });
   }
 
   private trackThreads(threads: readonly JobThread[]): void {

@@ -24,6 +24,10 @@ export function savedEnvironment(own = process.env): Buffer[] | undefined {
   return restorePreload(entries).map((entry) => Buffer.from(entry, 'latin1'));
 }
 
+/** This process's, without what bin/dino saved. For the other processes of dino's that it starts. */
+export const ownVariables = (): string[] =>
+  Object.entries(process.env).flatMap((entry) => (entry[0].startsWith(SAVED_PREFIX) ? [] : entry.join('=')));
+
 /** In the form that Node's `spawn` takes. */
 export const toVariables = (entries: readonly (Buffer | string)[]): Record<string, string> =>
   Object.fromEntries(entries.map((entry) => String(entry).split(/=(.*)/s, 2))) as Record<string, string>;

@@ -1,5 +1,5 @@
 // Whatever happens to dino, the job runs on and its exit status comes through.
-import { readdirSync } from 'node:fs';
+import { readdirSync, readlinkSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { bash, childrenOf, scratch, start, stateOf, supervisorOf, until } from '../support/shell.js';
 import { lacksWorkloads } from '../support/workloads.js';
@@ -55,12 +55,62 @@ describe.skipIf(lacksWorkloads('faults', 'prlimit'))('faults', () => {
       plugin('for (const all = []; ; ) all.push(new Array(1e5).fill(0.5));'),
       /memory limit|no answer/,
     ],
+    [
+      'leaks outside its heap',
+      plugin('for (const all = []; ; ) all.push(Buffer.alloc(2 ** 26, 1));'),
+      /allocation failed|memory limit/,
+    ],
+    ['aborts', plugin('process.abort()'), /it died of SIGABRT/],
+    ['throws a page of text', plugin('throw new Error("x".repeat(9999) + "\\nmore")'), /: x{300}\.\.\./],
   ])('a plugin that %s is dropped with one message', async (_, source, cause) => {
     const run = await startJob(['--quiet', '--policy', './bad.mjs'], { 'bad.mjs': source });
     await run.waitFor(/dropped/, 'stderr');
     await run.finish();
     expect(run.output.stderr).toMatch(/^dino: dropped the policy \.\/bad\.mjs: .*The job runs on.*\n$/);
     expect(run.output.stderr).toMatch(cause);
+  });
+
+  const WITH_OPTION = (create: string) =>
+    `import fs from 'node:fs';
+    export default { apiVersion: 1, name: 'p', options: { size: 1 }, create() { ${create}; return { decide: () => ({ placements: [] }) } } };`;
+
+  test.each([
+    ['outgrows any heap', 'for (const all = []; ; ) all.push(0.5)'],
+    ['hangs', 'for (;;);'],
+    ['aborts', 'process.abort()'],
+    ['exits', 'process.exit(3)'],
+    ['reads its input', 'fs.readFileSync(0)'],
+    [
+      'writes to every descriptor that the job has',
+      'for (const fd of [0, 1, 2, 40]) try { fs.writeSync(fd, "\\0") } catch {}',
+    ],
+  ])('a plugin that %s while its options are checked leaves the job as it is', (_, create) => {
+    const { stdout, stderr, status } = bash(
+      `echo input | dino run -q --policy ./p.mjs --policy-options size=2 -- sh -c 'cat; exit 7' 40>&1`,
+      scratch({ 'p.mjs': WITH_OPTION(create) }),
+    );
+    expect([status, stdout]).toEqual([7, 'input\n']);
+    expect(stderr).toMatch(/^(dino: .*\n)?$/);
+  });
+
+  test('a misspelt option is still refused before the job starts', () =>
+    expect(
+      bash(
+        'dino run --policy ./p.mjs --policy-options sise=2 -- echo ran',
+        scratch({ 'p.mjs': WITH_OPTION('') }),
+      ),
+    ).toEqual({ status: 125, stdout: '', stderr: expect.stringMatching(/no option "sise".*"size"/) }));
+
+  test("a plugin has none of the job's descriptors while the job runs", async () => {
+    const run = await startJob(['--policy', './p.mjs'], {
+      'p.mjs': plugin('console.error("up"); return { placements: [] }'),
+    });
+    await run.waitFor(/dino: up/, 'stderr');
+    const filesOf = (pid: number) =>
+      readdirSync(`/proc/${pid}/fd`).map((fd) => readlinkSync(`/proc/${pid}/fd/${fd}`));
+    const own = filesOf(Number(/job (\d+)/.exec(run.output.stdout)![1]));
+    expect(filesOf(childrenOf(supervisorOf(run.pid)!)[0]!).filter((file) => own.includes(file))).toEqual([]);
+    await run.finish();
   });
 
   test('a plugin that is stuck in a system call blocks neither signals nor the exit', async () => {
@@ -73,10 +123,11 @@ describe.skipIf(lacksWorkloads('faults', 'prlimit'))('faults', () => {
     bash('mkfifo fifo', cwd);
     const run = start(['dino', 'run', '--policy', './bad.mjs', '--', 'sleep', '1000'], { cwd });
     await until(() => readdirSync(cwd)).toContain('stuck');
-    const helpers = childrenOf(run.pid);
+    const [helpers, plugins] = [childrenOf(run.pid), childrenOf(supervisorOf(run.pid)!)];
     process.kill(run.pid, 'SIGTERM');
     expect(await run.exited).toBe('SIGTERM');
     expect(new Set(helpers.map(stateOf))).toEqual(new Set(['gone']));
+    await until(() => plugins.map(stateOf)).toEqual(['gone']);
   });
 
   test("a plugin's console.log never reaches the job's stdout", async () => {

@@ -52,6 +52,18 @@ describe.skipIf(lacksWorkloads('recording and watching', 'tmux'))('recording and
     expect(readFileSync(`${cwd}/run.jsonl`, 'utf8')).toBe(first);
   });
 
+  test('a batch job that is run again keeps its first recording, and one that cannot record still runs', () => {
+    const { stdout, stderr } = bash(`export SLURM_JOB_ID=42; mkdir runs
+      for path in run.jsonl run.jsonl run-%j.jsonl runs new/ /nowhere/run.jsonl; do dino run -q --record $path -- echo -n .; done
+      echo; ls *.jsonl runs/* new/* | sed "s/$(hostname -s)/HOST/" | LC_ALL=C sort | xargs`);
+    expect(stdout).toBe(
+      '......\nnew/dino-42.HOST.jsonl run-42.jsonl run.2.jsonl run.jsonl runs/dino-42.HOST.jsonl\n',
+    );
+    expect(stderr).toMatch(
+      /^dino: recording to .*run.2.jsonl\n[^]*without a recording: .nowhere.run.jsonl .*ENOENT.*\n$/,
+    );
+  });
+
   test('when the file cannot grow, dino says so once and the job runs on', async () => {
     const cwd = scratch();
     const job = start(

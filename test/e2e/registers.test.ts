@@ -93,11 +93,12 @@ describe.skipIf(lacksWorkloads('register samples') || (!source && !process.env.C
       expect([checks.sampling.status, uses.estimate]).toEqual(['ok', 'registers']);
       const spy = `cp -a "$(dirname "$(readlink -f "$(command -v dino)")")"/../{bin,dist,package.json} .; ln -s "$(dirname "$(command -v dino)")/../node_modules"
       echo 'require("fs").writeFileSync("loaded", "")' >dist/iced.cjs`;
-      const run = (flags: string) =>
-        `bin/dino run ${flags} --interval 0.1 --record r$RANDOM -- timeout 60 sh -c 'stream 64 & until grep -qs intensity...[0-9] r*; do sleep 0.1; done; kill $!' >/dev/null 2>&1; ls loaded; rm r*`;
+      const run = (flags: string, awaited: string) =>
+        `bin/dino run ${flags} --interval 0.1 --record r$RANDOM -- timeout 60 sh -c 'stream 64 & until grep -qs ${awaited} r*; do sleep 0.1; done; kill $!' >/dev/null 2>&1; ls loaded; rm r*`;
       expect(
-        bash(`${spy}\n${run('--address-source off')}; echo then; ${run('--address-source registers')}`)
-          .stdout,
+        bash(
+          `${spy}\n${run('--address-source off', 'cpuSeconds')}; echo then; ${run('--address-source registers', 'intensity...[0-9]')}`,
+        ).stdout,
       ).toBe('then\nloaded\n');
     });
   },

@@ -48,7 +48,7 @@ for host in a:0-3 b:4-7; do (
 head -c 128 /dev/urandom >/etc/munge/munge.key
 chmod 400 /etc/munge/munge.key
 munged --force 2>/dev/null
-printf '%s\n' CgroupPlugin=cgroup/v2 IgnoreSystemd=yes ConstrainCores=yes >/etc/slurm/cgroup.conf
+printf '%s\n' CgroupPlugin=cgroup/v2 IgnoreSystemd=yes ConstrainCores=yes ConstrainRAMSpace=yes >/etc/slurm/cgroup.conf
 
 wait $!
 shape='Sockets=4 CoresPerSocket=2 ThreadsPerCore=1 RealMemory=4000'

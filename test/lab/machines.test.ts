@@ -2,13 +2,14 @@ import { describe, expect, test } from 'vitest';
 import { lacks } from '../support/tools.js';
 import { labNeeds } from './image.js';
 import { parseSamples } from './samples.js';
-import { EXPECTED, streams } from './streams.js';
+import { EXPECTED, FILL_360_MIB, streams } from './streams.js';
 import { stepsForSuite } from './suite.js';
 
 const missing = lacks('restricted machines in the lab', ...labNeeds, 'numactl');
 
 describe.skipIf(missing)('restricted machines', () => {
   const GROUP = '/sys/fs/cgroup/job';
+  const LIMITED = '/sys/fs/cgroup/limited';
   const enter = (cpus: string, mems: string) =>
     `echo ${cpus} >${GROUP}/cpuset.cpus; echo ${mems} >${GROUP}/cpuset.mems; echo $BASHPID >${GROUP}/cgroup.procs;`;
   const asUser = 'setpriv --reuid=labuser --regid=labuser --clear-groups';
@@ -39,11 +40,19 @@ describe.skipIf(missing)('restricted machines', () => {
           await has_lines words 1; await has_lines pids 2; kill $(<pids); wait; cat words
         done`,
       doctor: `${asUser} dino doctor`,
+      regrown: streams([0, 0], '0-1 N0, 2-3 N1', {
+        before: `${enter('0-3', '0-3')} ${asUser}`,
+        then: `pkill -TERM -x 'dino supervisor'; set -- $(<pids); await has_mask $1 0-3 && await has_mask $2 0-3
+          echo 0-7 >${GROUP}/cpuset.cpus; echo "grown to $(mask $1) $(mask $2)"`,
+      }),
+      memoryLimit: `mkdir ${LIMITED}; echo 400M >${LIMITED}/memory.max; echo 1 >${LIMITED}/memory.oom.group
+        (echo $BASHPID >${LIMITED}/cgroup.procs; exec ${asUser} dino run -q -- ${FILL_360_MIB})
+        echo "status $?"; grep oom_kill ${LIMITED}/memory.events`,
       offline: streams([0, 0, 0, 0], '0-1 N0, 2 N1, 4-5 N2, 6-7 N3', {
         before: `echo 0 >/sys/devices/system/cpu/cpu3/online; ${asUser}`,
       }),
     },
-    { asRoot: true, setup: `echo +cpuset >/sys/fs/cgroup/cgroup.subtree_control; mkdir ${GROUP}` },
+    { asRoot: true, setup: `echo +cpuset +memory >/sys/fs/cgroup/cgroup.subtree_control; mkdir ${GROUP}` },
   );
 
   test('an uneven cpuset gets load by the size of its domains', () =>
@@ -60,6 +69,12 @@ describe.skipIf(missing)('restricted machines', () => {
   });
   test('a setuid child is left as it is', () =>
     expect(output.setuid).toMatch(/as expected\nsetuid 0-3\n[^]*status 5/));
+  test('threads that have got their masks back follow their cpuset when it grows', () =>
+    expect(output.regrown).toContain('grown to 0-7 0-7\n'));
+  test('a job that nearly fills its cgroup is not killed with it, because the supervisor leaves', () =>
+    expect(output.memoryLimit).toMatch(
+      /^dino: supervision stopped: the job neared its memory limit of 400 MiB.*\nstatus 0\noom_kill 0\n$/,
+    ));
   test('an offline CPU is left out', () => expect(output.offline).toMatch(EXPECTED));
 
   test('a blocked system call gives one message with the remedy', () => {

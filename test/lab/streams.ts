@@ -8,3 +8,6 @@ export const streams = (nodes: (number | undefined)[], expected: string, { befor
   places $(<pids); kill $(<pids); wait`;
 
 export const EXPECTED = /^as expected$/m;
+
+/** A job that takes its memory in steps, as fast as it can, and then ends. */
+export const FILL_360_MIB = `bash -c 'for step in {1..6}; do read -r pid < <(stream 60); pids+=" $pid"; done; kill -USR2 $pids'`;

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { findCpusetDirectory, processesUnder, readCpuset } from '../../src/linux/cgroup.js';
+import { findCgroupDirectory, processesUnder, readCpuset } from '../../src/linux/cgroup.js';
 import { parseBusySeconds } from '../../src/linux/cpu-times.js';
 import { identifyStep, isConfined } from '../../src/linux/slurm-step.js';
 import { scratch } from '../support/shell.js';
@@ -25,7 +25,7 @@ test.each([
   ['0::/elsewhere', '9 1 0:2 /docker/abc /sys/fs/cgroup ro - cgroup2 cgroup rw', undefined],
   ['', MOUNTS, undefined],
 ])('the cpuset of %j', (memberships, mounts, directory) =>
-  expect(findCpusetDirectory(memberships, mounts)).toBe(directory),
+  expect(findCgroupDirectory('cpuset', memberships, mounts)).toBe(directory),
 );
 
 test.each([

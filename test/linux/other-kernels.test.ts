@@ -3,7 +3,7 @@ import { spawn } from 'node:child_process';
 import fc from 'fast-check';
 import { expect, onTestFinished, test } from 'vitest';
 import { JobTree } from '../../src/linux/job-tree.js';
-import { parseNumaMaps, parseSmaps } from '../../src/linux/memory-maps.js';
+import { parseSmaps } from '../../src/linux/memory-maps.js';
 import { Allowance } from '../../src/linux/perf/allowance.js';
 import { candidateSources } from '../../src/linux/perf/choose-sampler.js';
 import { KERNEL_HAS } from '../../src/linux/procfs.js';
@@ -49,7 +49,7 @@ test('a stream that is drained every 10 ms gets all of that', () => {
 
 test('huge pages that smaps leaves out are taken from numa_maps', () => {
   const smaps = '40000000-48000000 rw-p 00000000 00:00 0\nRss:  0 kB\nAnonHugePages:  0 kB\n';
-  const residences = parseNumaMaps('40000000 default anon=32768 N1=32768 kernelpagesize_kB=4\n');
+  const residences = new Map([[0x40000000, 128 * MIB]]);
   expect(parseSmaps(smaps)).toEqual([]);
   expect(parseSmaps(smaps, residences)).toMatchObject([{ residentBytes: 128 * MIB, hugeBytes: 128 * MIB }]);
 });

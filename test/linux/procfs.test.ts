@@ -21,6 +21,7 @@ test('a name with spaces, brackets or line ends does not shift the fields of sta
         name,
         state: 'S',
         parent: 4,
+        niceness: 19,
         threads: 20,
         faults: 10,
         isExiting: false,
@@ -71,7 +72,9 @@ test('smaps: kinds, huge pages, and no trust in file names', () => {
     block('ffffffffff600000-ffffffffff601000 --xp 00000000 00:00 0 [vsyscall]', { Rss: 4 }),
   ].join('');
   const mappings = parseSmaps(text);
-  expect(mappings.map(({ kind, residentBytes }) => [kind, residentBytes / 1024])).toEqual([
+  expect(
+    mappings.map(({ kind, isCode, residentBytes }) => [isCode ? 'code' : kind, residentBytes / 1024]),
+  ).toEqual([
     ['code', 4],
     ['private', 4096],
     ['shared', 4],

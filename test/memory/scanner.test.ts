@@ -28,10 +28,7 @@ test.each([
 });
 
 test('the footprint is what is referenced per busy thread, over the cache share', async () => {
-  const { host, latest } = watch(
-    [mapping(160, 0), mapping(160, 0, { use: 0 }), mapping(8, 0, { kind: 'code' })],
-    2,
-  );
+  const { host, latest } = watch([mapping(160, 0), mapping(160, 0, { use: 0 })], 2);
   await host.advance(3);
   expect(latest().reading).toEqual({ intensity: 40, class: 'devil' });
 });

@@ -1,6 +1,10 @@
 import { readFileSync } from 'node:fs';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { DEFAULTS } from '../../src/config/options.js';
+import { replayOf } from '../../src/simulator/replay.js';
+import { simulate } from '../../src/simulator/simulate.js';
+import { World } from '../../src/simulator/world.js';
 import { UserError } from '../../src/util/errors.js';
 import { seededRandom } from '../../src/util/random.js';
 import type { Line } from '../../src/recording/format.js';
@@ -11,6 +15,7 @@ import { drawReport } from '../../src/report/terminal-report.js';
 import { FakeHost } from '../support/fake-host.js';
 import { machineOf, range } from '../support/machines.js';
 import { root } from '../support/project.js';
+import { churningRecording } from '../support/made-up-recording.js';
 import { fileOf, record } from '../support/recordings.js';
 
 // From a run in the lab. It must open, whole, in every later release.
@@ -51,10 +56,9 @@ test('playing the changes back gives every reading of every interval, as threads
       });
       const [playback, played] = [new Playback(), [] as unknown[]];
       const onLine = (line: Line) => {
-        const fits = playback.play(line);
+        playback.play(line);
         if (line.type === 'interval')
           played.push(playback.threads.map(({ id, intensity }) => [id, intensity]));
-        return fits;
       };
       expect((await readRecording(file, () => ({ onLine }))).incomplete).toBeUndefined();
       // The last state lasts until the end.
@@ -95,23 +99,59 @@ test('a file that is cut anywhere opens up to its last whole line', async () => 
   );
 });
 
-test('any damage gives a report or a message, never a crash', async () => {
+const anyDamage = (() => {
   const text = readFileSync(VERSION_1, 'utf8');
-  const numbers = [...text.matchAll(/[\d.]+(?=[,\]}])/g)];
+  const values = ['null', '-1', '0', '65535', '1e9', '4e9', '1e15', '1e300', '0.5', '"x"', '[]', ''];
+  return fc
+    .tuple(fc.constantFrom(...text.matchAll(/[\d.]+(?=[,\]}])/g)), fc.constantFrom(...values))
+    .map(([number, value]) => ({
+      text: text.slice(0, number.index) + value + text.slice(number.index + number[0].length),
+      line: text.slice(0, number.index).split('\n').length,
+      value,
+    }));
+})();
+
+test('any damage gives a report or a message, never a crash, and a value that no machine gives is named', async () => {
+  await fc.assert(
+    fc.asyncProperty(anyDamage, async ({ text, line, value }) => {
+      const outcome = await reportOn(fileOf(text)).catch((error: unknown) => error as Error);
+      if (outcome instanceof Error) return void expect(outcome).toBeInstanceOf(UserError);
+      expect(drawReport(outcome.report, 80).join('\n')).not.toMatch(/NaN|Infinity|undefined/);
+      if (line > 1 && ['1e300', '"x"'].includes(value) && !text.split('\n')[line - 1]!.includes('"source"'))
+        expect(outcome.report.incomplete).toMatch(new RegExp(`^line ${line} is damaged \\([\\w.]+ is `));
+    }),
+    { numRuns: 150 },
+  );
+});
+
+test('any damage gives a replay or a message', async () => {
+  await fc.assert(
+    fc.asyncProperty(anyDamage, async ({ text }) => {
+      const outcome = await replayOf(fileOf(text), undefined)
+        .then((replay) => simulate({ ...replay, seed: 1 }, DEFAULTS, undefined))
+        .catch((error: unknown) => error as Error);
+      if (outcome instanceof Error) expect(outcome).toBeInstanceOf(UserError);
+      else expect(outcome.modelledSeconds).toSatisfy(Number.isFinite);
+    }),
+    { numRuns: 40 },
+  );
+});
+
+test('a replay of a job that keeps starting processes never runs more threads than the job did', async () => {
   await fc.assert(
     fc.asyncProperty(
-      fc.constantFrom(...numbers),
-      fc.constantFrom('null', '-1', '0', '1e9', '1e300', '0.5', '"x"', '[]', ''),
-      async (number, value) => {
-        const damaged = text.slice(0, number.index) + value + text.slice(number.index + number[0].length);
-        const outcome = await reportOn(fileOf(damaged)).then(
-          ({ report }) => drawReport(report, 80),
-          (error) => error,
+      fc.integer({ min: 2, max: 12 }),
+      fc.integer({ min: 1, max: 3 }),
+      async (threads, churn) => {
+        const replay = await replayOf(
+          fileOf(churningRecording(60, threads, Math.min(churn, threads))),
+          undefined,
         );
-        expect(Array.isArray(outcome) || outcome instanceof UserError, String(outcome)).toBe(true);
+        const world = new World(replay.workload, replay.simulated, seededRandom(1));
+        for (; !world.isOver; world.pass(1)) expect(world.threads.length).toBeLessThanOrEqual(threads);
       },
     ),
-    { numRuns: 150 },
+    { numRuns: 10 },
   );
 });
 
@@ -137,6 +177,29 @@ test('a damaged line is named', async () => {
   expect((await reportOn(fileOf(lines.with(9, '\0\0\0').join('\n')))).report.incomplete).toMatch(
     /^line 10 is damaged/,
   );
+});
+
+test.each([
+  ['"hotMiB":64', '"hotMiB":1e12', 'line 5 is damaged (hotMiB is 1000000000000, which no machine gives)'],
+  ['"wait":[0,0]', '"wait":[0,9]', 'line 7 is damaged (wait is 9, which no machine gives)'],
+  ['"wait":[0,0]', '"wait":[0]', 'line 7 is damaged (wait has 1 values for 2 threads)'],
+  ['"domain":[0,1]', '"domain":[0,7]', 'line 7 is damaged (domain is 7, which the machine does not have)'],
+])('%s as %s is refused by line and field', async (before, after, message) => {
+  const { report } = await reportOn(fileOf(churningRecording(3, 2, 0).replace(before, after)));
+  expect(report.incomplete).toContain(message);
+});
+
+test('a time in which dino could not look is told, and not taken for an idle job', async () => {
+  const host = new FakeHost();
+  const { sleep } = host;
+  host.sleep = (seconds, signal) => sleep(seconds + 60, signal);
+  range(4).forEach((cpu) => host.spawn({ cpu }));
+  const { file, supervisor, summary } = await record(host, () => host.advance(70));
+  supervisor.stop();
+  expect(summary()).toMatch(/could not look at the job for 6\d.\d s[^]*dino saw too little of the job/);
+  expect((await reportOn(file)).report.notes).toEqual([
+    expect.stringMatching(/could not look at the job for 5\d/),
+  ]);
 });
 
 test.each([

@@ -3,7 +3,7 @@ import diPlain from '../../plugins/di-plain/index.js';
 import dino from '../../plugins/dino/index.js';
 import traffic from '../../plugins/traffic/index.js';
 import type { Plugin } from '../../src/index.js';
-import type { Decider } from '../../src/policy/start.js';
+import type { Decider } from '../../src/policy/decider.js';
 import { validatePlan } from '../../src/policy/validate.js';
 
 export const PLUGINS = { dino, 'di-plain': diPlain, 'di-migrate': diMigrate, traffic };

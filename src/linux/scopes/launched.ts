@@ -1,12 +1,15 @@
 import type { Allocation } from '../../topology/topology.js';
 import { allocationIn } from '../allocation.js';
 import { Children } from '../children.js';
-import { readText } from '../files.js';
+import { readFirstBytes } from '../files.js';
 import { ProcFile, readStat } from '../procfs.js';
 import type { Root, Scope } from './scope.js';
 
-/** The whole environment of the launcher's own helper processes, which are not part of the job. */
+/** The first variable of dino's own shells, which are not part of the job. */
 export const HELPER_MARK = 'DINO_HELPER=1';
+
+export const isHelper = (pid: number): boolean =>
+  readFirstBytes(`/proc/${pid}/environ`, HELPER_MARK.length) === HELPER_MARK;
 
 /** The job of `dino run`. The launcher adopts its orphans, so no process outside the job is ever read. */
 export class LaunchedScope implements Scope {
@@ -41,7 +44,7 @@ export class LaunchedScope implements Scope {
   }
 
   private isStranger(pid: number): boolean {
-    if (pid === process.pid || readText(`/proc/${pid}/environ`) === HELPER_MARK) return true;
+    if (pid === process.pid || isHelper(pid)) return true;
     const stat = readStat(pid);
     // A child from before the job, such as the `tee` of `dino run ... > >(tee log)`, is the caller's.
     return stat?.parent !== this.launcher || stat.startTime < this.jobStartTime;

@@ -2,6 +2,7 @@ import { processesUnder } from '../cgroup.js';
 import { numberedEntries } from '../files.js';
 import { ageInSeconds, ownerOf, readStat, readStrings, variableIn } from '../procfs.js';
 import { isStepDaemon, stepOf } from '../slurm-step.js';
+import { isHelper } from './launched.js';
 
 export type Search =
   | { readonly cgroup: string }
@@ -29,6 +30,7 @@ export const candidatesOf = (search: Search): number[] =>
 export function judge(pid: number, search: Search): 'wanted' | 'stranger' | 'starting' | 'daemon' {
   const stat = readStat(pid);
   if (!stat || stat.name.startsWith('dino ') || stat.isKernelThread) return 'stranger';
+  if (stat.parent === process.pid || isHelper(pid)) return 'stranger';
   const user = process.geteuid!();
   if (isStepDaemon(pid)) return user !== 0 && ownerOf(pid) === user ? 'starting' : 'daemon';
   if (stat.isExiting || (user !== 0 && ownerOf(pid) !== user)) return 'stranger';

@@ -37,7 +37,7 @@ async function round(cpu: number) {
   for (let probe = 0; probe < PROBES; probe++) {
     ownSeconds += await cpuSecondsOf(() => memory.clearReferenced(job));
     await setTimeout(1000);
-    ownSeconds += await cpuSecondsOf(() => Promise.all([memory.mappings(job), memory.residences(job)]));
+    ownSeconds += await cpuSecondsOf(() => memory.mappings(job).then(() => memory.residences(job)));
     await setTimeout(1000 * (SECONDS_APART - 1));
   }
   return { inJob: Number((await lines)[2]) / PROBES, inDino: ownSeconds / PROBES };

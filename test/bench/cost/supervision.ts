@@ -3,7 +3,8 @@ import { closeSync, openSync, readFileSync, readSync } from 'node:fs';
 import { setTimeout } from 'node:timers/promises';
 import { childrenOf, readStat } from '../../../src/linux/procfs.js';
 import { median } from '../../../src/util/collections.js';
-import { cwd, onTwoNodes, start, UNDER_PERF, underDino, usageOf } from './tools.js';
+import { onTwoNodes } from '../../support/two-nodes.js';
+import { cwd, start, UNDER_PERF, underDino, usageOf } from './tools.js';
 
 const FROM_SECOND = 5;
 // The look is measured over the second half, when the job has been placed.
@@ -81,9 +82,12 @@ async function measure(
 }
 
 export async function supervision() {
-  const withCounters = () => [...onTwoNodes(), ...underDino(...WITH_COUNTERS)];
-  const withFootprints = () => [...onTwoNodes(), ...underDino('--no-counters', '--address-source=off')];
-  const withRegisters = () => [...onTwoNodes(), ...underDino('--no-counters', '--address-source=registers')];
+  const withCounters = () => [...onTwoNodes(cwd), ...underDino(...WITH_COUNTERS)];
+  const withFootprints = () => [...onTwoNodes(cwd), ...underDino('--no-counters', '--address-source=off')];
+  const withRegisters = () => [
+    ...onTwoNodes(cwd),
+    ...underDino('--no-counters', '--address-source=registers'),
+  ];
   const rows = [
     () => measure('dino, counters', withCounters(), 256, 1),
     () => measure('dino, counters, restless', withCounters(), 256, 1, 'restless'),

@@ -1,5 +1,5 @@
 import { execFileSync, spawn } from 'node:child_process';
-import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { sum } from '../../../src/util/collections.js';
@@ -36,20 +36,6 @@ export function secondsOf(work: () => unknown) {
   const began = performance.now();
   work();
   return (performance.now() - began) / 1000;
-}
-
-/**
- * In a mount namespace of its own, sysfs shows two nodes. dino then decides and pins as it would on a real NUMA
- * machine, which with one domain it would not.
- */
-export function onTwoNodes() {
-  const cpus = readdirSync('/sys/devices/system/cpu').filter((name) => /^cpu\d+$/.test(name)).length;
-  const lists = [`0-${(cpus >> 1) - 1}`, `${cpus >> 1}-${cpus - 1}`];
-  lists.forEach((list, node) => {
-    mkdirSync(`${cwd}/nodes/node${node}`, { recursive: true });
-    writeFileSync(`${cwd}/nodes/node${node}/cpulist`, list);
-  });
-  return ['unshare', '-rm', 'sh', '-c', 'mount --bind nodes /sys/devices/system/node && exec "$@"', 'sh'];
 }
 
 const read = (path: string) => readFileSync(`/proc/${path}`, 'utf8');

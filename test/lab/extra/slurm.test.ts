@@ -11,6 +11,7 @@ import {
   OWN_PROLOG,
   withSiteConfig,
 } from '../slurm.js';
+import { FILL_360_MIB } from '../streams.js';
 import { stepsForSuite } from '../suite.js';
 
 const task = (script: string) => `/bin/bash -c ${quote(`. ${quote(root)}/test/lab/helpers.sh; ${script}`)}`;
@@ -59,6 +60,9 @@ srun -n 1 sh -c "$show; pgrep -cx 'dino supervisor'" own
 PYXIS_CONTAINER_NAME=c srun -n 1 sh -c 'echo "$SLURM_DINO_UNMANAGED"'
 END
         salloc -Q -n 2 dino run -q -- sh outer 2>/dev/null; await queue_is_empty`),
+      memoryLimit: asUser(
+        `srun --mem=400M -c 8 dino run -q -- ${FILL_360_MIB}; echo "status $?"; await queue_is_empty`,
+      ),
       aftermath: AFTERMATH,
     },
     CLUSTER,
@@ -105,6 +109,11 @@ END
   test("a script's srun gets the prolog unless it starts a container, and neither tasks nor submitted jobs inherit it", () =>
     expect(output.inherited).toMatch(
       /^submitted no prolog\nown no prolog\n[12]\nthey run in a container.*\n$/,
+    ));
+
+  test('a step that nearly fills its memory has no OOM event, which SLURM would fail it for', () =>
+    expect(output.memoryLimit).toMatch(
+      /^dino: supervision stopped: the job neared its memory limit.*\nstatus 0\n$/,
     ));
 
   test('after all that nothing is left', () => expect(output.aftermath).toBe('idle\n'));

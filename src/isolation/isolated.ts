@@ -1,39 +1,41 @@
-import { Worker } from 'node:worker_threads';
-import { messageOf, UserError } from '../util/errors.js';
-import { packageFile } from '../util/paths.js';
+import type { Plan, PolicyOptions, Snapshot } from '../policy/contract.js';
+import type { Decider } from '../policy/decider.js';
+import { validatePlan } from '../policy/validate.js';
+import { UserError } from '../util/errors.js';
 import type { Say } from '../util/stderr.js';
-import type { Plan, PolicyOptions, Snapshot } from './contract.js';
-import { validatePlan } from './validate.js';
-import type { Answer } from './worker.js';
+import type { Runner, StartRunner } from './runners.js';
 
 const LOAD_SECONDS = 30;
 const DECIDE_SECONDS = 5;
-const HEAP_MIB = 512;
+const MOST_FAILURE_LENGTH = 300;
 
-/** A plugin in a thread of its own, where a hang, a leak or `process.exit` ends only the plugin. */
-export class IsolatedPolicy {
+function toShortLine(text: string): string {
+  const line = text.trim().split('\n', 1)[0]!;
+  return line.length > MOST_FAILURE_LENGTH ? `${line.slice(0, MOST_FAILURE_LENGTH)}...` : line;
+}
+
+/** A plugin apart from the supervisor, where a hang, a leak or `process.exit` ends only the plugin. */
+export class IsolatedPolicy implements Decider {
   readonly loaded: Promise<unknown>;
   readonly isBuiltIn = false;
-  private readonly worker: Worker;
+  private readonly runner: Runner;
   private failure: Error | undefined;
   private waiting: { resolve(plan: unknown): void; reject(error: Error): void } | undefined;
 
-  constructor(url: string, options: PolicyOptions, say: Say) {
-    this.worker = new Worker(packageFile('dist/policy-worker.js'), {
-      workerData: { url, options },
-      resourceLimits: { maxOldGenerationSizeMb: HEAP_MIB, maxYoungGenerationSizeMb: 4 },
-      stdout: true,
-      stderr: true,
-    });
-    for (const stream of [this.worker.stdout, this.worker.stderr])
+  constructor(url: string, options: PolicyOptions, say: Say, startRunner: StartRunner) {
+    this.runner = startRunner(
+      (answer) => {
+        if (!('failure' in answer)) this.waiting?.resolve(answer.plan);
+        else
+          this.fail(
+            answer.isUserError ? new UserError(answer.failure) : new Error(toShortLine(answer.failure)),
+          );
+      },
+      (why) => this.fail(new Error(toShortLine(why))),
+    );
+    for (const stream of this.runner.output)
       stream.setEncoding('utf8').on('data', (text: string) => say(...text.trimEnd().split('\n')));
-    this.worker.on('message', (answer: Answer) => {
-      if ('failure' in answer)
-        this.fail(answer.isUserError ? new UserError(answer.failure) : new Error(answer.failure));
-      else this.waiting?.resolve(answer.plan);
-    });
-    this.worker.on('error', (error) => this.fail(new Error(messageOf(error))));
-    this.worker.on('exit', () => this.fail(new Error('it exited')));
+    this.runner.send({ url, options });
     this.loaded = this.nextAnswer(LOAD_SECONDS);
     // The failure is kept, and the next decision reports it.
     this.loaded.catch(() => {});
@@ -42,12 +44,12 @@ export class IsolatedPolicy {
   async decide(snapshot: Snapshot): Promise<Plan> {
     await this.loaded;
     if (this.failure) throw this.failure;
-    this.worker.postMessage(snapshot);
+    this.runner.send({ snapshot });
     return validatePlan(await this.nextAnswer(DECIDE_SECONDS), snapshot);
   }
 
   close(): void {
-    void this.worker.terminate();
+    this.runner.end();
   }
 
   private nextAnswer(seconds: number): Promise<unknown> {
