@@ -10,8 +10,8 @@
 // The steps run over the nodes and then inside each node. All are linear in the number of threads.
 //
 // The paper has only threads that are free to go anywhere with all their memory, on a machine of their own. Any other
-// job goes to the shared search, with a hunger for each class, and so does a newcomer among placed threads. Once threads are placed, a new layout too must gain by
-// the search's cost, so neither undoes the work of the other.
+// job goes to the shared search, with a hunger for each class, and so does a newcomer among placed threads. So does a
+// layout that would not gain by the search's cost, unless it is the first and comes from counters.
 import {
   CLASSES,
   gainOf,
@@ -33,10 +33,19 @@ import { fill, keep } from './slots.js';
 
 /** A class is taken to last. So the price of a move chooses who moves, and seldom whether. */
 const HORIZON_SECONDS = 600;
+/** A thread near a threshold falls into either class by chance, so a small gain from its class is likely to be none. */
+const DOUBT = 0.06;
+
+const appetite = (hunger: number, reason: string): Appetite => ({
+  hunger,
+  doubt: DOUBT,
+  horizonSeconds: HORIZON_SECONDS,
+  reason,
+});
 const APPETITES: Record<ThreadClass, Appetite> = {
-  'super-devil': { hunger: 1, horizonSeconds: HORIZON_SECONDS, reason: 'super-devil slot' },
-  devil: { hunger: 0.7, horizonSeconds: HORIZON_SECONDS, reason: 'devil slot' },
-  turtle: { hunger: 0, horizonSeconds: HORIZON_SECONDS, reason: 'turtle slot' },
+  'super-devil': appetite(1, 'super-devil slot'),
+  devil: appetite(0.7, 'devil slot'),
+  turtle: appetite(0, 'turtle slot'),
 };
 
 const divideBy =
@@ -79,12 +88,9 @@ export default {
         if (!isPapersCase(snapshot)) return search.plan(snapshot, appetiteOf);
 
         const layout = spread(snapshot, divideBy(classes), (thread) => appetiteOf(thread).hunger > 0);
-        const isFirst = !snapshot.threads.some(({ placed }) => placed);
-        const chosen =
-          isFirst || gainOf(layout, snapshot, appetiteOf) >= 0
-            ? layout
-            : snapshot.threads.map(({ id, domain }) => ({ thread: id, domain }));
-        const placements = chosen.map(({ thread, domain }) => ({
+        const isTrusted = snapshot.source === 'counters' && !snapshot.threads.some(({ placed }) => placed);
+        if (!isTrusted && gainOf(layout, snapshot, appetiteOf) < 0) return search.plan(snapshot, appetiteOf);
+        const placements = layout.map(({ thread, domain }) => ({
           thread,
           domain,
           reason: appetiteOf({ id: thread }).reason,

@@ -151,7 +151,7 @@ export class ProcFile {
 
   constructor(
     private readonly path: string,
-    private readonly use: 'every look' | 'now and then' = 'every look',
+    private use: 'every look' | 'now and then' = 'every look',
   ) {}
 
   /** Undefined once the task is gone. Throws if it cannot be read for another reason. */
@@ -183,6 +183,7 @@ export class ProcFile {
 
   /** For a stat file: `cpu` alone, without making a string, since each thread that may change domain is asked in every look. */
   readCpu(): number | undefined {
+    this.use = 'every look';
     const bytes = this.fill(0);
     let at = bytes > 0 ? buffer.lastIndexOf(END_OF_NAME, bytes - 1) : -1;
     if (at < 0) return undefined;

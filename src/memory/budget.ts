@@ -80,10 +80,14 @@ const MOST_SAVED_TURNS = 20;
 /** Why a thread gets a turn: it is new, it has had none for the longest, or it has changed or has pages on the move. */
 export type Occasion = 'learning' | 'routine' | 'extra';
 
-/** Routine turns come at a steady rate, so that a change in a large job is soon seen in some thread. */
+/**
+ * Routine turns come in rounds, each of as many threads as dino can afford, so that a change in a large job is soon seen
+ * in some. Ranks that wait for each other then lose one turn's time in a round, and not one for each of them.
+ */
 export class TurnBudget {
   private readonly turnsLeft: Record<Occasion, number> = { learning: Infinity, routine: 0, extra: Infinity };
   private earnedAt = 0;
+  private roundAt = 0;
   /** By thread, the run time by which its turns so far will have been earned. */
   private readonly paidAt = new WeakMap<JobThread, number>();
 
@@ -92,10 +96,10 @@ export class TurnBudget {
     const { turnsLeft } = this;
     const perSecond = Math.max(DECODING_SHARE.least, DECODING_SHARE.each * threads) / TURN_SECONDS.dino;
     const earned = (now - this.earnedAt) * perSecond;
-    turnsLeft.routine = Math.min(
-      turnsLeft.routine + earned,
-      Math.max(earned, LEAST_SECONDS_BETWEEN_TURNS * perSecond),
-    );
+    if (now - this.roundAt >= LEAST_SECONDS_BETWEEN_TURNS) {
+      turnsLeft.routine = (now - this.roundAt) * perSecond;
+      this.roundAt = now;
+    }
     turnsLeft.extra = Math.min(turnsLeft.extra + earned, MOST_SAVED_TURNS * threads);
     this.earnedAt = now;
   }
