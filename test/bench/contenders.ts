@@ -27,7 +27,7 @@ export const CONTENDERS = {
   interleave: { title: 'Interleave', prefix: 'numactl --interleave=all', ...STATIC },
   expert: { title: "Expert's binding", binds: true, ...STATIC },
   dino: { title: 'dino', prefix: 'dino run --', balancing: true },
-  launcher: { title: 'dino, no shares', prefix: 'dino run --placement launcher --', balancing: true },
+  launcher: { title: 'dino, from the launcher', prefix: 'dino run --placement launcher --', balancing: true },
   traffic: { title: 'traffic', prefix: 'dino run --policy traffic --', balancing: true },
   'no-perf': { title: 'dino, no perf', prefix: 'dino run --', balancing: true, perf: false },
   'dino-alone': { title: 'dino alone', prefix: 'dino run --', seconds: 60 },

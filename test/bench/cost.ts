@@ -4,6 +4,7 @@ import { markdownTable, writeTable } from '../docs/figures.js';
 import { root } from '../support/project.js';
 import { bindings } from './cost/bindings.js';
 import { decision } from './cost/decision.js';
+import { readers } from './cost/readers.js';
 import { sampling } from './cost/sampling.js';
 import { probes } from './cost/probes.js';
 import { churn, hpcc, stream } from './cost/slowdown.js';
@@ -17,6 +18,7 @@ const PARTS = {
   supervision,
   decision,
   week,
+  readers,
   churn,
   stream,
   probes,

@@ -82,7 +82,7 @@ function writeStart(results: Results, runs: number) {
 export const CONTESTS = {
   rivals: {
     scenarios: ['packed', 'stranded', 'good', 'omp-serial', 'table', 'hybrid', 'lammps', 'hpcc'],
-    contenders: ['linux', 'kernel', 'numad', 'interleave', 'expert', 'dino', 'traffic', 'no-perf'],
+    contenders: ['linux', 'kernel', 'numad', 'interleave', 'expert', 'dino', 'launcher', 'no-perf'],
     write: writeRivals,
   },
   start: {

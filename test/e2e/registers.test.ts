@@ -94,10 +94,10 @@ describe.skipIf(lacksWorkloads('register samples') || (!source && !process.env.C
       const spy = `cp -a "$(dirname "$(readlink -f "$(command -v dino)")")"/../{bin,dist,package.json} .; ln -s "$(dirname "$(command -v dino)")/../node_modules"
       echo 'require("fs").writeFileSync("loaded", "")' >dist/iced.cjs`;
       const run = (flags: string, awaited: string) =>
-        `bin/dino run ${flags} --interval 0.1 --record r$RANDOM -- timeout 60 sh -c 'stream 64 & until grep -qs ${awaited} r*; do sleep 0.1; done; kill $!' >/dev/null 2>&1; ls loaded; rm r*`;
+        `bin/dino run ${flags} --interval 0.1 --record r$RANDOM -- timeout 60 sh -c 'stream 64 & until ${awaited}; do sleep 0.1; done; kill $!' >/dev/null 2>&1; ls loaded; rm r*`;
       expect(
         bash(
-          `${spy}\n${run('--address-source off', 'cpuSeconds')}; echo then; ${run('--address-source registers', 'intensity...[0-9]')}`,
+          `${spy}\n${run('--address-source off', 'grep -qs cpuSeconds r*')}; echo then; ${run('--address-source registers', '[ -e loaded ]')}`,
         ).stdout,
       ).toBe('then\nloaded\n');
     });

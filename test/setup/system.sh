@@ -9,7 +9,7 @@ packages='gcc libc6-dev make bzip2 xz-utils cpio busybox-static qemu-system-x86 
   tcl lua5.3 lua-filesystem lua-json lua-posix lua-term chromium fonts-dejavu-core'
 # These hold the programs without the services that would start them.
 [ "${1-}" != bench ] || packages="$packages apache2-bin apache2-utils libapache2-mod-php8.2 php8.2-mysql
-  mariadb-server-core mariadb-client-core hwloc-nox lammps gromacs sqlite3"
+  mariadb-server-core mariadb-client-core hwloc-nox lammps gromacs sqlite3 time"
 [ "${1-}" != other-labs ] || packages="$packages qemu-system-arm gcc-aarch64-linux-gnu libc6-dev-arm64-cross"
 cache=${XDG_CACHE_HOME:-$HOME/.cache}/dino-lab
 

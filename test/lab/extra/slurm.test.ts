@@ -60,6 +60,7 @@ srun -n 1 sh -c "$show; pgrep -cx 'dino supervisor'" own
 PYXIS_CONTAINER_NAME=c srun -n 1 sh -c 'echo "$SLURM_DINO_UNMANAGED"'
 END
         salloc -Q -n 2 dino run -q -- sh outer 2>/dev/null; await queue_is_empty`),
+      overLimit: asUser(`srun --mem=100M sh -c 'stream 200; true' 2>&1; echo "status $?"`),
       memoryLimit: asUser(
         `srun --mem=400M -c 8 dino run -q -- ${FILL_360_MIB}; echo "status $?"; await queue_is_empty`,
       ),
@@ -110,6 +111,9 @@ END
     expect(output.inherited).toMatch(
       /^submitted no prolog\nown no prolog\n[12]\nthey run in a container.*\n$/,
     ));
+
+  test('SLURM fails a step for the OOM kill of any process, even if its task ends well', () =>
+    expect(output.overLimit).toMatch(/Out Of Memory[^]*status [1-9]/));
 
   test('a step that nearly fills its memory has no OOM event, which SLURM would fail it for', () =>
     expect(output.memoryLimit).toMatch(
