@@ -4,7 +4,7 @@ import type { Rank } from '../shares/rank.js';
 import type { Verdict } from '../shares/verdict.js';
 import type { CpuMask } from '../topology/cpu-set.js';
 import type { Machine } from '../topology/machine.js';
-import type { JobProcess, JobThread } from './job.js';
+import type { JobProcess, JobThread, ProcessDetails } from './job.js';
 
 export interface Reading {
   readonly intensity: number;
@@ -49,6 +49,8 @@ export interface BusyThread {
   readonly isAdmitted: boolean;
   /** The share of the interval that it spent waiting for a CPU. */
   readonly wait: number;
+  /** The CPUs that it may run on. */
+  readonly mask: CpuMask | undefined;
   /** As of the last decision. Undefined if dino has moved it, or has nothing to decide. */
   readonly stay: StayReason | undefined;
   /** Where samples tell: the share of its accesses to memory that are to its own node. */
@@ -73,6 +75,7 @@ export interface Inspector {
   /** Where it is pinned, or else where it last ran. */
   domainOf(thread: JobThread): number | undefined;
   memoryOf(process: JobProcess): MemoryFacts | undefined;
+  detailsOf(process: JobProcess): ProcessDetails | undefined;
   cost(): { readonly cpuSeconds: number; readonly lostSamples: number };
 }
 
@@ -151,8 +154,8 @@ export type SupervisorEvent =
     }
   /** A look came so much later than it was due, so nothing is known of that time. */
   | { readonly type: 'gap'; readonly seconds: number }
-  /** Why something was left as it is. Part of the summary. */
-  | { readonly type: 'note'; readonly text: string }
+  /** Why something was left as it is. Part of the summary, but a detail only under `--verbose`. */
+  | { readonly type: 'note'; readonly text: string; readonly isDetail?: boolean }
   /** Part of the job is another supervisor's. */
   | { readonly type: 'delegated'; readonly text: string }
   /** Something has stopped working. Shown at once. */

@@ -2,7 +2,7 @@ import type { AddressSampler, MemoryHost, RegisterSampler } from './memory.js';
 import type { Rank } from '../shares/rank.js';
 import type { CpuMask } from '../topology/cpu-set.js';
 import type { Machine } from '../topology/machine.js';
-import type { Failure, JobProcess, JobThread } from './job.js';
+import type { Failure, JobProcess, JobThread, ProcessDetails } from './job.js';
 
 /** A mask that dino has given a thread, and the one that the thread would have without dino. */
 export interface SetMask {
@@ -52,6 +52,8 @@ export interface Host {
   machine(): Machine;
   /** Every live thread of the job, parents' before children's. */
   threads(): readonly JobThread[];
+  /** The same object until it changes. */
+  detailsOf?(process: JobProcess): ProcessDetails | undefined;
   /** Makes this supervisor the only one of a process, unless another has `taken` it. */
   lock(process: JobProcess): 'held' | 'taken' | 'gone';
   /** Where a process has a narrower allocation than the job, as one SLURM step among several has. */

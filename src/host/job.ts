@@ -8,6 +8,16 @@ export interface JobProcess {
   readonly parentId: number | undefined;
 }
 
+/** What a user knows a process by. */
+export interface ProcessDetails {
+  readonly command: readonly string[];
+  /** Of the rank that it is, or descends from. */
+  readonly rank: number | null;
+  readonly launcher: string | null;
+  /** The variables that size the thread pools of its libraries. */
+  readonly pools: readonly string[];
+}
+
 /** One object for as long as a thread lives. */
 export interface JobThread {
   readonly id: number;
@@ -19,6 +29,8 @@ export interface JobThread {
   /** Whether it has been seen with a child. A child inherits its mask, and may bind itself only inside that. */
   readonly startsPrograms?: boolean;
 }
+
+export type Ending = { readonly code: number } | { readonly signal: number };
 
 /** How an action ended. `refused` is about this thread or process; `blocked` holds for the whole job. */
 export type Failure =

@@ -65,7 +65,8 @@ class Launcher {
     try {
       mark(process.pid);
       this.supervisor = startSupervisor(this.config, listener);
-      if (isNuma) this.supervisor.waitUntilReady();
+      // A recording also shows which thread first touches the job's memory.
+      if (isNuma || this.config.recording) this.supervisor.waitUntilReady();
     } catch (error) {
       this.lastWords.push(`the supervisor could not start (${messageOf(error)}); the job ran unmanaged`);
     }
@@ -119,7 +120,7 @@ class Launcher {
     this.job!.relay.close();
     this.helpers.stopAll();
     if (!this.supervisor) return;
-    if (performance.now() - this.job!.startedAt > TOO_SHORT_MS) return this.supervisor.dismiss();
+    if (performance.now() - this.job!.startedAt > TOO_SHORT_MS) return this.supervisor.dismiss(ending);
     this.supervisor.kill();
     this.wasTooShort = true;
     if (!this.config.settings.quiet)
@@ -146,7 +147,7 @@ class Launcher {
           `the supervisor ${this.supervisor.failure ?? 'did not answer'}, so there is no summary`,
         );
     }
-    if (this.wasTooShort || !this.job) recordNothing(this.config);
+    if (this.wasTooShort || !this.job) recordNothing(this.config, ending);
     // Neither a full pipe nor a terminal that stops background writers may hold up the exit.
     setDisposition(SIGNALS.SIGTTOU, 'ignore');
     if (waitUntil('writable', 2, 0)) say(...this.lastWords);

@@ -1,4 +1,4 @@
-import { closeSync } from 'node:fs';
+import { closeSync, writeSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { Ledger } from '../linux/ledger.js';
 import { createPipe, waitUntil, type Ending } from '../linux/process.js';
@@ -44,7 +44,8 @@ export class SupervisorProcess {
   }
 
   /** Tells it to give the masks back, print its summary and exit. Its parent's death does the same. */
-  dismiss(): void {
+  dismiss(endingOfJob?: Ending): void {
+    if (endingOfJob) writeSync(this.lifeline, JSON.stringify(endingOfJob));
     closeSync(this.lifeline);
   }
 
@@ -97,7 +98,7 @@ export function startSupervisor(config: SupervisorConfig, listener?: number): Su
     );
     return new SupervisorProcess(pid, ledger, lifeline.writeEnd, ready.readEnd);
   } finally {
-    closeSync(lifeline.readEnd);
+    // The lifeline's other end stays open, so that a write to it cannot raise SIGPIPE.
     closeSync(ready.writeEnd);
     if (listener !== undefined) closeSync(listener);
   }

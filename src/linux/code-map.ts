@@ -11,7 +11,10 @@ import { readText } from './files.js';
 /** A few MiB. Only a job that keeps running new code gets there. */
 const MOST_INSTRUCTIONS = 10_000;
 
-interface CodeMapping extends Range {
+/** Neighbours that are both smaller count as one. A process may have tens of thousands. */
+const SMALL_MAPPING_BYTES = 2 ** 20;
+
+export interface CodeMapping extends Range {
   readonly offset: number;
   /** Undefined for code that may change: generated at run time, or writable. */
   readonly file: { readonly key: string; readonly inode: bigint; readonly path: string } | undefined;
@@ -26,12 +29,15 @@ export interface Layout {
 /** Reads /proc/PID/maps. */
 export function parseLayout(text: string): Layout {
   const [code, bounds]: [CodeMapping[], number[]] = [[], []];
+  let wasSmall = false;
   for (const [, from, to, access, offset, device, inode, path] of text.matchAll(
     /^([\da-f]+)-([\da-f]+) (r...) ([\da-f]+) (\S+) (\d+) *(.*)$/gm,
   )) {
     const [start, end] = [parseInt(from!, 16), parseInt(to!, 16)];
-    if (bounds.at(-1) === start) bounds[bounds.length - 1] = end;
+    const isSmall = end - start < SMALL_MAPPING_BYTES;
+    if (isSmall && wasSmall && bounds.at(-1) === start) bounds[bounds.length - 1] = end;
     else bounds.push(start, end);
+    wasSmall = isSmall;
     if (access![2] !== 'x') continue;
     const isFixed = access === 'r-xp' && inode !== '0' && !path!.endsWith(' (deleted)');
     // A slice of the text would keep all of it in memory.
@@ -40,6 +46,11 @@ export function parseLayout(text: string): Layout {
     code.push({ start, end, offset: parseInt(offset!, 16), file });
   }
   return { code, bounds: Float64Array.from(bounds) };
+}
+
+export function mappingAt({ bounds }: Layout, address: number): Range | undefined {
+  const after = firstIndexWhere(bounds, (bound) => bound > address);
+  return after % 2 === 1 ? { start: bounds[after - 1]!, end: bounds[after]! } : undefined;
 }
 
 export const readLayout = (pid: number): Layout => parseLayout(readText(`/proc/${pid}/maps`) ?? '');
@@ -87,7 +98,7 @@ export class CodeReader implements Program {
   }
 
   isMapped(address: number): boolean {
-    return firstIndexWhere(this.layout.bounds, (bound) => bound > address) % 2 === 1;
+    return mappingAt(this.layout, address) !== undefined;
   }
 
   close(): void {

@@ -2,7 +2,7 @@ import { setTimeout } from 'node:timers/promises';
 import type { Settings } from '../config/options.js';
 import { codeOf, tolerate } from '../util/errors.js';
 import type { Host } from '../host/host.js';
-import type { Failure, JobProcess } from '../host/job.js';
+import type { Failure, JobProcess, ProcessDetails } from '../host/job.js';
 import { liesWithin, parseList, toMask, type CpuMask } from '../topology/cpu-set.js';
 import type { Machine } from '../topology/machine.js';
 import { confineSelf, getAffinity, setAffinity } from './affinity.js';
@@ -18,6 +18,7 @@ import { PerfCounters } from './perf/counters.js';
 import { PerfRegisterSampler } from './perf/register-sampler.js';
 import { PerfSampler } from './perf/sampler.js';
 import { setSessionLight } from './priority.js';
+import { detailsOf } from './process-details.js';
 import { ProcFile, softLimit } from './procfs.js';
 import { inspectRank } from './ranks/read-rank.js';
 import { blockedCall, explain, type Obstacle } from './remedies.js';
@@ -119,6 +120,11 @@ export class LinuxHost implements Host {
 
   threads(): LinuxThread[] {
     return this.tree.refresh();
+  }
+
+  detailsOf(process: JobProcess): ProcessDetails | undefined {
+    const member = this.tree.memberOf(process);
+    return member && detailsOf(process, member.threads.size);
   }
 
   lock(process: JobProcess): ReturnType<Host['lock']> {

@@ -1,3 +1,4 @@
+import type { Ending } from '../host/job.js';
 import { closeSync, openSync, readFileSync } from 'node:fs';
 import { codeOf } from '../util/errors.js';
 import { call } from './ffi.js';
@@ -5,7 +6,7 @@ import { field, numberedEntries, readText } from './files.js';
 import { parseCleanFileMappings } from './memory-maps.js';
 import { raiseUncaught, setDisposition, SIGNALS } from './signals.js';
 
-export type Ending = { readonly code: number } | { readonly signal: number };
+export type { Ending };
 export type ChildChange = { readonly pid: number } & (
   { readonly ended: Ending } | { readonly stoppedBy: number }
 );

@@ -42,7 +42,8 @@ export function sparseSamples(samples: readonly RegisterSample[], cacheBytes: nu
   return used.filter((place) => sparse.has(place));
 }
 
-export function farShareOf(samples: readonly RegisterSample[], sparse: readonly number[]): number {
+/** Those of the sparse samples on which the thread waited for memory. */
+export function farSamples(samples: readonly RegisterSample[], sparse: readonly number[]): number[] {
   const visits = new Map<number, number>();
   for (const { site } of samples) addTo(visits, site, 1);
   const isFar = (place: number): boolean => {
@@ -52,11 +53,17 @@ export function farShareOf(samples: readonly RegisterSample[], sparse: readonly 
         return false;
     return visits.get(site)! > 1;
   };
-  return sparse.filter(isFar).length / Math.max(samples.length, LEAST_SAMPLES);
+  return sparse.filter(isFar);
 }
+
+export const farShareOf = (samples: readonly RegisterSample[], sparse: readonly number[]): number =>
+  farSamples(samples, sparse).length / Math.max(samples.length, LEAST_SAMPLES);
 
 const odds = (share: number): number => share / (1 - share);
 
 /** On the footprint's scale, so that one threshold serves both estimates, and one job may have both. In quarters. */
 export const intensityOfFarShare = (share: number): number =>
   Math.floor((4 * DEFAULT_THRESHOLD * odds(Math.min(share, MOST_FAR_SHARE))) / odds(DEVIL_FAR_SHARE)) / 4;
+
+export const farShareOfIntensity = (intensity: number): number =>
+  intensity / (intensity + DEFAULT_THRESHOLD / odds(DEVIL_FAR_SHARE));

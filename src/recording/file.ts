@@ -3,8 +3,10 @@ import { hostname } from 'node:os';
 import { nameOf } from '../config/options.js';
 import { codeOf, messageOf, UserError } from '../util/errors.js';
 import type { JobOptions } from '../config/job-options.js';
+import type { Ending } from '../host/job.js';
 import type { Say } from '../util/stderr.js';
 import { MIB } from '../util/units.js';
+import { endingFields } from './ending.js';
 import type { Header, Line } from './format.js';
 import { batchJobIn, createRecording } from './path.js';
 
@@ -58,10 +60,13 @@ export function headerOf({ settings, label }: Pick<JobOptions, 'settings' | 'lab
 }
 
 /** Fills the reserved file for a job that was over before its supervisor could see it. */
-export function recordNothing(options: Recorded): void {
+export function recordNothing(options: Recorded, ending: Ending): void {
   try {
     if (options.recording)
-      writeFileSync(options.recording, toText([headerOf(options), { type: 'end', t: 0 }]));
+      writeFileSync(
+        options.recording,
+        toText([headerOf(options), { type: 'end', t: 0, ...endingFields(ending) }]),
+      );
   } catch {
     // A full disk must not change how the job ends.
   }
@@ -70,6 +75,7 @@ export function recordNothing(options: Recorded): void {
 /** Never throws. At the first trouble it stops for good, and says why. */
 export class RecordingFile {
   path: string;
+  bytes = 0;
   private descriptor: number | undefined;
   private bytesUntilCheck = 0;
 
@@ -99,6 +105,7 @@ export class RecordingFile {
     try {
       if (this.bytesUntilCheck <= 0) this.checkSpace();
       this.bytesUntilCheck -= bytes.length;
+      this.bytes += bytes.length;
       for (let at = 0; at < bytes.length;) at += writeSync(this.descriptor, bytes, at);
     } catch (error) {
       this.stop(error);

@@ -1,5 +1,7 @@
 // The lines of a recording. docs/reference.md describes them, and version 1 only ever gains lines and fields.
 import * as v from 'valibot';
+import { parseList } from '../topology/cpu-set.js';
+import { PROFILE } from './profile-format.js';
 
 export const FORMAT = 'dino-recording';
 export const VERSION = 1;
@@ -88,6 +90,20 @@ export const LINES = {
     remove: v.array(id),
     add: v.array(v.object({ thread: id, process: id, name: v.string() })),
   }),
+  process: line('process', {
+    process: id,
+    command: v.array(v.string()),
+    rank: v.optional(id),
+    launcher: v.optional(v.string()),
+    pools: v.optional(v.array(v.string())),
+  }),
+  mask: line('mask', {
+    cpus: v.pipe(
+      v.string(),
+      v.check((list) => Boolean(parseList(list)?.length)),
+    ),
+    threads: v.array(id),
+  }),
   memory: line('memory', {
     process: id,
     residentMiB: mebibytes,
@@ -133,7 +149,12 @@ export const LINES = {
   gap: line('gap', { seconds }),
   note: line('note', { text: v.string() }),
   fault: line('fault', { text: v.string() }),
-  end: line('end', {}),
+  profile: line('profile', PROFILE),
+  end: line('end', {
+    verdict: v.optional(v.array(v.string())),
+    exitCode: v.optional(upTo(255)),
+    signal: v.optional(upTo(255)),
+  }),
 };
 
 export type Header = v.InferOutput<typeof HEADER>;

@@ -1,4 +1,7 @@
+import type { ProcessDetails } from '../host/job.js';
 import { classOf, type ThreadClass } from '../policy/classes.js';
+import { parseList, toMask, type CpuMask } from '../topology/cpu-set.js';
+import { firstIndexWhere } from '../util/collections.js';
 import { Damage, type Line, type LineOf } from './format.js';
 
 export interface PlayedProcess {
@@ -6,6 +9,7 @@ export interface PlayedProcess {
   readonly name: string;
   readonly threads: Set<PlayedThread>;
   memory: LineOf<'memory'> | undefined;
+  details: ProcessDetails | undefined;
 }
 
 /** One stretch in which a thread was busy. */
@@ -13,12 +17,15 @@ export interface PlayedThread {
   readonly id: number;
   readonly process: PlayedProcess;
   intensity: number | null;
+  class: ThreadClass | undefined;
   domain: number | null;
+  mask: CpuMask | undefined;
   /** The share of the time spent waiting for a CPU. */
   wait: number;
   /** The share of its sampled accesses that are local, and the lowest id of the threads that share its data. */
   local: number | null;
   group: number | null;
+  hasOwnData: boolean;
 }
 
 /** The state that a recording's changes add up to. */
@@ -41,10 +48,27 @@ export class Playback {
     else if (line.type === 'memory') {
       const process = this.processes.get(line.process);
       if (process) process.memory = line;
+    } else if (line.type === 'process') {
+      const { process: id, command, rank = null, launcher = null, pools = [] } = line;
+      const process = this.processes.get(id);
+      if (process) process.details = { command, rank, launcher, pools };
+    } else if (line.type === 'mask') this.setMasks(line);
+  }
+
+  threadOf(id: number): PlayedThread | undefined {
+    const thread = this.threads[firstIndexWhere(this.threads, (other) => other.id >= id)];
+    return thread?.id === id ? thread : undefined;
+  }
+
+  private setMasks({ cpus, threads }: LineOf<'mask'>): void {
+    const mask = toMask(parseList(cpus)!);
+    for (const id of threads) {
+      const thread = this.threadOf(id);
+      if (thread) thread.mask = mask;
     }
   }
 
-  classOf({ intensity }: PlayedThread): ThreadClass | undefined {
+  private classOf({ intensity }: PlayedThread): ThreadClass | undefined {
     const { devil, superDevil } = this.source!;
     return intensity === null ? undefined : classOf(intensity, { devil, superDevil: superDevil ?? Infinity });
   }
@@ -62,8 +86,20 @@ export class Playback {
         name,
         threads: new Set(),
         memory: undefined,
+        details: undefined,
       };
-      const thread = { id, process, intensity: null, domain: null, wait: 0, local: null, group: null };
+      const thread = {
+        id,
+        process,
+        intensity: null,
+        class: undefined,
+        domain: null,
+        mask: undefined,
+        wait: 0,
+        local: null,
+        group: null,
+        hasOwnData: false,
+      };
       this.processes.set(processId, process);
       process.threads.add(thread);
       return thread;
@@ -82,9 +118,11 @@ export class Playback {
     if (unknown !== undefined) throw new Damage(`domain is ${unknown}, which the machine does not have`);
     threads.forEach((thread, index) => {
       if (intensity) thread.intensity = intensity[index]!;
+      thread.class = this.classOf(thread);
       if (domain) thread.domain = domain[index]!;
       if (local) thread.local = local[index] === null ? null : local[index]! / 100;
       if (group) thread.group = group[index]!;
+      thread.hasOwnData = thread.local !== null && thread.group === null;
       if (wait) thread.wait = (wait[index] ?? 0) / 4;
     });
   }

@@ -1,12 +1,14 @@
-import { getOrAdd } from '../util/collections.js';
+import { getOrAdd, groupBy } from '../util/collections.js';
 import type { BusyThread, Emit, EventOf, Inspector, Locality, MemoryFacts } from '../host/events.js';
-import type { JobProcess, JobThread } from '../host/job.js';
-import { formatList, fromMask } from '../topology/cpu-set.js';
+import type { Ending, JobProcess, JobThread, ProcessDetails } from '../host/job.js';
+import { formatList, fromMask, type CpuMask } from '../topology/cpu-set.js';
 import { MIB } from '../util/units.js';
+import { endingFields } from './ending.js';
 import type { Line, LineOf } from './format.js';
+import type { Profile } from './profile-format.js';
 
 // CPUs and dino's own cost are looked up this rarely, because that is dear for thousands of threads.
-const INTERVALS_PER_CENSUS = 10;
+export const INTERVALS_PER_CENSUS = 10;
 const MAX_REMARKS = 100;
 
 type Untimed = Line extends infer L ? (L extends Line ? Omit<L, 't'> : never) : never;
@@ -26,6 +28,8 @@ const toMiB = (bytes: number): number =>
   bytes < 1000 * MIB ? Math.round(bytes / MIB) : threeDigits(bytes / MIB);
 const isSame = <T>(a: readonly T[], b: readonly T[] | undefined): boolean =>
   a.length === b?.length && a.every((value, index) => value === b[index]);
+
+export const quartersOf = (share: number): number => Math.min(4, Math.max(0, Math.round(4 * share)));
 
 export function pinLine({
   type,
@@ -74,6 +78,8 @@ export class Recorder {
   private busy = new Map<JobThread, JobProcess>();
   private columns: Partial<Record<Column, (number | null)[]>> = {};
   private readonly memories = new WeakMap<JobProcess, MemoryFacts & { text: string }>();
+  private readonly details = new WeakMap<JobProcess, ProcessDetails>();
+  private readonly masks = new WeakMap<JobThread, CpuMask>();
   private locality: readonly number[] = [];
   private readonly pages = new Map<string, LineOf<'pages'>>();
   private readonly remarks = new Set<string>();
@@ -143,11 +149,15 @@ export class Recorder {
     }
   };
 
-  close(): void {
+  addProfile(profile: Profile): void {
+    this.add({ type: 'profile', ...profile });
+  }
+
+  close(verdict?: string[], ending?: Ending): void {
     // The job ends between two looks, and that time would otherwise count as one with no busy thread.
     if (this.busy.size > 0) this.add({ type: 'interval' });
     this.addCost();
-    this.add({ type: 'end' });
+    this.add({ type: 'end', verdict, ...endingFields(ending) });
     this.flush();
   }
 
@@ -179,7 +189,11 @@ export class Recorder {
     this.inspector = inspector;
     const busy = unsorted.toSorted((a, b) => a.thread.id - b.thread.id);
     this.addRoll(busy);
-    for (const process of new Set(this.busy.values())) this.addMemory(process, inspector);
+    for (const process of new Set(this.busy.values())) {
+      this.addDetails(process, inspector.detailsOf(process));
+      this.addMemory(process, inspector);
+    }
+    this.addMasks(busy);
     if (locality) this.addLocality(locality);
 
     const line: Omit<LineOf<'interval'>, 't'> = { type: 'interval' };
@@ -191,7 +205,7 @@ export class Recorder {
     };
     addColumn('intensity', ({ reading }) => reading && threeDigits(reading.intensity));
     addColumn('domain', ({ thread }) => inspector.domainOf(thread));
-    addColumn('wait', ({ wait }) => Math.min(4, Math.max(0, Math.round(4 * wait))));
+    addColumn('wait', ({ wait }) => quartersOf(wait));
     // These two are written only once there is something in them. A twentieth is within the samples' noise.
     if (this.columns.local || busy.some(({ local }) => local !== undefined))
       addColumn('local', ({ local }) => local && 5 * Math.round(20 * local));
@@ -220,9 +234,42 @@ export class Recorder {
       })),
     });
     // A reader forgets a process along with its last busy thread.
-    for (const { thread } of add) this.memories.delete(thread.process);
+    for (const { thread } of add) {
+      this.memories.delete(thread.process);
+      this.masks.delete(thread);
+    }
+    const kept = new Set(
+      [...this.busy].flatMap(([thread, process]) => (now.get(thread) === process ? process : [])),
+    );
+    for (const { thread } of add) if (!kept.has(thread.process)) this.details.delete(thread.process);
     this.busy = now;
     this.columns = {};
+  }
+
+  private addDetails(process: JobProcess, details: ProcessDetails | undefined): void {
+    if (!details || details === this.details.get(process)) return;
+    this.details.set(process, details);
+    const { command, rank, launcher, pools } = details;
+    this.add({
+      type: 'process',
+      process: process.id,
+      command: [...command],
+      rank: rank ?? undefined,
+      launcher: launcher ?? undefined,
+      pools: pools.length > 0 ? [...pools] : undefined,
+    });
+  }
+
+  private addMasks(busy: readonly BusyThread[]): void {
+    const changed = busy.filter(({ thread, mask }) => mask && mask !== this.masks.get(thread));
+    for (const [mask, some] of groupBy(changed, (entry) => entry.mask!)) {
+      for (const { thread } of some) this.masks.set(thread, mask);
+      this.add({
+        type: 'mask',
+        cpus: formatList(fromMask(mask)),
+        threads: some.map(({ thread }) => thread.id),
+      });
+    }
   }
 
   private addMemory(process: JobProcess, inspector: Inspector): void {

@@ -1,10 +1,13 @@
 // Reduces a recording, line by line, to what a report shows. Its size does not grow with the job's length.
 import { addTo, getOrAdd, sum } from '../util/collections.js';
+import type { ProcessDetails } from '../host/job.js';
+import type { CpuMask } from '../topology/cpu-set.js';
+import { shownIntensity } from './intensity-text.js';
 import { CLASSES } from '../policy/classes.js';
 import type { Line, LineOf } from '../recording/format.js';
 import { Playback, type PlayedProcess, type PlayedThread } from '../recording/playback.js';
 import { MIB } from '../util/units.js';
-import { Crowding } from './crowding.js';
+import { Crowding } from './findings/crowding.js';
 import { localShare, meanLocalShare } from '../topology/locality.js';
 import { Clock, Tally } from './tally.js';
 
@@ -28,8 +31,14 @@ export interface ProcessHistory {
   readonly id: number;
   readonly name: string;
   readonly spots: Tally<Spot>;
+  details: ProcessDetails | undefined;
+  /** Of all its busy threads together, as they last were. */
+  mask: CpuMask;
   mostThreads: number;
   busySeconds: number;
+  /** The sums over its threads. */
+  threadSeconds: number;
+  waitSeconds: number;
   /** Of the time in which its hot memory was known and too large for the cache. */
   locatedSeconds: number;
   localSeconds: number;
@@ -54,7 +63,7 @@ export class History {
   /** Undefined once there are too many threads. */
   lanes: Map<number, { name: string; readonly spots: Tally<Spot> }> | undefined = new Map();
   readonly spots = new Tally<Spot>(this.clock);
-  /** By domain: the sum of its threads' intensities. */
+  /** By domain: the sum of its threads' intensities, in the unit that is shown. */
   readonly intensity = new Tally<number>(this.clock);
   readonly hotMiB = new Tally<'local' | 'all'>(this.clock);
   /** By the node that they went to. */
@@ -67,8 +76,18 @@ export class History {
   cost: { cpuSeconds: number; residentMiB: number; lostSamples: number } | undefined;
   sampler: LineOf<'sampler'> | undefined;
   locality: LineOf<'locality'> | undefined;
+  profile: LineOf<'profile'> | undefined;
+  end: LineOf<'end'> | undefined;
+  /** The busy threads, as they last were when there were the most. */
+  private busiest: readonly PlayedThread[] = [];
+
+  get busiestThreads(): readonly PlayedThread[] {
+    return this.playback.threads.length >= this.mostBusy ? this.playback.threads : this.busiest;
+  }
 
   onLine(line: Line): void {
+    if (line.type === 'busy' && this.busiestThreads !== this.busiest)
+      this.busiest = this.playback.threads.map((thread) => ({ ...thread }));
     this.playback.play(line);
     if (line.type === 'interval') this.addInterval(line);
     else if (line.type === 'pin' || line.type === 'pages') this.addMove(line);
@@ -76,6 +95,8 @@ export class History {
     else if (line.type === 'gap') this.unseenSeconds += line.seconds;
     else if (line.type === 'sampler') this.sampler = line;
     else if (line.type === 'locality') this.locality = line;
+    else if (line.type === 'profile') this.profile = line;
+    else if (line.type === 'end') this.end = line;
     else if (line.type === 'stay') {
       const process = this.playback.processes.get(line.process);
       if (process) this.historyOf(process).stay = line.reason;
@@ -98,16 +119,20 @@ export class History {
     for (const process of playback.processes.values()) {
       const history = this.historyOf(process);
       const own = new Map<Spot, number>();
+      [history.details, history.mask] = [process.details, 0n];
       for (const thread of process.threads) {
+        history.mask |= thread.mask ?? 0n;
+        history.threadSeconds += to - from;
+        history.waitSeconds += thread.wait * (to - from);
         if (
           thread.local !== null &&
           (history.sampledThreads.size < MAX_SAMPLED_THREADS || history.sampledThreads.has(thread.id))
         )
           history.sampledThreads.set(thread.id, { finalLocality: thread.local, group: thread.group });
         if (thread.domain === null) continue;
-        const spot = toSpot(thread.domain, playback.classOf(thread) ?? 'unmeasured');
+        const spot = toSpot(thread.domain, thread.class ?? 'unmeasured');
         addTo(own, spot, 1);
-        addTo(intensities, thread.domain, thread.intensity ?? 0);
+        addTo(intensities, thread.domain, shownIntensity(thread.intensity ?? 0, playback.source!.estimate));
         this.laneOf(thread)?.addOver(from, to, spot);
       }
       for (const [spot, threads] of own) {
@@ -120,7 +145,13 @@ export class History {
     }
     for (const [spot, threads] of spots) this.spots.addOver(from, to, spot, threads);
     for (const [domain, intensity] of intensities) this.intensity.addOver(from, to, domain, intensity);
-    this.crowding.add(playback, line, to - from);
+    this.crowding.add({
+      seconds: to - from,
+      machine: playback.machine!,
+      threads: playback.threads,
+      cpus: line.cpu,
+      detailsOf: ({ details }) => details,
+    });
   }
 
   private addLocality(
@@ -152,11 +183,9 @@ export class History {
 
   private addMove(line: LineOf<'pin'> | LineOf<'pages'>): void {
     if (line.type === 'pin' && line.from === line.to) return;
-    const { threads, processes } = this.playback;
+    const { playback } = this;
     const process =
-      line.type === 'pin'
-        ? threads.find(({ id }) => id === line.thread)?.process
-        : processes.get(line.process);
+      line.type === 'pin' ? playback.threadOf(line.thread)?.process : playback.processes.get(line.process);
     const history = process && this.historyOf(process);
     if (line.type === 'pin') {
       this.threadMoves++;
@@ -175,6 +204,8 @@ export class History {
       const counts = {
         mostThreads: 0,
         busySeconds: 0,
+        threadSeconds: 0,
+        waitSeconds: 0,
         locatedSeconds: 0,
         localSeconds: 0,
         threadMoves: 0,
@@ -184,6 +215,8 @@ export class History {
         id,
         name,
         spots: new Tally<Spot>(this.clock),
+        details: undefined,
+        mask: 0n,
         lastLocality: undefined,
         stay: null,
         sampledThreads: new Map(),

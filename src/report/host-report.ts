@@ -1,6 +1,9 @@
 import { addTo, ascending, sum } from '../util/collections.js';
 import { readRecording } from '../recording/reader.js';
-import { findingsOf, type Finding } from './findings.js';
+import type { ProfiledData, ProfiledFunction } from '../recording/profile-format.js';
+import { fromMask } from '../topology/cpu-set.js';
+import { toSentences, type FindingKind } from './findings/finding.js';
+import { findingsOf } from './findings/findings.js';
 import {
   classOfSpot,
   domainOfSpot,
@@ -15,8 +18,14 @@ import { largest } from './tally.js';
 export interface ProcessReport {
   readonly id: number;
   readonly name: string;
+  readonly command: readonly string[] | null;
+  readonly rank: number | null;
   readonly threads: number;
+  /** Those that its busy threads could last use. */
+  readonly cpus: readonly number[] | null;
   readonly busySeconds: number;
+  /** The share of its threads' busy time spent waiting for a CPU. */
+  readonly wait: number;
   /** The class of most of its threads, through time. */
   readonly classes: { from: number; to: number; class: ShownClass }[];
   /** Where it last ran. */
@@ -41,6 +50,10 @@ export interface HostReport {
   readonly dryRun: boolean;
   readonly seconds: number;
   readonly incomplete: string | null;
+  readonly exitCode: number | null;
+  readonly signal: number | null;
+  /** The lines with which the summary began. */
+  readonly verdict: readonly string[];
   readonly domains: readonly { id: number; node: number; cpus: readonly number[] }[];
   readonly source: 'counters' | 'footprint' | null;
   /** What stood in for the footprint, on its scale. */
@@ -55,7 +68,9 @@ export interface HostReport {
   readonly movedBytes: number;
   readonly latestMoves: readonly Move[];
   readonly cost: NonNullable<History['cost']> | null;
-  readonly findings: readonly Finding[];
+  readonly functions: readonly ProfiledFunction[];
+  readonly data: readonly ProfiledData[];
+  readonly findings: readonly { kind: FindingKind; text: string }[];
   readonly notes: readonly string[];
 }
 
@@ -88,8 +103,12 @@ function describeProcess(process: ProcessHistory): ProcessReport {
   return {
     id,
     name,
+    command: process.details?.command ?? null,
+    rank: process.details?.rank ?? null,
     threads: mostThreads,
+    cpus: process.mask ? fromMask(process.mask) : null,
     busySeconds,
+    wait: process.waitSeconds / process.threadSeconds || 0,
     classes,
     domains: [...new Set([...(buckets.at(-1)?.amounts.keys() ?? [])].map(domainOfSpot))].sort(ascending),
     locality: locatedSeconds > 0 ? localSeconds / locatedSeconds : null,
@@ -116,6 +135,9 @@ export async function reportOn(file: string): Promise<Reported> {
     dryRun: settings['dry-run'],
     seconds: history.playback.seconds,
     incomplete: incomplete ?? null,
+    exitCode: history.end?.exitCode ?? null,
+    signal: history.end?.signal ?? null,
+    verdict: history.end?.verdict ?? [],
     domains: history.playback.machine?.domains ?? [],
     source: history.playback.source?.source ?? null,
     estimate: history.playback.source?.estimate === 'registers' ? ('registers' as const) : null,
@@ -129,7 +151,12 @@ export async function reportOn(file: string): Promise<Reported> {
     movedBytes: sum(history.movedBytes.totals().values(), Number),
     latestMoves: history.latestMoves,
     cost: history.cost ?? null,
-    findings: findingsOf(history, settings['dry-run'] ? 'none' : settings.policy),
+    functions: history.profile?.functions ?? [],
+    data: history.profile?.data ?? [],
+    findings: findingsOf(history, settings['dry-run'] ? 'none' : settings.policy).map((finding) => ({
+      kind: finding.kind,
+      text: toSentences(finding),
+    })),
     notes: [
       describeGaps({ unseenSeconds: history.unseenSeconds, seconds: history.playback.seconds }) ?? [],
       history.remarks.flatMap(({ type, text }) => (type === 'note' ? text : [])),

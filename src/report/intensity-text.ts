@@ -1,4 +1,5 @@
 import type { Reading } from '../host/events.js';
+import { farShareOfIntensity } from '../memory/far-share.js';
 import type { Snapshot } from '../policy/contract.js';
 
 const round = (value: number): string => (value >= 10 ? value.toFixed(0) : String(Number(value.toFixed(2))));
@@ -24,3 +25,7 @@ export function describeIntensity(source: Snapshot['source'], readings: readonly
     ? `${amount} misses per 1000 instructions`
     : `footprint ${amount} times the cache share`;
 }
+
+/** In the unit of `describeIntensity`. An estimate from register samples is kept on the footprint's scale. */
+export const shownIntensity = (intensity: number, estimate: string | null | undefined): number =>
+  estimate === 'registers' ? 100 * farShareOfIntensity(intensity) : intensity;

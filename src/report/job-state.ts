@@ -1,12 +1,15 @@
 // The one fold of a supervisor's events, which the summary and `dino top` read. Its size does not grow with the job's length.
 import type { Emit, EventOf, Locality, StayReason } from '../host/events.js';
 import type { JobProcess, JobThread } from '../host/job.js';
+import type { Profile } from '../recording/profile-format.js';
 import { pinLine } from '../recording/recorder.js';
 import type { Rank } from '../shares/rank.js';
 import type { Machine } from '../topology/machine.js';
 import { addTo, getOrAdd } from '../util/collections.js';
+import { Crowding, type Moment } from './findings/crowding.js';
 import type { Move } from './history.js';
-import { describeStart } from './shares-text.js';
+import { LiveLooks } from './look.js';
+import { describeLateness, problemOfStart, type StartProblem } from './shares-text.js';
 
 const MOST_MOVES = 20;
 const MOST_NOTES = 5;
@@ -27,11 +30,21 @@ export class JobState {
   latest: Interval | undefined;
   /** The last interval with the most measured threads, or else the most busy ones, or else the most. */
   busiest: Interval | undefined;
+  mostBusy = 0;
+  readonly crowding = new Crowding();
+  /** How crowded the threads were in `busiest`, and just before dino first moved one or widened a rank. */
+  atBusiest: Moment = this.crowding.now;
+  beforeMoves: Moment | undefined;
+  /** The path of the recording, and as the job ends, its profile. */
+  recording: string | undefined;
+  profile: Profile | undefined;
   /** The last that was measured. */
   locality: Locality | undefined;
   /** By the last reason for which they were left in place: how many processes of each program. */
   readonly stays = new Map<StayReason, Map<string, number>>();
   pinnedThreads = 0;
+  /** Those of them that changed domain, and how often they did. */
+  movedThreads = 0;
   threadMoves = 0;
   movedBytes = 0;
   /** The time in which dino could not look at the job. */
@@ -42,12 +55,19 @@ export class JobState {
   readonly recentMoves: Move[] = [];
   /** Those with a thread that was given fewer CPUs than it had. */
   readonly narrowedPrograms = new Set<string>();
-  /** By launcher and local rank: what was wrong with the last one's mask as it started. */
-  readonly starts = new Map<string, string | undefined>();
+  /** Whether the job has since had more threads than it had then. */
+  hasGrownSinceNarrowing = false;
   hasPlacedRanks = false;
   widenedRanks = 0;
   readonly notes = new Set<string>();
+  /** Notes on how the job was measured. */
+  readonly details = new Set<string>();
   readonly delegations = new Set<string>();
+  /** By launcher and local rank: what was wrong with the last one's mask as it started. */
+  private readonly starts = new Map<string, StartProblem | undefined>();
+  private readonly looks = new LiveLooks();
+  private threadsAtNarrowing: number | undefined;
+  private readonly everMoved = new WeakSet<JobThread>();
   private readonly everPinned = new WeakSet<JobThread>();
   private readonly counted = new WeakMap<JobProcess, { counts: Map<string, number>; name: string }>();
   private readonly everWidened = new WeakSet<Rank>();
@@ -55,6 +75,12 @@ export class JobState {
 
   get seconds(): number {
     return this.latest?.inspector.seconds() ?? 0;
+  }
+
+  /** Without repeats. */
+  get startProblems(): StartProblem[] {
+    const all = [...this.starts.values()].filter((problem) => problem !== undefined);
+    return [...new Map(all.map((problem) => [problem.what, problem])).values()];
   }
 
   readonly onEvent: Emit = (event) => {
@@ -73,6 +99,7 @@ export class JobState {
       case 'rank':
         return this.addRank(event);
       case 'widen':
+        this.beforeMoves ??= this.crowding.now;
         this.widenedRanks += Number(!this.everWidened.has(event.rank));
         return void this.everWidened.add(event.rank);
       case 'pages':
@@ -80,7 +107,7 @@ export class JobState {
       case 'stay':
         return this.addStay(event);
       case 'note':
-        return void (this.notes.size < MOST_NOTES && this.notes.add(event.text));
+        return this.addNote(event.text, event.isDetail ? this.details : this.notes);
       case 'delegated':
         return void this.delegations.add(event.text);
       case 'gap':
@@ -92,16 +119,24 @@ export class JobState {
 
   private addInterval(interval: Interval): void {
     this.latest = interval;
+    this.mostBusy = Math.max(this.mostBusy, interval.busy.length);
+    this.hasGrownSinceNarrowing ||= interval.threads > (this.threadsAtNarrowing ?? Infinity);
+    this.crowding.add(this.looks.next(interval, this.machine!));
     this.locality = interval.locality ?? this.locality;
     this.hasAdmitted ||= interval.busy.some(({ isAdmitted }) => isAdmitted);
     const score = scoreOf(interval);
     const lead = score.map((value, index) => value - (this.bestScore[index] ?? 0)).find(Boolean) ?? 0;
-    if (lead >= 0) [this.busiest, this.bestScore] = [interval, score];
+    if (lead >= 0) [this.busiest, this.atBusiest, this.bestScore] = [interval, this.crowding.now, score];
+  }
+
+  private addNote(text: string | undefined, notes: Set<string>): void {
+    if (text !== undefined && notes.size < MOST_NOTES) notes.add(text);
   }
 
   private addRank(event: EventOf<'rank'>): void {
     const { rank, verdict } = event;
-    this.starts.set(`${rank.launcher} ${rank.localRank}`, describeStart(event));
+    this.starts.set(`${rank.launcher} ${rank.localRank}`, problemOfStart(event));
+    this.addNote(describeLateness(event), this.notes);
     this.hasPlacedRanks ||= verdict.share !== undefined && !rank.keptBy;
   }
 
@@ -121,7 +156,11 @@ export class JobState {
     this.pinnedThreads += Number(!this.everPinned.has(event.thread));
     this.everPinned.add(event.thread);
     if (event.isNarrower && this.narrowedPrograms.size < MOST_PROGRAMS) this.narrowedPrograms.add(name);
+    if (event.isNarrower) this.threadsAtNarrowing ??= this.latest?.threads;
     if (event.type === 'hold' || event.from === event.to) return;
+    this.beforeMoves ??= this.crowding.now;
+    this.movedThreads += Number(!this.everMoved.has(event.thread));
+    this.everMoved.add(event.thread);
     this.threadMoves++;
     this.remember({ ...pinLine(event), t: this.seconds, name });
   }

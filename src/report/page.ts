@@ -1,64 +1,31 @@
-// Builds the page as a tree, so that a job's words can only ever be text in it.
-import { readFileSync } from 'node:fs';
 import * as Plot from '@observablehq/plot';
-import { parseHTML } from 'linkedom';
-import { packageFile } from '../util/paths.js';
-import { printable } from '../util/stderr.js';
 import { formatList } from '../topology/cpu-set.js';
 import { count, formatBytes, formatSeconds } from '../util/units.js';
 import { chartsOf, type Chart } from './charts/charts.js';
-import { CLASS_COLOURS } from './charts/threads.js';
+import { classKey } from './charts/threads.js';
+import { drawData } from './charts/data-picture.js';
+import { drawMachine } from './charts/machine-map.js';
+import { Elements, type Child } from './elements.js';
+import { functionRows } from './profile-text.js';
 import type { HostReport, Reported } from './host-report.js';
-import { describeMove, factsOf, percentOrDash, staysIn, threadsIn } from './wording.js';
-
-type Child = Node | string | false;
+import { commandOf, describeMove, factsOf, percentOrDash, staysIn, threadsIn, verdictIn } from './wording.js';
 
 const MAX_OPEN_HOSTS = 4;
-const MAX_ROWS = 1000;
 const MAX_LISTED_PROCESSES = 24;
 
-class Page {
-  readonly document: Document = parseHTML(readFileSync(packageFile('templates/report.html'), 'utf8'))
-    .document;
-
-  element(tag: string, children: readonly Child[], attributes: Record<string, string> = {}): HTMLElement {
-    const element = this.document.createElement(tag);
-    for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
-    for (const child of children)
-      if (child !== false) element.append(typeof child === 'string' ? printable(child) : child);
-    return element;
-  }
-
-  table(heads: readonly string[], rows: readonly (readonly Child[])[]): HTMLElement {
-    const row = (tag: string, cells: readonly Child[]): HTMLElement =>
-      this.element(
-        'tr',
-        cells.map((cell) => this.element(tag, [cell])),
-      );
-    return this.element('table', [
-      row('th', heads),
-      ...rows.slice(0, MAX_ROWS).map((cells) => row('td', cells)),
-    ]);
-  }
-
-  folded(title: string, children: readonly Child[], attributes: Record<string, string> = {}): HTMLElement {
-    return this.element('details', [this.element('summary', [title]), ...children], attributes);
-  }
-
+class Page extends Elements {
   figure({ title, caption, isByClass, options }: Chart): HTMLElement {
-    const key = Object.entries(CLASS_COLOURS).map(([name, colour]) =>
-      this.element('span', [name], { class: 'key', style: `--colour:${colour}` }),
-    );
     return this.element('figure', [
       this.element('h3', [title]),
-      this.element('figcaption', [caption, ...(isByClass ? key : [])]),
+      this.element('figcaption', [caption, ...(isByClass ? classKey(this) : [])]),
       Plot.plot({ ...options, document: this.document, ariaLabel: title }),
     ]);
   }
 
   host(reported: Reported): Child[] {
     const { report } = reported;
-    const { processes, latestMoves, findings, notes } = report;
+    const { processes, latestMoves, findings, notes, functions } = report;
+    const [heads, ...rows] = functionRows(functions);
     const list = (items: readonly string[], kind: string): Child =>
       items.length > 0 &&
       this.element(
@@ -67,13 +34,19 @@ class Page {
         { class: kind },
       );
     return [
-      this.element(
-        'dl',
-        factsOf(report).flatMap(([label, text]) => [this.element('dt', [label]), this.element('dd', [text])]),
-      ),
       list(
         findings.map(({ text }) => text),
         'findings',
+      ),
+      list(verdictIn(report), 'verdict'),
+      functions.length > 0 &&
+        this.element('section', [this.element('h2', ['Where the time goes']), this.table(heads!, rows)]),
+      drawData(this, report.data),
+      drawMachine(this, reported.history),
+      this.element('h2', ['The run']),
+      this.element(
+        'dl',
+        factsOf(report).flatMap(([label, text]) => [this.element('dt', [label]), this.element('dd', [text])]),
       ),
       list(
         [
@@ -89,13 +62,29 @@ class Page {
       processes.length > 0 &&
         this.folded(count(processes.length, 'process', 'processes'), [
           this.table(
-            ['Process', 'Id', 'Threads', 'Busy', 'Last class', 'Last domains', 'Local', 'Moves', 'Pages'],
+            [
+              'Command',
+              'Rank',
+              'Process',
+              'Threads',
+              'CPUs',
+              'Waiting',
+              'Busy',
+              'Last class',
+              'Last domains',
+              'Local',
+              'Moves',
+              'Pages',
+            ],
             processes
               .toSorted((a, b) => b.busySeconds - a.busySeconds)
               .map((process) => [
-                process.name,
+                commandOf(process).join(' '),
+                String(process.rank ?? '-'),
                 String(process.id),
                 String(process.threads),
+                formatList(process.cpus ?? []) || '-',
+                percentOrDash(process.wait),
                 formatSeconds(process.busySeconds),
                 process.classes.at(-1)?.class ?? '-',
                 formatList(process.domains),

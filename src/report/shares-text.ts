@@ -5,6 +5,7 @@ import { coresIn, type BindingFault, type Verdict } from '../shares/verdict.js';
 import { countCpus, formatList, fromMask, toMask } from '../topology/cpu-set.js';
 import { groupBy } from '../util/collections.js';
 import { count } from '../util/units.js';
+import { capital, type Problem } from './findings/finding.js';
 import { alignColumns } from './table.js';
 
 /** The launcher's own way to bind each rank to so many cores. */
@@ -17,6 +18,12 @@ const BINDING_FLAGS: Record<Launcher, ((cores: number) => string) | undefined> =
   PALS: (cores) => `--depth ${cores} --cpu-bind depth`,
   torchrun: undefined,
 };
+
+/** A recording of a later dino may have launchers that this one does not know. */
+export const bindingFlagOf = (launcher: string | null | undefined, cores: number): string | undefined =>
+  launcher && Object.hasOwn(BINDING_FLAGS, launcher)
+    ? BINDING_FLAGS[launcher as Launcher]?.(cores)
+    : undefined;
 
 const commandOf = ({ launcher }: Rank): string =>
   launcher.includes('MPI') ? 'mpirun' : { Flux: 'flux run', PALS: 'mpiexec' }[launcher as string] || launcher;
@@ -59,38 +66,60 @@ function sizeOfShares({ shares }: Verdict): string {
   return least === most ? count(most, 'CPU') : `${least} to ${most} CPUs`;
 }
 
-function describeMending({ rank, verdict, when }: EventOf<'rank'>): string {
-  if (rank.boundBy) {
-    const remedy = verdict.fault === 'pools' ? `. To mend it, use ${remedyFor(rank, 'pools', verdict)}` : '';
-    return `dino let them start so because of ${rank.boundBy}, and ${rank.keptBy ? 'would then have' : 'then'} spread them over the nodes${remedy}`;
-  }
-  const gave = `dino ${rank.keptBy ? 'would have given' : 'gave'} ${each(rank)} ${sizeOfShares(verdict)}`;
-  if (when === 'after' || rank.isWrapper) {
-    const remedy = verdict.fault === 'pools' ? `set ${remedyFor(rank, 'pools', verdict)}, or ` : '';
-    return `${gave}, but only once it saw the program, unless a script had bound that. To get in first, ${remedy}put "dino run --" right before the program`;
-  }
-  return verdict.fault === 'pools'
-    ? `${gave}, and so pools of that size. If only some ranks use threads, add --placement launcher`
-    : gave;
+export interface StartProblem extends Problem {
+  /** What dino did about it. */
+  readonly action?: string;
 }
 
-/** The same for all ranks that started alike. Undefined if there is nothing to say. */
-export function describeStart(event: EventOf<'rank'>): string | undefined {
-  const { rank, verdict, when } = event;
+function describeMending({ rank, verdict, when }: EventOf<'rank'>): Omit<StartProblem, 'what'> {
+  const own = remedyFor(rank, verdict.fault!, verdict);
+  const isPools = verdict.fault === 'pools';
+  if (rank.boundBy)
+    return {
+      action: `dino let them start so because of ${rank.boundBy}, and ${rank.keptBy ? 'would then have' : 'then'} spread them over the nodes`,
+      remedy: own && `to mend it, use ${own}`,
+    };
+  const gave = `dino ${rank.keptBy ? 'would have given' : 'gave'} ${each(rank)} ${sizeOfShares(verdict)}`;
+  if (when === 'after' || rank.isWrapper)
+    return {
+      action: `${gave}, but only once it saw the program, unless a script had bound that`,
+      remedy: `to get in first, ${isPools ? `set ${own}, or ` : ''}put "dino run --" right before the program`,
+    };
+  return isPools
+    ? {
+        action: `${gave}, and so pools of that size`,
+        remedy: `to have that without dino, set ${own}. If only some ranks use threads, add --placement launcher`,
+      }
+    : { action: gave, remedy: own && `to have that without dino, use ${own}` };
+}
+
+/** The same for all ranks that started alike. */
+export function problemOfStart(event: EventOf<'rank'>): StartProblem | undefined {
+  const { rank, verdict } = event;
   const { fault, share, machine } = verdict;
-  if (!fault)
-    return when === 'after' && !rank.boundBy && !rank.keptBy
-      ? 'dino saw the ranks only after their programs had started, and found nothing wrong with their CPU masks'
-      : undefined;
+  if (!fault) return undefined;
   const wrong = describeFault(rank, fault, verdict);
-  if (share !== undefined) return `${wrong}; ${describeMending(event)}`;
+  if (share !== undefined) return { what: wrong, ...describeMending(event) };
   // A binding that the user chose is not blamed for what is only a matter of taste.
   const isHarmful =
     fault === 'unbound' ? machine.movableNodes.size > 1 : !['uneven', 'outside'].includes(fault);
   if (!isHarmful || (fault === 'unused-cpus' && rank.boundBy)) return undefined;
   const kept = fault === 'outnumbered' ? '' : `; dino kept that because of ${rank.boundBy ?? rank.keptBy}`;
   const remedy = remedyFor(rank, fault, verdict);
-  return `${wrong}${kept}${remedy ? `. To mend it, use ${remedy}` : ''}`;
+  return { what: wrong + kept, remedy: remedy && `to mend it, use ${remedy}` };
+}
+
+export const describeLateness = ({ rank, verdict, when }: EventOf<'rank'>): string | undefined =>
+  !verdict.fault && when === 'after' && !rank.boundBy && !rank.keptBy
+    ? 'dino saw the ranks only after their programs had started, and found nothing wrong with their CPU masks'
+    : undefined;
+
+/** All in one. Undefined if there is nothing to say. */
+export function describeStart(event: EventOf<'rank'>): string | undefined {
+  const problem = problemOfStart(event);
+  if (!problem) return describeLateness(event);
+  const { what, action, remedy } = problem;
+  return `${action ? `${what}; ${action}` : what}${remedy ? `. ${capital(remedy)}` : ''}`;
 }
 
 /** Each domain, with the ranks that would start in it. */

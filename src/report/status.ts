@@ -2,15 +2,24 @@
 import type { JobOptions } from '../config/job-options.js';
 import type { StayReason } from '../host/events.js';
 import type { ThreadClass } from '../policy/classes.js';
+import { formatList, fromMask } from '../topology/cpu-set.js';
 import { localShare, meanLocalShare } from '../topology/locality.js';
 import { groupBy, sum } from '../util/collections.js';
 import type { Move } from './history.js';
 import type { JobState } from './job-state.js';
+import { verdictOf } from './verdict.js';
 
 export interface ThreadStatus {
   readonly id: number;
   readonly process: number;
   readonly name: string;
+  /** Of its process. */
+  readonly command: readonly string[] | null;
+  readonly rank: number | null;
+  /** Its mask, as a list such as `0-3`. */
+  readonly cpus: string | null;
+  /** The share of the last interval that it spent waiting for a CPU. */
+  readonly wait: number;
   readonly domain: number | null;
   readonly class: ThreadClass | null;
   readonly intensity: number | null;
@@ -40,6 +49,8 @@ export interface JobStatus {
   readonly locality: number | null;
   /** Before dino did anything. */
   readonly firstLocality: number | null;
+  /** What the summary would begin with, if the job ended now. */
+  readonly verdict: readonly string[];
   readonly notes: readonly string[];
   readonly threadMoves: number;
   readonly movedBytes: number;
@@ -60,7 +71,7 @@ export function statusOf(state: JobState, { label, settings }: JobOptions, aslee
         hotBytes < state.machine!.cacheShareBytes * busy.length
           ? null
           : (meanLocalShare(busy.map(({ local }) => local)) ?? localShare(hot, nodes) ?? null);
-      return { process, placed, hotBytes, locality };
+      return { process, details: inspector.detailsOf(process), placed, hotBytes, locality };
     },
   );
   const located = processes.filter(({ locality }) => locality !== null);
@@ -74,11 +85,15 @@ export function statusOf(state: JobState, { label, settings }: JobOptions, aslee
     source: state.source?.source ?? null,
     estimate: state.source?.estimate ?? null,
     domains,
-    threads: processes.flatMap(({ process, placed, locality }) =>
-      placed.map(({ thread, domain, reading, stay, local, group }) => ({
+    threads: processes.flatMap(({ process, details, placed, locality }) =>
+      placed.map(({ thread, mask, wait, domain, reading, stay, local, group }) => ({
         id: thread.id,
         process: process.id,
         name: process.name,
+        command: details?.command ?? null,
+        rank: details?.rank ?? null,
+        cpus: mask ? formatList(fromMask(mask)) : null,
+        wait: Math.min(1, Math.max(0, wait)),
         domain,
         class: reading?.class ?? null,
         intensity: reading?.intensity ?? null,
@@ -94,7 +109,8 @@ export function statusOf(state: JobState, { label, settings }: JobOptions, aslee
           sum(located, ({ hotBytes }) => hotBytes)
         : null,
     firstLocality: state.latest?.locality?.first ?? null,
-    notes: [...state.notes],
+    verdict: verdictOf(state, settings),
+    notes: [...state.notes, ...state.details],
     threadMoves: state.threadMoves,
     movedBytes: state.movedBytes,
     recentMoves: state.recentMoves,

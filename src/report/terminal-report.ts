@@ -1,20 +1,22 @@
-import { groupBy, minBy, sum } from '../util/collections.js';
+import { groupBy, mean, minBy, sum } from '../util/collections.js';
 import { printable } from '../util/stderr.js';
 import { formatList } from '../topology/cpu-set.js';
-import { count, formatBytes, formatSeconds } from '../util/units.js';
+import { count, formatSeconds } from '../util/units.js';
+import { tableOfCommands } from './command-labels.js';
+import { describeData, functionRows, nameData } from './profile-text.js';
 import type { ShownClass } from './history.js';
 import type { HostReport, ProcessReport } from './host-report.js';
 import { alignColumns, clip, wrap } from './table.js';
-import { describeMove, factsOf, percentOrDash, staysIn, threadsIn } from './wording.js';
+import { commandOf, describeMove, factsOf, percentOrDash, staysIn, threadsIn, verdictIn } from './wording.js';
 
 const LETTERS: Record<ShownClass, string> = { 'super-devil': 'D', devil: 'd', turtle: 't', unmeasured: '?' };
-const STRIP_LENGTH = 24;
+const MAX_FILE_LENGTH = 24;
 const MAX_ROWS = 24;
 const MAX_MOVES = 8;
 
-function strip({ classes }: ProcessReport, seconds: number): string {
-  const step = seconds / STRIP_LENGTH;
-  return Array.from({ length: STRIP_LENGTH }, (_, cell) => {
+function strip({ classes }: ProcessReport, seconds: number, length: number): string {
+  const step = seconds / length;
+  return Array.from({ length }, (_, cell) => {
     const overlap = ({ from, to }: { from: number; to: number }): number =>
       Math.min(to, (cell + 1) * step) - Math.max(from, cell * step);
     const most = minBy(classes, (stretch) => -overlap(stretch));
@@ -22,38 +24,50 @@ function strip({ classes }: ProcessReport, seconds: number): string {
   }).join('');
 }
 
-function row(processes: readonly ProcessReport[], seconds: number): string[] {
-  const [first] = processes as [ProcessReport];
+function row(processes: readonly ProcessReport[], overTime: string): string[] {
   const located = processes.flatMap(({ locality }) => locality ?? []);
   return [
-    `${clip(first.name, 12)} ${processes.length > 1 ? `x${processes.length}` : first.id}`,
-    strip(first, seconds),
-    clip(formatList(processes.flatMap(({ domains }) => domains)), 7),
-    percentOrDash(located.length > 0 ? sum(located, Number) / located.length : null),
-    String(sum(processes, ({ threadMoves }) => threadMoves)),
-    formatBytes(sum(processes, ({ movedBytes }) => movedBytes)),
+    clip(formatList(processes.flatMap(({ rank }) => rank ?? [])), 7) || '-',
+    processes.length > 1 ? `x${processes.length}` : String(processes[0]!.id),
+    String(sum(processes, ({ threads }) => threads)),
+    clip(formatList(processes.flatMap(({ cpus }) => cpus ?? [])), 9) || '-',
+    percentOrDash(mean(processes.map(({ wait }) => wait))),
+    percentOrDash(located.length > 0 ? mean(located) : null),
+    overTime,
   ];
 }
 
 /** Of many processes, those with one name and one history share a row. */
-function processTable({ processes, omittedProcesses, seconds }: HostReport): string[] {
+function processTable({ processes, omittedProcesses, seconds }: HostReport, width: number): string[] {
   if (processes.length === 0) return ['No thread was seen to be busy.'];
+  const stripOf = (process: ProcessReport): string => strip(process, seconds, width < 100 ? 12 : 24);
   const busyOf = (group: readonly ProcessReport[]): number => sum(group, ({ busySeconds }) => busySeconds);
   const groups =
     processes.length <= MAX_ROWS
-      ? processes.toSorted((a, b) => a.id - b.id).map((process) => [process])
-      : [...groupBy(processes, (process) => process.name + strip(process, seconds)).values()].sort(
+      ? processes.toSorted((a, b) => (a.rank ?? 0) - (b.rank ?? 0) || a.id - b.id).map((process) => [process])
+      : [...groupBy(processes, (process) => process.name + stripOf(process)).values()].sort(
           (a, b) => busyOf(b) - busyOf(a),
         );
   const hidden = sum(groups.slice(MAX_ROWS), ({ length }) => length) + omittedProcesses;
+  const shown = groups.slice(0, MAX_ROWS);
+  const head = ['RANK', 'PROCESS', 'THREADS', 'CPUS', 'WAIT', 'LOCAL', 'OVER TIME'];
   return [
-    ...alignColumns([
-      ['PROCESS', 'CLASS OVER TIME', 'DOMAINS', 'LOCAL', 'MOVES', 'PAGES'],
-      ...groups.slice(0, MAX_ROWS).map((group) => row(group, seconds)),
-    ]),
+    ...tableOfCommands(
+      shown.map(([first]) => commandOf(first!)),
+      [head, ...shown.map((group) => row(group, stripOf(group[0]!)))],
+      width,
+    ),
     ...(hidden > 0 ? [`and ${count(hidden, 'briefer process', 'briefer processes')}: see --json`] : []),
-    'D super-devil, d devil, t turtle, ? not measured, . not busy',
+    'D very memory-hungry, d memory-hungry, t quiet, ? not measured, . not busy',
   ];
+}
+
+function functionTable({ functions }: HostReport, width: number): string[] {
+  if (functions.length === 0) return [];
+  const rows = functionRows(functions).map((cells, at) =>
+    at === 0 ? cells.map((cell) => cell.toUpperCase()) : cells.with(-2, clip(cells.at(-2)!, MAX_FILE_LENGTH)),
+  );
+  return ['', 'Where the time goes', ...alignColumns(rows).map((line) => clip(`  ${line}`, width))];
 }
 
 const section = (title: string, items: readonly string[], width: number): string[] =>
@@ -66,17 +80,25 @@ export function drawReport(report: HostReport, width: number): string[] {
     .map((move) => `${formatSeconds(move.t)}: ${describeMove(move)}`);
   return [
     ...wrap('', printable(`${report.host}: ${report.job}`), width),
-    ...factsOf(report).flatMap(([label, text]) => wrap(`  ${label}`.padEnd(13), printable(text), width)),
+    ...section(
+      'Findings',
+      findings.map(({ text }) => text),
+      width,
+    ),
+    ...section(findings.length > 0 ? 'What dino did' : 'Verdict', verdictIn(report), width),
+    ...functionTable(report, width),
+    ...section(
+      'Hot data',
+      report.data.map((data) => `${nameData(data)}: ${describeData(data)}`),
+      width,
+    ),
     '',
-    ...processTable(report),
+    ...processTable(report, width),
     ...section(latestMoves.length > MAX_MOVES ? 'Latest moves' : 'Moves', moves, width),
     ...section('Threads at the end', threadsIn(report).slice(0, MAX_ROWS), width),
     ...section('Left in place', staysIn(report), width),
-    ...section(
-      'Findings',
-      findings.length > 0 ? findings.map(({ text }) => text) : ['Nothing stands out.'],
-      width,
-    ),
     ...section('Notes', report.notes, width),
+    '',
+    ...factsOf(report).flatMap(([label, text]) => wrap(label.padEnd(11), printable(text), width)),
   ];
 }

@@ -3,66 +3,74 @@ import { formatList } from '../topology/cpu-set.js';
 import { printable } from '../util/stderr.js';
 import { count, formatBytes, formatSeconds, listSome } from '../util/units.js';
 import type { JobStatus, ThreadStatus } from './status.js';
-import { describeFall, describeStay } from './reasons.js';
+import { tableOfCommands } from './command-labels.js';
+import { shownIntensity } from './intensity-text.js';
+import { describeStay } from './reasons.js';
 import { alignColumns, clip, wrap } from './table.js';
-import { describeMove, nameSource, percentOrDash } from './wording.js';
+import { commandOf, describeMove, nameSource, percentOrDash } from './wording.js';
 
 const MAX_MOVES = 5;
 /** Into a pipe there is no width. */
 const MOST_REMARK_COLUMNS = 200;
 
-const formatIntensity = (value: number | null): string =>
-  value === null ? '-' : String(Number(value.toPrecision(3)));
+const intensityOf = ({ intensity, farShare }: ThreadStatus, { estimate }: JobStatus): number | null =>
+  farShare != null ? 100 * farShare : intensity && shownIntensity(intensity, estimate);
 
-function domainTable({ domains, threads }: JobStatus): string[] {
-  const byDomain = groupBy(threads, ({ domain }) => domain);
+const formatIntensity = (value: number | null, { estimate }: JobStatus): string =>
+  value === null
+    ? '-'
+    : estimate === 'registers'
+      ? `${value.toFixed(0)}%`
+      : String(Number(value.toPrecision(3)));
+
+function domainTable(job: JobStatus): string[] {
+  const byDomain = groupBy(job.threads, ({ domain }) => domain);
   return alignColumns([
-    ['DOMAIN', 'NODE', 'CPUS', 'SUPER-DEVILS', 'DEVILS', 'TURTLES', 'UNREAD', 'INTENSITY'],
-    ...domains.map(({ id, node, cpus }) => {
+    ['DOMAIN', 'NODE', 'CPUS', 'HUNGRY', 'QUIET', 'UNMEASURED', 'INTENSITY IN ALL'],
+    ...job.domains.map(({ id, node, cpus }) => {
       const here = byDomain.get(id) ?? [];
-      const counts = (['super-devil', 'devil', 'turtle', null] as const).map(
-        (name) => here.filter((thread) => thread.class === name).length,
+      const [quiet, unmeasured] = ['turtle', null].map(
+        (name) => here.filter((one) => one.class === name).length,
       );
-      const intensity = sum(here, (thread) => thread.intensity ?? 0);
       return [
         String(id),
         node < 0 ? '-' : String(node),
         clip(formatList(cpus), 15),
-        ...counts.map(String),
-        formatIntensity(intensity),
+        ...[here.length - quiet! - unmeasured!, quiet, unmeasured].map(String),
+        formatIntensity(
+          sum(here, (thread) => intensityOf(thread, job) ?? 0),
+          job,
+        ),
       ];
     }),
   ]);
 }
 
-function threadTable(threads: readonly ThreadStatus[]): string[] {
-  return alignColumns([
-    ['THREAD', 'PROCESS', 'NAME', 'DOMAIN', 'CLASS', 'INTENSITY', 'LOCAL'],
-    ...threads
-      .toSorted((a, b) => (b.intensity ?? -1) - (a.intensity ?? -1) || a.id - b.id)
-      .map((thread) => [
-        String(thread.id),
-        String(thread.process),
-        clip(thread.name, 15),
-        String(thread.domain ?? '-'),
-        thread.class ?? '-',
-        formatIntensity(thread.intensity),
-        percentOrDash(thread.locality),
-      ]),
+/** A supervisor of an earlier release gives no commands, ranks, masks or waits. */
+function threadTable(job: JobStatus, width: number): string[] {
+  const threads = job.threads.toSorted((a, b) => (b.intensity ?? -1) - (a.intensity ?? -1) || a.id - b.id);
+  const rows = threads.map((thread) => [
+    String(thread.rank ?? '-'),
+    String(thread.id),
+    clip(thread.cpus ?? '-', 11),
+    percentOrDash(thread.wait ?? null),
+    job.domains.length > 1 ? String(thread.domain ?? '-') : '-',
+    thread.class ?? '-',
+    formatIntensity(intensityOf(thread, job), job),
+    percentOrDash(thread.locality),
   ]);
+  const head = ['RANK', 'THREAD', 'CPUS', 'WAIT', 'DOMAIN', 'CLASS', 'INTENSITY', 'LOCAL'];
+  return tableOfCommands(threads.map(commandOf), [head, ...rows], width);
 }
 
-/** A supervisor of an earlier release gives no reasons, first locality or notes. */
-function remarks({ threads, locality, firstLocality, notes = [] }: JobStatus): string[] {
-  const fall = describeFall(
-    firstLocality && locality !== null ? { first: firstLocality, latest: locality } : undefined,
-  );
+/** A supervisor of an earlier release gives no verdict, reasons or notes. */
+function remarks({ threads, verdict = [], notes = [] }: JobStatus): string[] {
   const stays = [...groupBy(threads, ({ stay }) => stay)].flatMap(([stay, some]) =>
     stay
       ? `${count(some.length, 'thread')} of ${listSome([...new Set(some.map(({ name }) => name))])} in place: ${describeStay(stay)}`
       : [],
   );
-  return [...(fall ? [fall] : []), ...stays, ...notes];
+  return [...verdict.filter((line) => /^(problem|action|result|next):/.test(line)), ...stays, ...notes];
 }
 
 /** Keeps the heading and as many rows as fit, and counts the rest. */
@@ -77,7 +85,7 @@ function drawJob(job: JobStatus, width: number, height: number): string[] {
   const { threads, recentMoves, seconds } = job;
   const head = [
     job.job,
-    `policy ${job.policy}${job.dryRun ? ' (dry run)' : ''}, ${formatSeconds(seconds)}, supervisor ${job.supervisor}${job.source ? `; ${nameSource(job)}` : ''}`,
+    `policy ${job.policy}${job.dryRun ? ' (dry run)' : ''}, ${formatSeconds(seconds)}, supervisor ${job.supervisor}${job.source ? `; intensity is ${nameSource(job)}` : ''}`,
     job.asleep
       ? 'asleep until now, having one domain and --quiet; its threads show in a moment'
       : `${count(threads.length, 'busy thread')}, ${job.locality === null ? '' : `${percentOrDash(job.locality)} local, `}${count(job.threadMoves, 'thread move')}, ${formatBytes(job.movedBytes)} moved`,
@@ -107,7 +115,7 @@ function drawJob(job: JobStatus, width: number, height: number): string[] {
       'domains',
     ),
   );
-  const threadLines = threads.length > 0 ? take(fit(threadTable(threads), room - 1, 'threads')) : [];
+  const threadLines = threads.length > 0 ? take(fit(threadTable(job, width), room - 1, 'threads')) : [];
   return [...head, ...domainLines, ...threadLines, ...remarkLines, ...moveLines];
 }
 

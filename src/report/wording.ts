@@ -10,7 +10,7 @@ export const percentOrDash = (share: number | null): string => (share === null ?
 export const SOURCE_NAMES = {
   counters: 'misses per 1000 instructions',
   footprint: 'footprint in cache shares (an estimate)',
-  registers: "time beyond the cache, from register samples (an estimate, on the footprint's scale)",
+  registers: '% of the time beyond the cache (an estimate, from register samples)',
 };
 
 /** A supervisor of an earlier release names no estimate. */
@@ -19,6 +19,22 @@ export const nameSource = ({
   estimate,
 }: Partial<Pick<HostReport, 'source' | 'estimate'>>): string | null =>
   source ? SOURCE_NAMES[estimate ?? source] : null;
+
+export const CLASS_MEANINGS = {
+  'super-devil': 'very memory-hungry',
+  devil: 'memory-hungry',
+  turtle: 'quiet',
+  unmeasured: 'not measured',
+};
+
+/** A recording of an earlier release has only its name. */
+export const commandOf = ({
+  name,
+  command,
+}: {
+  name: string;
+  command?: readonly string[] | null;
+}): readonly string[] => (command?.length ? command : [name]);
 
 export function describeMove(move: Move): string {
   return move.type === 'pin'
@@ -32,6 +48,15 @@ function describeLocality({ locality, finalLocality, domains }: HostReport): str
   return new Set(domains.map(({ node }) => node)).size === 1
     ? 'the job had one node'
     : 'no hot memory was measured';
+}
+
+/** Without the lines that the findings repeat. A recording that was cut short, or is of an earlier release, has none. */
+export function verdictIn({ verdict, findings }: HostReport): string[] {
+  if (verdict.length === 0) return findings.length === 0 ? ['Nothing stands out.'] : [];
+  const found = findings.map(({ text }) => text.toLowerCase()).join('\n');
+  const isRepeated = (line: string): boolean =>
+    found.includes(line.replace(/^(problem|next): /, '').toLowerCase());
+  return verdict.filter((line) => !isRepeated(line) && !line.includes('"dino report '));
 }
 
 /** The headline facts, each with its label. */
@@ -56,7 +81,15 @@ export function factsOf(report: HostReport): [label: string, text: string][] {
     [
       'Own cost',
       cost &&
-        `${cost.cpuSeconds.toFixed(2)} s of CPU (${((100 * cost.cpuSeconds) / Math.max(seconds, cost.cpuSeconds)).toFixed(2)}% of a core), ${cost.residentMiB} MiB resident${cost.lostSamples ? `; ${cost.lostSamples} address samples lost` : ''}`,
+        `${cost.cpuSeconds.toFixed(2)} s of CPU (${seconds > 0 ? ((100 * cost.cpuSeconds) / seconds).toFixed(1) : '-'}% of a core, with its start), ${cost.residentMiB} MiB resident${cost.lostSamples ? `; ${cost.lostSamples} address samples lost` : ''}`,
+    ],
+    [
+      'Ended',
+      report.signal
+        ? `by signal ${report.signal}`
+        : report.exitCode === null
+          ? null
+          : `with status ${report.exitCode}`,
     ],
     ['Cut short', incomplete],
   ];
@@ -78,9 +111,9 @@ export const staysIn = ({ processes }: HostReport): string[] =>
 const MOST_LISTED_THREADS = 16;
 
 /** For each process whose threads samples have told apart: how local each is, and which share their data. */
-export const threadsIn = ({ processes }: HostReport): string[] =>
+export const threadsIn = ({ processes, domains }: HostReport): string[] =>
   processes.flatMap(({ name, id, sampledThreads: threads }) => {
-    if (threads.length < 2) return [];
+    if (threads.length < 2 || domains.every(({ node }) => node === domains[0]!.node)) return [];
     const groups = [...groupBy(threads, ({ group }) => group)].map(([group, members]) => {
       const worst = members
         .toSorted((a, b) => a.finalLocality - b.finalLocality)

@@ -1,6 +1,7 @@
 // The supervisor's process. One that has a parent ends when its lifeline closes.
 import { closeSync } from 'node:fs';
 import { Socket } from 'node:net';
+import type { Ending } from '../host/job.js';
 import { Ledger } from '../linux/ledger.js';
 import { beFirstOomVictim } from '../linux/oom.js';
 import { Session } from './session.js';
@@ -12,7 +13,9 @@ if (config.job.kind === 'ranks') new Session(config).start();
 else {
   const ledger = new Ledger(DESCRIPTORS.ledger);
   const session = new Session(config, (masks) => ledger.save(masks));
-  new Socket({ fd: DESCRIPTORS.lifeline, writable: false }).on('close', () => session.finish()).resume();
+  new Socket({ fd: DESCRIPTORS.lifeline, writable: false })
+    .on('data', (text) => (session.ending = JSON.parse(String(text)) as Ending))
+    .on('close', () => session.finish());
   ledger.beat();
   setInterval(() => ledger.beat(), 1000 * PULSE_SECONDS);
   session.start();

@@ -15,13 +15,14 @@ import { CATCHABLE_SIGNALS, setDisposition, SIGNALS } from '../linux/signals.js'
 import { inProcess, inThread } from '../isolation/runners.js';
 import { startPolicy } from '../isolation/start.js';
 import { RecordingFile } from '../recording/file.js';
-import { Recorder } from '../recording/recorder.js';
 import { JobState } from '../report/job-state.js';
 import type { Host } from '../host/host.js';
-import { describeNoAgent, describeStart } from '../report/shares-text.js';
+import { describeNoAgent } from '../report/shares-text.js';
 import type { StartedRank } from '../shares/rank.js';
 import { statusOf } from '../report/status.js';
 import { DESCRIPTORS, STOPPED_BY_FAULT, type Job, type SupervisorConfig } from './supervisor-config.js';
+import type { Ending } from '../host/job.js';
+import { verdictOf } from '../report/verdict.js';
 import type { Emit } from '../host/events.js';
 import { watchForRemoteWork } from './out-of-reach.js';
 import { KERNEL_HAS, namespacesOfThisProcess } from '../linux/procfs.js';
@@ -30,6 +31,7 @@ import { serveStatus } from './status-socket.js';
 import { Supervisor } from '../supervisor/supervisor.js';
 import { Keeper } from './keeper.js';
 import { guardMemory } from './memory-guard.js';
+import { Recording } from './recording.js';
 import { Reporter } from './reporter.js';
 
 /** The socket on which ranks report how they started. Those that join say that as they do. */
@@ -44,12 +46,14 @@ function listenerFor(job: Job): number | undefined {
 export class Session {
   /** Resolves once the work of starting is done, which for a job's sake includes loading a built-in policy. */
   isUp: Promise<unknown> = Promise.resolve();
+  /** How the job ended, where the supervisor's parent is the job's too. */
+  ending: Ending | undefined;
   private supervisor: Supervisor | undefined;
   private readonly state = new JobState();
   private readonly reporter: Reporter;
   private readonly listeners: Emit[];
   private readonly keeper: Keeper | undefined;
-  private recorder: Recorder | undefined;
+  private recording: Recording | undefined;
   private hearReports = (): void => {};
   private isEnding = false;
   private hasRefusedRank = false;
@@ -100,7 +104,7 @@ export class Session {
       this.reporter.say(
         `supervision stopped: ${messageOf(faults[0])}. The job runs on with its own CPU masks.`,
       );
-    this.conclude();
+    this.conclude(this.ending !== undefined);
     // Out of descriptors, it cannot check whom it would give a mask back to. Its parent then does that.
     endProcess({ code: faults.length > 0 ? STOPPED_BY_FAULT : 0 });
   }
@@ -134,14 +138,18 @@ export class Session {
   /** The summary comes first, because SLURM is about to kill whatever is left of the step. */
   private onJobEnd(): void {
     if (this.isEnding) return;
-    this.conclude();
+    this.state.profile = this.recording?.describe(false);
+    this.reporter.conclude();
+    this.conclude(true);
     this.finish();
   }
 
-  private conclude(): void {
+  private conclude(hasJobEnded: boolean): void {
+    const { recording, state } = this;
+    this.recording = undefined;
+    state.profile = recording?.describe(hasJobEnded);
     this.reporter.conclude();
-    this.recorder?.close();
-    this.recorder = undefined;
+    recording?.close(state.profile, verdictOf(state, this.config.settings), this.ending);
   }
 
   private startRecording(): void {
@@ -151,13 +159,9 @@ export class Session {
     const file = new RecordingFile(this.config, this.reporter.say);
     if (!file.isOpen) return;
     if (!recording) this.emit({ type: 'note', text: `recorded to ${file.path}` });
-    this.recorder = new Recorder(file.write, () => performance.now() / 1000);
-    const { onEvent } = this.recorder;
-    this.listeners.push(onEvent, (event) => {
-      // So that `dino report` says it too.
-      const text = event.type === 'rank' ? describeStart(event) : undefined;
-      if (text) onEvent({ type: 'note', text });
-    });
+    this.state.recording = file.path;
+    this.recording = new Recording(file);
+    this.listeners.push(this.recording.onEvent);
   }
 
   private followRanks(supervisor: Supervisor, first: StartedRank | undefined): void {
@@ -209,6 +213,7 @@ export class Session {
         });
       // The kernel would spend faults and migrations on dino's own pages too.
       exemptFromBalancing();
+      this.recording?.startProfile(host, this.emit, job.kind === 'launched' ? job.launcher : undefined);
       this.supervisor = new Supervisor(host, policy, settings, this.emit);
     } catch (error) {
       this.reporter.say(`supervision could not begin: ${messageOf(error)}. The job runs unmanaged.`);

@@ -34,7 +34,7 @@ export interface SupervisorConfig extends JobOptions {
 export const CONFIG_VARIABLE = '__dino_config';
 
 export const DESCRIPTORS = {
-  /** A pipe that closes when the job has ended or the supervisor's parent has died. */
+  /** A pipe that closes when the supervisor's parent has died, or has written how the job ended. */
   lifeline: 0,
   /** The job's stderr. */
   messages: 3,

@@ -88,9 +88,7 @@ class Collector {
       stretch.domain ??= thread.domain ?? undefined;
       const { intensity } = thread;
       const isEstimate = playback.source!.source === 'footprint' && intensity !== null;
-      const misses = isEstimate
-        ? ASSUMED_MISSES[playback.classOf(thread) === 'turtle' ? 'quiet' : 'hungry']
-        : intensity;
+      const misses = isEstimate ? ASSUMED_MISSES[thread.class === 'turtle' ? 'quiet' : 'hungry'] : intensity;
       const footprintBytes = isEstimate
         ? intensity * playback.machine!.cacheShareBytes
         : ((memory?.hotMiB ?? 0) * MIB) / threads.size;

@@ -65,6 +65,7 @@ export class Addresses {
     const next = this.adoptSource();
     this.emit({
       type: 'note',
+      isDetail: true,
       text: `${source} opened but gave no usable addresses, so dino went on with ${next ?? 'none'}`,
     });
   }

@@ -65,17 +65,14 @@ export class IntensityMeter {
     period.farShare = turns?.farShareOf(thread);
     if (period.farShare !== undefined) return intensityOfFarShare(period.farShare);
     if (turns?.isUnreadable(thread) === false) return undefined;
+    const footprint = this.scanner.footprintOf(thread);
+    if (footprint === undefined) return undefined;
+    const note = (text: string): void => this.emit({ type: 'note', text, isDetail: true });
     if (turns)
-      this.emit({
-        type: 'note',
-        text: `register samples gave no addresses for ${thread.process.name}, so its footprint was used`,
-      });
+      note(`register samples gave no addresses for ${thread.process.name}, so its footprint was used`);
     if (this.scanner.memoryOf(thread.process).hasHugeFootprint)
-      this.emit({
-        type: 'note',
-        text: 'a footprint in huge pages is only an upper bound: one touch marks a whole page',
-      });
-    return this.scanner.footprintOf(thread);
+      note('a footprint in huge pages is only an upper bound: one touch marks a whole page');
+    return footprint;
   }
 
   private fallBackIfNeeded(periods: readonly BusyPeriod[]): void {

@@ -80,6 +80,7 @@ export class Supervisor {
         hotBytesByNode: fitsInCache ? undefined : hot?.bytesByNode,
       };
     },
+    detailsOf: (process) => this.host.detailsOf?.(process),
     cost: () => ({ cpuSeconds: this.host.ownSeconds(), lostSamples: this.host.sampler?.lost ?? 0 }),
   };
 
@@ -283,6 +284,7 @@ export class Supervisor {
         unmeasured,
         isAdmitted: admitted,
         wait: demand - run,
+        mask: (this.settings.dryRun ? undefined : this.pins.get(thread)?.mask) ?? period.ownMask,
         stay: assignment.stay,
         local,
         group,

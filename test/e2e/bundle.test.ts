@@ -48,7 +48,7 @@ describe.skipIf(lacks('the bundle', modules, 'lua5.3', 'tclsh', 'unshare', 'micr
       expect({ status, stdout, stderr }).toEqual({
         status: 0,
         stdout: expect.stringMatching(/node-v24/),
-        stderr: expect.stringMatching(/^dino: policy dino, [^]*wrote run.html\n$/),
+        stderr: expect.stringMatching(/^dino: [^]*nothing was changed[^]*wrote run.html\n$/),
       });
     });
 

@@ -170,12 +170,12 @@ describe.skipIf(lacksWorkloads('faults', 'prlimit'))('faults', () => {
   test.each([
     [
       'threads come and go by the thousand',
-      'dino run --interval 0.05 -- churn 2',
+      'dino run -v --interval 0.05 -- churn 2',
       /at its busiest 2\d\d threads/,
     ],
     [
       'there are far more threads than descriptors',
-      'ulimit -n 48; dino run --interval 0.05 -- churn 2',
+      'ulimit -n 48; dino run -v --interval 0.05 -- churn 2',
       /at its busiest 2\d\d threads/,
     ],
     ['there are hardly any descriptors', 'ulimit -n 26; dino run -- churn 0.5', /^/],

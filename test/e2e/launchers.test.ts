@@ -24,11 +24,11 @@ describe.skipIf(lacksWorkloads('launchers', 'unshare', 'script'))('ranks', () =>
     ["srun, in salloc's shell", 'SLURM_JOB_ID=$$ SLURM_STEP_ID=0 SLURM_STEP_NUM_TASKS=2 SLURM_PTY_PORT=4000'],
   ])('those of %s become the program, and share one supervisor', (_, variables) => {
     const { stdout, stderr } = twoRanks(variables);
-    expect([stdout, stderr.match(/policy dino/g)?.length]).toEqual(['became\n', 1]);
+    expect([stdout, stderr.match(/^dino: host /gm)?.length]).toEqual(['became\n', 1]);
   });
 
   test('two jobs of one daemon get a supervisor each', () =>
-    expect(twoRanks('PALS_APID=$$-$i PALS_RANKID=0').stderr.match(/policy dino/g)).toHaveLength(2));
+    expect(twoRanks('PALS_APID=$$-$i PALS_RANKID=0').stderr.match(/^dino: host /gm)).toHaveLength(2));
 
   test("a user at a step's terminal is no rank", () => {
     const step = 'SLURM_JOB_ID=1 SLURM_STEP_ID=0 SLURM_STEP_NUM_TASKS=4 SLURM_PTY_PORT=4000';

@@ -5,7 +5,8 @@ import { FakeHost } from '../support/fake-host.js';
 import { mapping } from '../support/fake-memory.js';
 import { machineOf, range } from '../support/machines.js';
 import { quote, root } from '../support/project.js';
-import { record } from '../support/recordings.js';
+import { profiledData } from '../support/profiles.js';
+import { fileOf, record } from '../support/recordings.js';
 import { bash, scratch } from '../support/shell.js';
 import { lacks } from '../support/tools.js';
 
@@ -28,6 +29,25 @@ async function recordJob(shape: number[][], name = 'solver') {
     await host.advance(20);
   };
   return (await record(host, play, {}, name)).file;
+}
+
+/** Four bound ranks, and a profile in which every name is markup. */
+async function recordProfiledJob() {
+  const host = new FakeHost(machineOf([[2], [2]]));
+  host.detailsOf = ({ id }) => ({
+    command: ['/bin/app', `x${id % 4}`],
+    rank: id % 4,
+    launcher: null,
+    pools: [],
+  });
+  for (const cpu of range(4)) host.spawn({ cpu, mask: 1n << BigInt(cpu) });
+  const { text } = await record(host, () => host.advance(5), { policy: 'none' });
+  const touch = { name: MARKUP, source: MARKUP, soleThread: 100, threads: 1 };
+  const profile = {
+    functions: [{ name: MARKUP, file: MARKUP, source: MARKUP, share: 1, far: 1, remote: 0.5 }],
+    data: [profiledData({ program: MARKUP, symbol: MARKUP, touch })],
+  };
+  return fileOf(`${text}${JSON.stringify({ type: 'profile', t: 5, samples: 100, ...profile })}\n`);
 }
 
 describe.skipIf(lacks('the page in Chromium', 'chromium'))('the page in Chromium', () => {
@@ -97,6 +117,19 @@ describe.skipIf(lacks('the page in Chromium', 'chromium'))('the page in Chromium
     await page.locator('main > table a').nth(3).click();
     await page.locator('#host-3 svg').first().waitFor();
     expect(await page.locator('details.host[open]').count()).toBe(1);
+  });
+
+  test('the map has each thread under its CPU, and the picture has the part that each uses', async () => {
+    const page = await open(await recordProfiledJob());
+    const lefts = (selector: string) =>
+      page
+        .locator(selector)
+        .evaluateAll((all) => all.map((one) => Math.round(one.getBoundingClientRect().left)));
+    expect(await lefts('.bar')).toEqual(await lefts('.cpu'));
+    expect(await page.locator('.bar').nth(3).textContent()).toBe('r3 app x3, thread 103');
+    expect(await page.locator('.uses div[title="on node 1"]').count()).toBe(2);
+    expect(await page.locator('.findings').textContent()).toContain(`in ${MARKUP} (${MARKUP})`);
+    expect(await page.locator('img, script, b').count()).toBe(0);
   });
 
   test("a program's name and arguments stay text", async () => {

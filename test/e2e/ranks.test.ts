@@ -42,7 +42,7 @@ END
     await until(supervised).toEqual([pids.slice(1).sort()]);
     for (const pid of pids.slice(1)) process.kill(pid, 'SIGUSR2');
     expect(await mpirun.exited).toBe(0);
-    expect(mpirun.output.stderr.match(/policy dino.* 3 busy/g)).toHaveLength(1);
+    expect(mpirun.output.stderr.match(/^dino: host /gm)).toHaveLength(1);
     await until(() => stateOf(supervisor)).toBe('gone');
   });
 

@@ -32,7 +32,7 @@ describe.skipIf(lacksWorkloads('register samples') || (!source && !process.env.C
       ['rare 256', 'turtle'],
     ])('loops %s is a %s', async (loop, expected) => {
       const cwd = scratch();
-      const flags = '--no-counters --address-source registers --interval 0.2 --record run.jsonl';
+      const flags = '--verbose --no-counters --address-source registers --interval 0.2 --record run.jsonl';
       const run = start(['dino', 'run', ...`${flags} -- loops ${loop}`.split(' ')], { cwd });
       await run.waitFor(/\n/);
       const intervals = () => readFileSync(`${cwd}/run.jsonl`, 'utf8').split('"type":"interval"').length;

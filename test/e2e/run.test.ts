@@ -25,6 +25,7 @@ async function watch(
       'dino',
       'run',
       '--interval=0.4',
+      '--verbose',
       '--policy=./spy.mjs',
       ...flags,
       '--',
@@ -158,10 +159,10 @@ describe.skipIf(lacksWorkloads('dino run'))('dino run', () => {
   });
 
   test('the bundled demo shows what dino saw', () => {
-    const { stderr, status } = bash(`dino run --no-counters -- node ${root}/test/workloads/demo.mjs`);
+    const { stderr, status } = bash(`dino run -v --no-counters -- node ${root}/test/workloads/demo.mjs`);
     expect([status, stderr]).toEqual([
       0,
-      expect.stringMatching(/2 devils \(streamer x2\)[^]*2 turtles \(spinner x2\)/),
+      expect.stringMatching(/4 busy threads[^]*2 devils \(streamer x2\)[^]*2 turtles \(spinner x2\)/),
     ]);
   });
 });

@@ -46,7 +46,7 @@ describe.skipIf(B === undefined || lacksWorkloads('shares', 'mpirun.mpich', 'num
         test('a rank of two threads is not left on one core', () => {
           const { lines, stderr } = run(`OMP_NUM_THREADS=2 ${form(`${mpirun} -n 1`)} start 1.5`);
           expect(lines).toEqual([`rank 0 ends with 2 threads on ${BOTH}`, `rank 0 on ${BOTH}`]);
-          expect(stderr).toMatch(/mpirun had bound .*; dino gave the rank 2 CPUs\n/);
+          expect(stderr).toMatch(/problem: mpirun had bound .*\n.*action: dino gave the rank 2 CPUs\n/);
         });
 
         test("the user's binding stands", () => {
@@ -59,7 +59,7 @@ describe.skipIf(B === undefined || lacksWorkloads('shares', 'mpirun.mpich', 'num
       const { lines, ends, stderr } = run(`${form('mpirun.mpich -n 2')} start 1.5`);
       expect(lines).toEqual(expect.arrayContaining(APART));
       expect(ends).toEqual([`rank 0 ends with 1 threads on ${A}`, `rank 1 ends with 1 threads on ${B}`]);
-      expect(stderr.match(/4 threads on 2 CPUs; .* add --placement launcher/g)).toHaveLength(1);
+      expect(stderr.match(/4 threads on 2 CPUs\n[^]*? add --placement launcher/g)).toHaveLength(1);
     });
 
     test.skipIf(lacks('Intel MPI', INTEL_MPI))(
@@ -129,7 +129,7 @@ import os, time
 if os.environ['PMI_RANK'] == '0': os.system('''${wait}; : >done''')
 while not os.path.exists('done'): time.sleep(0.1)`;
     expect(run('dino run -- mpirun.mpich -n 2 ./app.py', { 'app.py': app }).stderr).toContain(
-      'the threads of 1 rank waited for a CPU, so dino gave it more',
+      'gave 1 rank more CPUs',
     );
   });
 

@@ -50,7 +50,7 @@ await_looks() { looks_in "$1" && await has_looks "$1" $((REPLY + $2)); }
 until_decided() {
   rm -f run.jsonl
   : >samples
-  dino run --record run.jsonl "$@" >>samples &
+  dino run --verbose --record run.jsonl "$@" >>samples &
   await has_decided run.jsonl && await_looks run.jsonl 1 && await "${goal:-true}" samples
   echo decided >>samples
   await_looks run.jsonl 3 && await_more_lines samples 2

@@ -60,9 +60,7 @@ describe.skipIf(missing)('restricted machines', () => {
   test('a cpuset that changes mid-run is followed', () =>
     expect(output.changing).toMatch(/as expected\nfollowed/));
   test('memory that the user has bound stays, and its threads with it', () =>
-    expect(output.membind).toMatch(
-      /as expected\n[^]*2 processes in place[^]*(moved no memory|nothing was changed)/,
-    ));
+    expect(output.membind).toMatch(/^(?![^]*moved \d+ [KM]iB)[^]*as expected\n[^]*2 processes in place/));
   test('ranks that hold a GPU keep their bindings and their pages', () => {
     expect(output.gpu).toMatch(/4 processes in place \(hungry x4\): holds a GPU/);
     expect(parseSamples(output.gpu).at(-1)).toMatchObject({ threadMoves: 0, movedMiB: 0 });

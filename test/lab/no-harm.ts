@@ -23,7 +23,7 @@ const WITHOUT_SAMPLES = {
   hybrid: [`bash -c ${quote(HYBRID)}`, ...THREADS_SHARE],
   'two threads on one array': ['numactl --cpunodebind=1 team 2 96', ...THREADS_SHARE],
   membind: ['mix packed 600 membind', ...BOUND],
-  'a shared mapping': ['mix packed 600 shared', '', /made [1-9]\d* moves?/],
+  'a shared mapping': ['mix packed 600 shared', '', /moved [1-9] threads? between/],
   'too large to probe': ['mix packed 600 large', '', /in place \(hungry x4[^)]*\): not measured/],
   'a good placement': ['mix good 600', '', /4 devils \(hungry x4\)/],
   'bound OpenMP threads': ['omp parallel 600', 'threads-share', /nothing was changed/],

@@ -14,7 +14,7 @@ const SECONDS = 26;
 describe.skipIf(lacks('placement in the lab', ...labNeeds, 'mpicc.mpich'))('placement in the lab', () => {
   beforeAll(() => void workload('team.mpich'));
   const output = stepsForSuite({
-    packed: `dino run -- mix packed ${SECONDS} until-settled`,
+    packed: `dino run --verbose -- mix packed ${SECONDS} until-settled`,
     stranded: `dino run -- mix stranded ${SECONDS} until-settled`,
     good: 'goal=is_local until_decided -- mix good 120',
     bound: 'until_decided -- mix good 120 bound',
@@ -34,7 +34,7 @@ describe.skipIf(lacks('placement in the lab', ...labNeeds, 'mpicc.mpich'))('plac
     expect(movedMiB).toBeLessThanOrEqual(limit);
     expect(coldMoved).toBe(0);
     // What dino reports is what the kernel counted.
-    expect(Number(/moved (\d+) MiB/.exec(output[start])?.[1])).toBeCloseTo(movedMiB, -1);
+    expect(Number(/moved (\d+) MiB of memory/.exec(output[start])?.[1])).toBeCloseTo(movedMiB, -1);
   });
 
   test('dino keeps a good placement and moves no memory', () => {
@@ -70,6 +70,11 @@ describe.skipIf(lacks('placement in the lab', ...labNeeds, 'mpicc.mpich'))('plac
     expect(output.packed).toMatch(/4 devils \(hungry x4\)[^]*4 turtles \(quiet x4\)/);
     expect(output.packed).not.toMatch(/misses/);
   });
+
+  test('the verdict says what was wrong, what dino did and how that ended', () =>
+    expect(output.stranded).toMatch(
+      /problem: only \d+% of the hot memory[^]*action: .*moved \d+ MiB.*\n.*result: .*(9\d|100)% of the hot memory was local/,
+    ));
 
   test('a dry run gives the measurement behind each move, and makes none', () => {
     const moves = [...output.dry.matchAll(/would (?:pin|move) hungry \(thread (\d+)\)(.*)/g)];

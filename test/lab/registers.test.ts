@@ -10,8 +10,8 @@ import { stepsForSuite } from './suite.js';
 describe.skipIf(lacks('register samples in the lab', ...labNeeds))('register samples in the lab', () => {
   const output = stepsForSuite(
     {
-      serial: 'dino run -- omp serial 120 until-settled',
-      mixed: 'dino run -- omp mixed 120 until-settled',
+      serial: 'dino run --verbose --record serial.jsonl -- omp serial 120 until-settled',
+      mixed: 'dino run --verbose -- omp mixed 120 until-settled',
       stranded: 'dino run -- mix stranded 120 until-settled',
       table: `dino run -- omp table 120 >samples &
         is_spread() { has_lines samples 1 && ! [[ \${MAPFILE[-1]} =~ [[,](1[.]|0[.][4-9]) ]]; }
@@ -27,6 +27,11 @@ describe.skipIf(lacks('register samples in the lab', ...labNeeds))('register sam
       /estimate from register samples[^]*8 devils \(omp x8\): \d+.*% of the time/,
     );
   });
+
+  test('and the verdict names the function to mend', () =>
+    expect(output.serial).toMatch(
+      /problem: one thread first touched 3\d\d MiB in \w+, so it all began on one node/,
+    ));
 
   test("a process's hungry threads are told from its quiet ones, and spread with their pages", () => {
     expect(last('mixed'), output.mixed).toSatisfy(isLocal);

@@ -53,7 +53,7 @@ describe.skipIf(lacksCluster('SLURM in the lab'))('SLURM in the lab', () => {
         SLURM_TASK_PROLOG=$PWD/prolog salloc -Q -p pair -N 2 -n 8 dino run --record run.jsonl -- srun -n 4 --whole packed-rank 2 &
         spread; end; ls run.*`),
       comment: asUser(`
-        job=$(sbatch --parsable -n 8 -o out --comment='dino --policy di-migrate' --wrap "srun $packed packed-rank 4")
+        job=$(sbatch --parsable -n 8 -o out --comment='dino --verbose --policy di-migrate' --wrap "srun $packed packed-rank 4")
         spread 4; nodejs; cat /proc/$(pgrep -x 'dino supervisor')/environ
         scancel $job; await queue_is_empty; cat dino-$job.lab.txt; echo after; nodejs`),
       partition: withSiteConfig(
@@ -96,7 +96,7 @@ describe.skipIf(lacksCluster('SLURM in the lab'))('SLURM in the lab', () => {
     CLUSTER,
   );
   test('dino run -- mpirun in a batch script', () =>
-    expect(output.batch).toMatch(/^spread\nstatus 0\n[^]*pinned 2 threads/));
+    expect(output.batch).toMatch(/^spread\nstatus 0\n[^]*moved 2 threads/));
 
   test('srun dino run places all ranks with one supervisor, and no other Node process stays', () => {
     expect(output.srunRanks).toMatch(/^spread\n(node: labuser dino supervisor\n){1,2}(dino:|status 0)/);
@@ -105,7 +105,7 @@ describe.skipIf(lacksCluster('SLURM in the lab'))('SLURM in the lab', () => {
 
   test('mpirun dino run does too, and ends with the summary', () =>
     expect(output.mpirunRanks).toMatch(
-      /^spread\ndino: host lab, [^]*4 devils[^]*pinned 2 threads.*\n(dino: .*\n)*status 0\n$/,
+      /^spread\ndino: host lab: [^]*memory-hungry threads were unevenly spread[^]*moved 2 threads.*\n(dino: .*\n)*status 0\n$/,
     ));
 
   test("unbound tasks start in their shares in both forms, and under the site's hook they get them later", () =>
@@ -121,15 +121,15 @@ describe.skipIf(lacksCluster('SLURM in the lab'))('SLURM in the lab', () => {
   test("a comment gets a supervisor that is the owner's but closed to them, and scancel leaves only the summary", () => {
     expect(output.comment).toMatch(/^spread\nnode: labuser .*\ncat: .*environ: Permission denied\n/);
     expect(output.comment).toMatch(
-      /host lab, policy di-migrate[^]*4 devils[^]*pinned \d threads.*\n(dino: .*\n)*after\n$/,
+      /host lab: [^]*moved \d threads[^]*policy di-migrate[^]*4 devils.*\n(dino: .*\n)*after\n$/,
     );
   });
 
   test("a partition's policy gives way to the job's own dino run", () => {
     const [own, site] = output.partition.split(/^site$/m);
-    expect(own).toMatch(/^spread\ndino: policy dino,[^]*pinned [12] thread/);
+    expect(own).toMatch(/^spread\ndino: (?!host)[^]*action: .*moved \d+ MiB/);
     expect(site).toMatch(/supervisor of their own/);
-    expect(site).not.toMatch(/pinned/);
+    expect(site).not.toMatch(/action:/);
   });
 
   test("a comment is only data, and neither a user's plugin nor their config is loaded", () => {
@@ -145,7 +145,7 @@ describe.skipIf(lacksCluster('SLURM in the lab'))('SLURM in the lab', () => {
   });
 
   test('a time limit leaves the summary and no process', () =>
-    expect(output.timeLimit).toMatch(/^JobState=TIMEOUT\ndino: host a, policy dino.*\n$/));
+    expect(output.timeLimit).toMatch(/^JobState=TIMEOUT\ndino: host a: .*\n$/));
 
   test('attach --slurm-job places the tasks, and gives their bindings back', () =>
     expect(output.attachJob).toMatch(ATTACHED));

@@ -38,7 +38,7 @@ export const attach = (target: string) =>
     for pid in $(<hungry); do mask $pid; done | sort | xargs
     kill -USR2 $(<hungry); wait`);
 
-export const ATTACHED = /\nspread\n[^]*pinned 2 threads.*\n(dino: .*\n)*detached 0\n0 1 2 3\n$/;
+export const ATTACHED = /\nspread\n[^]*moved 2 threads.*\n(dino: .*\n)*detached 0\n0 1 2 3\n$/;
 
 export const OWN_PROLOG = `printf '#!/bin/sh\\necho print own prolog\\n' >prolog; chmod +x prolog`;
 
@@ -47,5 +47,5 @@ export const AFTERMATH = `${FUNCTIONS}; sinfo -h -o %T | sort -u; nodejs; ls -A 
 export function expectPlacedOnBothHosts(output: string) {
   expect(output).toMatch(/^spread$[^]*^status 0$/m);
   for (const host of ['a', 'b'])
-    expect(output).toMatch(new RegExp(`dino: host ${host}, policy dino, [^]*2 devils[^]*moved 48 MiB`));
+    expect(output).toMatch(new RegExp(`dino: host ${host}: problem: [^]*moved 48 MiB`));
 }

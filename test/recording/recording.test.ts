@@ -196,7 +196,7 @@ test('a time in which dino could not look is told, and not taken for an idle job
   range(4).forEach((cpu) => host.spawn({ cpu }));
   const { file, supervisor, summary } = await record(host, () => host.advance(70));
   supervisor.stop();
-  expect(summary()).toMatch(/could not look at the job for 6\d.\d s[^]*dino saw too little of the job/);
+  expect(summary()).toMatch(/dino saw too little of the job[^]*could not look at the job for 6\d.\d s/);
   expect((await reportOn(file)).report.notes).toEqual([
     expect.stringMatching(/could not look at the job for 5\d/),
   ]);

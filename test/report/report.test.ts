@@ -110,7 +110,7 @@ test("a process's class is shown through time", async () => {
       await host.advance(40);
     }
   });
-  expect(drawReport((await reportOn(file)).report, 80).join('\n')).toMatch(/^solver 100 +D{8}d{8}t{8} /m);
+  expect(drawReport((await reportOn(file)).report, 100).join('\n')).toMatch(/^solver +100 .* D{8}d{8}t{8}$/m);
 });
 
 const NASTY = '\x1b]0;x\x07\x1b[2J\n';
@@ -130,7 +130,7 @@ test('512 processes fit a screen of 80 columns, and their names cannot control i
   ];
   expect([report.length < 50, top.length <= 23]).toEqual([true, true]);
   for (const line of [...report, ...top]) expect(line).toMatch(/^\P{Cc}{0,80}$/u);
-  expect(report.join('\n')).toMatch(/ x171 +\S*d{20}/);
+  expect(report.join('\n')).toMatch(/ x171 .*d{10}/);
 });
 
 test('top shows domains, classes, locality and the latest moves', async () => {
@@ -141,7 +141,7 @@ test('top shows domains, classes, locality and the latest moves', async () => {
   await host.advance(20);
   const status = statusOf(state, { settings: DEFAULTS, policyUrl: undefined, label: './app' }, false);
   expect(drawTop([status], [], 80, Infinity).join('\n')).toMatch(
-    /8 busy threads, 100% local, 4 thread moves, 32 MiB moved[^]*^3 +3 +6-7 +0 +1 +1 +0 +31$[^]*devil +30 +100%$[^]*ago: 16 MiB of app/m,
+    /8 busy threads, 100% local, 4 thread moves, 32 MiB moved[^]*^3 +3 +6-7 +1 +1 +0 +31$[^]*devil +30 +100%$[^]*ago: 16 MiB of app/m,
   );
 });
 
@@ -191,5 +191,7 @@ test('top and the report give the reason for each process that stayed, and say t
       Infinity,
       Infinity,
     ).join('\n'),
-  ).toMatch(/^- locality fell from 100% to 75% of hot memory\n- 1 thread of app in place: holds a GPU$/m);
+  ).toMatch(
+    /^- problem: locality fell from 100% to 75% of hot memory$[^]*^- 1 thread of app in place: holds a GPU$/m,
+  );
 });

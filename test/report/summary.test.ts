@@ -1,7 +1,12 @@
 import { expect, test } from 'vitest';
 import type { Plugin } from '../../src/index.js';
+import { reportOn } from '../../src/report/host-report.js';
+import { statusOf } from '../../src/report/status.js';
 import { FakeHost, supervise } from '../support/fake-host.js';
 import { mapping } from '../support/fake-memory.js';
+import { addRegisters, team } from '../support/jobs.js';
+import { machineOf } from '../support/machines.js';
+import { record } from '../support/recordings.js';
 
 const IDLE: Plugin = { apiVersion: 1, name: 'idle', create: () => ({ decide: () => ({ placements: [] }) }) };
 
@@ -14,7 +19,7 @@ test.each([
   for (const cpu of [0, 1]) host.spawn({ cpu });
   const { summary } = supervise(host, {}, IDLE);
   await host.advance(seconds);
-  expect(summary().split('\n').at(-1)).toBe(`nothing was changed: ${why}`);
+  expect(summary().split('\n')).toContain(`nothing was changed: ${why}`);
 });
 
 test('its time runs to the end of the job, not to the last look', async () => {
@@ -22,7 +27,7 @@ test('its time runs to the end of the job, not to the last look', async () => {
   host.spawn();
   const { summary } = supervise(host, { interval: 60 });
   await host.advance(42);
-  expect(summary().split('\n')[0]).toContain(', 42.0 s;');
+  expect(summary().split('\n')[0]).toContain(' in 42.0 s');
 });
 
 test('the reasons are those that lasted, not those of a moment with more busy threads', async () => {
@@ -60,5 +65,85 @@ test('threads that start just before the end do not hide that the others were me
   for (const thread of host.alive) host.kill(thread);
   for (const cpu of [2, 3, 4]) host.spawn({ cpu });
   await host.advance(2.5);
-  expect(summary().split('\n').at(-1)).toBe('nothing was changed: the policy placed no thread');
+  expect(summary().split('\n')).toContain('nothing was changed: the policy placed no thread');
+});
+
+const verdict = (run: ReturnType<typeof supervise>) => run.summary({ verbose: false }).split('\n');
+
+test('a job whose memory dino brought home is told what was wrong, what dino did, and how that ended', async () => {
+  const host = new FakeHost();
+  for (const cpu of [0, 2, 4, 6]) host.spawn({ cpu, mask: 3n << BigInt(cpu), misses: 30, mappings: [mapping(32, 0)] });
+  const run = supervise(host);
+  await host.advance(30);
+  expect(verdict(run)).toEqual([
+    'problem: only 25% of the hot memory was on the node of the threads that used it',
+    expect.stringMatching(/^action: moved 96 MiB of memory/),
+    'result: 100% of the hot memory was local at the end',
+  ]);
+});
+
+test('a job that needs nothing is told so in two lines', async () => {
+  const host = new FakeHost();
+  for (const node of [0, 1, 2, 3])
+    host.spawn({
+      cpu: 2 * node,
+      mask: 3n << BigInt(2 * node),
+      misses: node ? 1 : 30,
+      mappings: [mapping(32, node)],
+    });
+  const run = supervise(host);
+  await host.advance(30);
+  expect(verdict(run)).toEqual([
+    'no problem found in 30.0 s: up to 4 busy threads, 1 memory-hungry, 100% of hot memory local',
+    'nothing was changed: the job was well placed',
+  ]);
+});
+
+test('a team that fits in one node is not blamed for leaving the others idle', async () => {
+  const host = new FakeHost();
+  team(host, [0, 1], [mapping(32, 0)]);
+  const run = supervise(host);
+  await host.advance(30);
+  expect(verdict(run)[0]).toMatch(/^no problem found/);
+});
+
+test.each([
+  [
+    { launcher: 'Open MPI', rank: 0, pools: [] },
+    [0, 0],
+    1n,
+    /^2 busy threads of app \(rank 0\) could use only CPU 0, and waited 50% of the time\. .*--map-by slot:PE=2 --bind-to core\.$/,
+  ],
+  [
+    { launcher: null, rank: null, pools: ['OPENBLAS_NUM_THREADS'] },
+    [0, 0, 1, 1],
+    3n,
+    /^Up to 4 busy threads took turns on 2 CPUs\. Set OPENBLAS_NUM_THREADS=2, /,
+  ],
+])('the summary, top and the report name the same remedy: %j', async (details, cpus, mask, finding) => {
+  const host = new FakeHost(machineOf([[2]]));
+  host.detailsOf = () => ({ command: ['app'], ...details });
+  team(host, cpus, [], { mask });
+  const run = await record(host, () => host.advance(8));
+  const { text } = (await reportOn(run.file)).report.findings[0]!;
+  expect(text).toMatch(finding);
+  const [what, remedy] = text.toLowerCase().slice(0, -1).split('. ');
+  expect(verdict(run).map((line) => line.toLowerCase())).toEqual([
+    `problem: ${what}`,
+    expect.stringMatching(/^nothing was changed/),
+    `next: ${remedy}`,
+  ]);
+  const status = statusOf(run.state, { settings: run.settings, policyUrl: undefined, label: '' }, false);
+  expect(status.verdict).toEqual(verdict(run));
+});
+
+test('a process whose footprint cannot be read is not said to have been measured by it', async () => {
+  const host = new FakeHost();
+  addRegisters(host, undefined, () => null);
+  host.memory.clearReferenced = () => Promise.resolve(false);
+  for (const cpu of [0, 2]) host.spawn({ cpu, mappings: [mapping(32, 0)] });
+  const { summary } = supervise(host, { counters: false });
+  await host.advance(20);
+  expect(summary()).toContain('not measured');
+  expect(summary()).not.toContain('footprint was used');
 });

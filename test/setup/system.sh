@@ -3,13 +3,13 @@
 # Where it cannot, it names what is missing; the suites that need it then skip (or fail, under CI).
 set -eu
 
-packages='gcc libc6-dev make bzip2 xz-utils cpio busybox-static qemu-system-x86 util-linux procps tmux zsh git
+packages='gcc g++ gfortran libc6-dev make bzip2 xz-utils cpio busybox-static qemu-system-x86 util-linux procps tmux zsh git
   linux-perf strace binutils python3 numactl openmpi-bin libopenmpi-dev mpich libmpich-dev hpcc
   iproute2 openssh-client libwrap0 libmunge2 libhwloc15 libjson-c5 liblua5.1-0 libyaml-0-2 libdbus-1-3
   tcl lua5.3 lua-filesystem lua-json lua-posix lua-term chromium fonts-dejavu-core'
 # These hold the programs without the services that would start them.
 [ "${1-}" != bench ] || packages="$packages apache2-bin apache2-utils libapache2-mod-php8.2 php8.2-mysql
-  mariadb-server-core mariadb-client-core hwloc-nox lammps gromacs sqlite3 time"
+  mariadb-server-core mariadb-client-core hwloc-nox lammps gromacs sqlite3 time python3-numpy"
 [ "${1-}" != other-labs ] || packages="$packages qemu-system-arm gcc-aarch64-linux-gnu libc6-dev-arm64-cross"
 cache=${XDG_CACHE_HOME:-$HOME/.cache}/dino-lab
 

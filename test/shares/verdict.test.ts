@@ -16,18 +16,22 @@ test.each([
   [
     { localRanks: 1, threads: 8, cpus: [0] },
     '0-7',
-    'mpirun had bound the rank of 8 threads to one core; dino gave the rank 8 CPUs',
+    'mpirun had bound the rank of 8 threads to one core; dino gave the rank 8 CPUs. To have that without dino, use --map-by slot:PE=8 --bind-to core',
   ],
-  [{ threads: 2 }, '0-1', 'mpirun had left the 4 ranks of 2 threads unbound; dino gave each rank 2 CPUs'],
+  [
+    { threads: 2 },
+    '0-1',
+    'mpirun had left the 4 ranks of 2 threads unbound; dino gave each rank 2 CPUs. To have that without dino, use --map-by slot:PE=2 --bind-to core',
+  ],
   [
     {},
     '0-1',
-    'the 4 ranks had no thread count, so their thread pools could have put 32 threads on 8 CPUs; dino gave each rank 2 CPUs, and so pools of that size. If only some ranks use threads, add --placement launcher',
+    'the 4 ranks had no thread count, so their thread pools could have put 32 threads on 8 CPUs; dino gave each rank 2 CPUs, and so pools of that size. To have that without dino, set OMP_NUM_THREADS=2. If only some ranks use threads, add --placement launcher',
   ],
   [
     { localRanks: 2, cpus: [0] },
     '0-3',
-    'mpirun had bound each rank to one core, and left 6 of 8 CPUs unused; dino gave each rank 4 CPUs',
+    'mpirun had bound each rank to one core, and left 6 of 8 CPUs unused; dino gave each rank 4 CPUs. To have that without dino, use --map-by slot:PE=4 --bind-to core',
   ],
 ])('a default gives way: %j', (traits, share, line) =>
   expect([listOf(judge(rankOf(traits)).share), lineOf(rankOf(traits))]).toEqual([share, line]),

@@ -356,5 +356,5 @@ test('the summary names a remedy only where a mask was narrowed', async () => {
   range(4).forEach((cpu) => bound.spawn({ cpu, mask: toMask([cpu]), misses: 30 }));
   const widened = supervise(bound);
   await bound.advance(20);
-  expect(widened.summary()).toMatch(/^(?![^]*narrowed)[^]*pinned 2 threads/);
+  expect(widened.summary()).toMatch(/^(?![^]*narrowed)[^]*moved 2 threads/);
 });

@@ -125,7 +125,7 @@ describe('on one domain, a rank with more threads than its share has CPUs', () =
       const { host, mains, supervisor, summary } = await run([4, 2, 0, 0], {}, settings);
       const first = () => host.alive.filter(({ process }) => process === mains[0]!.process);
       expect(masksOf(mains)).toEqual(['0-1,4-5', '2-3', '4-5', '6-7']);
-      expect(summary()).toMatch(/1 rank waited for a CPU, so dino gave it more/);
+      expect(summary()).toMatch(/^action: .*gave 1 rank more CPUs/m);
       for (const thread of first()) thread.load = 0;
       await host.advance(30);
       supervisor.stop();

@@ -149,6 +149,7 @@ export class FakeHost implements Host {
   lock: Host['lock'] = () => 'held';
   allowedCpus: Host['allowedCpus'] = () => undefined;
   busySeconds = () => new Map(this.busy);
+  detailsOf: Host['detailsOf'];
   ownSeconds = () => 0;
   now = () => this.time;
   machine = () => this.current;
@@ -195,5 +196,12 @@ export function supervise(
   void supervisor.run();
   const of = <T extends SupervisorEvent['type']>(type: T) =>
     events.filter((event) => event.type === type) as Extract<SupervisorEvent, { type: T }>[];
-  return { supervisor, settings, events, of, state, summary: () => summaryOf(state, settings).join('\n') };
+  return {
+    supervisor,
+    settings,
+    events,
+    of,
+    state,
+    summary: ({ verbose = true } = {}) => summaryOf(state, { ...settings, verbose }).join('\n'),
+  };
 }

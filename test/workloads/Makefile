@@ -6,7 +6,7 @@ build/%: %.c $(wildcard *.h)
 	@mkdir -p build
 	$(CC) $(CFLAGS) -o $@ $<
 
-build/omp build/start: CFLAGS += -fopenmp
+build/omp build/start build/grid: CFLAGS += -fopenmp
 
 build/mpi-sum.%: mpi-sum.c
 	@mkdir -p build
@@ -15,3 +15,11 @@ build/mpi-sum.%: mpi-sum.c
 build/team.%: team.c numa.h
 	@mkdir -p build
 	mpicc.$* $(CFLAGS) -DWITH_MPI -o $@ $<
+
+build/grid.debug: grid.c
+	@mkdir -p build
+	$(CC) $(CFLAGS) -fopenmp -g -o $@ $<
+
+build/heat build/heat.debug: heat.f90
+	@mkdir -p build
+	gfortran -O2 -Wall -fopenmp -Jbuild $(if $(suffix $@),-g) -o $@ $<

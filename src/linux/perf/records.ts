@@ -10,9 +10,11 @@ export const SAMPLE_FIELDS = {
   period: 1 << 8,
   streamId: 1 << 9,
   userRegisters: 1 << 12,
+  userStack: 1 << 13,
   weight: 1 << 14,
   dataSource: 1 << 15,
   identifier: 1 << 16,
+  pageSize: 1 << 22,
   weightStruct: 1 << 24,
 };
 type Field = keyof typeof SAMPLE_FIELDS;

@@ -41,6 +41,13 @@ function loadInstructionSet(): InstructionSet {
   return x86(iced);
 }
 
+export interface SitedTurn extends Turn {
+  /** Where in its code the thread was, for every sample. */
+  sites(): number[];
+  /** All addresses lie in `layout`. */
+  samples(layout?: Layout): RegisterSample[];
+}
+
 /** Addresses from samples of a thread's registers. It needs no PMU, and no right but to sample one's own threads. */
 export class PerfRegisterSampler implements RegisterSampler {
   private library: CodeLibrary | undefined;
@@ -52,7 +59,7 @@ export class PerfRegisterSampler implements RegisterSampler {
   /** `missEvents` has one for each kind of core, or none. */
   constructor(private readonly missEvents: readonly PerfEvent[] = []) {}
 
-  begin(thread: JobThread, trigger: Trigger): Turn | undefined {
+  begin(thread: JobThread, trigger: Trigger): SitedTurn | undefined {
     const onMisses = this.missEvents.map((event) => ({ ...event, samplePeriod: MISSES_PER_SAMPLE }));
     try {
       const library = this.load();
@@ -62,9 +69,13 @@ export class PerfRegisterSampler implements RegisterSampler {
         library.set,
         SAMPLES_PER_TURN,
       );
+      const read = (): ReturnType<RegisterTurn['read']> => turn.read().slice(0, SAMPLES_PER_TURN);
       return {
         count: () => turn.read().length,
-        samples: () => this.decode(thread.process, turn.read().slice(0, SAMPLES_PER_TURN), library),
+        sites: () =>
+          read().flatMap((values) => (values ? Number(values[library.set.instructionPointer]) : [])),
+        samples: (layout = this.layoutOf(thread.process)) =>
+          this.decode(thread.process, layout, read(), library),
         close: () => turn.close(),
       };
     } catch (error) {
@@ -93,11 +104,12 @@ export class PerfRegisterSampler implements RegisterSampler {
 
   private decode(
     process: JobProcess,
+    layout: Layout,
     sampled: ReturnType<RegisterTurn['read']>,
     library: CodeLibrary,
   ): RegisterSample[] {
     const { set } = library;
-    const reader = new CodeReader(process.id, this.layoutOf(process), library);
+    const reader = new CodeReader(process.id, layout, library);
     try {
       const samples: RegisterSample[] = [];
       for (const registers of sampled) {
@@ -115,7 +127,7 @@ export class PerfRegisterSampler implements RegisterSampler {
     }
   }
 
-  private layoutOf(process: JobProcess): Layout {
+  layoutOf(process: JobProcess): Layout {
     const [size, at] = [readText(`/proc/${process.id}/statm`)?.split(' ')[0], performance.now() / 1000];
     const known = this.layouts.get(process);
     if (known && known.size === size && at - known.at < LAYOUT_SECONDS) return known.layout;

@@ -19,10 +19,10 @@ export const lockedPages = (event: SampleEvent, pages: number): number =>
 
 /** One sampling event and its buffers. */
 export class SampleStream {
+  readonly descriptor: number;
   private readonly pageBytes = call('getpagesize');
   private readonly descriptors: number[] = [];
   private readonly mapped: [address: bigint, length: number][] = [];
-  private readonly descriptor: number;
   private readonly records: Ring;
   private readonly packets: Ring | undefined;
   private readonly allowance: Allowance | undefined;
@@ -115,7 +115,7 @@ export class SampleStream {
     call('ioctl', this.descriptor, DISABLE, 0);
     const addresses = thinOut(decodeSpe(packets.take()), limit);
     call('ioctl', this.descriptor, ENABLE, 0);
-    const thread = 'thread' in this.target ? this.target.thread : 0;
+    const { thread = 0 } = this.target;
     return addresses.map((address) => ({ thread, address, dataSource: undefined }));
   }
 

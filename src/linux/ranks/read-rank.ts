@@ -37,7 +37,7 @@ interface Origin {
   readonly name: string;
 }
 
-const kindsIn = (variables: Variables): LauncherVariables[] =>
+export const kindsIn = (variables: Variables): LauncherVariables[] =>
   LAUNCHERS.filter((kind) => Number(variables[kind.localRank]) < kind.localRanks(variables));
 
 /** Launchers nest, and variables are inherited. A rank's own is the nearest ancestor that was started without its variables. */

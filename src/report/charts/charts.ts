@@ -113,7 +113,7 @@ export function chartsOf({ report, history }: Reported): Chart[] {
     },
     {
       title: 'Intensity per domain',
-      caption: `The sum over its threads of ${nameSource(report)}. The darkest is ${intensity.most}; the last value is on the right.`,
+      caption: `The sum over its threads: ${nameSource(report)}. The darkest is ${intensity.most}; the last value is on the right.`,
       options: intensity.options,
     },
     report.locality !== null && {

@@ -1,6 +1,8 @@
 import * as Plot from '@observablehq/plot';
 import { addTo } from '../../util/collections.js';
 import { classOfSpot, domainOfSpot, SHOWN_CLASSES, type History, type Spot } from '../history.js';
+import type { Elements } from '../elements.js';
+import { CLASS_MEANINGS } from '../wording.js';
 import { clip } from '../table.js';
 import { largest, type Bucket } from '../tally.js';
 import { domainLabel, joined, mergeFor, type Options } from './frame.js';
@@ -12,6 +14,10 @@ export const CLASS_COLOURS = {
   turtle: '#4a9ec9',
   unmeasured: '#c4c8cc',
 };
+
+export const classKey = (page: Elements): HTMLElement[] =>
+  SHOWN_CLASSES.map((name) => page.key(CLASS_MEANINGS[name], CLASS_COLOURS[name]));
+
 const BY_CLASS = { domain: SHOWN_CLASSES, range: SHOWN_CLASSES.map((name) => CLASS_COLOURS[name]) };
 const LANE_HEIGHT = 17;
 

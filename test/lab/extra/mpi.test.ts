@@ -52,19 +52,17 @@ describe.skipIf(lacks('MPI in the lab', ...labNeeds, 'hpcc', 'mpirun.openmpi', '
       // Eight polling ranks share the host's few cores, so they must yield to get anywhere.
       hpcc: `
       printf '%s\\n' ${HPCC_INPUT.map((line) => `'${line}'`).join(' ')} >hpccinf.txt
-      dino run -- mpirun.openmpi --mca btl self,vader --mca mpi_yield_when_idle 1 -n 8 hpcc; echo "status $?"
+      dino run --verbose -- mpirun.openmpi --mca btl self,vader --mca mpi_yield_when_idle 1 -n 8 hpcc; echo "status $?"
       grep '^Success=' hpccoutf.txt`,
-      mpich: 'dino run -- mpirun.mpich -n 4 mpi-sum.mpich 8; echo "status $?"',
+      mpich: 'dino run --verbose -- mpirun.mpich -n 4 mpi-sum.mpich 8; echo "status $?"',
     });
 
     test('hpcc on 8 Open MPI ranks is placed and still passes its own checks', () => {
-      expect(output.hpcc).toMatch(/8 busy[^]*(pinned|in place)[^]*status 0\nSuccess=1\n/);
+      expect(output.hpcc).toMatch(/(moved|in place)[^]*8 busy[^]*status 0\nSuccess=1\n/);
     });
 
     test("ranks from MPICH's launcher are placed", () => {
-      expect(output.mpich).toMatch(
-        /ranks=4 sum=6\n[^]*4 devils[^]*(pinned|already well placed)[^]*status 0\n/,
-      );
+      expect(output.mpich).toMatch(/ranks=4 sum=6\n[^]*(action:|well placed)[^]*4 devils[^]*status 0\n/);
     });
   },
 );

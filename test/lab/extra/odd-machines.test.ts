@@ -48,6 +48,6 @@ describe.skipIf(missing)('two caches in a node', () => {
   );
 
   test('threads are spread over the caches, and no page moves', () => {
-    expect(output.streams).toMatch(/as expected[^]*moved no memory/);
+    expect(output.streams).toMatch(/^(?![^]*moved \d+ [KM]iB)[^]*as expected[^]*moved \d threads?/);
   });
 });

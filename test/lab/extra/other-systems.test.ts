@@ -17,7 +17,7 @@ describe.each([
           await has_lines heard 1; kill -USR1 $!; await has_lines heard 2; kill -TERM $!; await has_lines heard 3
           kill -64 $!; wait $!; tail -n +2 heard; ending dino run -q -- sh -c 'kill -HUP $$'`,
         doctor: 'dino doctor --json',
-        packed: 'dino run -- mix packed 180 until-settled',
+        packed: 'dino run --verbose -- mix packed 180 until-settled',
         // 6.1 interrupts every CPU for each small page that moves, which takes the emulator minutes. On arm64 a huge
         // page is nearly a thread's whole part.
         serial: `dino run -- omp serial 180 ${system === 'arm64' ? 'random' : ''} until-settled`,

@@ -8,7 +8,7 @@ import { stepsForSuite } from '../suite.js';
 describe.skipIf(lacks('register samples in the lab', ...labNeeds))('register samples of small pages', () => {
   const output = stepsForSuite(
     {
-      random: 'dino run -- omp serial 120 random until-settled',
+      random: 'dino run --verbose -- omp serial 120 random until-settled',
       sparse: 'dino run -- mix packed 180 sparse until-settled',
     },
     { perf: true },

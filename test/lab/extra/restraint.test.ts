@@ -29,7 +29,7 @@ describe.skipIf(lacks('restraint in the lab', ...labNeeds, 'numactl'))('restrain
   });
 
   test('after a parallel first touch nothing moves', () => {
-    expect(output.parallel).toMatch(/in place[^]*nothing was changed/);
+    expect(output.parallel).toMatch(/nothing was (changed|moved)/);
     expect(threads('parallel').at(-1)).toSatisfy(isLocal);
   });
 
@@ -39,7 +39,7 @@ describe.skipIf(lacks('restraint in the lab', ...labNeeds, 'numactl'))('restrain
   });
 
   test('interleaved memory stays', () =>
-    expect(output.interleaved).toMatch(/8 devils[^]*(nothing was changed|moved no memory)/));
+    expect(output.interleaved).toMatch(/^(?![^]*moved \d+ [KM]iB)[^]*8 devils/));
 
   test('under a spike of three seconds dino stays put', () => {
     const samples = parseSamples(output.spike).filter(({ seconds }) => seconds >= 11);

@@ -15,6 +15,12 @@ import { FILL_360_MIB } from '../streams.js';
 import { stepsForSuite } from '../suite.js';
 
 const task = (script: string) => `/bin/bash -c ${quote(`. ${quote(root)}/test/lab/helpers.sh; ${script}`)}`;
+/** SLURM enforces --mem only where memory is a resource that it deals out. */
+const LIMIT_MEMORY = `. ${quote(root)}/test/lab/helpers.sh
+  sed -i 's/=CR_Core$/=CR_Core_Memory/' /etc/slurm/slurm.conf
+  daemons="$(</run/slurmd-lab.pid) $(pgrep -x slurmctld)"
+  have_ended() { for pid in $daemons; do [ ! -e /proc/$pid/exe ] || return; done; }
+  kill $daemons; await have_ended; slurmctld; slurmd -N lab; await srun --mem=100M true`;
 const UNTIL_WARNED = task('await test -s /home/lab/words');
 
 describe.skipIf(lacksCluster('more of SLURM in the lab'))('more of SLURM in the lab', () => {
@@ -60,7 +66,8 @@ srun -n 1 sh -c "$show; pgrep -cx 'dino supervisor'" own
 PYXIS_CONTAINER_NAME=c srun -n 1 sh -c 'echo "$SLURM_DINO_UNMANAGED"'
 END
         salloc -Q -n 2 dino run -q -- sh outer 2>/dev/null; await queue_is_empty`),
-      overLimit: asUser(`srun --mem=100M sh -c 'stream 200; true' 2>&1; echo "status $?"`),
+      limitMemory: LIMIT_MEMORY,
+      overLimit: asUser(`srun --mem=100M sh -c 'timeout 60 stream 200; true' 2>&1; echo "status $?"`),
       memoryLimit: asUser(
         `srun --mem=400M -c 8 dino run -q -- ${FILL_360_MIB}; echo "status $?"; await queue_is_empty`,
       ),
@@ -80,7 +87,7 @@ END
     ));
 
   test('a variable opts a job in', () =>
-    expect(output.variables).toMatch(/^spread\nstatus 0\ndino: host lab, policy dino,/));
+    expect(output.variables).toMatch(/^spread\nstatus 0\ndino: host lab: /));
 
   test('with a broken site config the job runs, and its owner is told', () =>
     expect(output.brokenConfig).toMatch(
@@ -91,7 +98,7 @@ END
     expect(output.attachCgroup).toMatch(ATTACHED));
 
   test('attach --pid places the ranks, and ends with them', () =>
-    expect(output.attachPid).toMatch(/\nspread\n[^]*pinned 2 threads.*\n(dino: .*\n)*status 0\n$/));
+    expect(output.attachPid).toMatch(/\nspread\n[^]*moved 2 threads.*\n(dino: .*\n)*status 0\n$/));
 
   test('dino run -- mpirun reaches the ranks on two hosts under MPICH', () =>
     expectPlacedOnBothHosts(output.mpich));
