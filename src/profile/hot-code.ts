@@ -6,6 +6,8 @@ const MOST_FUNCTIONS = 2048;
 
 export class HotFunction {
   seconds = 0;
+  /** The time in it that the samples with addresses stand for, and the parts of that. */
+  quickSeconds = 0;
   farSeconds = 0;
   remoteSeconds = 0;
   /** Only for code with debug information: the seconds at each instruction. */
@@ -21,7 +23,7 @@ export class HotFunction {
   /** At its hottest instruction. */
   get place(): CodePlace {
     const { instruction } = this.first;
-    const address = minBy(this.instructions, ([, seconds]) => -seconds)?.[0] ?? 0;
+    const address = minBy(this.instructions, ([, seconds]) => -seconds)?.[0] ?? instruction?.address ?? 0;
     return { ...this.first, instruction: instruction && { ...instruction, address } };
   }
 }

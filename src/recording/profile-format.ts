@@ -9,9 +9,9 @@ const FUNCTION = v.object({
   name: v.string(),
   file: v.string(),
   source: v.nullable(v.string()),
-  /** Of the job's time, and then of that. `remote` is null on a machine with one node. */
+  /** Of the job's time, and then of that. Those two are null if not sampled, and `remote` on one node. */
   share,
-  far: share,
+  far: v.nullable(share),
   remote: v.nullable(share),
 });
 

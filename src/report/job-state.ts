@@ -5,7 +5,7 @@ import type { Profile } from '../recording/profile-format.js';
 import { pinLine } from '../recording/recorder.js';
 import type { Rank } from '../shares/rank.js';
 import type { Machine } from '../topology/machine.js';
-import { addTo, getOrAdd } from '../util/collections.js';
+import { addTo, getOrAdd, sum } from '../util/collections.js';
 import { Crowding, type Moment } from './findings/crowding.js';
 import type { Move } from './history.js';
 import { LiveLooks } from './look.js';
@@ -31,6 +31,8 @@ export class JobState {
   /** The last interval with the most measured threads, or else the most busy ones, or else the most. */
   busiest: Interval | undefined;
   mostBusy = 0;
+  /** The sums over its busy threads. */
+  readonly threadSeconds = { all: 0, unmeasured: 0 };
   readonly crowding = new Crowding();
   /** How crowded the threads were in `busiest`, and just before dino first moved one or widened a rank. */
   atBusiest: Moment = this.crowding.now;
@@ -121,7 +123,10 @@ export class JobState {
     this.latest = interval;
     this.mostBusy = Math.max(this.mostBusy, interval.busy.length);
     this.hasGrownSinceNarrowing ||= interval.threads > (this.threadsAtNarrowing ?? Infinity);
-    this.crowding.add(this.looks.next(interval, this.machine!));
+    const look = this.looks.next(interval, this.machine!);
+    this.crowding.add(look);
+    this.threadSeconds.all += look.seconds * look.threads.length;
+    this.threadSeconds.unmeasured += look.seconds * sum(look.threads, (thread) => Number(!thread.class));
     this.locality = interval.locality ?? this.locality;
     this.hasAdmitted ||= interval.busy.some(({ isAdmitted }) => isAdmitted);
     const score = scoreOf(interval);

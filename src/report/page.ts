@@ -1,6 +1,6 @@
 import * as Plot from '@observablehq/plot';
 import { formatList } from '../topology/cpu-set.js';
-import { count, formatBytes, formatSeconds } from '../util/units.js';
+import { count, formatBytes, formatSeconds, percentOrDash } from '../util/units.js';
 import { chartsOf, type Chart } from './charts/charts.js';
 import { classKey } from './charts/threads.js';
 import { drawData } from './charts/data-picture.js';
@@ -8,7 +8,7 @@ import { drawMachine } from './charts/machine-map.js';
 import { Elements, type Child } from './elements.js';
 import { functionRows } from './profile-text.js';
 import type { HostReport, Reported } from './host-report.js';
-import { commandOf, describeMove, factsOf, percentOrDash, staysIn, threadsIn, verdictIn } from './wording.js';
+import { commandOf, describeMove, factsOf, staysIn, threadsIn, conclusionsOf } from './wording.js';
 
 const MAX_OPEN_HOSTS = 4;
 const MAX_LISTED_PROCESSES = 24;
@@ -24,7 +24,8 @@ class Page extends Elements {
 
   host(reported: Reported): Child[] {
     const { report } = reported;
-    const { processes, latestMoves, findings, notes, functions } = report;
+    const { processes, latestMoves, notes, functions } = report;
+    const { verdict, findings } = conclusionsOf(report);
     const [heads, ...rows] = functionRows(functions);
     const list = (items: readonly string[], kind: string): Child =>
       items.length > 0 &&
@@ -34,11 +35,8 @@ class Page extends Elements {
         { class: kind },
       );
     return [
-      list(
-        findings.map(({ text }) => text),
-        'findings',
-      ),
-      list(verdictIn(report), 'verdict'),
+      list(verdict, 'verdict'),
+      list(findings, 'findings'),
       functions.length > 0 &&
         this.element('section', [this.element('h2', ['Where the time goes']), this.table(heads!, rows)]),
       drawData(this, report.data),

@@ -1,6 +1,6 @@
 // The profile, in the words that the terminal report and the page share.
 import type { ProfiledData, ProfiledFunction } from '../recording/profile-format.js';
-import { formatBytes, formatPercent } from '../util/units.js';
+import { formatBytes, formatPercent, percentOrDash } from '../util/units.js';
 
 export const nameCode = ({ name, source }: { name: string; source: string | null }): string =>
   source ? `${name} (${source})` : name;
@@ -11,7 +11,7 @@ export function functionRows(functions: readonly ProfiledFunction[]): string[][]
   return [
     ['Time', 'Beyond cache', ...(hasRemote ? ['Remote'] : []), 'In', 'Function'],
     ...functions.map((one) => [
-      ...[one.share, one.far, ...(hasRemote ? [one.remote ?? 0] : [])].map(formatPercent),
+      ...[one.share, one.far, ...(hasRemote ? [one.remote] : [])].map(percentOrDash),
       one.file,
       nameCode(one),
     ]),

@@ -1,13 +1,13 @@
 import { groupBy, mean, minBy, sum } from '../util/collections.js';
 import { printable } from '../util/stderr.js';
 import { formatList } from '../topology/cpu-set.js';
-import { count, formatSeconds } from '../util/units.js';
+import { count, formatSeconds, percentOrDash } from '../util/units.js';
 import { tableOfCommands } from './command-labels.js';
 import { describeData, functionRows, nameData } from './profile-text.js';
 import type { ShownClass } from './history.js';
 import type { HostReport, ProcessReport } from './host-report.js';
 import { alignColumns, clip, wrap } from './table.js';
-import { commandOf, describeMove, factsOf, percentOrDash, staysIn, threadsIn, verdictIn } from './wording.js';
+import { commandOf, describeMove, factsOf, staysIn, threadsIn, conclusionsOf } from './wording.js';
 
 const LETTERS: Record<ShownClass, string> = { 'super-devil': 'D', devil: 'd', turtle: 't', unmeasured: '?' };
 const MAX_FILE_LENGTH = 24;
@@ -74,18 +74,15 @@ const section = (title: string, items: readonly string[], width: number): string
   items.length > 0 ? ['', title, ...items.flatMap((item) => wrap('  - ', printable(item), width))] : [];
 
 export function drawReport(report: HostReport, width: number): string[] {
-  const { latestMoves, findings } = report;
+  const { latestMoves } = report;
+  const { verdict, findings } = conclusionsOf(report);
   const moves = latestMoves
     .slice(-MAX_MOVES)
     .map((move) => `${formatSeconds(move.t)}: ${describeMove(move)}`);
   return [
     ...wrap('', printable(`${report.host}: ${report.job}`), width),
-    ...section(
-      'Findings',
-      findings.map(({ text }) => text),
-      width,
-    ),
-    ...section(findings.length > 0 ? 'What dino did' : 'Verdict', verdictIn(report), width),
+    ...section('Verdict', verdict, width),
+    ...section('Findings', findings, width),
     ...functionTable(report, width),
     ...section(
       'Hot data',

@@ -1,13 +1,13 @@
 import { groupBy, sum } from '../util/collections.js';
 import { formatList } from '../topology/cpu-set.js';
 import { printable } from '../util/stderr.js';
-import { count, formatBytes, formatSeconds, listSome } from '../util/units.js';
+import { count, formatBytes, formatSeconds, listSome, percentOrDash } from '../util/units.js';
 import type { JobStatus, ThreadStatus } from './status.js';
 import { tableOfCommands } from './command-labels.js';
 import { shownIntensity } from './intensity-text.js';
 import { describeStay } from './reasons.js';
 import { alignColumns, clip, wrap } from './table.js';
-import { commandOf, describeMove, nameSource, percentOrDash } from './wording.js';
+import { commandOf, describeMove, nameSource } from './wording.js';
 
 const MAX_MOVES = 5;
 /** Into a pipe there is no width. */

@@ -2,7 +2,7 @@
 import type { Settings } from '../config/options.js';
 import { count, formatPercent, formatSeconds } from '../util/units.js';
 import { describeActions, describeObstacle, whyIdle } from './actions.js';
-import type { Problem } from './findings/finding.js';
+import { MOSTLY, type Problem } from './findings/finding.js';
 import { findingsOfData } from './findings/of-data.js';
 import { describeImbalance, describeStarved, findingsOfThreads } from './findings/of-threads.js';
 import type { JobState } from './job-state.js';
@@ -46,7 +46,14 @@ function problemsOf(state: JobState, { policy, dryRun }: Settings): Problem[] {
   ];
 }
 
-function describeHealth({ mostBusy, busiest, locality, seconds, atBusiest }: JobState): string {
+function describeHealth({
+  mostBusy,
+  busiest,
+  locality,
+  seconds,
+  atBusiest,
+  threadSeconds,
+}: JobState): string {
   const time = formatSeconds(seconds);
   if (mostBusy === 0) return `nothing to judge: no thread was seen to be busy in ${time}`;
   const threads = mostBusy > 1 ? `up to ${mostBusy} busy threads` : '1 busy thread';
@@ -60,7 +67,10 @@ function describeHealth({ mostBusy, busiest, locality, seconds, atBusiest }: Job
   if (measured.length === 0)
     return `no problem found with the CPUs of ${threads} in ${time}${wait}; memory use was not measured: ${busy[0]!.unmeasured}`;
   const hungry = measured.filter(({ reading }) => reading!.class !== 'turtle').length;
-  const unmeasured = busy.length > measured.length ? `, ${busy.length - measured.length} not measured` : '';
+  const share = threadSeconds.unmeasured / threadSeconds.all;
+  const some = busy.length > measured.length ? `, ${busy.length - measured.length} not measured` : '';
+  const unmeasured =
+    share > MOSTLY ? ` in the ${formatPercent(1 - share)} of their time that was measured` : some;
   const local = locality ? `, ${formatPercent(locality.latest)} of hot memory local` : '';
   return `no problem found in ${time}: ${threads}, ${hungry || 'none'} memory-hungry${unmeasured}${local}${wait}`;
 }

@@ -1,11 +1,9 @@
 // Sentences that the terminal report, the page and `dino top` share.
 import { groupBy } from '../util/collections.js';
-import { count, listSome, formatBytes, formatPercent, formatSeconds } from '../util/units.js';
+import { count, listSome, formatBytes, formatPercent, formatSeconds, percentOrDash } from '../util/units.js';
 import type { Move } from './history.js';
 import type { HostReport } from './host-report.js';
 import { describeStay } from './reasons.js';
-
-export const percentOrDash = (share: number | null): string => (share === null ? '-' : formatPercent(share));
 
 export const SOURCE_NAMES = {
   counters: 'misses per 1000 instructions',
@@ -50,13 +48,18 @@ function describeLocality({ locality, finalLocality, domains }: HostReport): str
     : 'no hot memory was measured';
 }
 
-/** Without the lines that the findings repeat. A recording that was cut short, or is of an earlier release, has none. */
-export function verdictIn({ verdict, findings }: HostReport): string[] {
-  if (verdict.length === 0) return findings.length === 0 ? ['Nothing stands out.'] : [];
-  const found = findings.map(({ text }) => text.toLowerCase()).join('\n');
-  const isRepeated = (line: string): boolean =>
-    found.includes(line.replace(/^(problem|next): /, '').toLowerCase());
-  return verdict.filter((line) => !isRepeated(line) && !line.includes('"dino report '));
+/** The summary's verdict, and the findings that it does not tell. A recording that was cut short has only findings. */
+export function conclusionsOf({ verdict, findings }: HostReport): { verdict: string[]; findings: string[] } {
+  if (verdict.length + findings.length === 0) return { verdict: ['Nothing stands out.'], findings: [] };
+  const problems = verdict.flatMap(
+    (line) => /^problem: (.*?)( \(and \d+ more\))?$/s.exec(line)?.[1]?.toLowerCase() ?? [],
+  );
+  return {
+    verdict: verdict.filter((line) => !line.startsWith('next: for the details')),
+    findings: findings.flatMap(({ text }) =>
+      problems.some((what) => text.toLowerCase().startsWith(what)) ? [] : text,
+    ),
+  };
 }
 
 /** The headline facts, each with its label. */

@@ -15,6 +15,8 @@ export const count = (amount: number, one: string, many = `${one}s`): string =>
 
 export const formatPercent = (share: number): string => `${Math.round(100 * share)}%`;
 
+export const percentOrDash = (share: number | null): string => (share === null ? '-' : formatPercent(share));
+
 const MAX_LISTED = 4;
 
 /** As in `a, b and c`, or `a, b, c and 5 others`. */

@@ -4,6 +4,7 @@ import { markdownTable, writeTable } from '../docs/figures.js';
 import { root } from '../support/project.js';
 import { bindings } from './cost/bindings.js';
 import { decision } from './cost/decision.js';
+import { profileAgreement, profileCost } from './cost/profile.js';
 import { readers } from './cost/readers.js';
 import { sampling } from './cost/sampling.js';
 import { probes } from './cost/probes.js';
@@ -23,6 +24,8 @@ const PARTS = {
   stream,
   probes,
   sampling,
+  'profile-cost': profileCost,
+  'profile-agreement': profileAgreement,
   hpcc,
 };
 

@@ -96,7 +96,7 @@ function underMpi(launch: Launch, program: string, args: string, input = ':'): S
   return { command, measure: ofThreads, prepare };
 }
 
-const MELT = [
+export const MELT = [
   'units lj',
   'lattice fcc 0.8442',
   'region box block 0 32 0 32 0 32',

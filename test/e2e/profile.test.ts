@@ -28,7 +28,7 @@ function profile(program: string, script: string) {
     RUN='dino run --no-counters --interval 0.2 --record run.jsonl --'
     looks() { sed -n '/"domain":\\[[0-9]*,[0-9]/,$p' run*.jsonl 2>/dev/null | grep -c '"interval"'; }
     { ${script}; } &
-    until [ $(looks) -ge 10 ]; do sleep 0.1; done
+    until [ $(looks) -ge 12 ]; do sleep 0.1; done
     kill -USR2 $(grep -ho '"process":[0-9]*,"name":"job"' run*.jsonl | grep -o '[0-9][0-9]*' | sort -u); wait; rm job`,
     cwd,
   );

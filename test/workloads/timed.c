@@ -1,6 +1,8 @@
 // timed sweep MEBIBYTES SECONDS huge|small
 //   Keeps reading that much memory, and so does a child called twin: the same pages, through page tables of its own.
 //   Prints "began", then the CPU time of a pass as a multiple of the twin's, then the seconds that it lost to the twin.
+// timed fill MEBIBYTES PASSES
+//   Touches that much in small pages, and reads it so many times. Prints the CPU seconds of each.
 // timed spawn SECONDS
 //   Starts 1000 processes a second, each of which exits at once.
 #include <sys/prctl.h>
@@ -37,6 +39,15 @@ static void race_twin(long bytes, int seconds, int huge) {
   printf("%.6f\n%.3f\n", both->pass[0] / both->pass[1], (both->pass[0] - both->pass[1]) * passes);
 }
 
+static void fill(long bytes, int passes) {
+  char *data = map_guarded(bytes);
+  madvise(data, bytes, MADV_NOHUGEPAGE);
+  touch(data, bytes);
+  double touched = cpu_seconds();
+  while (passes-- > 0) sweep(data, bytes);
+  printf("%.4f %.4f\n", touched, cpu_seconds() - touched);
+}
+
 static void spawn_steadily(int count) {
   srand48(getpid());
   double began = now();
@@ -52,6 +63,7 @@ static void spawn_steadily(int count) {
 
 int main(int argc, char **argv) {
   if (argc < 3) errx(2, "usage: see timed.c");
-  if (argc > 3) race_twin(atol(argv[2]) * MIB, atoi(argv[3]), has_word(argv, "huge"));
+  if (has_word(argv, "fill")) fill(atol(argv[2]) * MIB, atoi(argv[3]));
+  else if (argc > 3) race_twin(atol(argv[2]) * MIB, atoi(argv[3]), has_word(argv, "huge"));
   else spawn_steadily(1000 * atoi(argv[2]));
 }

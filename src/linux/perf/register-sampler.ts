@@ -59,13 +59,14 @@ export class PerfRegisterSampler implements RegisterSampler {
   /** `missEvents` has one for each kind of core, or none. */
   constructor(private readonly missEvents: readonly PerfEvent[] = []) {}
 
-  begin(thread: JobThread, trigger: Trigger): SitedTurn | undefined {
+  begin(thread: JobThread, trigger: Trigger, millisecondsApart = 1): SitedTurn | undefined {
+    const onClock = { ...CLOCK, samplePeriod: millisecondsApart * CLOCK.samplePeriod! };
     const onMisses = this.missEvents.map((event) => ({ ...event, samplePeriod: MISSES_PER_SAMPLE }));
     try {
       const library = this.load();
       const turn = new RegisterTurn(
         thread.id,
-        trigger === 'clock' ? [CLOCK] : onMisses,
+        trigger === 'clock' ? [onClock] : onMisses,
         library.set,
         SAMPLES_PER_TURN,
       );

@@ -10,7 +10,7 @@ import { cwd, run, secondsOf } from './tools.js';
 const CALLS = 2;
 const RUNS = 4;
 
-const mdrun = (steps: number) => `-nobackup mdrun -s water.tpr -notunepme -noconfout -nsteps ${steps}`;
+export const mdrun = (steps: number) => `-nobackup mdrun -s water.tpr -notunepme -noconfout -nsteps ${steps}`;
 
 /** Each job's variables and launcher as they are commonly typed, and as an expert would type them. */
 const JOBS = {
@@ -33,7 +33,7 @@ const JOBS = {
 
 const runLine = (line: string) => run(line.split(' '));
 
-function prepareWater() {
+export function prepareWater() {
   runLine('gmx solvate -cs spc216.gro -box 3.2 -o water.gro');
   const molecules = readFileSync(`${cwd}/water.gro`, 'utf8').match(/ OW/g)!.length;
   const includes = ['forcefield', 'spce'].map((name) => `#include "oplsaa.ff/${name}.itp"\n`).join('');

@@ -20,14 +20,14 @@ interface Round {
 }
 
 /** Prints a line as it starts, and ends its output with a line of the CPU time that a command and all its children took. */
-const withTimes = (command: string[]) => [
+export const withTimes = (command: string[]) => [
   'bash',
   '-c',
   'echo began; "$@" && times >times.$$ && tail -n 1 times.$$',
   'bash',
   ...command,
 ];
-const cpuSecondsIn = (line: string) =>
+export const cpuSecondsIn = (line: string) =>
   sum(line.matchAll(/(\d+)m([\d.]+)s/g), ([, minutes, seconds]) => 60 * Number(minutes) + Number(seconds));
 
 async function supervised(job: string[], flags: string[] = [], onStart = () => {}) {
