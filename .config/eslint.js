@@ -12,7 +12,7 @@ const MAY_IMPORT = {
   policy: [],
   shares: ['topology'],
   host: ['policy', 'shares', 'topology'],
-  config: ['policy'],
+  config: ['policy', 'shares', 'topology'],
   memory: ['config', 'host', 'topology'],
   supervisor: ['config', 'host', 'memory', 'policy', 'shares', 'topology'],
   linux: ['config', 'decode', 'host', 'shares', 'topology'],
@@ -47,6 +47,7 @@ const MAY_IMPORT = {
     'shares',
     'supervisor',
   ],
+  advice: ['config', 'policy', 'recording', 'report', 'shares', 'simulator', 'topology'],
   slurm: ['config', 'linux', 'policy', 'report', 'session'],
   launch: [
     'config',

@@ -1,5 +1,6 @@
 import { fileURLToPath } from 'node:url';
 import { Config, run, settings } from '@oclif/core';
+import Advise from './commands/advise.js';
 import Attach from './commands/attach.js';
 import Calibrate from './commands/calibrate.js';
 import Compare from './commands/compare.js';
@@ -25,6 +26,7 @@ export const COMMANDS = {
   attach: Attach,
   top: Top,
   report: Report,
+  advise: Advise,
   compare: Compare,
   calibrate: Calibrate,
   simulate: Simulate,

@@ -24,10 +24,17 @@ const announce = (step: string): void => void writeSync(1, `\n${step}`);
 new Script(readFileSync(packageFile('dist/main.cjs'), 'latin1'));
 if (hasSeccompFilter()) tryNeededCalls((call) => announce(`@a seccomp filter kills a process for ${call}.`));
 
-const { DINO_RECORD = '', DINO_POLICY = '' } = process.env;
+const { DINO_RECORD = '', DINO_POLICY = '', DINO_PLACEMENT = '' } = process.env;
 const values = splitWords(process.argv.slice(3)).own.map((word) => word.replace(/^--[a-z-]+=/, ''));
 announce('@the file system of a config file, a plugin or the recording gives no answer.');
-for (const path of [...configPathsIn(usualPlaces()).flat(), ...values, DINO_RECORD, DINO_POLICY]) touch(path);
+for (const path of [
+  ...configPathsIn(usualPlaces()).flat(),
+  ...values,
+  DINO_RECORD,
+  DINO_POLICY,
+  DINO_PLACEMENT,
+])
+  touch(path);
 
 announce('ready');
 endProcess({ code: 0 });

@@ -1,6 +1,8 @@
 import { Command, Flags } from '@oclif/core';
 import { checkFlag, settingFlagsExcept, toArguments } from '../config/flags.js';
 import { listOf, policyList, wholeNumber, word } from '../config/kinds.js';
+import { OPTIONS } from '../config/options.js';
+import { loadPlacement } from '../config/placement-file.js';
 import { loadChecked } from '../isolation/checked.js';
 import { UserError } from '../util/errors.js';
 import { armsOf, BARE, Comparison } from '../experiments/compare.js';
@@ -29,13 +31,36 @@ function workloadOf(mix: readonly string[] | undefined, strays: readonly unknown
   return mix ? { mix } : { command };
 }
 
+function linesOf(tries: readonly string[], workload: Workload): Map<string, string> {
+  if (tries.length > 0 && 'mix' in workload)
+    throw new UserError('--try stands for one command, so it cannot go with --mix.');
+  const lines = new Map<string, string>();
+  for (const text of tries) {
+    const [, name, line] = /^([^=]+)=(.*\S.*)$/s.exec(text) ?? [];
+    // Without a name, the command's first variable would pass for one.
+    if (!name || /^[A-Z_][A-Z\d]*_[A-Z\d_]*$|\s-/.test(name))
+      throw new UserError(
+        `--try is ${JSON.stringify(text)}, but must begin with a name, as in: --try 'unbound=mpirun --bind-to none ./app'`,
+      );
+    if (lines.has(name) || name === BARE)
+      throw new UserError(`Two arms are called "${name}". Give --try another name.`);
+    lines.set(name, line!);
+  }
+  return lines;
+}
+
 export default class Compare extends Command {
   static override summary = 'Find out whether dino helps a job, by running it many times with and without';
   static override description =
-    'The job gets no input, and its output is kept only if it fails. dino exits with 1 if any run failed. Other flags are those of "dino run", for every policy.';
+    'The job gets no input, and its output is kept only if it fails, or with --keep. dino exits with 1 if any run failed. Other flags are those of "dino run", for every policy.';
   static override usage = 'compare [FLAGS] (-- COMMAND... | --mix COMMAND...)';
   static override examples = [
     { description: 'Ten runs each with and without dino', command: 'dino compare -- mpirun -n 64 ./app' },
+    {
+      description: 'A placement file, and another way to bind',
+      command:
+        "dino compare --placements auto,placement.yaml --try 'unbound=mpirun --bind-to none -n 8 ./app' -- mpirun -n 8 ./app",
+    },
     { description: 'Choose K', command: 'dino compare --sweep-k 64,4096,resident -- ./app' },
     {
       description: 'Programs that share the machine',
@@ -53,6 +78,20 @@ export default class Compare extends Command {
     'sweep-k': Flags.string({
       description: 'Try each policy with these page windows; "resident" is the whole resident set',
       helpValue: 'K,...',
+    }),
+    placements: Flags.string({
+      description: 'Try each policy with these placements: auto, launcher, or files of "dino advise"',
+      helpValue: 'PLACEMENT,...',
+    }),
+    try: Flags.string({
+      description: 'Also time this shell command in place of the job',
+      helpValue: 'NAME=COMMAND',
+      multiple: true,
+      multipleNonGreedy: true,
+    }),
+    keep: Flags.string({
+      description: "Keep each run's output in this new directory, and record the runs under dino there",
+      helpValue: 'DIR',
     }),
     mix: Flags.string({
       description:
@@ -72,8 +111,15 @@ export default class Compare extends Command {
     const policies = [...new Set(checkFlag(flags, 'policies', policyList))];
     const sweep =
       flags['sweep-k'] === undefined ? [] : [...new Set(checkFlag(flags, 'sweep-k', listOf(K, 100, 1)))];
+    const placements =
+      flags.placements === undefined
+        ? []
+        : [...new Set(checkFlag(flags, 'placements', listOf(OPTIONS.placement.kind, 100, 1)))];
+    const lines = linesOf(flags.try ?? [], workload);
     for (const policy of policies.filter((name) => name !== BARE)) {
       const { settings, origins } = await loadChecked({ ...flags, policy });
+      for (const placement of placements.length > 0 ? placements : [settings.placement])
+        await loadPlacement(placement, undefined);
       const clash = (['record', 'dryRun'] as const).find((key) => settings[key]);
       if (clash)
         throw new UserError(
@@ -83,10 +129,9 @@ export default class Compare extends Command {
     if (describeMachine(readTopology(), readAllocation(process.pid)).domains.length < 2)
       say("this process has one memory domain, so here dino can gain only by mending a launcher's bindings");
 
-    const trials = new Trials(workload);
-    const comparison = new Comparison(armsOf(policies, sweep, toArguments(flags, forEveryArm)), (own) =>
-      trials.run(own),
-    );
+    const trials = new Trials(workload, flags.keep);
+    const arms = armsOf({ policies, sweep, placements, lines }, toArguments(flags, forEveryArm));
+    const comparison = new Comparison(arms, (arm, round) => trials.run(arm, round));
     const interrupted = await runStages(comparison.stages(runs)).finally(() => trials.close());
 
     const { failures } = comparison;

@@ -54,7 +54,7 @@ function causeOf(message: string): string {
   return cause.replace(/( at position \d+.*| while parsing.*)$/, '') + (line ? ` (line ${line})` : '');
 }
 
-async function parse(path: string, text: string): Promise<unknown> {
+export async function parseYamlOrJson(path: string, text: string): Promise<unknown> {
   if (text.trim() === '') return undefined;
   // Only its loaders: its own search would read, and even run, files in the directory whoever owns them.
   const { defaultLoaders } = createRequire(import.meta.url)('cosmiconfig') as typeof import('cosmiconfig');
@@ -74,7 +74,7 @@ export async function parseConfigFile(path: string, bytes: Buffer): Promise<Conf
   const isPackage = basename(path) === 'package.json';
   // Someone's broken package.json is not dino's business.
   if (isPackage && !/"dino"\s*:\s*\{/.test(bytes.toString('latin1').replaceAll('\0', ''))) return undefined;
-  const whole = asMapping(await parse(path, decodeText(bytes, path)), path);
+  const whole = asMapping(await parseYamlOrJson(path, decodeText(bytes, path)), path);
   if (isPackage && whole.dino === undefined) return undefined;
 
   const { profile, profiles, slurm, ...values } = isPackage ? asMapping(whole.dino, `${path}: dino`) : whole;

@@ -118,6 +118,16 @@ export const path = (placeholder: string, expected: string): Kind<string> => ({
   placeholder,
 });
 
+export const oneOfOrPath = (...choices: string[]): Kind<string> => ({
+  schema: v.pipe(
+    fromText((text) => choices.find((choice) => choice === text.toLowerCase()) ?? expandHome(text)),
+    v.string(),
+    v.nonEmpty(),
+  ),
+  expected: `${choices.join(', ')} or a path`,
+  placeholder: [...choices, 'FILE'].join('|'),
+});
+
 export const listOf = (item: Kind<string>, most: number, least = 0): Kind<readonly string[]> => ({
   schema: v.pipe(fromText(splitAtCommas), v.array(item.schema), v.minLength(least), v.maxLength(most)),
   expected: `a list of ${least > 0 ? least : 'up'} to ${most}, each ${item.expected}`,

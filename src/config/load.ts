@@ -1,4 +1,4 @@
-import { dirname } from 'node:path';
+import { dirname, resolve } from 'node:path';
 import { UserError } from '../util/errors.js';
 import { resolvePolicy } from '../policy/resolve.js';
 import { resolveKeepingSlash } from '../util/paths.js';
@@ -13,7 +13,7 @@ import {
   type Layer,
   type Setting,
 } from './layer.js';
-import { DEFAULTS, OPTION_KEYS, type OptionKey, type Settings } from './options.js';
+import { DEFAULTS, OPTION_KEYS, PLACEMENTS, type OptionKey, type Settings } from './options.js';
 import { usualPlaces, type Places } from './places.js';
 import { findConfigFiles } from './search.js';
 import { DEFAULT_RULES, type SiteRules } from './site.js';
@@ -93,9 +93,11 @@ export async function loadConfiguration(
   const chosen = OPTION_KEYS.map((key) => [key, effective(key, layers)] as const);
   const values = Object.fromEntries(chosen.map(([key, { value }]) => [key, value])) as Settings;
   // Other hosts' supervisors start in other directories.
-  const { record } = values;
+  const { record, placement } = values;
+  const from = effective('placement', layers).directory ?? places.workingDirectory;
   const settings = {
     ...values,
+    placement: PLACEMENTS.includes(placement) || !from ? placement : resolve(from, placement),
     record: record && places.workingDirectory ? resolveKeepingSlash(places.workingDirectory, record) : record,
   };
   const origins = Object.fromEntries(chosen.map(([key, { origin }]) => [key, origin])) as Record<

@@ -3,6 +3,7 @@ import { NAMED_EVENTS, parseEvent } from './event-names.js';
 import {
   listOf,
   oneOf,
+  oneOfOrPath,
   onOrOff,
   mebibytesPerSecond,
   pairs,
@@ -40,6 +41,9 @@ const event = word(
   (text) => parseEvent(text) !== undefined,
 );
 
+/** Any other placement is a file. */
+export const PLACEMENTS = ['auto', 'launcher'];
+
 export const OPTIONS = {
   policy: option(
     path('POLICY', 'a name or a path'),
@@ -62,9 +66,9 @@ export const OPTIONS = {
   ),
   interval: option(seconds(0.05, 3600), 1, 'Time between decisions'),
   placement: option(
-    oneOf('auto', 'launcher'),
+    oneOfOrPath(...PLACEMENTS),
     'auto',
-    "Start each rank on its share of the CPUs and keep threads on their nodes, or start from the launcher's binding",
+    'Start each rank on its share of the CPUs and keep threads on their nodes, or start from the launcher\'s binding, or as a file of "dino advise" says',
   ),
   pin: option(oneOf('domain', 'core'), 'domain', 'Pin a thread to all CPUs of its domain, or to one'),
   respectBindings: option(onOrOff, false, 'Keep each thread inside the mask that it was found with'),

@@ -13,6 +13,8 @@ export interface Arm {
   readonly name: string;
   /** For `dino run`. Undefined for a run without dino. */
   readonly flags: readonly string[] | undefined;
+  /** A shell command that runs in place of the job. */
+  readonly line?: string;
 }
 
 export interface ArmResult {
@@ -33,23 +35,45 @@ export interface Failure {
   readonly log: string;
 }
 
-/** The baseline, then each policy at each K. Policies that move no pages have no K. */
+export interface Alternatives {
+  readonly policies: readonly string[];
+  /** Values of K, and of --placement, with each of which each policy is tried. */
+  readonly sweep?: readonly string[];
+  readonly placements?: readonly string[];
+  /** Shell commands, by name. */
+  readonly lines?: ReadonlyMap<string, string>;
+}
+
+/** The baseline comes first. `flags` are for every arm under dino. Policies that move no pages have no K. */
 export function armsOf(
-  policies: readonly string[],
-  sweep: readonly string[],
+  { policies, sweep = [], placements = [], lines }: Alternatives,
   flags: readonly string[],
 ): Arm[] {
+  const vary = (
+    arm: Arm,
+    values: readonly string[],
+    label: string,
+    flagFor: (value: string) => string,
+  ): Arm[] =>
+    values.length === 0
+      ? [arm]
+      : values.map((value) => ({
+          name: `${arm.name} ${label}${value}`,
+          flags: [...arm.flags!, flagFor(value)],
+        }));
   const arms = policies.flatMap((policy): Arm[] => {
     if (policy === BARE) return [{ name: `${BARE} again`, flags: undefined }];
-    const own = [...flags, `--policy=${policy}`];
-    if (sweep.length === 0 || policy === 'none' || policy === 'di-plain')
-      return [{ name: policy, flags: own }];
-    return sweep.map((k) => ({
-      name: `${policy} K=${k}`,
-      flags: [...own, k === 'resident' ? '--migration-strategy=resident' : `--migration-pages=${k}`],
-    }));
+    const arm = { name: policy, flags: [...flags, `--policy=${policy}`] };
+    const movesPages = policy !== 'none' && policy !== 'di-plain';
+    return vary(arm, movesPages ? sweep : [], 'K=', (k) =>
+      k === 'resident' ? '--migration-strategy=resident' : `--migration-pages=${k}`,
+    ).flatMap((one) => vary(one, placements, 'with ', (placement) => `--placement=${placement}`));
   });
-  return [{ name: BARE, flags: undefined }, ...arms];
+  return [
+    { name: BARE, flags: undefined },
+    ...arms,
+    ...[...(lines ?? [])].map(([name, line]) => ({ name, flags: undefined, line })),
+  ];
 }
 
 export function summarise(times: readonly (readonly number[])[], names: readonly string[]): ArmResult[] {
@@ -71,7 +95,7 @@ export class Comparison {
 
   constructor(
     private readonly arms: readonly Arm[],
-    private readonly run: (flags: Arm['flags']) => Promise<Outcome>,
+    private readonly run: (arm: Arm, round: number) => Promise<Outcome>,
   ) {
     this.runs = new Map(arms.map((arm) => [arm, []]));
   }
@@ -100,7 +124,7 @@ export class Comparison {
 
   /** It fills the file cache, and shows at once if the job cannot run at all. */
   private async warmUp(): Promise<void> {
-    const outcome = await this.run(undefined);
+    const outcome = await this.run(this.arms[0]!, 0);
     if ('failure' in outcome)
       throw new UserError(
         `The job fails without dino (${outcome.failure}), so there is nothing to compare. Its output is in ${outcome.log}`,
@@ -111,7 +135,7 @@ export class Comparison {
     const done = new Map<Arm, string>();
     for (const arm of shuffled(this.arms, this.random)) {
       show(arm.name);
-      const outcome = await this.run(arm.flags);
+      const outcome = await this.run(arm, round);
       if ('failure' in outcome) this.failures.push({ arm: arm.name, round, ...outcome });
       else this.runs.get(arm)!.push(outcome.seconds);
       done.set(arm, 'failure' in outcome ? 'failed' : `${mean(outcome.seconds).toFixed(2)} s`);

@@ -1,10 +1,21 @@
-import { closeSync, createReadStream, mkdtempSync, openSync, readFileSync, rmdirSync, rmSync } from 'node:fs';
+import {
+  closeSync,
+  createReadStream,
+  mkdirSync,
+  mkdtempSync,
+  openSync,
+  readdirSync,
+  readFileSync,
+  rmdirSync,
+  rmSync,
+} from 'node:fs';
 import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { join, resolve } from 'node:path';
 import { createInterface } from 'node:readline';
 import { fileURLToPath } from 'node:url';
+import { codeOf, UserError } from '../util/errors.js';
 import { packageFile } from '../util/paths.js';
-import { startChild, throwIfInterrupted } from './children.js';
+import { inShell, startChild, throwIfInterrupted } from './children.js';
 
 /** One command, or shell commands that run together. */
 export type Workload = { readonly command: readonly string[] } | { readonly mix: readonly string[] };
@@ -18,21 +29,48 @@ export const DINO = fileURLToPath(packageFile('bin/dino'));
 /** A run in which dino gave up says nothing about the policy. */
 async function whyUnmanaged(log: string): Promise<string | undefined> {
   for await (const line of createInterface({ input: createReadStream(log) }))
-    if (/^dino: .*(unmanaged|runs on with its own CPU masks)/.test(line)) return line;
+    if (/^dino: .*(unmanaged|runs on with its own CPU masks|placed as without)/.test(line)) return line;
   return undefined;
 }
 
-/** Runs a workload again and again. Only the output of a failed run is kept. */
+/** Makes a directory for the runs' files, which must not be mixed with those of another comparison. */
+function makeKept(path: string): string {
+  try {
+    mkdirSync(path, { recursive: true });
+    if (readdirSync(path).length === 0) return resolve(path);
+  } catch (error) {
+    throw new UserError(
+      `${path} cannot be made (${codeOf(error)}). Give --keep a directory that you may write to.`,
+    );
+  }
+  throw new UserError(`${path} is not empty. Give --keep a new directory.`);
+}
+
+/** Runs a workload again and again. Only the output of a failed run is kept, unless there is a directory to `keep` all in. */
 export class Trials {
-  private readonly directory = mkdtempSync(join(tmpdir(), 'dino-compare-'));
+  private readonly directory: string;
   private runs = 0;
 
-  constructor(private readonly workload: Workload) {}
+  constructor(
+    private readonly workload: Workload,
+    private readonly keep?: string,
+  ) {
+    this.directory = keep === undefined ? mkdtempSync(join(tmpdir(), 'dino-compare-')) : makeKept(keep);
+  }
 
-  /** `flags` are for `dino run`, and undefined for a run without dino. */
-  async run(flags: readonly string[] | undefined): Promise<Outcome> {
-    const { workload } = this;
-    const [log, result] = [join(this.directory, `run-${++this.runs}.log`), join(this.directory, 'mix.json')];
+  /** `flags` are for `dino run`, and undefined for a run without dino. Round 0 is the warm-up. */
+  async run(
+    { name, flags, line }: { name: string; flags: readonly string[] | undefined; line?: string },
+    round: number,
+  ): Promise<Outcome> {
+    const workload = line === undefined ? this.workload : { command: inShell(line) };
+    const isKept = this.keep !== undefined;
+    const stem = join(
+      this.directory,
+      `run-${++this.runs}-${name.replace(/[^\w.=-]+/g, '_').slice(0, 60)}-round-${round}`,
+    );
+    const [log, result] = [`${stem}.log`, join(this.directory, 'mix.json')];
+    const own = isKept ? [`--record=${stem.replaceAll('%', '%%')}.jsonl`] : ['--quiet'];
     const job =
       'command' in workload
         ? workload.command
@@ -42,7 +80,7 @@ export class Trials {
     try {
       const began = performance.now();
       const ending = await startChild(
-        flags ? [DINO, 'run', '--quiet', ...flags, '--', ...job] : job,
+        flags ? [DINO, 'run', ...own, ...flags, '--', ...job] : job,
         ['ignore', output, output],
         'mix' in workload ? process.env : undefined,
       ).ended;
@@ -55,7 +93,7 @@ export class Trials {
       };
     } finally {
       closeSync(output);
-      for (const path of failure ? [result] : [result, log]) rmSync(path, { force: true });
+      for (const path of failure || isKept ? [result] : [result, log]) rmSync(path, { force: true });
     }
   }
 

@@ -76,6 +76,8 @@ export interface Inspector {
   domainOf(thread: JobThread): number | undefined;
   memoryOf(process: JobProcess): MemoryFacts | undefined;
   detailsOf(process: JobProcess): ProcessDetails | undefined;
+  /** A thread's place in the order in which its process created them, or a process's among those of its name. */
+  orderOf(member: JobThread | JobProcess): number | undefined;
   cost(): { readonly cpuSeconds: number; readonly lostSamples: number };
 }
 
@@ -156,6 +158,12 @@ export type SupervisorEvent =
   | { readonly type: 'gap'; readonly seconds: number }
   /** Why something was left as it is. Part of the summary, but a detail only under `--verbose`. */
   | { readonly type: 'note'; readonly text: string; readonly isDetail?: boolean }
+  /** It is where the placement file says. */
+  | { readonly type: 'placed'; readonly what: 'rank' | 'process' | 'thread' }
+  /** All that the file names is placed, and there is no policy, so the supervisor ends. */
+  | { readonly type: 'leave' }
+  /** The user's wish is not being met. Shown at once. */
+  | { readonly type: 'warning'; readonly text: string }
   /** Part of the job is another supervisor's. */
   | { readonly type: 'delegated'; readonly text: string }
   /** Something has stopped working. Shown at once. */

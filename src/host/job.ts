@@ -14,6 +14,13 @@ export interface ProcessDetails {
   /** Of the rank that it is, or descends from. */
   readonly rank: number | null;
   readonly launcher: string | null;
+  /** That rank's place among those on this host, and how many they are. */
+  readonly localRank?: number;
+  readonly localRanks?: number;
+  /** What a variable such as OMP_NUM_THREADS asks for. */
+  readonly threadCount?: number;
+  /** Whether its variables have its runtime bind its threads. */
+  readonly bindsThreads?: boolean;
   /** The variables that size the thread pools of its libraries. */
   readonly pools: readonly string[];
 }

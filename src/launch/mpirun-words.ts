@@ -38,16 +38,18 @@ export function findMpirun(job: JobCommand): Mpirun | undefined {
 const OPEN_MPI_FLAGS = [
   `allow-run-as-root oversubscribe nooversubscribe report-bindings display-map display-devel-map display-allocation
    display-topo tag-output timestamp-output merge-stderr-to-stdout xml q quiet v verbose nolocal noprefix pernode
-   bynode byslot use-hwthread-cpus continuous enable-recovery disable-recovery report-state-on-timeout`,
+   bynode byslot bycore bysocket use-hwthread-cpus continuous enable-recovery disable-recovery report-state-on-timeout`,
   `n np c N npernode H host hostfile machinefile default-hostfile x wd wdir prefix timeout output output-filename
-   stdin tmpdir display with-ft report-pid report-uri ompi-server launch-agent map-by rank-by`,
+   stdin tmpdir display with-ft report-pid report-uri ompi-server launch-agent map-by rank-by
+   bind-to cpu-set cpu-list cpus-per-proc cpus-per-rank npersocket ppr rf rankfile`,
   'mca gmca omca prtemca pmixmca gpmixmca',
 ];
 const HYDRA_FLAGS = [
   `l prepend-rank print-all-exitcodes print-rank-map ordered-output disable-auto-cleanup v verbose genvall envall
    enable-x disable-x enable-hostname-propagation disable-hostname-propagation rr nolocal`,
   `n np ppn perhost grr f hostfile machinefile machine host hosts hostlist wdir gwdir launcher launcher-exec bootstrap
-   bootstrap-exec rmk iface demux topolib localhost usize prepend-pattern outfile-pattern errfile-pattern outfile errfile`,
+   bootstrap-exec rmk iface demux topolib localhost usize prepend-pattern outfile-pattern errfile-pattern outfile errfile
+   bind-to binding map-by membind`,
   'env genv',
 ];
 

@@ -4,8 +4,9 @@
 // This shell reads the rest from dino's directory only if that is there.
 import { existsSync } from 'node:fs';
 import { basename, dirname, resolve } from 'node:path';
-import { keptByOptions } from '../config/placement.js';
-import type { Settings } from '../config/options.js';
+import { isPlacing, keptByOptions } from '../config/placement.js';
+import type { JobOptions } from '../config/job-options.js';
+import { toWord } from '../shares/instructions.js';
 import { bindingInVariables, bindingInWords } from '../linux/ranks/users-word.js';
 import { HOOKS, wrapsRanks } from '../session/hook-scripts.js';
 import type { JobCommand } from './job-command.js';
@@ -46,15 +47,17 @@ function nameForShell(
 }
 
 /** Returns what stood in the way, unless that was the user's own word. */
-export function insertRankAgent(job: JobCommand, mpirun: Mpirun, settings: Settings): string | undefined {
-  const { words } = job;
+export function insertRankAgent(job: JobCommand, mpirun: Mpirun, options: JobOptions): string | undefined {
+  const [{ words }, { settings, placement }] = [job, options];
   const keptBy = keptByOptions(settings, words);
-  if ((keptBy && keptBy !== '--dry-run') || wrapsRanks(words)) return undefined;
+  if (!isPlacing(keptBy, options) || wrapsRanks(words)) return undefined;
   const programs = findPrograms(words, mpirun);
   const isProgram = (at: number): boolean =>
     typeof programs !== 'string' && programs.some((program) => at >= program.at && at < program.end);
-  if (bindingInWords(words.filter((_, at) => at > mpirun.at && !isProgram(at)))) return undefined;
-  if (bindingInVariables(job.variables)) return undefined;
+  const binding =
+    bindingInWords(words.filter((_, at) => at > mpirun.at && !isProgram(at))) ??
+    bindingInVariables(job.variables);
+  if (binding && !placement) return undefined;
   if (typeof programs === 'string') return `dino does not know the flag ${programs}`;
   if (!isShellHarmless(job)) return "/bin/bash is missing, or would not pass on the job's variables quietly";
 
@@ -62,7 +65,13 @@ export function insertRankAgent(job: JobCommand, mpirun: Mpirun, settings: Setti
   // Open MPI gives a program of that name its class path.
   const missing = names.findIndex((name) => name === undefined || basename(name) === 'java');
   if (missing >= 0) return `only the launcher can start ${words[programs[missing]!.at]}`;
-  const agent = [...SHELL, SCRIPT, HOOKS.rankAgent, dirname(process.execPath), keptBy ? 'dry-run' : 'place'];
+  const agent = [
+    ...SHELL,
+    SCRIPT,
+    HOOKS.rankAgent,
+    dirname(process.execPath),
+    toWord({ keptBy, placement, boundBy: binding }),
+  ];
   for (const [index, { at }] of [...programs.entries()].reverse()) {
     if (names[index] !== words[at]) job.prefixWord(at, './');
     job.insertWords(at, agent);

@@ -9,6 +9,10 @@ import { CONTAINER_ADVICE } from '../session/requests.js';
 import { exemptJobIfAsked } from './exemption.js';
 import type { Rank } from './find-rank.js';
 import type { Inheritance } from './inheritance.js';
+import { readTopology } from '../linux/sysfs.js';
+import { describeMachine } from '../topology/machine.js';
+import { JobCommand } from './job-command.js';
+import { placeTeam } from './place-team.js';
 import { joinSupervisor } from './join.js';
 import { becomeJob } from './start-job.js';
 import { takeShare } from './take-share.js';
@@ -18,13 +22,18 @@ export function runAsRank({ group, offer }: Rank, given: Inheritance, options: J
   const command = given.command.map(String);
   const subject = { pid: process.pid, variables: toVariables(given.environment), command };
   const keptBy = keptByOptions(options.settings, command);
-  const rank = takeShare(subject, keptBy);
+  const { placement } = options;
+  const rank = takeShare(subject, { keptBy, placement });
+  const job = new JobCommand(given);
   try {
+    const entry =
+      rank?.placedOn && !rank.keptBy && placement!.processes.find((one) => one.rank === rank.localRank);
+    if (entry && entry.threads) placeTeam(job, entry, describeMachine(readTopology(), rank.allocation));
     if (group === undefined)
       say(`this rank runs unmanaged: its launcher is outside its container. ${CONTAINER_ADVICE}`);
     else joinSupervisor(group, options, { offer, rank });
   } catch (error) {
     say(`this rank runs unmanaged: ${messageOf(error)}`);
   }
-  becomeJob(given);
+  becomeJob(job.inheritance);
 }

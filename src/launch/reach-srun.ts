@@ -3,9 +3,10 @@
 // SLURM fails a task whose prolog is missing, so only an srun that is known to be safe gets one, and nothing inherits
 // it. Where the job may call srun later, a stand-in comes first on its PATH and decides for each call.
 import { basename, dirname } from 'node:path';
-import { keptByOptions } from '../config/placement.js';
+import { isPlacing, keptByOptions } from '../config/placement.js';
 import { mayBindItself } from '../linux/ranks/wrappers.js';
 import { bindingInWords, SRUN_BINDING_VARIABLE } from '../linux/ranks/users-word.js';
+import { toWord } from '../shares/instructions.js';
 import { HOOKS, UNMANAGED_VARIABLE, wrapsRanks } from '../session/hook-scripts.js';
 import type { JobOptions } from '../config/job-options.js';
 import { fromToken, toToken } from '../session/supervisor-config.js';
@@ -58,14 +59,19 @@ function forgetOuterRun(job: JobCommand): void {
 }
 
 /** A task prolog sees neither srun's flags nor the command, so it is told whether it may set the task's mask. */
-function offerShares(job: JobCommand, { settings }: SrunOptions): void {
+function offerShares(job: JobCommand, options: SrunOptions): void {
+  const { settings, placement } = options;
   const words = job.words.slice(1);
   const keptBy = keptByOptions(settings, words);
   const binding = bindingInWords(words) ?? (job.variable('SLURM_HINT') && 'SLURM_HINT');
   job.setVariable(SRUN_BINDING_VARIABLE, binding);
-  if (binding || (keptBy && keptBy !== '--dry-run') || mayBindItself(words, '.', job.variable('PATH')))
+  if (
+    (binding && !placement) ||
+    !isPlacing(keptBy, options) ||
+    mayBindItself(words, '.', job.variable('PATH'))
+  )
     return;
-  job.setVariable(SHARES_VARIABLE, keptBy ? 'dry-run' : 'place');
+  job.setVariable(SHARES_VARIABLE, toWord({ keptBy, placement }));
 }
 
 function nameProlog(job: JobCommand, options: SrunOptions): void {

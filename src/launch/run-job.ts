@@ -1,5 +1,9 @@
 import { loadChecked } from '../isolation/checked.js';
 import type { GivenFlags } from '../config/layer.js';
+import { loadPlacement } from '../config/placement-file.js';
+import { kindsIn } from '../linux/ranks/read-rank.js';
+import { batchJobIn } from '../recording/path.js';
+import { placeOnlyTeam } from './place-team.js';
 import { messageOf, UserError } from '../util/errors.js';
 import { reserveRecording } from '../recording/file.js';
 import { offerSrun, standInForSrun } from './reach-srun.js';
@@ -20,6 +24,8 @@ import { becomeJob } from './start-job.js';
 /** Gives undefined if it has shown help. */
 type ParseFlags = () => Promise<GivenFlags | undefined>;
 
+const localRankOfThis = (): number => Number(process.env[kindsIn(process.env)[0]?.localRank ?? '']);
+
 async function runManaged(given: Inheritance, parseFlags: ParseFlags): Promise<void> {
   const flags = await parseFlags();
   if (!flags) return;
@@ -30,15 +36,19 @@ async function runManaged(given: Inheritance, parseFlags: ParseFlags): Promise<v
   }
   const { settings, policyUrl, site, warnings } = await loadChecked(flags);
   say(...warnings);
-  const options = { settings, policyUrl, label: labelOf(given.command) };
-
   const rank = findRank();
+  // Each rank reads the file, and one line is enough.
+  const warn = rank && localRankOfThis() > 0 ? () => {} : say;
+  const placement = await loadPlacement(settings.placement, batchJobIn(process.env) ? warn : undefined);
+  const options = { settings, policyUrl, placement, label: labelOf(given.command) };
+
   if (rank) runAsRank(rank, given, options);
   const recording = settings.record ? reserveRecording(settings.record, say) : undefined;
   const job = new JobCommand(given);
   const mpirun = findMpirun(job);
   if (mpirun) reachThroughMpirun(job, mpirun, options);
-  const whyNoAgent = mpirun && insertRankAgent(job, mpirun, settings);
+  const whyNoAgent = mpirun && insertRankAgent(job, mpirun, options);
+  placeOnlyTeam(job, options);
   offerSrun(job, { ...options, onEveryNode: site.onEveryNode });
   await launch(job.inheritance, { ...options, recording }, whyNoAgent);
 }

@@ -1,10 +1,14 @@
 // What a user knows a process by.
 import type { JobProcess, ProcessDetails } from '../host/job.js';
+import { BINDING_VARIABLES } from '../shares/openmp.js';
 import { toVariables } from '../util/saved-environment.js';
 import { readText } from './files.js';
 import { readStrings } from './procfs.js';
+import type { LauncherVariables, Variables } from './ranks/launchers.js';
 import { kindsIn } from './ranks/read-rank.js';
+import { threadCountIn } from './ranks/users-word.js';
 
+const MOST_LOCAL_RANKS = 2 ** 16;
 const MOST_WORDS = 24;
 const MOST_WORD_LENGTH = 80;
 
@@ -22,6 +26,16 @@ const POOLS = {
 export const poolsIn = (maps: string): string[] =>
   Object.entries(POOLS).flatMap(([variable, library]) => (library.test(maps) ? variable : []));
 
+function placeOnHost(
+  kind: LauncherVariables,
+  variables: Variables,
+): Pick<ProcessDetails, 'localRank' | 'localRanks'> {
+  const [localRank, localRanks] = [Number(variables[kind.localRank]), kind.localRanks(variables)];
+  const isCount = (value: number): boolean =>
+    Number.isInteger(value) && value >= 0 && value <= MOST_LOCAL_RANKS;
+  return isCount(localRank) && isCount(localRanks) ? { localRank, localRanks } : {};
+}
+
 function identify(pid: number): Omit<ProcessDetails, 'pools'> {
   const variables = toVariables(readStrings(pid, 'environ'));
   const [kind] = kindsIn(variables);
@@ -34,6 +48,9 @@ function identify(pid: number): Omit<ProcessDetails, 'pools'> {
     command: readStrings(pid, 'cmdline').slice(0, MOST_WORDS).map(shorten),
     rank: isRank ? rank : null,
     launcher: isRank ? kind!.launcher : null,
+    ...(isRank && placeOnHost(kind!, variables)),
+    threadCount: threadCountIn(variables)?.count,
+    bindsThreads: BINDING_VARIABLES.some((name) => variables[name]),
   };
 }
 

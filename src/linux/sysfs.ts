@@ -79,6 +79,11 @@ function readCore(cpuDir: string): { cpus: number[] } {
   };
 }
 
+function readPackage(cpuDir: string): { cpus: number[] } | undefined {
+  const cpus = readCpus(join(cpuDir, 'topology'), 'core_siblings_list', 'core_siblings');
+  return cpus && { cpus };
+}
+
 /** Reads each group once, from its first CPU. No CPU ends up in two groups, or in one while offline. */
 function readGroups<T extends { cpus: readonly number[] }>(
   dir: string,
@@ -106,6 +111,7 @@ export function readTopology(root = '/'): Topology {
     cpus,
     nodes: readNodes(root, cpus),
     cores: readGroups(dir, cpus, readCore).map((core) => core.cpus),
+    packages: readGroups(dir, cpus, readPackage).map((socket) => socket.cpus),
     caches: readGroups(dir, cpus, readLastCache),
   };
 }

@@ -100,7 +100,10 @@ export class Profiler {
     const earned = BUDGET.share * elapsed * Math.min(busy.length, BUDGET.mostCpus);
     this.savedSeconds = Math.min(this.savedSeconds + earned, BUDGET.firstSeconds);
     if (this.savedSeconds > 0)
-      this.savedSeconds -= this.quick.begin(threads) * SAMPLE_SECONDS * SAMPLES_PER_TURN;
+      this.savedSeconds -=
+        this.quick.begin([...threads].filter((thread) => !this.slow.inKernel.has(thread))) *
+        SAMPLE_SECONDS *
+        SAMPLES_PER_TURN;
     if (this.savedSeconds > -BUDGET.firstSeconds) this.slow.begin(threads);
     this.savedSeconds -= (performance.now() - began) / 1000;
   }

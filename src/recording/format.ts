@@ -49,21 +49,25 @@ export const HEADER = v.object({
   settings: v.looseObject({ policy: v.string(), 'dry-run': v.boolean(), interval: seconds }),
 });
 
+export const CPUS = cpus;
+export const TOPOLOGY = v.object({
+  cpus,
+  nodes: v.array(
+    v.object({
+      id: cpu,
+      cpus,
+      memoryBytes: v.nullable(amount),
+      distances: v.record(nodeKey, upTo(MOST.cpu)),
+    }),
+  ),
+  cores: v.array(cpus),
+  packages: v.optional(v.array(cpus)),
+  caches: v.array(v.object({ level: id, cpus, bytes: v.nullable(amount) })),
+});
+
 export const LINES = {
   machine: line('machine', {
-    topology: v.object({
-      cpus,
-      nodes: v.array(
-        v.object({
-          id: cpu,
-          cpus,
-          memoryBytes: v.nullable(amount),
-          distances: v.record(nodeKey, upTo(MOST.cpu)),
-        }),
-      ),
-      cores: v.array(cpus),
-      caches: v.array(v.object({ level: id, cpus, bytes: v.nullable(amount) })),
-    }),
+    topology: TOPOLOGY,
     cpus,
     memoryNodes: cpus,
     domains: v.pipe(
@@ -88,12 +92,16 @@ export const LINES = {
   }),
   busy: line('busy', {
     remove: v.array(id),
-    add: v.array(v.object({ thread: id, process: id, name: v.string() })),
+    add: v.array(v.object({ thread: id, process: id, name: v.string(), order: v.optional(id) })),
   }),
   process: line('process', {
     process: id,
     command: v.array(v.string()),
+    order: v.optional(id),
     rank: v.optional(id),
+    threadCount: v.optional(id),
+    localRank: v.optional(cpu),
+    localRanks: v.optional(v.pipe(cpu, v.minValue(1))),
     launcher: v.optional(v.string()),
     pools: v.optional(v.array(v.string())),
   }),

@@ -10,12 +10,16 @@ export interface PlayedProcess {
   readonly threads: Set<PlayedThread>;
   memory: LineOf<'memory'> | undefined;
   details: ProcessDetails | undefined;
+  /** Among the job's processes of its name. */
+  order?: number;
 }
 
 /** One stretch in which a thread was busy. */
 export interface PlayedThread {
   readonly id: number;
   readonly process: PlayedProcess;
+  /** Among the threads of its process, as they were created. */
+  readonly order: number | undefined;
   intensity: number | null;
   class: ThreadClass | undefined;
   domain: number | null;
@@ -49,9 +53,19 @@ export class Playback {
       const process = this.processes.get(line.process);
       if (process) process.memory = line;
     } else if (line.type === 'process') {
-      const { process: id, command, rank = null, launcher = null, pools = [] } = line;
+      const {
+        process: id,
+        order,
+        command,
+        rank = null,
+        launcher = null,
+        localRank,
+        localRanks,
+        pools = [],
+      } = line;
       const process = this.processes.get(id);
-      if (process) process.details = { command, rank, launcher, pools };
+      if (process)
+        [process.order, process.details] = [order, { command, rank, launcher, localRank, localRanks, pools }];
     } else if (line.type === 'mask') this.setMasks(line);
   }
 
@@ -80,7 +94,7 @@ export class Playback {
       thread.process.threads.delete(thread);
       if (thread.process.threads.size === 0) this.processes.delete(thread.process.id);
     }
-    const added = add.map(({ thread: id, process: processId, name }) => {
+    const added = add.map(({ thread: id, process: processId, name, order }) => {
       const process = this.processes.get(processId) ?? {
         id: processId,
         name,
@@ -91,6 +105,7 @@ export class Playback {
       const thread = {
         id,
         process,
+        order,
         intensity: null,
         class: undefined,
         domain: null,

@@ -139,6 +139,8 @@ export class Recorder {
         return this.add({ type: 'stay', process: event.process.id, reason: event.reason ?? null });
       case 'gap':
         return this.add({ type: 'gap', seconds: threeDigits(event.seconds) });
+      case 'placed':
+      case 'leave':
       case 'release':
       case 'decline':
         return;
@@ -188,9 +190,9 @@ export class Recorder {
   }: EventOf<'interval'>): void {
     this.inspector = inspector;
     const busy = unsorted.toSorted((a, b) => a.thread.id - b.thread.id);
-    this.addRoll(busy);
+    this.addRoll(busy, inspector);
     for (const process of new Set(this.busy.values())) {
-      this.addDetails(process, inspector.detailsOf(process));
+      this.addDetails(process, inspector);
       this.addMemory(process, inspector);
     }
     this.addMasks(busy);
@@ -219,7 +221,7 @@ export class Recorder {
     this.flush();
   }
 
-  private addRoll(busy: readonly BusyThread[]): void {
+  private addRoll(busy: readonly BusyThread[], inspector: Inspector): void {
     const isKnown = ({ thread }: BusyThread): boolean => this.busy.get(thread) === thread.process;
     if (busy.length === this.busy.size && busy.every(isKnown)) return;
     const add = busy.filter((entry) => !isKnown(entry));
@@ -227,10 +229,11 @@ export class Recorder {
     this.add({
       type: 'busy',
       remove: [...this.busy].flatMap(([thread, process]) => (now.get(thread) === process ? [] : thread.id)),
-      add: add.map(({ thread: { id, process } }) => ({
-        thread: id,
-        process: process.id,
-        name: process.name,
+      add: add.map(({ thread }) => ({
+        thread: thread.id,
+        process: thread.process.id,
+        name: thread.process.name,
+        order: inspector.orderOf(thread),
       })),
     });
     // A reader forgets a process along with its last busy thread.
@@ -246,15 +249,20 @@ export class Recorder {
     this.columns = {};
   }
 
-  private addDetails(process: JobProcess, details: ProcessDetails | undefined): void {
+  private addDetails(process: JobProcess, inspector: Inspector): void {
+    const details = inspector.detailsOf(process);
     if (!details || details === this.details.get(process)) return;
     this.details.set(process, details);
-    const { command, rank, launcher, pools } = details;
+    const { command, rank, launcher, localRank, localRanks, threadCount, pools } = details;
     this.add({
       type: 'process',
       process: process.id,
       command: [...command],
+      order: inspector.orderOf(process),
       rank: rank ?? undefined,
+      localRank,
+      localRanks,
+      threadCount,
       launcher: launcher ?? undefined,
       pools: pools.length > 0 ? [...pools] : undefined,
     });

@@ -1,4 +1,5 @@
 // What dino did to a job, or why it did nothing.
+import { basename } from 'node:path';
 import type { Settings } from '../config/options.js';
 import type { StayReason } from '../host/events.js';
 import { minBy, sum } from '../util/collections.js';
@@ -59,7 +60,14 @@ export function describeActions(
 ): { text: string | undefined; hasMoved: boolean } {
   const { widenedRanks, movedThreads, movedBytes, pinnedThreads } = state;
   const held = pinnedThreads - movedThreads;
+  const { rank, process, thread } = state.placedByFile;
+  const placed = [
+    rank && count(rank, 'rank'),
+    process && count(process, 'process', 'processes'),
+    thread && count(thread, 'thread'),
+  ].filter((part) => part !== 0);
   const steps = [
+    placed.length > 0 && `placed ${listSome(placed)} as ${basename(settings.placement)} says`,
     widenedRanks > 0 && `gave ${count(widenedRanks, 'rank')} more CPUs`,
     movedThreads > 0 && `moved ${count(movedThreads, 'thread')} between memory domains`,
     movedBytes > 0 && `moved ${formatBytes(movedBytes)} of memory`,
@@ -71,7 +79,7 @@ export function describeActions(
       : [];
   const all = [...new Set(state.startProblems.flatMap(({ action }) => action ?? [])), ...work];
   const hasMoved = movedThreads + movedBytes > 0;
-  const isWorthAReason = !hasMoved && (state.machine?.domains.length ?? 0) > 1;
+  const isWorthAReason = !hasMoved && !state.hasLeft && (state.machine?.domains.length ?? 0) > 1;
   const reason = isWorthAReason ? [`nothing was moved: ${whyIdle(state, settings)}`] : [];
   return { text: all.length > 0 ? [...all, ...reason].join('; ') : undefined, hasMoved };
 }

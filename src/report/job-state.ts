@@ -61,6 +61,9 @@ export class JobState {
   hasGrownSinceNarrowing = false;
   hasPlacedRanks = false;
   widenedRanks = 0;
+  readonly placedByFile = { rank: 0, process: 0, thread: 0 };
+  /** Whether the supervisor has ended before the job, having nothing left to do. */
+  hasLeft = false;
   readonly notes = new Set<string>();
   /** Notes on how the job was measured. */
   readonly details = new Set<string>();
@@ -104,6 +107,10 @@ export class JobState {
         this.beforeMoves ??= this.crowding.now;
         this.widenedRanks += Number(!this.everWidened.has(event.rank));
         return void this.everWidened.add(event.rank);
+      case 'placed':
+        return void this.placedByFile[event.what]++;
+      case 'leave':
+        return void (this.hasLeft = true);
       case 'pages':
         return this.addPages(event);
       case 'stay':

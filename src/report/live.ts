@@ -28,10 +28,11 @@ export class LiveMessages {
 
   readonly onEvent: Emit = (event) => {
     const { dryRun, verbose } = this.settings;
-    if (event.type === 'fault') this.say(event.text);
+    if (event.type === 'fault' || event.type === 'warning') this.say(event.text);
     else if (event.type === 'delegated' && this.isAttached) this.sayOnce(event.text);
     else if (event.type === 'pin' && (dryRun || verbose)) this.log(this.describePin(event));
     else if (event.type === 'pages' && (dryRun || verbose)) this.log(this.describePages(event));
+    else if (event.type === 'rank' && dryRun && event.rank.placedOn) this.log(describeRank(event));
     else if (event.type === 'rank' && dryRun) this.drawOnce(drawShares(event.verdict, event.rank));
     else if (verbose) this.logDetail(event);
   };

@@ -13,7 +13,8 @@ export function functionRows(functions: readonly ProfiledFunction[]): string[][]
     ...functions.map((one) => [
       ...[one.share, one.far, ...(hasRemote ? [one.remote] : [])].map(percentOrDash),
       one.file,
-      nameCode(one),
+      // Code without a symbol is named for its file, which has a column already.
+      nameCode({ ...one, name: one.name.replace(`${one.file}+0x`, 'at 0x') }),
     ]),
   ];
 }

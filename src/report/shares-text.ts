@@ -110,7 +110,7 @@ export function problemOfStart(event: EventOf<'rank'>): StartProblem | undefined
 }
 
 export const describeLateness = ({ rank, verdict, when }: EventOf<'rank'>): string | undefined =>
-  !verdict.fault && when === 'after' && !rank.boundBy && !rank.keptBy
+  !verdict.fault && when === 'after' && !rank.placedOn && !rank.boundBy && !rank.keptBy
     ? 'dino saw the ranks only after their programs had started, and found nothing wrong with their CPU masks'
     : undefined;
 
@@ -123,8 +123,11 @@ export function describeStart(event: EventOf<'rank'>): string | undefined {
 }
 
 /** Each domain, with the ranks that would start in it. */
-export function drawShares({ machine, shares, share }: Verdict, { launcher, boundBy }: Rank): string[] {
-  if (share === undefined || boundBy) return [];
+export function drawShares(
+  { machine, shares, share }: Verdict,
+  { launcher, boundBy, placedOn }: Rank,
+): string[] {
+  if (share === undefined || boundBy || placedOn) return [];
   const byDomain = machine.domains.map(({ id, node, cpus, mask }) => {
     const here = [...shares.entries()].filter(([, own]) => (own & mask) !== 0n);
     const cells = [...groupBy(here, ([, own]) => own & mask)].map(

@@ -4,7 +4,7 @@ import { CLASSES } from '../policy/classes.js';
 import { groupBy } from '../util/collections.js';
 import { quote } from '../util/shell-quote.js';
 import { count, formatSeconds, listSome } from '../util/units.js';
-import { listPrograms, staysOf } from './actions.js';
+import { describeActions, listPrograms, staysOf } from './actions.js';
 import { describeIntensity } from './intensity-text.js';
 import type { JobState } from './job-state.js';
 import { describeGaps } from './reasons.js';
@@ -81,7 +81,8 @@ function detailLines(state: JobState, settings: Settings): string[] {
 /** The lines at the end of a run. `host` is named where a job may have other supervisors. */
 export function summaryOf(state: JobState, settings: Settings, host?: string): string[] {
   if (state.mostBusy === 0 && state.delegations.size > 0) return [...state.delegations];
-  const [first, ...rest] = verdictOf(state, settings);
+  const left = `${describeActions(state, settings).text ?? 'nothing was changed'}; with --policy none, dino now leaves the job to itself`;
+  const [first, ...rest] = state.hasLeft ? [left] : verdictOf(state, settings);
   return [
     host === undefined ? first! : `host ${host}: ${first}`,
     ...rest,

@@ -9,6 +9,8 @@ export function topologyToJson(topology: Topology, allocation: Allocation): obje
   return {
     cpus: topology.cpus,
     nodes: topology.nodes,
+    cores: topology.cores,
+    packages: topology.packages,
     caches: topology.caches,
     allowed: {
       cpus: topology.cpus.filter((cpu) => machine.domainOfCpu.has(cpu)),

@@ -97,6 +97,11 @@ function describeResult(state: JobState): string[] {
 function nextStep(state: JobState, problems: readonly Problem[]): string | undefined {
   const { recording, busiest, machine, locality, sampler } = state;
   const remedies = [...new Set(problems.slice(0, MOST_PROBLEMS).flatMap(({ remedy }) => remedy ?? []))];
+  // Threads that had to be moved, or should have been, can start there.
+  const isWorthAdvice =
+    state.movedThreads > 0 || findingsOfThreads(state.crowding, '').some(({ kind }) => kind === 'lopsided');
+  const advice = `to start later runs well placed, ${recording === undefined ? 'add --record run.jsonl, and ' : ''}see "dino advise ${recording ?? 'run.jsonl'}"`;
+  if (isWorthAdvice) remedies.push(advice);
   if (remedies.length > 0) return remedies.join('; ');
   if (recording !== undefined) return `for the details, read "dino report ${recording}"`;
   if (!sampler?.source || sampler.source === 'page-faults') return undefined;

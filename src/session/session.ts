@@ -179,6 +179,7 @@ export class Session {
   private supervise(scope: Scope, firstRank?: StartedRank): void {
     const { job, settings, policyUrl, audience, isClosedToOwner } = this.config;
     if (settings.record) this.startRecording();
+    for (const text of this.config.warnings ?? []) this.emit({ type: 'warning', text });
     serveStatus(() => {
       const wasAsleep = this.supervisor!.isAsleep;
       this.supervisor!.wake();
@@ -214,13 +215,16 @@ export class Session {
       // The kernel would spend faults and migrations on dino's own pages too.
       exemptFromBalancing();
       this.recording?.startProfile(host, this.emit, job.kind === 'launched' ? job.launcher : undefined);
-      this.supervisor = new Supervisor(host, policy, settings, this.emit);
+      this.supervisor = new Supervisor(host, policy, settings, this.emit, this.config.placement);
     } catch (error) {
       this.reporter.say(`supervision could not begin: ${messageOf(error)}. The job runs unmanaged.`);
       endProcess({ code: STOPPED_BY_FAULT });
     }
     this.followRanks(this.supervisor, firstRank);
-    this.supervisor.run().catch((error: unknown) => this.finish(error));
+    this.supervisor.run().then(
+      () => this.finish(),
+      (error: unknown) => this.finish(error),
+    );
     // One that only watches holds no thread, and so must never push one aside.
     if ((settings.dryRun || policyUrl === undefined) && hasSeveralNodes())
       void this.isUp.then(() => lowerOwnPriority());

@@ -24,6 +24,8 @@ export interface SupervisorConfig extends JobOptions {
   readonly recording?: string;
   /** For one that runs outside its job's limits, so that its owner must not get into it or a process that it starts. */
   readonly isClosedToOwner?: boolean;
+  /** From a hook, which has nowhere to say them. */
+  readonly warnings?: readonly string[];
   /** Who is told what it did: by default, whoever reads the job's stderr. */
   readonly audience?:
     | { readonly kind: 'file'; readonly path: string }

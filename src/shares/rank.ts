@@ -2,6 +2,10 @@ import type { Allocation } from '../topology/topology.js';
 
 export type Launcher = 'Open MPI' | 'MPICH' | 'Intel MPI' | 'srun' | 'Flux' | 'PALS' | 'torchrun';
 
+/** The two reasons to keep a mask that give way to a placement file. */
+export const KEPT_FOR_GPUS = 'the GPUs, which the ranks may need to be near';
+export const KEPT_TO_OBSERVE = '--policy none';
+
 /** One rank of a parallel job, as its launcher left it. It is plain data, because ranks send it to their supervisor. */
 export interface Rank {
   readonly launcher: Launcher;
@@ -22,6 +26,9 @@ export interface Rank {
   readonly boundBy?: string;
   /** Any other reason to leave its mask alone. It completes "because of" too. */
   readonly keptBy?: string;
+  /** The CPUs that a placement file gives it, or else why the file does not fit. */
+  readonly placedOn?: readonly number[];
+  readonly misfit?: string;
 }
 
 /** A rank that dino has reached before its program started. */

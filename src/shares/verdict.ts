@@ -106,6 +106,8 @@ function shareOf({ cpus, localRank, boundBy }: Rank, { machine, shares }: Divisi
 
 export function judgeRank(rank: Rank, topology: Topology): Verdict {
   const division = divisionFor(rank, topology);
+  if (rank.placedOn)
+    return { ...division, fault: undefined, share: rank.keptBy ? undefined : toMask(rank.placedOn) };
   const fault = faultOf(rank, toMask(rank.cpus), division);
   const isMended = fault !== undefined && fault !== 'outnumbered' && !rank.keptBy;
   return { ...division, fault, share: isMended ? shareOf(rank, division) : undefined };

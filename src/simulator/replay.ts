@@ -13,7 +13,7 @@ import type { Phase, ProcessPlan, Workload } from './workload.js';
 // What is kept in memory, and replayed in a minute or so.
 const MOST = { seconds: 7200, readings: 1e6 };
 /** A footprint says whether a thread misses, not how often. So it is taken to miss this often, per 1000 instructions. */
-const ASSUMED_MISSES = { hungry: 20, quiet: 0.5 };
+export const ASSUMED_MISSES = { hungry: 20, quiet: 0.5 };
 const UNKNOWN_BYTES = MIB;
 /** Of a process's memory, unless it has more threads at once. Later threads take over the parts of earlier ones. */
 const MOST_PARTS = 256;

@@ -1,7 +1,9 @@
 // What each of SLURM's hooks asks a supervisor to do. Undefined is for a job that is not to be managed.
 import { hostname } from 'node:os';
-import { join } from 'node:path';
+import { join, resolve } from 'node:path';
 import { VARIABLES } from '../config/layer.js';
+import { PLACEMENTS } from '../config/options.js';
+import { loadPlacement } from '../config/placement-file.js';
 import { messageOf } from '../util/errors.js';
 import { resolveKeepingSlash } from '../util/paths.js';
 import { closeToDebuggers } from '../linux/process.js';
@@ -37,8 +39,16 @@ async function withSummaryFile(
     const options = await read();
     if (!options) return undefined;
     const record = options.settings.record && resolveKeepingSlash(directory, options.settings.record);
+    const named = options.settings.placement;
+    const warnings: string[] = [];
+    const placement = await loadPlacement(
+      PLACEMENTS.includes(named) ? named : resolve(directory, named),
+      (line) => warnings.push(line),
+    );
     return {
       ...options,
+      placement,
+      warnings,
       settings: { ...options.settings, record },
       job,
       audience: { kind: 'file', path: file },

@@ -5,7 +5,7 @@
 // A share is the rank's own mask from then on, as a launcher's binding is. It is no pin, and is not given back.
 import { isDeepStrictEqual } from 'node:util';
 import type { Settings } from '../config/options.js';
-import { keptByOptions } from '../config/placement.js';
+import { isPlacing, keptByOptions } from '../config/placement.js';
 import type { Emit } from '../host/events.js';
 import type { Host } from '../host/host.js';
 import type { JobProcess, JobThread } from '../host/job.js';
@@ -16,6 +16,8 @@ import { toMask, type CpuMask } from '../topology/cpu-set.js';
 import { domainsIn, soleNodeOf, type Machine } from '../topology/machine.js';
 import { groupBy } from '../util/collections.js';
 import { MIB } from '../util/units.js';
+import { withOptions, type Placement } from '../shares/placement.js';
+import { FilePlacer, type Masks } from './file-placer.js';
 import type { Pins } from './pins.js';
 import { Widening, type RankMask } from './widening.js';
 
@@ -45,6 +47,7 @@ export class Ranks {
   /** The programs that are being given their shares, and until when. */
   private readonly late = new Map<JobProcess, number>();
   private readonly widening: Widening;
+  private readonly filePlacer: FilePlacer | undefined;
   private glancesUntil = -Infinity;
   private isGlancing = false;
 
@@ -55,14 +58,36 @@ export class Ranks {
     private readonly mover: PageMover,
     private readonly emit: Emit,
     private readonly signal: AbortSignal,
+    private readonly placement: Placement | undefined,
   ) {
     this.widening = new Widening(host, pins, emit);
+    if (!placement || !host.ranks) return;
+    const masks: Masks = {
+      rankOf: ({ id }) => this.members.get(id)?.rank,
+      isLeftAlone: ({ name, program }) => !isPlacing(keptByOptions(settings, [name, program]), { placement }),
+      give: (...args) => settings.dryRun || this.give(...args),
+    };
+    this.filePlacer = new FilePlacer(placement, host, masks, emit);
+    if (!this.filePlacer.isDone) this.expectPrograms();
+  }
+
+  /** Whether there is a placement file, and nothing of it is left to do. */
+  get hasPlacedAll(): boolean {
+    return this.filePlacer?.isDone === true && this.late.size === 0;
+  }
+
+  conclude(): void {
+    this.filePlacer?.conclude();
   }
 
   /** Whether there is work for `review` even where nothing is measured. */
   get needsLooks(): boolean {
     const all = [...this.members.values(), ...[...this.reported.values()].map(({ followed }) => followed)];
-    return all.some(({ awaitsProgram, mayWiden }) => awaitsProgram || mayWiden);
+    return (
+      this.filePlacer?.isDone === false ||
+      this.late.size > 0 ||
+      all.some(({ awaitsProgram, mayWiden }) => awaitsProgram || mayWiden)
+    );
   }
 
   /** Whether the job has ranks, and the kernel can take none of them to another node. */
@@ -74,6 +99,7 @@ export class Ranks {
   add({ pid, rank }: StartedRank): void {
     const followed = this.follow(pid, rank, false);
     this.tell(pid, rank, 'before');
+    if (!followed.awaitsProgram) this.filePlacer?.addRank(rank);
     this.reported.set(pid, { followed, at: this.host.now() });
     if (followed.awaitsProgram) this.expectPrograms();
   }
@@ -128,9 +154,11 @@ export class Ranks {
     for (const [pid, { at }] of this.reported) if (now - at > REPORT_SECONDS) this.reported.delete(pid);
     for (const [process, until] of this.late) {
       const own = byProcess.get(process);
-      if (own && now <= until) this.giveShare(process, own);
+      const { startMask, mask } = this.members.get(process.id) ?? {};
+      if (own && now <= until) this.give(own, [startMask!], mask!, true);
       else this.late.delete(process);
     }
+    this.filePlacer?.review(threads, byProcess);
     return byProcess;
   }
 
@@ -143,11 +171,16 @@ export class Ranks {
       ? { ...seen.rank, cpus: wrapper.rank.cpus, boundBy: wrapper.rank.boundBy }
       : seen.rank;
     const startMask = wrapper?.startMask ?? toMask(rank.cpus);
-    if (toMask(seen.rank.cpus) !== startMask) return wrapper;
-    const keptBy = rank.keptBy ?? keptByOptions(this.settings, [process.name, ...seen.command]);
-    const followed = { ...this.follow(process.id, { ...rank, keptBy }, true), startMask };
+    if (toMask(seen.rank.cpus) !== startMask) {
+      this.filePlacer?.addRank({ ...rank, keptBy: 'their scripts, which bind them' });
+      return wrapper;
+    }
+    const byOptions = keptByOptions(this.settings, [process.name, ...seen.command]);
+    const judged = withOptions(rank, byOptions, this.placement, this.host.machine().topology);
+    const followed = { ...this.follow(process.id, judged, true), startMask };
+    this.filePlacer?.addRank(judged);
     // A script may start programs all week. One is news if the script has changed what its share depends on.
-    if (!wrapper || !isDeepStrictEqual(wrapper.told, [rank.threads, keptBy]))
+    if (!wrapper || !isDeepStrictEqual(wrapper.told, followed.told))
       this.tell(process.id, followed.rank, 'after');
     if (wrapper) wrapper.told = followed.told;
     if (followed.mask !== startMask) this.late.set(process, this.host.now() + RETRY_SECONDS);
@@ -165,7 +198,7 @@ export class Ranks {
       mask,
       startMask: mask,
       awaitsProgram,
-      mayWiden: isFree && !awaitsProgram && mask !== verdict.machine.mask,
+      mayWiden: isFree && !awaitsProgram && this.settings.policy !== 'none' && mask !== verdict.machine.mask,
       isLate,
       told: [rank.threads, rank.keptBy],
     };
@@ -177,14 +210,20 @@ export class Ranks {
     this.emit({ type: 'rank', pid, rank, verdict: judgeRank(judged, this.host.machine().topology), when });
   }
 
-  private giveShare(process: JobProcess, threads: readonly JobThread[]): void {
+  private give(
+    threads: readonly JobThread[],
+    from: readonly CpuMask[],
+    mask: CpuMask,
+    bringsMemory: boolean,
+  ): void {
     const { host, pins } = this;
-    const { startMask, mask } = this.members.get(process.id)!;
-    const unplaced = threads.filter((thread) => pins.ownMask(thread) === startMask);
-    if (unplaced.length === 0) return;
+    const unplaced = threads.filter((thread) => from.includes(pins.ownMask(thread) ?? 0n));
+    const process = unplaced[0]?.process;
+    if (!process) return;
     const machine = host.machine();
     const node = machine.domainOfCpu.get(host.lastCpu(unplaced[0]!) ?? -1)?.memoryNode;
-    const leavesNode = !domainsIn(machine, mask).some(({ memoryNode }) => memoryNode === node);
+    const leavesNode =
+      bringsMemory && !domainsIn(machine, mask).some(({ memoryNode }) => memoryNode === node);
     if (leavesNode && (host.memory.residentBytes(process) ?? 0) > MOST_TOUCHED_BYTES) return;
     for (const thread of unplaced) pins.setOwnMask(thread, mask);
     const target = soleNodeOf(domainsIn(machine, mask));

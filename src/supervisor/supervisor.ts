@@ -15,6 +15,8 @@ import { messageOf } from '../util/errors.js';
 import { Addresses } from './addresses.js';
 import { admit } from './admission.js';
 import { BusyThreads, type BusyPeriod } from './busy-threads.js';
+import type { Placement } from '../shares/placement.js';
+import { creationOrders } from './creation-order.js';
 import { EvenHold } from './even-hold.js';
 import type { ByProcess } from './groups.js';
 import { IntensityMeter } from './intensity.js';
@@ -56,6 +58,10 @@ export class Supervisor {
   private quickLooksLeft = QUICK_START.looks;
   private nextLookAt = Infinity;
   private watchedUntil = -Infinity;
+  private lastLook: { threads: readonly JobThread[]; orders?: ReturnType<typeof creationOrders> } = {
+    threads: [],
+  };
+  private hasSeenWork = false;
   private alarm: AbortController | undefined;
 
   private readonly inspector: Inspector = {
@@ -81,6 +87,7 @@ export class Supervisor {
       };
     },
     detailsOf: (process) => this.host.detailsOf?.(process),
+    orderOf: (member) => (this.lastLook.orders ??= creationOrders(this.lastLook.threads)).get(member),
     cost: () => ({ cpuSeconds: this.host.ownSeconds(), lostSamples: this.host.sampler?.lost ?? 0 }),
   };
 
@@ -89,6 +96,7 @@ export class Supervisor {
     private policy: Decider | undefined,
     private readonly settings: Settings,
     private readonly emit: Emit,
+    placement?: Placement,
   ) {
     this.began = host.now();
     this.machine = host.machine();
@@ -111,14 +119,14 @@ export class Supervisor {
     );
     this.otherLoad = this.watchOtherLoad();
     this.pins = new Pins(host, emit, settings.dryRun);
-    this.ranks = new Ranks(host, settings, this.pins, this.mover, emit, this.stopping.signal);
+    this.ranks = new Ranks(host, settings, this.pins, this.mover, emit, this.stopping.signal, placement);
     this.evenHold = new EvenHold(host, this.pins, emit);
     this.planner = new Planner(host, settings, this.pins, this.scanner, emit);
     // Before the job has filled the CPUs.
     if (this.machine.domains.length > 1 && this.needsMemory) host.registers?.prepare?.();
   }
 
-  /** It has had its first look when this returns, and the promise resolves after `stop`. */
+  /** It has had its first look when this returns, and the promise resolves after `stop`, or once it has nothing left to do. */
   async run(): Promise<void> {
     const { host, settings } = this;
     const { signal } = this.stopping;
@@ -127,6 +135,8 @@ export class Supervisor {
       this.tellOfGap();
       this.nextLookAt = began + Math.max(settings.interval, this.isAsleep ? SLEEP_SECONDS : 0);
       const { threads, periods } = this.look();
+      if (settings.policy === 'none' && !settings.record && this.ranks.hasPlacedAll)
+        return this.emit({ type: 'leave' });
       const byProcess = groupBy(periods, ({ process }) => process);
       // With no CPU to spare, measuring would take the light supervisor so long that the hold would come late.
       const isWaiting = this.keepThreadsOnNodes(periods) && threads.length >= this.machine.domainOfCpu.size;
@@ -179,6 +189,7 @@ export class Supervisor {
     this.stopping.abort();
     this.tellOfGap();
     this.alarm?.abort();
+    if (this.hasSeenWork) this.ranks.conclude();
     this.standDown();
     this.mover.follow(new Map(), this.machine);
     this.addresses.turns?.release(this.busyThreads.busy.keys());
@@ -205,6 +216,7 @@ export class Supervisor {
     const { host, selection, busyThreads } = this;
     // Threads first: those that have just joined may widen the allocation.
     const threads = host.threads();
+    this.lastLook = { threads };
     this.followAllocation();
     this.trackThreads(threads);
     this.ranks.review(threads);
@@ -214,6 +226,7 @@ export class Supervisor {
     for (const { process } of dropped) this.scanner.release(process);
 
     const periods = [...selection.managed];
+    this.hasSeenWork ||= periods.some(({ history }) => history.length > 0);
     for (const period of selection.own) this.locate(period);
     if (this.policy && this.machine.domains.length > 1) {
       const usedByOthers =

@@ -5,6 +5,8 @@ export interface Topology {
   readonly nodes: readonly NumaNode[];
   /** The CPUs of each physical core. */
   readonly cores: readonly (readonly number[])[];
+  /** The CPUs of each socket, where that is known. */
+  readonly packages?: readonly (readonly number[])[];
   /** The last-level caches. */
   readonly caches: readonly Cache[];
 }

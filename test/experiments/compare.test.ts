@@ -69,7 +69,7 @@ test('few runs give no verdict on the worst case or the deviation', () => {
 
 test('K is swept for the policies that move pages', () => {
   expect(
-    armsOf(['dino', 'di-plain', 'bare'], ['64', 'resident'], ['--pin=core']).map(
+    armsOf({ policies: ['dino', 'di-plain', 'bare'], sweep: ['64', 'resident'] }, ['--pin=core']).map(
       ({ name, flags }) => `${name}: ${flags?.join(' ')}`,
     ),
   ).toEqual([
@@ -83,7 +83,7 @@ test('K is swept for the policies that move pages', () => {
 
 test('each round runs every arm, in changing order, and a failed run is reported and not averaged', async () => {
   const order: string[] = [];
-  const comparison = new Comparison(armsOf(['dino', 'none'], [], []), async (flags) => {
+  const comparison = new Comparison(armsOf({ policies: ['dino', 'none'] }, []), async ({ flags }) => {
     order.push(flags?.[0] ?? 'bare');
     const fails = flags?.[0] === '--policy=dino' && order.length <= 4;
     return fails ? { failure: 'exit code 3', log: 'log' } : { seconds: [flags ? 8 : 10] };

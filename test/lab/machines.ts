@@ -25,18 +25,25 @@ export const MACHINES = {
     [2, 4],
     [2, 4],
   ],
+  // Each socket is one core of two CPUs, and the sockets alternate between the nodes.
+  'smt-interleaved': [
+    [2, 4],
+    [2, 4],
+  ],
 } satisfies Record<string, [sockets: number, gibibytes: number][]>;
 
 export type MachineName = keyof typeof MACHINES;
 
 export function machineArguments(name: MachineName) {
   const nodes = MACHINES[name];
+  const isSmt = name === 'smt-interleaved';
   const args: string[] = [];
   let sockets = 0;
   let memory = 0;
   nodes.forEach(([socketCount, gibibytes], id) => {
     const node = [`node,nodeid=${id}`];
-    if (socketCount > 0) node.push(`cpus=${sockets * 2}-${(sockets + socketCount) * 2 - 1}`);
+    if (isSmt) node.push(...[id, id + nodes.length].map((socket) => `cpus=${2 * socket}-${2 * socket + 1}`));
+    else if (socketCount > 0) node.push(`cpus=${sockets * 2}-${(sockets + socketCount) * 2 - 1}`);
     if (gibibytes > 0) {
       args.push('-object', `memory-backend-ram,id=m${id},size=${gibibytes}G`);
       node.push(`memdev=m${id}`);
@@ -51,5 +58,11 @@ export function machineArguments(name: MachineName) {
       args.push('-numa', `dist,src=${from},dst=${to},val=${from >> 1 === to >> 1 ? 18 : 20}`);
     }
   }
-  return ['-smp', `${sockets * 2},sockets=${sockets},cores=2,threads=1`, '-m', `${memory}G`, ...args];
+  return [
+    '-smp',
+    `${sockets * 2},sockets=${sockets},${isSmt ? 'cores=1,threads=2' : 'cores=2,threads=1'}`,
+    '-m',
+    `${memory}G`,
+    ...args,
+  ];
 }

@@ -9,5 +9,6 @@ export const streams = (nodes: (number | undefined)[], expected: string, { befor
 
 export const EXPECTED = /^as expected$/m;
 
-/** A job that takes its memory in steps, as fast as it can, and then ends. */
-export const FILL_360_MIB = `bash -c 'for step in {1..6}; do read -r pid < <(stream 60); pids+=" $pid"; done; kill -USR2 $pids'`;
+/** A job that takes its memory in steps, as fast as it can, and ends once the supervisor has. */
+export const FILL_360_MIB = `bash -c 'for step in {1..6}; do read -r pid < <(stream 60); pids+=" $pid"; done
+  for try in {1..100}; do pgrep -f "^dino supervisor" >/dev/null || break; sleep 0.2; done; kill -USR2 $pids'`;

@@ -72,7 +72,8 @@ const verdict = (run: ReturnType<typeof supervise>) => run.summary({ verbose: fa
 
 test('a job whose memory dino brought home is told what was wrong, what dino did, and how that ended', async () => {
   const host = new FakeHost();
-  for (const cpu of [0, 2, 4, 6]) host.spawn({ cpu, mask: 3n << BigInt(cpu), misses: 30, mappings: [mapping(32, 0)] });
+  for (const cpu of [0, 2, 4, 6])
+    host.spawn({ cpu, mask: 3n << BigInt(cpu), misses: 30, mappings: [mapping(32, 0)] });
   const run = supervise(host);
   await host.advance(30);
   expect(verdict(run)).toEqual([

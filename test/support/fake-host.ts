@@ -7,6 +7,7 @@ import type { Emit, SupervisorEvent } from '../../src/host/events.js';
 import type { Host } from '../../src/host/host.js';
 import type { Failure } from '../../src/host/job.js';
 import { JobState } from '../../src/report/job-state.js';
+import type { Placement } from '../../src/shares/placement.js';
 import { summaryOf } from '../../src/report/summary.js';
 import { Supervisor } from '../../src/supervisor/supervisor.js';
 import { fromMask } from '../../src/topology/cpu-set.js';
@@ -183,16 +184,23 @@ export function supervise(
   given: Partial<Settings> = {},
   plugin: Plugin | null = PLUGINS.dino,
   listener: Emit = () => {},
+  placement?: Placement,
 ) {
   const events: SupervisorEvent[] = [];
   const state = new JobState();
   const decider = plugin ? deciderOf(plugin) : undefined;
   const settings = { ...DEFAULTS, ...given };
-  const supervisor = new Supervisor(host, decider, settings, (event) => {
-    events.push(event);
-    state.onEvent(event);
-    listener(event);
-  });
+  const supervisor = new Supervisor(
+    host,
+    decider,
+    settings,
+    (event) => {
+      events.push(event);
+      state.onEvent(event);
+      listener(event);
+    },
+    placement,
+  );
   void supervisor.run();
   const of = <T extends SupervisorEvent['type']>(type: T) =>
     events.filter((event) => event.type === type) as Extract<SupervisorEvent, { type: T }>[];

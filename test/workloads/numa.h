@@ -111,3 +111,19 @@ static inline double migrated_mib(void) {
   fclose(vmstat);
   return (double)pages * getpagesize() / MIB;
 }
+
+static inline const char *cpus_allowed(void) {
+  static char list[4096];
+  char line[sizeof list];
+  FILE *status = fopen("/proc/self/status", "r");
+  while (fgets(line, sizeof line, status) && sscanf(line, "Cpus_allowed_list: %s", list) != 1) continue;
+  fclose(status);
+  return list;
+}
+
+static inline const char *local_rank(void) {
+  const char *variables[] = {"LOCAL_RANK", "OMPI_COMM_WORLD_LOCAL_RANK", "MPI_LOCALRANKID", "PALS_LOCAL_RANKID",
+                             "FLUX_TASK_LOCAL_ID", "SLURM_LOCALID"}, *rank = NULL;
+  for (unsigned i = 0; i < sizeof variables / sizeof *variables && !rank; i++) rank = getenv(variables[i]);
+  return rank;
+}

@@ -53,7 +53,8 @@ static void *report(void *seconds) {
 int main(int argc, char **argv) {
   if (argc < 3) errx(2, "usage: omp serial|parallel|table|mixed SECONDS [VARIANT...]");
   int mixed = has_word(argv, "mixed"), parallel = mixed || has_word(argv, "parallel"), is_random = has_word(argv, "random");
-  int bound = has_word(argv, "bound"), roams = !bound && (!parallel || mixed || has_word(argv, "unbound"));
+  int bound = has_word(argv, "bound"), is_free = !bound && has_word(argv, "never-bound");
+  int roams = !bound && !is_free && (!parallel || mixed || has_word(argv, "unbound"));
   if (mixed) readers = THREADS / 2;
   until_settled = has_word(argv, "until-settled");
   table = has_word(argv, "table");
@@ -69,7 +70,7 @@ int main(int argc, char **argv) {
   {
     // A parallel first touch is of use only to threads that stay put, so that variant keeps its binding.
     int me = omp_get_thread_num();
-    if (bound || !has_word(argv, "never-bound")) run_on_cpu(me);
+    if (!is_free) run_on_cpu(me);
     if (parallel && me < readers) touch(start_of(me), PART);
     nodes[me] = current_node();
     if (roams) sched_setaffinity(0, sizeof found, &found);

@@ -14,8 +14,7 @@ static int is_supervisor_up(void) {
 }
 
 int main(int argc, char **argv) {
-  const char *variables[] = {"OMPI_COMM_WORLD_LOCAL_RANK", "MPI_LOCALRANKID", "SLURM_LOCALID"}, *rank = NULL;
-  for (int i = 0; i < 3 && !rank; i++) rank = getenv(variables[i]);
+  const char *rank = local_rank();
   if (argc != 2 || !rank) errx(2, "usage, under mpirun or srun: packed-rank HUNGRY");
   char host[64], node[16];
   gethostname(host, sizeof host);

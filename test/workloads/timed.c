@@ -1,8 +1,8 @@
 // timed sweep MEBIBYTES SECONDS huge|small
 //   Keeps reading that much memory, and so does a child called twin: the same pages, through page tables of its own.
 //   Prints "began", then the CPU time of a pass as a multiple of the twin's, then the seconds that it lost to the twin.
-// timed fill MEBIBYTES PASSES
-//   Touches that much in small pages, and reads it so many times. Prints the CPU seconds of each.
+// timed fill MEBIBYTES PASSES START
+//   From that second of the epoch, touches that much in small pages, and reads it so many times. Prints the CPU seconds of each.
 // timed spawn SECONDS
 //   Starts 1000 processes a second, each of which exits at once.
 #include <sys/prctl.h>
@@ -39,13 +39,16 @@ static void race_twin(long bytes, int seconds, int huge) {
   printf("%.6f\n%.3f\n", both->pass[0] / both->pass[1], (both->pass[0] - both->pass[1]) * passes);
 }
 
-static void fill(long bytes, int passes) {
+static void fill(long bytes, int passes, time_t start) {
   char *data = map_guarded(bytes);
   madvise(data, bytes, MADV_NOHUGEPAGE);
+  // Two copies start together, and so draw their pages from the same free ones.
+  while (time(NULL) < start) usleep(1000);
+  double began = cpu_seconds();
   touch(data, bytes);
   double touched = cpu_seconds();
   while (passes-- > 0) sweep(data, bytes);
-  printf("%.4f %.4f\n", touched, cpu_seconds() - touched);
+  printf("%.4f %.4f\n", touched - began, cpu_seconds() - touched);
 }
 
 static void spawn_steadily(int count) {
@@ -63,7 +66,7 @@ static void spawn_steadily(int count) {
 
 int main(int argc, char **argv) {
   if (argc < 3) errx(2, "usage: see timed.c");
-  if (has_word(argv, "fill")) fill(atol(argv[2]) * MIB, atoi(argv[3]));
+  if (has_word(argv, "fill")) fill(atol(argv[2]) * MIB, atoi(argv[3]), atol(argv[4]));
   else if (argc > 3) race_twin(atol(argv[2]) * MIB, atoi(argv[3]), has_word(argv, "huge"));
   else spawn_steadily(1000 * atoi(argv[2]));
 }

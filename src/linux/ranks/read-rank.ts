@@ -1,6 +1,6 @@
 // Finds out whether a process is a rank, and what its launcher and its user have done about its CPUs.
 import { basename } from 'node:path';
-import type { Rank } from '../../shares/rank.js';
+import { KEPT_FOR_GPUS, type Rank } from '../../shares/rank.js';
 import { fromMask, toMask } from '../../topology/cpu-set.js';
 import { SAVED_PREFIX, toVariables } from '../../util/saved-environment.js';
 import { hasNodePolicy } from '../balancing.js';
@@ -98,7 +98,7 @@ function otherReasonToKeep(pid: number, variables: Variables): string | undefine
   const threadBinding = threadBindingIn(variables);
   if (threadBinding || !hasSeveralNodes()) return threadBinding;
   if (hasNodePolicy(pid)) return 'the memory policy';
-  return mayUseGpu(variables) ? 'the GPUs, which the ranks may need to be near' : undefined;
+  return mayUseGpu(variables) ? KEPT_FOR_GPUS : undefined;
 }
 
 /** Undefined if it is no rank. `isOwnLauncher` may rule out the process that started it. */

@@ -14,16 +14,24 @@ const ROUNDS = Number(process.env.ROUNDS ?? 6);
 
 /** A recorded job and an unrecorded one, both under dino, take turns on one CPU. */
 export async function profileCost() {
-  const timesOf = async (dino: string[]) => {
-    const lines = await linesOf(start(onCpu(0, withTimes([...dino, 'timed', 'fill', '8192', '20'])), 'pipe'));
+  const timesOf = (second: number) => async (dino: string[]) => {
+    const lines = await linesOf(
+      start(onCpu(0, withTimes([...dino, 'timed', 'fill', '8192', '100', String(second)])), 'pipe'),
+    );
     return [...lines[1]!.split(' ').map(Number), cpuSecondsIn(lines.at(-1)!)];
   };
   const rounds: number[][][] = [];
   for (const round of range(ROUNDS)) {
     const order = <T>(pair: T[]) => (round % 2 ? pair.toReversed() : pair);
-    rounds.push(order(await Promise.all(order([underDino(), ['dino', 'run', '--']]).map(timesOf))));
+    rounds.push(
+      order(
+        await Promise.all(
+          order([underDino(), ['dino', 'run', '--']]).map(timesOf(Math.ceil(Date.now() / 1000) + 1)),
+        ),
+      ),
+    );
   }
-  const rows = ['touching it', 'reading it 20 times', "both, with dino's own time"].map((name, part) => {
+  const rows = ['touching it', 'reading it 100 times', "both, with dino's own time"].map((name, part) => {
     const costs = rounds.map(([recorded, other]) => recorded![part]! / other![part]! - 1);
     const seconds = mean(rounds.map(([, other]) => other![part]!));
     return [name, seconds.toFixed(1), percent(mean(costs)), interval(costs)];

@@ -1,0 +1,36 @@
+// The threads of a placement file can be on their CPUs from their first instruction only if their runtime puts them there.
+import { basename } from 'node:path';
+import type { JobOptions } from '../config/job-options.js';
+import { keptByOptions } from '../config/placement.js';
+import { readAllocation } from '../linux/allocation.js';
+import { readTopology } from '../linux/sysfs.js';
+import { KEPT_TO_OBSERVE } from '../shares/rank.js';
+import { mayBindItself } from '../linux/ranks/wrappers.js';
+import { BINDING_VARIABLES, openMpVariables } from '../shares/openmp.js';
+import { maskOf, whyUnfit, type PlacedProcess } from '../shares/placement.js';
+import { describeMachine, type Machine } from '../topology/machine.js';
+import type { JobCommand } from './job-command.js';
+
+/** The kernel keeps so much of a program's name. */
+const NAME_LENGTH = 15;
+
+/** Every OpenMP program below the command would obey the variables, so a script gets none. */
+export function placeTeam(job: JobCommand, entry: PlacedProcess, machine: Machine): void {
+  const { words } = job;
+  if (!entry.openmp || !entry.threads?.length) return;
+  const isBound = BINDING_VARIABLES.some(
+    (name) => job.variable(name) ?? words.some((word) => word.startsWith(`${name}=`)),
+  );
+  const isNamed = words.some((word) => basename(word).slice(0, NAME_LENGTH) === entry.program);
+  if (isBound || !isNamed || mayBindItself(words, '.', job.variable('PATH'))) return;
+  const variables = openMpVariables(entry.threads.map((thread) => maskOf(thread, machine)));
+  for (const [name, value] of Object.entries(variables)) job.setVariable(name, value);
+}
+
+/** For a job of one process that is no rank. The supervisor says so if the file does not fit. */
+export function placeOnlyTeam(job: JobCommand, { placement, settings }: JobOptions): void {
+  const keptBy = placement && keptByOptions(settings, job.words);
+  if (placement?.processes.length !== 1 || (keptBy && keptBy !== KEPT_TO_OBSERVE)) return;
+  const machine = describeMachine(readTopology(), readAllocation(process.pid));
+  if (!whyUnfit(placement, machine)) placeTeam(job, placement.processes[0]!, machine);
+}
