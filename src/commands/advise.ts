@@ -12,9 +12,9 @@ import { codeOf, UserError } from '../util/errors.js';
 import { shortHash } from '../util/hash.js';
 import { say } from '../util/stderr.js';
 
-/** It is named for what it holds, so that jobs in one directory never change each other's. */
+/** It is named for what it holds, so that jobs in one directory never change each other's. Open MPI 5 refuses a hyphen. */
 function saveRankfile(text: string): string {
-  const path = `dino-ranks-${shortHash(text).slice(0, 8)}.txt`;
+  const path = `dino_ranks_${shortHash(text).slice(0, 8)}.txt`;
   try {
     writeFileSync(path, text, { flag: 'wx' });
   } catch (error) {
