@@ -12,7 +12,7 @@ become_node() {
     export "__dino_saved_$__dino_count=$__dino_value"
     __dino_count=$((__dino_count + 1))
   done
-  export __dino_blocked __dino_ignored __dino_open __dino_max_files __dino_as_srun
+  export __dino_blocked __dino_ignored __dino_open __dino_max_files __dino_as_srun __dino_as_exempt
 
   # These are meant for the job.
   unset NODE_OPTIONS NODE_CHANNEL_FD NODE_UNIQUE_ID NODE_DEBUG NODE_DEBUG_NATIVE NODE_V8_COVERAGE NODE_COMPILE_CACHE \

@@ -97,7 +97,7 @@ function snapshotOf(
       cpus,
       cores: cores.length,
       otherLoad: 0,
-      cacheBytes: cores.length * machine.cacheShareBytes,
+      cacheBytes: cores.length * machine.lastLevelShareBytes,
     })),
     threads: members.flatMap(({ program, threads, maySplit }, process) =>
       threads.map((thread) => {

@@ -2,6 +2,7 @@ export interface PerfEvent {
   readonly type: number;
   /** AMD's event numbers reach past bit 32. */
   readonly config: bigint;
+  readonly config1?: bigint;
 }
 
 export const HARDWARE = 0;

@@ -1,4 +1,5 @@
 // arm64, whose instructions are one word each, in a few fixed encodings. The groups are those of Arm's manual.
+import { forgetting, maskOf, shiftedLeft, Word, type Body } from './arm64-word.js';
 import {
   always,
   chosen,
@@ -6,6 +7,7 @@ import {
   compare,
   CONDITION_NAMES,
   constant,
+  loaded as loadedFrom,
   mapped,
   plus,
   signed,
@@ -18,56 +20,15 @@ import {
   type Registers,
   type Value,
 } from './instruction.js';
+import { scalableVector } from './sve.js';
 
 const [STACK_POINTER, PC] = [31, 32];
-type Body = Omit<Instruction, 'length'>;
-
-class Word {
-  constructor(readonly bits: number) {}
-
-  field(low: number, width: number): number {
-    return (this.bits >>> low) & ((1 << width) - 1);
-  }
-
-  signedField(low: number, width: number): number {
-    return (this.bits << (32 - low - width)) >> (32 - width);
-  }
-
-  matches(mask: number, value: number): boolean {
-    return (this.bits & mask) >>> 0 === value;
-  }
-
-  get width(): number {
-    return this.field(31, 1) ? 64 : 32;
-  }
-
-  /** Register 31 is zero, except where it is the stack pointer. */
-  register(low: number, width = this.width): Value {
-    return this.field(low, 5) === 31 ? constant(0n) : this.registerOrStack(low, width);
-  }
-
-  registerOrStack(low: number, width = this.width): Value {
-    const place = this.field(low, 5);
-    return truncated((now) => now.get(place), width);
-  }
-}
 
 const number = (value: number): Value => constant(BigInt(value));
-const shiftedLeft = (value: Value, by: number): Value => mapped(value, (x) => x << BigInt(by));
 const rotatedRight = (x: bigint, by: number, width: number): bigint =>
   BigInt.asUintN(width, (x >> BigInt(by)) | (x << BigInt(width - by)));
 const conditionOf = (code: number): Condition =>
   code >= 14 ? always : when(CONDITION_NAMES[code >> 1], code % 2 === 0);
-
-const maskOf = (places: readonly number[]): number => places.reduce((all, place) => all | (1 << place), 0);
-
-const forgetting = (places: readonly number[], flags = false): Body['run'] => {
-  const mask = maskOf(places);
-  return (now) => {
-    now.known &= ~mask;
-    if (flags) now.flags = undefined;
-  };
-};
 
 /** A write to register 31 is dropped or goes to the stack pointer, which is of no use for data either way. */
 function assigning(word: Word, value: Value, flags?: (now: Registers) => number | undefined): Body {
@@ -197,15 +158,23 @@ function branch(word: Word): Body {
 function loadOrStore(word: Word): Body {
   const [target, baseRegister, isVector] = [word.field(0, 5), word.field(5, 5), word.field(26, 1) === 1];
   const base = word.registerOrStack(5, 64);
-  const access = (offset: Value, loaded: readonly number[], writeBack?: Value): Body => {
+  const access = (
+    offset: Value,
+    loaded: readonly number[],
+    writeBack?: Value,
+    result?: (address: Value) => Value,
+  ): Body => {
+    const value = result?.(plus(base, offset));
     const [forget, nextBase] = [forgetting(isVector ? [] : loaded)!, writeBack && plus(base, writeBack)];
     const isLocal = baseRegister === STACK_POINTER && !word.matches(0x3b200c00, 0x38200800);
     return {
       address: isLocal ? undefined : plus(base, offset),
       writes: maskOf([...(isVector ? [] : loaded), ...(writeBack ? [baseRegister] : [])]),
       run(now): void {
+        const got = value?.(now);
         if (nextBase) now.set(baseRegister, nextBase(now));
         forget(now);
+        if (value && target !== 31) now.set(target, got);
       },
     };
   };
@@ -230,34 +199,25 @@ function loadOrStore(word: Word): Body {
 
   const scale = isVector && word.field(23, 1) ? 4 : word.field(30, 2);
   const loaded = word.field(22, 2) === 0 ? [] : [target];
+  const [bytes, opcode] = [1 << scale, word.field(22, 2)];
+  const result =
+    isVector || opcode === 0
+      ? undefined
+      : (address: Value): Value =>
+          opcode === 1
+            ? loadedFrom(address, bytes)
+            : truncated(signed(loadedFrom(address, bytes), 8 * bytes), opcode === 2 ? 64 : 32);
   const [mode, hasRegister] = [word.field(10, 2), word.field(21, 1) === 1];
   const isAtomic = !word.field(24, 1) && hasRegister && mode === 0;
   if (!isVector && !isAtomic && scale === 3 && word.field(22, 2) === 2) return {};
-  if (word.field(24, 1)) return access(number(word.field(10, 12) << scale), loaded);
+  if (word.field(24, 1)) return access(number(word.field(10, 12) << scale), loaded, undefined, result);
   if (isAtomic) return access(number(0), [target]);
   if (hasRegister)
     return mode === 2
-      ? access(shiftedLeft(extended(word), word.field(12, 1) * scale), loaded)
+      ? access(shiftedLeft(extended(word), word.field(12, 1) * scale), loaded, undefined, result)
       : { leaves: true };
   const offset = number(word.signedField(12, 9));
-  return access(mode === 1 ? number(0) : offset, loaded, mode & 1 ? offset : undefined);
-}
-
-/** Of SVE's accesses, the contiguous ones. An offset in vectors is too small to matter, and is left out. */
-function scalableVector(word: Word): Body {
-  if (!word.field(31, 1))
-    return {
-      run: word.matches(0xde000000, 0x04000000) ? forgetting([word.field(0, 5)], true) : forgetting([], true),
-    };
-  const [base, form] = [word.registerOrStack(5, 64), word.field(13, 3)];
-  const [isLoad, isStore] = [word.matches(0xfe000000, 0xa4000000), word.matches(0xfe000000, 0xe4000000)];
-  if ((isLoad && form === 5) || (isStore && form === 7)) return { address: base };
-  if (!((isLoad || isStore) && form === 2) || word.matches(0xffc00000, 0xe5800000))
-    return { address: unknown };
-  // A load that extends the sign has its size inverted.
-  const size = word.field(23, 2);
-  const scale = isLoad && size > word.field(21, 2) ? 3 - size : size;
-  return { address: plus(base, shiftedLeft(word.register(16, 64), scale)) };
+  return access(mode === 1 ? number(0) : offset, loaded, mode & 1 ? offset : undefined, result);
 }
 
 /** Only conversions, moves and comparisons reach the general registers or the flags. */

@@ -12,6 +12,26 @@ export class Registers {
   flags: number | undefined;
   /** Of the instruction that is about to run. */
   position = 0;
+  /** Reads the program's memory, which is dear, and so is set only where an address is lost without it. */
+  read: ((address: bigint, bytes: number) => bigint | undefined) | undefined;
+  hasLoaded = false;
+  /** Vector registers are not sampled. But one that has since been loaded, or computed from one, has an address here. */
+  readonly vectorSources = new Map<number, bigint>();
+
+  reset(values: BigUint64Array): void {
+    [this.values, this.known, this.read] = [values, -1, undefined];
+    if (this.vectorSources.size > 0) this.vectorSources.clear();
+  }
+
+  loadVector(vector: number, address: bigint | undefined): void {
+    if (address === undefined) this.vectorSources.delete(vector);
+    else this.vectorSources.set(vector, address);
+  }
+
+  deriveVector(vector: number, from: readonly number[]): void {
+    if (this.vectorSources.size > 0)
+      this.loadVector(vector, from.map((other) => this.vectorSources.get(other)).find(Boolean));
+  }
 
   get(register: number): bigint | undefined {
     return this.known & (1 << register) ? this.values[register] : undefined;
@@ -29,11 +49,19 @@ export class Registers {
 export type Value = (registers: Registers) => bigint | undefined;
 export type Condition = (registers: Registers) => boolean | undefined;
 
+/** A load or store of one element for each index in a vector register. Without a base, those are whole addresses. */
+export interface Gather {
+  readonly base?: Value;
+  readonly index: number;
+  readonly scale: number;
+}
+
 export interface Instruction {
   readonly length: number;
   /** Of the data that it reads or writes, unless that is a local or a global variable. */
   readonly address?: Value;
-  /** A bit for each register that it changes. Only an instruction with an address need have it. */
+  readonly gather?: Gather;
+  /** A bit for each register that it changes. Only one that accesses memory need have it. */
   readonly writes?: number;
   readonly run?: (registers: Registers) => void;
   /** `distance` is from its own start. */
@@ -76,6 +104,14 @@ export const combined =
     const x = a(registers);
     const y = b(registers);
     return x === undefined || y === undefined ? undefined : operation(x, y);
+  };
+
+export const loaded =
+  (address: Value, bytes: number): Value =>
+  (registers) => {
+    registers.hasLoaded = true;
+    const from = registers.read && address(registers);
+    return from === undefined ? undefined : registers.read!(from, bytes);
   };
 
 export const plus = (a: Value, b: Value): Value => combined(a, b, (x, y) => BigInt.asUintN(64, x + y));

@@ -7,6 +7,7 @@ import {
   compare,
   constant,
   FLAGS,
+  loaded,
   mapped,
   plus,
   signed,
@@ -15,6 +16,7 @@ import {
   when,
   type Condition,
   type ConditionName,
+  type Gather,
   type Instruction,
   type InstructionSet,
   type Registers,
@@ -104,11 +106,14 @@ function wideOutcomeOf(name: string, by: Value, bits: number): [Value, Value] | 
 }
 
 export function x86(iced: typeof Iced): InstructionSet {
-  const { Decoder, FlowControl, Mnemonic, OpAccess, OpKind, Register, RegisterExt } = iced;
+  const { Decoder, FlowControl, MemorySizeExt, Mnemonic, OpAccess, OpKind, Register, RegisterExt } = iced;
   const factory = new iced.InstructionInfoFactory();
   const bitsOf = (register: Iced.Register): number => 8 * RegisterExt.size(register);
   const placeOf = (register: Iced.Register): number | undefined =>
     RegisterExt.isGPR(register) ? PLACES[RegisterExt.fullRegister(register) - Register.RAX] : undefined;
+
+  const vectorOf = (register: Iced.Register): number | undefined =>
+    RegisterExt.isVectorRegister(register) ? RegisterExt.number(register) : undefined;
 
   function valueOf(register: Iced.Register): Value {
     const [place, bits] = [placeOf(register), bitsOf(register)];
@@ -117,7 +122,7 @@ export function x86(iced: typeof Iced): InstructionSet {
     return bits === 64 ? whole : truncated(whole, bits);
   }
 
-  /** Decoded as if at address 0, so that the result holds wherever the code is mapped. */
+  /** Decoded as if at address 0, so that the result holds wherever the code is mapped. A vector of indices is left out. */
   function effectiveAddress({
     memoryBase,
     memoryIndex,
@@ -129,7 +134,7 @@ export function x86(iced: typeof Iced): InstructionSet {
     if (memoryBase !== Register.None)
       address = memoryDisplacement === 0n ? valueOf(memoryBase) : plus(address, valueOf(memoryBase));
     const scale = BigInt(memoryIndexScale);
-    return memoryIndex === Register.None
+    return memoryIndex === Register.None || vectorOf(memoryIndex) !== undefined
       ? address
       : plus(
           address,
@@ -141,13 +146,39 @@ export function x86(iced: typeof Iced): InstructionSet {
     const kinds = Array.from({ length: decoded.opCount }, (_, index) => decoded.opKind(index));
     if (kinds.includes(OpKind.MemorySegRSI)) return valueOf(Register.RSI);
     if (kinds.includes(OpKind.MemoryESRDI)) return valueOf(Register.RDI);
-    if (!kinds.includes(OpKind.Memory) || /^(Lea|Nop|Reservednop|Prefetch)/.test(name)) return undefined;
+    if (!kinds.includes(OpKind.Memory) || decoded.isVsib || /^(Lea|Nop|Reservednop|Prefetch)/.test(name))
+      return undefined;
     const { memoryBase, memoryIndex, segmentPrefix } = decoded;
     const isVariable =
       memoryIndex === Register.None && [Register.RSP, Register.RIP, Register.None].includes(memoryBase);
     return isVariable || [Register.FS, Register.GS].includes(segmentPrefix)
       ? undefined
       : effectiveAddress(decoded);
+  }
+
+  function gatherOf(decoded: Iced.Instruction): Gather | undefined {
+    if (!decoded.isVsib) return undefined;
+    const base =
+      decoded.memoryBase === Register.None && decoded.memoryDisplacement === 0n
+        ? undefined
+        : effectiveAddress(decoded);
+    return { base, index: vectorOf(decoded.memoryIndex)!, scale: decoded.memoryIndexScale };
+  }
+
+  /** For an instruction whose result is a vector: where that has come from. */
+  function vectorEffectOf(decoded: Iced.Instruction, name: string): Instruction['run'] {
+    const kinds = Array.from({ length: decoded.opCount }, (_, index) => decoded.opKind(index));
+    const [target, ...others] = kinds.map((kind, index) =>
+      kind === OpKind.Register ? vectorOf(decoded.opRegister(index)) : undefined,
+    );
+    if (target === undefined) return undefined;
+    const sources = decoded.isVsib ? [] : others.filter((vector) => vector !== undefined);
+    // Arithmetic with an operand in memory may have its indices in either.
+    const address =
+      kinds.includes(OpKind.Memory) && /^V?(Mov|Pmov|Lddqu|Padd|Psub|Pmull|Psll)/i.test(name)
+        ? dataAddress(decoded, name)
+        : undefined;
+    return (now) => (address ? now.loadVector(target, address(now)) : now.deriveVector(target, sources));
   }
 
   function writtenBy(decoded: Iced.Instruction): number {
@@ -173,8 +204,16 @@ export function x86(iced: typeof Iced): InstructionSet {
       index < opCount &&
       decoded.opKind(index) >= OpKind.Immediate8 &&
       decoded.opKind(index) <= OpKind.Immediate32to64;
-    const operand = (index: number): Value =>
-      isImmediate(index) ? constant(decoded.immediate(index)) : valueOf(registerIn(index));
+    const bytesIn = (index: number): number =>
+      index < opCount && decoded.opKind(index) === OpKind.Memory ? MemorySizeExt.size(decoded.memorySize) : 0;
+    const isReadable = (index: number): boolean =>
+      [1, 2, 4, 8].includes(bytesIn(index)) && ![Register.FS, Register.GS].includes(decoded.segmentPrefix);
+    const operand = (index: number): Value => {
+      if (isImmediate(index)) return constant(decoded.immediate(index));
+      return isReadable(index)
+        ? loaded(effectiveAddress(decoded), bytesIn(index))
+        : valueOf(registerIn(index));
+    };
     const [place, bits] = [placeOf(registerIn(0)), bitsOf(registerIn(0))];
 
     let outcome: Outcome = {};
@@ -190,9 +229,11 @@ export function x86(iced: typeof Iced): InstructionSet {
           32,
         ),
       ]);
-    else if (place === undefined) outcome = {};
+    else if (place === undefined)
+      outcome = name === 'Cmp' && isReadable(0) ? outcomeOf(name, operand, opCount, 8 * bytesIn(0)) : {};
     else if (name === 'Lea') outcome = { result: effectiveAddress(decoded) };
-    else if (name.startsWith('Movsx')) outcome = { result: signed(operand(1), bitsOf(registerIn(1))) };
+    else if (name.startsWith('Movsx'))
+      outcome = { result: signed(operand(1), 8 * bytesIn(1) || bitsOf(registerIn(1))) };
     else if (name.startsWith('Cmov'))
       outcome = { result: chosen(conditionOf(decoded), operand(1), operand(0)) };
     else if (name === 'Xor' && registerIn(0) === registerIn(1)) outcome = { result: constant(0n) };
@@ -204,8 +245,9 @@ export function x86(iced: typeof Iced): InstructionSet {
     // A narrower write keeps the rest of the register, and is left unknown.
     if (outcome.result && bits >= 32) writes.push([place!, truncated(outcome.result, bits)]);
 
-    const [[first, second], { flags }] = [writes, outcome];
+    const [[first, second], { flags }, onVectors] = [writes, outcome, vectorEffectOf(decoded, name)];
     return (now) => {
+      onVectors?.(now);
       const firstValue = first?.[1](now);
       const secondValue = second?.[1](now);
       if (changesFlags) now.flags = flags?.(now);
@@ -220,7 +262,7 @@ export function x86(iced: typeof Iced): InstructionSet {
     const [{ length, flowControl }, name] = [decoded, Mnemonic[decoded.mnemonic]];
     const [address, writes] = [dataAddress(decoded, name), writtenBy(decoded)];
     if (flowControl === FlowControl.Next)
-      return { length, address, writes, run: effectOf(decoded, name, writes) };
+      return { length, address, gather: gatherOf(decoded), writes, run: effectOf(decoded, name, writes) };
     const isTaken =
       flowControl === FlowControl.UnconditionalBranch
         ? always

@@ -36,7 +36,7 @@ export interface Host {
   readonly sampler: AddressSampler | undefined;
   readonly registers?: RegisterSampler;
   readonly whyNoSampler: string | undefined;
-  /** Whether the kernel's own NUMA balancing acts on the job. */
+  /** Whether the kernel's own NUMA balancing is on. A process may be exempt from it. */
   readonly kernelBalances: boolean;
   /** Absent where ranks are not to be followed. */
   readonly ranks?: RankSource;

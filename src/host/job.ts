@@ -6,7 +6,11 @@ export interface JobProcess {
   readonly program: string;
   /** Undefined for the job's first process, and for an orphan whose parent was never seen. */
   readonly parentId: number | undefined;
+  /** Set once its first thread has exited while others run on: one of those, under whose id the kernel shows its memory. */
+  readonly survivorId?: number;
 }
+
+export const memoryIdOf = ({ id, survivorId }: JobProcess): number => survivorId ?? id;
 
 /** What a user knows a process by. */
 export interface ProcessDetails {

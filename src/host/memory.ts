@@ -32,6 +32,10 @@ export interface MemoryHost {
   readonly pageBytes: number;
   readonly hugePageBytes: number;
   residentBytes(process: JobProcess): number | undefined;
+  /** What a device or io_uring holds in place. Nothing tells which pages those are. */
+  pinnedBytes?(process: JobProcess): number;
+  /** Whether its memory policy keeps the kernel's balancing away from it. */
+  isExempt?(process: JobProcess): boolean;
   /** The node of each GPU that it has open, or undefined for one whose node is not known. */
   gpuNodes(process: JobProcess): readonly (number | undefined)[];
   clearReferenced(process: JobProcess): Promise<boolean>;

@@ -7,6 +7,7 @@ import { basename, dirname, resolve } from 'node:path';
 import { isPlacing, keptByOptions } from '../config/placement.js';
 import type { JobOptions } from '../config/job-options.js';
 import { toWord } from '../shares/instructions.js';
+import { isBalancingOn } from '../linux/balancing.js';
 import { bindingInVariables, bindingInWords } from '../linux/ranks/users-word.js';
 import { HOOKS, wrapsRanks } from '../session/hook-scripts.js';
 import type { JobCommand } from './job-command.js';
@@ -50,14 +51,15 @@ function nameForShell(
 export function insertRankAgent(job: JobCommand, mpirun: Mpirun, options: JobOptions): string | undefined {
   const [{ words }, { settings, placement }] = [job, options];
   const keptBy = keptByOptions(settings, words);
-  if (!isPlacing(keptBy, options) || wrapsRanks(words)) return undefined;
+  const isExempting = !settings.kernelBalancing && !settings.dryRun && isBalancingOn();
   const programs = findPrograms(words, mpirun);
   const isProgram = (at: number): boolean =>
     typeof programs !== 'string' && programs.some((program) => at >= program.at && at < program.end);
   const binding =
     bindingInWords(words.filter((_, at) => at > mpirun.at && !isProgram(at))) ??
     bindingInVariables(job.variables);
-  if (binding && !placement) return undefined;
+  const isSharing = isPlacing(keptBy, options) && (!binding || placement !== undefined);
+  if (!(isSharing || isExempting) || wrapsRanks(words)) return undefined;
   if (typeof programs === 'string') return `dino does not know the flag ${programs}`;
   if (!isShellHarmless(job)) return "/bin/bash is missing, or would not pass on the job's variables quietly";
 
@@ -68,9 +70,9 @@ export function insertRankAgent(job: JobCommand, mpirun: Mpirun, options: JobOpt
   const agent = [
     ...SHELL,
     SCRIPT,
-    HOOKS.rankAgent,
+    isExempting ? HOOKS.exemptingAgent : HOOKS.rankAgent,
     dirname(process.execPath),
-    toWord({ keptBy, placement, boundBy: binding }),
+    isSharing ? toWord({ keptBy, placement, boundBy: binding }) : '-',
   ];
   for (const [index, { at }] of [...programs.entries()].reverse()) {
     if (names[index] !== words[at]) job.prefixWord(at, './');

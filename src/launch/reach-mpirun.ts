@@ -7,7 +7,8 @@ import { toToken } from '../session/supervisor-config.js';
 import type { JobCommand } from './job-command.js';
 import type { Mpirun } from './mpirun-words.js';
 
-const NAMES_HOSTS = /^--?(H|hosts?|hostfile|default-hostfile|machinefile|f|rf|rankfile)(=|$)/;
+const NAMES_HOSTS =
+  /^--?(H|hosts?|hostfile|default-hostfile|machinefile|machine|hostlist|f|rf|rankfile)(=|$)/;
 // Under these, mpirun starts its daemons through the batch system, with no shell.
 const BATCH_VARIABLES = [
   'SLURM_JOB_ID',
@@ -35,12 +36,15 @@ function throughHydra(job: JobCommand, join: string): void {
   const shell = given ?? job.variablesLike(/^(I_MPI_)?HYDRA_(LAUNCHER|BOOTSTRAP)_EXEC$/)[0] ?? 'ssh';
   if (shell !== HOOKS.hydraAgent) job.setVariable('__dino_remote_shell', shell);
   job.setVariable('__dino_remote_join', join);
-  if (given === undefined) job.setVariable('HYDRA_LAUNCHER_EXEC', HOOKS.hydraAgent);
+  for (const name of given === undefined ? ['HYDRA_LAUNCHER_EXEC', 'I_MPI_HYDRA_BOOTSTRAP_EXEC'] : [])
+    job.setVariable(name, HOOKS.hydraAgent);
 }
 
 /** Changes nothing unless the launcher names hosts. */
 export function reachThroughMpirun(job: JobCommand, { kind }: Mpirun, options: JobOptions): void {
-  const namesHosts = job.words.some((word) => NAMES_HOSTS.test(word)) || job.variable('HYDRA_HOST_FILE');
+  const namesHosts =
+    job.words.some((word) => NAMES_HOSTS.test(word)) ||
+    job.variablesLike(/^(I_MPI_)?HYDRA_HOST_FILE$/).length > 0;
   if (!namesHosts || wrapsRanks(job.words) || BATCH_VARIABLES.some((name) => job.variable(name))) return;
   const paths = [HOOKS.remoteJoin, dirname(process.execPath)];
   if (!paths.every((path) => PLAIN_PATH.test(path))) return;

@@ -10,6 +10,7 @@ import { offerSrun, standInForSrun } from './reach-srun.js';
 import { say } from '../util/stderr.js';
 import { SAVED_PREFIX } from '../util/saved-environment.js';
 import { labelOf } from '../session/supervisor-config.js';
+import { exemptJobIfAsked } from './exemption.js';
 import { restoreDispositions } from './early-signals.js';
 import { readInheritance, type Inheritance } from './inheritance.js';
 import { JobCommand } from './job-command.js';
@@ -60,6 +61,10 @@ export async function runJob(parseFlags: ParseFlags): Promise<void> {
   // With the job's words in dino's command line, `pkill -f app` would reach the job twice.
   process.title = 'dino run';
   if (process.env[`${SAVED_PREFIX}as_srun`]) becomeJob(standInForSrun(given));
+  if (process.env[`${SAVED_PREFIX}as_exempt`]) {
+    say(...exemptJobIfAsked({ kernelBalancing: false, dryRun: false }));
+    becomeJob(given);
+  }
   try {
     await runManaged(given, parseFlags);
   } catch (error) {

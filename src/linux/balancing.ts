@@ -21,9 +21,15 @@ export function hasDefaultPolicy(): boolean {
   }
 }
 
-/** Whether a process's memory is bound to some nodes, or prefers them. Its first mapping shows its policy. */
-export const hasNodePolicy = (pid: number): boolean =>
-  /^\S+ (bind|prefer)/.test(readFirstBytes(`/proc/${pid}/numa_maps`, 64) ?? '');
+/** A process's first mapping shows its policy. */
+const policyOf = (pid: number): string =>
+  /^\S+ (\S+)/.exec(readFirstBytes(`/proc/${pid}/numa_maps`, 64) ?? '')?.[1] ?? 'default';
+
+/** Whether its memory is bound to some nodes, or prefers them. */
+export const hasNodePolicy = (pid: number): boolean => /^(bind|prefer)/.test(policyOf(pid));
+
+/** A policy may also ask for the balancing, as `numactl --balancing` does. */
+export const isExempt = (pid: number): boolean => !/^default|balancing/.test(policyOf(pid));
 
 /** For this thread and all that it starts. First touch stays as it is, and so does a policy that the user chose. */
 export function exemptFromBalancing(): Obstacle | undefined {

@@ -11,6 +11,8 @@ import { readText } from './files.js';
 /** A few MiB. Only a job that keeps running new code gets there. */
 const MOST_INSTRUCTIONS = 10_000;
 
+/** In one turn. Each is a system call. */
+const MOST_DATA_READS = 1000;
 /** Neighbours that are both smaller count as one. A process may have tens of thousands. */
 const SMALL_MAPPING_BYTES = 2 ** 20;
 
@@ -24,12 +26,14 @@ export interface Layout {
   readonly code: readonly CodeMapping[];
   /** The start and end of each readable mapping in turn, ascending. */
   readonly bounds: Float64Array;
+  /** Where the mapping of malloc's small blocks begins. */
+  readonly heap: number | undefined;
 }
 
 /** Reads /proc/PID/maps. */
 export function parseLayout(text: string): Layout {
   const [code, bounds]: [CodeMapping[], number[]] = [[], []];
-  let wasSmall = false;
+  let [wasSmall, heap] = [false, undefined as number | undefined];
   for (const [, from, to, access, offset, device, inode, path] of text.matchAll(
     /^([\da-f]+)-([\da-f]+) (r...) ([\da-f]+) (\S+) (\d+) *(.*)$/gm,
   )) {
@@ -38,6 +42,7 @@ export function parseLayout(text: string): Layout {
     if (isSmall && wasSmall && bounds.at(-1) === start) bounds[bounds.length - 1] = end;
     else bounds.push(start, end);
     wasSmall = isSmall;
+    if (path === '[heap]') heap = start;
     if (access![2] !== 'x') continue;
     const isFixed = access === 'r-xp' && inode !== '0' && !path!.endsWith(' (deleted)');
     // A slice of the text would keep all of it in memory.
@@ -45,7 +50,7 @@ export function parseLayout(text: string): Layout {
     const file = isFixed ? { key, inode: BigInt(inode!), path: key.slice(-path!.length) } : undefined;
     code.push({ start, end, offset: parseInt(offset!, 16), file });
   }
-  return { code, bounds: Float64Array.from(bounds) };
+  return { code, bounds: Float64Array.from(bounds), heap };
 }
 
 export function mappingAt({ bounds }: Layout, address: number): Range | undefined {
@@ -78,6 +83,7 @@ interface OpenMapping extends Range {
 export class CodeReader implements Program {
   /** Whether a sample has led outside the layout, which may then be out of date. */
   hasMissed = false;
+  private readsLeft = MOST_DATA_READS;
   private readonly mappings: OpenMapping[] = [];
   private readonly descriptors = new Map<string, number | undefined>();
 
@@ -101,6 +107,20 @@ export class CodeReader implements Program {
     return mappingAt(this.layout, address) !== undefined;
   }
 
+  read(address: number, bytes: number): bigint | undefined {
+    if (!this.isMapped(address) || this.readsLeft-- <= 0) return undefined;
+    const value = this.readFile('mem', undefined, address, bytes);
+    return value?.length === bytes
+      ? value.reduceRight((all, byte) => (all << 8n) | BigInt(byte), 0n)
+      : undefined;
+  }
+
+  endOfArray(address: number): number | undefined {
+    const { start = NaN, end } = mappingAt(this.layout, address) ?? {};
+    const { heap = NaN } = this.layout;
+    return start <= heap && heap < end! ? undefined : end;
+  }
+
   close(): void {
     for (const descriptor of this.descriptors.values()) if (descriptor !== undefined) closeSync(descriptor);
   }
@@ -114,13 +134,13 @@ export class CodeReader implements Program {
     const shift = found.offset - start;
     // The file comes first, because Yama may refuse the memory to a process that is no ancestor, and logs that.
     const read: ReadCode = (offset, length) =>
-      (file && this.read(`root${file.path}`, file.inode, offset, length)) ??
-      this.read('mem', undefined, offset - shift, length);
+      (file && this.readFile(`root${file.path}`, file.inode, offset, length)) ??
+      this.readFile('mem', undefined, offset - shift, length);
     const code = file ? this.library.of(file.key) : new Code(this.library.set);
     return this.mappings[this.mappings.push({ start, end, code, read, shift }) - 1];
   }
 
-  private read(
+  private readFile(
     name: string,
     inode: bigint | undefined,
     position: number,

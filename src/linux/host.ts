@@ -7,7 +7,7 @@ import { liesWithin, parseList, toMask, type CpuMask } from '../topology/cpu-set
 import type { Machine } from '../topology/machine.js';
 import { confineSelf, getAffinity, setAffinity } from './affinity.js';
 import { watchMachine } from './allocation.js';
-import { hasDefaultPolicy, isBalancingOn } from './balancing.js';
+import { isBalancingOn } from './balancing.js';
 import { parseBusySeconds, StolenTime } from './cpu-times.js';
 import { readText } from './files.js';
 import { giveMask } from './give-mask.js';
@@ -91,8 +91,7 @@ export class LinuxHost implements Host {
         if (joinsJobCpus) confineSelf(mask);
       },
     );
-    // This process has the memory policy that the job has.
-    this.kernelBalances = isBalancingOn() && hasDefaultPolicy();
+    this.kernelBalances = isBalancingOn();
     this.openSampler();
   }
 

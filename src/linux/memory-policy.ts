@@ -1,4 +1,4 @@
-import type { JobProcess } from '../host/job.js';
+import { memoryIdOf, type JobProcess } from '../host/job.js';
 import { getOrAdd } from '../util/collections.js';
 import { tolerate } from '../util/errors.js';
 import { parseNumaMaps } from './memory-maps.js';
@@ -24,6 +24,6 @@ async function readChanges(pid: number): Promise<Changes> {
 
 /** Whether the user chose the nodes of this memory, with mbind or numactl. */
 export async function hasUserPolicyAt(process: JobProcess, address: number): Promise<boolean> {
-  const changes = await getOrAdd(known, process, () => readChanges(process.id));
+  const changes = await getOrAdd(known, process, () => readChanges(memoryIdOf(process)));
   return changes.findLast(([start]) => start <= address)?.[1] ?? false;
 }

@@ -1,12 +1,12 @@
 import { writeFileSync } from 'node:fs';
 import { setImmediate } from 'node:timers/promises';
 import { sum } from '../util/collections.js';
-import { isBalancingOn } from './balancing.js';
+import { isBalancingOn, isExempt } from './balancing.js';
 import { codeOf, tolerate } from '../util/errors.js';
 import type { Mapping, MemoryHost, Residence } from '../host/memory.js';
-import type { Failure, JobProcess } from '../host/job.js';
+import { memoryIdOf, type Failure, type JobProcess } from '../host/job.js';
 import { addressOf, call, syscall, syscallAsync } from './ffi.js';
-import { AS_TEXT, readText } from './files.js';
+import { AS_TEXT, field, readText } from './files.js';
 import { gpuNodesOf } from './gpus.js';
 import { MappingList } from './mapping-list.js';
 import { endOfWholeSmaps, parseNumaMaps, parseSmaps } from './memory-maps.js';
@@ -63,15 +63,26 @@ export class LinuxMemory implements MemoryHost {
     readonly residentBytes: MemoryHost['residentBytes'],
   ) {}
 
-  gpuNodes({ id }: JobProcess): (number | undefined)[] {
-    return gpuNodesOf(id);
+  pinnedBytes(process: JobProcess): number {
+    return 1024 * parseInt(field(readText(`/proc/${memoryIdOf(process)}/status`), 'VmPin') ?? '0');
+  }
+
+  isExempt(process: JobProcess): boolean {
+    return isExempt(memoryIdOf(process));
+  }
+
+  gpuNodes(process: JobProcess): (number | undefined)[] {
+    return gpuNodesOf(memoryIdOf(process));
   }
 
   async clearReferenced(process: JobProcess): Promise<boolean> {
     // Other events go first.
     await setImmediate();
     try {
-      return this.isAlive(process) && (writeFileSync(`/proc/${process.id}/clear_refs`, '1', AS_TEXT), true);
+      return (
+        this.isAlive(process) &&
+        (writeFileSync(`/proc/${memoryIdOf(process)}/clear_refs`, '1', AS_TEXT), true)
+      );
     } catch (error) {
       return tolerate(`clear the referenced bits of process ${process.id}`, error) ?? false;
     }
@@ -102,7 +113,7 @@ export class LinuxMemory implements MemoryHost {
   locate(process: JobProcess, addresses: readonly number[]): Int32Array | Failure {
     const nodes = new Int32Array(addresses.length);
     try {
-      syscall('move_pages', process.id, addresses.length, toPointers(addresses), null, nodes, 0);
+      syscall('move_pages', memoryIdOf(process), addresses.length, toPointers(addresses), null, nodes, 0);
       return nodes;
     } catch (error) {
       return toFailure(process, error);
@@ -114,7 +125,7 @@ export class LinuxMemory implements MemoryHost {
     const [targets, status] = [new Int32Array(addresses.length).fill(node), new Int32Array(addresses.length)];
     return syscallAsync(
       'move_pages',
-      process.id,
+      memoryIdOf(process),
       addresses.length,
       toPointers(addresses),
       targets,
@@ -157,7 +168,11 @@ export class LinuxMemory implements MemoryHost {
   ): Promise<boolean> {
     const isSlow = (this.residentBytes(process) ?? 0) >= SLOW_TO_WALK_BYTES;
     try {
-      for await (const text of readInPieces(`/proc/${process.id}/${file}`, END_OF_WHOLE[file], isSlow))
+      for await (const text of readInPieces(
+        `/proc/${memoryIdOf(process)}/${file}`,
+        END_OF_WHOLE[file],
+        isSlow,
+      ))
         parse(text);
       return true;
     } catch (error) {

@@ -1,5 +1,5 @@
 // What a user knows a process by.
-import type { JobProcess, ProcessDetails } from '../host/job.js';
+import { memoryIdOf, type JobProcess, type ProcessDetails } from '../host/job.js';
 import { BINDING_VARIABLES } from '../shares/openmp.js';
 import { toVariables } from '../util/saved-environment.js';
 import { readText } from './files.js';
@@ -60,9 +60,11 @@ const known = new WeakMap<JobProcess, { details: ProcessDetails; threads: number
 export function detailsOf(process: JobProcess, threads: number): ProcessDetails {
   const before = known.get(process);
   if (before && threads <= before.threads) return before.details;
-  const pools = threads > 1 ? poolsIn(readText(`/proc/${process.id}/maps`) ?? '') : [];
+  const pools = threads > 1 ? poolsIn(readText(`/proc/${memoryIdOf(process)}/maps`) ?? '') : [];
   const details =
-    before?.details.pools.join() === pools.join() ? before.details : { ...identify(process.id), pools };
+    before?.details.pools.join() === pools.join()
+      ? before.details
+      : { ...identify(memoryIdOf(process)), pools };
   known.set(process, { details, threads });
   return details;
 }

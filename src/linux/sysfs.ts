@@ -66,7 +66,16 @@ function readLastCache(cpuDir: string): Cache | undefined {
     .map((dir) => ({ dir, level: Number(readText(join(dir, 'level')) ?? 0) }));
   const last = minBy(caches, (cache) => -cache.level);
   const cpus = last && readCpus(last.dir, 'shared_cpu_list', 'shared_cpu_map');
-  return cpus && { level: last.level, cpus, bytes: parseSize(readText(join(last.dir, 'size'))) };
+  if (!cpus) return undefined;
+  const sizeOf = (dir: string): number | null => parseSize(readText(join(dir, 'size')));
+  const inner = caches.find(({ level }) => level === 2 && last.level > 2);
+  // Several small cores may share one.
+  const cores =
+    inner &&
+    (readCpus(inner.dir, 'shared_cpu_list', 'shared_cpu_map')?.length || 1) /
+      (readCore(cpuDir).cpus.length || 1);
+  const innerBytes = inner && Math.round((sizeOf(inner.dir) ?? 0) / Math.max(1, cores!));
+  return { level: last.level, cpus, bytes: sizeOf(last.dir), ...(innerBytes ? { innerBytes } : {}) };
 }
 
 function readCore(cpuDir: string): { cpus: number[] } {

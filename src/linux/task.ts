@@ -1,4 +1,4 @@
-import type { JobProcess, JobThread } from '../host/job.js';
+import { memoryIdOf, type JobProcess, type JobThread } from '../host/job.js';
 import { AffinityReader } from './affinity.js';
 import {
   KERNEL_HAS,
@@ -132,7 +132,7 @@ export class LinuxProcess {
 
   /** Its resident bytes, read again only when it has changed. hugetlb pages show only as faults. */
   residentBytes(): number | undefined {
-    return (this.resident ??= readResidentBytes(this.id));
+    return (this.resident ??= readResidentBytes(memoryIdOf(this.identity)));
   }
 
   /**
@@ -147,15 +147,15 @@ export class LinuxProcess {
     }
     const isSameSize =
       this.sizesFile.readNumbers(pair) && pair[0] === this.mappedPages && pair[1] === this.residentPages;
-    if (!isClose && isSameSize && this.threads.size > 0) return true;
+    if (!isClose && isSameSize && this.threads.size > 0 && !this.isFirstThreadExiting) return true;
     this.mappedPages = pair[0]!;
     this.residentPages = pair[1]!;
 
     const stat = this.stat();
     if (!stat) return false;
-    if (!isSameSize || stat.faults !== this.lastStat.faults) this.resident = undefined;
+    if (!isSameSize || stat.isExiting || stat.faults !== this.lastStat.faults) this.resident = undefined;
     this.lastStat = stat;
-    if (stat.image !== this.image && (stat.image !== undefined || this.hasOutlivedFirstThread())) {
+    if (stat.image !== this.image && stat.image !== undefined) {
       this.image = stat.image;
       this.identity = this.identify();
       for (const thread of this.threads.values()) thread.startsPrograms = false;
@@ -181,9 +181,10 @@ export class LinuxProcess {
     for (const thread of this.threads.values()) thread.close();
   }
 
-  /** The kernel then shows no memory under its id. It counts as a new program, so that nothing known of that is trusted. */
-  private hasOutlivedFirstThread(): boolean {
-    return this.isFirstThreadExiting && [...this.threads.values()].some(({ isEnding }) => !isEnding);
+  private get survivorId(): number | undefined {
+    return this.isFirstThreadExiting
+      ? [...this.threads.values()].find(({ isEnding }) => !isEnding)?.id
+      : undefined;
   }
 
   private letGo(): void {
@@ -193,6 +194,15 @@ export class LinuxProcess {
 
   private identify(): JobProcess {
     const { name } = this.lastStat;
-    return { id: this.id, name, program: programOf(this.id) ?? name, parentId: this.parentId };
+    const findSurvivor = (): number | undefined => this.survivorId;
+    return {
+      id: this.id,
+      name,
+      program: programOf(this.id) ?? name,
+      parentId: this.parentId,
+      get survivorId() {
+        return findSurvivor();
+      },
+    };
   }
 }

@@ -19,7 +19,7 @@ export interface Destination {
 export function dueRegions(
   memory: ProcessMemory,
   { node, since }: Destination,
-  host: Pick<Host, 'now' | 'sampler' | 'kernelBalances'>,
+  host: Pick<Host, 'now' | 'sampler'>,
   { migrationStrategy, dryRun }: Pick<Settings, 'migrationStrategy' | 'dryRun'>,
 ): Region[] {
   if (memory.bytesAwayFrom(node) < NEGLIGIBLE_BYTES) return [];
@@ -31,8 +31,8 @@ export function dueRegions(
     if ((region.hotShare ?? 1) >= ALL_HOT_SHARE) return false;
     if (memory.isSampledInTurns && !dryRun) return true;
     const mayHaveArrived = (region.bytesByNode.get(node) ?? 0) > region.hotBytes - NEGLIGIBLE_BYTES;
-    const isPicked = isSampled || (host.kernelBalances && now - since < PICKING_SECONDS);
-    return isPicked || (mayHaveArrived && (host.kernelBalances || host.sampler !== undefined));
+    const isPicked = isSampled || (memory.isBalanced && now - since < PICKING_SECONDS);
+    return isPicked || (mayHaveArrived && (memory.isBalanced || host.sampler !== undefined));
   }
 
   const isLasting = ({ hotSince, lastHotAt }: Region): boolean =>

@@ -231,8 +231,7 @@ export class PageMover {
   /** The model learns of the kernel's moves only from a scan. */
   private isLeftToKernel({ memory, destination, isRunning }: Work): boolean {
     const { hot } = memory;
-    if (!this.host.kernelBalances || memory.isSampledInTurns || isRunning || !destination || !hot)
-      return false;
+    if (!memory.isBalanced || memory.isSampledInTurns || isRunning || !destination || !hot) return false;
     return (
       this.host.now() - destination.since < WATCH_KERNEL_SECONDS &&
       hot.bytesToMove(destination.node) > hot.negligibleBytes

@@ -145,6 +145,12 @@ export class Probe {
     if (!this.isWindowOpen) this.obstacle = OBSTACLES.closed;
   }
 
+  /** A launcher may have reset the policy that the job began with, and a program may set its own. */
+  checkPolicy(): void {
+    const { host, memory } = this;
+    memory.isBalanced = host.kernelBalances && !host.memory.isExempt?.(memory.process);
+  }
+
   abandonWindow(): void {
     this.isWindowOpen = false;
   }
@@ -152,7 +158,7 @@ export class Probe {
   /** Without windows, nothing else shows where the kernel's balancing takes pages that it has begun to move. */
   private reserveRescan(): boolean {
     const { hot } = this.memory;
-    if (!this.host.kernelBalances || this.obstacle !== OBSTACLES.costly || !hot || this.isFresh) return false;
+    if (!this.memory.isBalanced || this.obstacle !== OBSTACLES.costly || !hot || this.isFresh) return false;
     const isScattered = hot.bytes - (hot.bytesByNode.get(hot.home!) ?? 0) > NEGLIGIBLE_BYTES;
     return isScattered && this.reserveScan();
   }
@@ -197,6 +203,8 @@ export class Probe {
       this.obstacle = OBSTACLES.closed;
       return undefined;
     }
+    this.checkPolicy();
+    memory.pinnedBytes = host.memory.pinnedBytes?.(memory.process) ?? 0;
     memory.recordScan({
       at: host.now(),
       mappings,

@@ -31,6 +31,9 @@ export class ProcessMemory {
   hasHugeFootprint = false;
   /** The node of each GPU that it has open, where that is known. */
   gpuNodes: readonly (number | undefined)[] = [];
+  /** Whether the kernel's balancing acts on it. */
+  isBalanced = false;
+  pinnedBytes = 0;
   regions: readonly Region[] = [];
   /** When the regions were last located. */
   locatedAt = -Infinity;

@@ -125,6 +125,7 @@ export class MemoryScanner {
     );
     const probe = new Probe(memory, this.host, this.budget, this.settings);
     this.probes.set(process, probe);
+    probe.checkPolicy();
     this.checkGpus(memory);
     return probe;
   }

@@ -111,7 +111,7 @@ export class Turns {
       if (!hasNews || !isReadable) continue;
       // No sample shows that a memory policy has been lifted, or that a child no longer shares the pages.
       const isHeld = memory.regions.some((region) => region.hotBytes >= NEGLIGIBLE_BYTES && region.fixed);
-      if (isHeld || memory.isBeliedBy(accesses.slice(before), this.host.kernelBalances))
+      if (isHeld || memory.isBeliedBy(accesses.slice(before), memory.isBalanced))
         await this.scanner.rescan(process);
       if (members.every(({ thread }) => this.samplings.get(thread)?.turns))
         memory.estimateHotRegions(this.host.now());
@@ -196,7 +196,7 @@ export class Turns {
     const located = locateSamples(this.host, thread.process, used, machine.movableNodes);
     // The kernel may have hidden their pages for its balancing. That must not pass for a thread without memory.
     const isHidden =
-      this.host.kernelBalances && used.length >= LEAST_SAMPLES / 2 && located.length < used.length / 4;
+      memory.isBalanced && used.length >= LEAST_SAMPLES / 2 && located.length < used.length / 4;
     if (isHidden && sampling.hiddenTurns++ < FAILURES_UNTIL_UNREADABLE) {
       sampling.isWanted = true;
       return false;
@@ -210,7 +210,7 @@ export class Turns {
 
     memory.samples.add(thread, located, this.host.now());
     // The kernel's balancing moves pages without telling.
-    if (this.host.kernelBalances) memory.relocateSamples(this.host.memory, thread);
+    if (memory.isBalanced) memory.relocateSamples(this.host.memory, thread);
     accesses.push(...located);
     return true;
   }

@@ -1,5 +1,5 @@
 // Adds turns of samples up by function and by data.
-import type { JobProcess, JobThread } from '../host/job.js';
+import { memoryIdOf, type JobProcess, type JobThread } from '../host/job.js';
 import type { MemoryHost } from '../host/memory.js';
 import { hasUserPolicyAt } from '../linux/memory-policy.js';
 import { farSamples, sparseSamples } from '../memory/far-share.js';
@@ -40,7 +40,7 @@ export class ProfileTables {
   constructor(private readonly memory: Pick<MemoryHost, 'locate'>) {}
 
   addTime({ thread, turn, layout, seconds }: EndedTurn): void {
-    const [sites, names] = [turn.sites(), new Names(thread.process.id, layout, this.cache)];
+    const [sites, names] = [turn.sites(), new Names(memoryIdOf(thread.process), layout, this.cache)];
     for (const place of sites.map((site) => names.codeAt(site)))
       this.code.of(place).add(place, seconds / sites.length);
     this.seconds += seconds;
@@ -52,7 +52,7 @@ export class ProfileTables {
     const { process } = thread;
     const [sites, samples] = [turn.turn.sites(), turn.turn.samples(layout)];
     const each = turn.seconds / sites.length;
-    const names = new Names(process.id, layout, this.cache);
+    const names = new Names(memoryIdOf(process), layout, this.cache);
     const functions = new Map<number, HotFunction>();
     const functionAt = (site: number): HotFunction =>
       getOrAdd(functions, site, () => this.code.of(names.codeAt(site)));

@@ -62,7 +62,7 @@ export const TOPOLOGY = v.object({
   ),
   cores: v.array(cpus),
   packages: v.optional(v.array(cpus)),
-  caches: v.array(v.object({ level: id, cpus, bytes: v.nullable(amount) })),
+  caches: v.array(v.object({ level: id, cpus, bytes: v.nullable(amount), innerBytes: v.optional(amount) })),
 });
 
 export const LINES = {

@@ -9,6 +9,7 @@ export const HOOKS = {
   srunStandIn: hook('path/srun'),
   remoteJoin: hook('remote-join'),
   rankAgent: hook('rank-agent'),
+  exemptingAgent: hook('exempting-agent'),
   hydraAgent: hook('hydra-agent'),
 };
 

@@ -96,13 +96,13 @@ export class ContentionModel {
   private readonly lengths: Float64Array;
 
   constructor(
-    { domains, topology, cacheShareBytes }: Machine,
+    { domains, topology, lastLevelShareBytes }: Machine,
     private readonly hardware: Hardware,
   ) {
     this.nodeOfDomain = domains.map(({ memoryNode }) => Math.max(0, memoryNode));
     this.nodes = Math.max(0, ...topology.nodes.map(({ id }) => id)) + 1;
-    this.sharedBytes = domains.map(({ cores }) => cores.length * cacheShareBytes);
-    this.fairBytes = hardware.privateCacheBytes + cacheShareBytes;
+    this.sharedBytes = domains.map(({ cores }) => cores.length * lastLevelShareBytes);
+    this.fairBytes = hardware.privateCacheBytes + lastLevelShareBytes;
     this.cacheTraffic = new Float64Array(domains.length);
     this.controllers = new Queues(this.nodes, hardware.controllerLoad, hardware.controllerCeiling);
     this.links = new Queues(this.nodes ** 2, hardware.linkLoad, hardware.linkCeiling);

@@ -10,13 +10,20 @@ import type { Machine } from '../topology/machine.js';
 import { sum } from '../util/collections.js';
 import type { BusyPeriod } from './busy-threads.js';
 
-/** Of hungry threads' run time. A source that works gives dozens of addresses in each second of it. */
-const TRIAL = { seconds: 10, leastAddresses: 10 };
+/**
+ * Of each hungry thread's run time. Register samples give it about 80 addresses a second while it is new or its pages
+ * move. A source that gives less than a quarter of that is worse than they are, though it sees only misses.
+ */
+const TRIAL = { seconds: 3, leastAddressesPerSecond: 20 };
+/** So many are read in a second at least, however many threads there are. */
+const ENOUGH_PER_SECOND = 200;
 
 export class Addresses {
   turns: Turns | undefined;
   private accesses: readonly Access[] = [];
   private trial = { seconds: 0, addressesBefore: 0 };
+  /** Whether the kernel's balancing acts on any of the job, as was last told. */
+  private isBalanced: boolean;
   private lastLookAt: number;
 
   constructor(
@@ -27,6 +34,7 @@ export class Addresses {
     private readonly emit: Emit,
   ) {
     this.lastLookAt = host.now();
+    this.isBalanced = host.kernelBalances;
     this.adoptSource();
   }
 
@@ -34,6 +42,8 @@ export class Addresses {
   async update(byProcess: ReadonlyMap<JobProcess, readonly BusyPeriod[]>, machine: Machine): Promise<void> {
     const elapsed = this.host.now() - this.lastLookAt;
     this.lastLookAt += elapsed;
+    const isBalanced = [...byProcess.keys()].some((process) => this.scanner.memoryOf(process).isBalanced);
+    if (byProcess.size > 0 && isBalanced !== this.isBalanced) this.tellSource(isBalanced);
     if (this.host.sampler?.isPrecise) this.judgeSource([...byProcess.values()].flat(), elapsed);
     this.accesses = (await this.turns?.take(byProcess, machine)) ?? [];
   }
@@ -57,7 +67,8 @@ export class Addresses {
     trial.seconds += elapsed * sum(periods, (period) => (isTried(period) ? period.run : 0));
     // Many threads add up to that within one look, before any ring has been drained.
     if (trial.seconds < TRIAL.seconds * Math.max(1, periods.filter(isTried).length)) return;
-    const isUseless = mover.addressesSeen - trial.addressesBefore < TRIAL.leastAddresses;
+    const wanted = Math.min(TRIAL.leastAddressesPerSecond * trial.seconds, ENOUGH_PER_SECOND * TRIAL.seconds);
+    const isUseless = mover.addressesSeen - trial.addressesBefore < wanted;
     this.trial = { seconds: 0, addressesBefore: mover.addressesSeen };
     if (!isUseless || !host.replaceSampler) return;
     const { source } = host.sampler!;
@@ -66,7 +77,7 @@ export class Addresses {
     this.emit({
       type: 'note',
       isDetail: true,
-      text: `${source} opened but gave no usable addresses, so dino went on with ${next ?? 'none'}`,
+      text: `${source} opened but gave too few addresses, so dino went on with ${next ?? 'none'}`,
     });
   }
 
@@ -75,8 +86,14 @@ export class Addresses {
     this.turns =
       host.registers &&
       new Turns(host, host.registers, this.scanner, (thread) => this.isHungry(thread, 'counters'));
+    return this.tellSource(this.isBalanced);
+  }
+
+  private tellSource(kernelBalances: boolean): string | undefined {
+    const { host } = this;
     const source = host.registers ? 'registers' : host.sampler?.source;
-    this.emit({ type: 'sampler', source, whyNone: host.whyNoSampler, kernelBalances: host.kernelBalances });
+    this.isBalanced = kernelBalances;
+    this.emit({ type: 'sampler', source, whyNone: host.whyNoSampler, kernelBalances });
     return source;
   }
 }

@@ -15,7 +15,6 @@ export interface Rules {
   readonly machine: Machine;
   /** What the policy does about the pages of a thread that it moves. */
   readonly pages: 'follow' | 'stay' | 'ignored';
-  readonly kernelBalances: boolean;
   /** The most that can follow a thread soon enough. */
   readonly mostBytesToMove: number;
   /** What a node can still take. */
@@ -60,6 +59,7 @@ function whyNotFollowed({ memory, members, hot }: Group, node: number, rules: Ru
   // Once they are on their way, only the mover can tell that they will not arrive.
   const isUnderWay = members.every(({ period }) => period.assignment.domain?.memoryNode === node);
   if (bytes <= hot!.negligibleBytes || isUnderWay) return undefined;
+  if (memory.pinnedBytes > hot!.negligibleBytes) return 'stuck';
   if (bytes > rules.mostBytesToMove) return 'slow';
   const hasRoom =
     rules.machine.movableNodes.has(node) && bytes <= memory.roomOn(node, rules.spareBytes(node));
@@ -96,7 +96,7 @@ function constrainFrom(starts: readonly number[], group: Group, rules: Rules): C
 }
 
 /** For a thread that cannot take its memory along: where it is placed, else where it is bound, else where that lies. */
-function homeOf({ members, hot, users, isMeasured }: Group, { machine, kernelBalances }: Rules): number {
+function homeOf({ members, memory, hot, users, isMeasured }: Group, { machine }: Rules): number {
   const [{ domain, ownMask, limit, period }] = members as [Member];
   const here = domain.memoryNode;
   if (period.assignment.domain) return here;
@@ -105,7 +105,7 @@ function homeOf({ members, hot, users, isMeasured }: Group, { machine, kernelBal
   if (bound !== undefined || !hot) return bound ?? last;
   if (hot.isNegligible) return here;
   // The kernel's balancing drags a sliver of pages after a thread that has wandered. A hold there would drag the rest.
-  const sliverBytes = kernelBalances && !isMeasured ? hot.negligibleBytes / users : 0;
+  const sliverBytes = memory.isBalanced && !isMeasured ? hot.negligibleBytes / users : 0;
   return [last, here].find((node) => hot.mayLieOn(node, sliverBytes)) ?? hot.home!;
 }
 

@@ -85,7 +85,6 @@ export class Planner {
       machine,
       load,
       pages: this.pages,
-      kernelBalances: host.kernelBalances,
       mostBytesToMove: MOST_SECONDS_TO_FOLLOW * settings.migrationRate * MIB,
       spareBytes: (node) =>
         getOrAdd(spare, node, () => scanner.room.spareBytes(node) - bytesUnderWay(groups, node)),
@@ -183,7 +182,7 @@ export class Planner {
     const isPushed =
       member.runsOn.memoryNode !== node &&
       hasMemory &&
-      (this.pins.size > 0 || (rules.kernelBalances && hot !== undefined));
+      (this.pins.size > 0 || (memory.isBalanced && hot !== undefined));
     if (isPushed || assignment.mask || this.pins.get(thread)) setter.hold(member, node, rules.machine);
   }
 

@@ -141,7 +141,7 @@ function describeDomains(unmeasured: ReadonlyMap<Group, Constraint>, { machine, 
     cores: cores.length,
     otherLoad: load[id]! + own[id]!,
     unmeasuredLoad: coming[id]!,
-    cacheBytes: Math.round(cores.length * machine.cacheShareBytes),
+    cacheBytes: Math.round(cores.length * machine.lastLevelShareBytes),
   }));
 }
 

@@ -26,10 +26,15 @@ export interface Machine {
   /** Nodes that pages may move between. Memory without CPUs (GPU, CXL) holds what someone put there on purpose. */
   readonly movableNodes: ReadonlySet<number>;
   /** The last-level cache that falls to one core. */
+  readonly lastLevelShareBytes: number;
+  /** All that one core can keep cached: that, and its L2 unless the last level holds a copy of it. */
   readonly cacheShareBytes: number;
 }
 
 const TYPICAL_CACHE_SHARE = 2 * 2 ** 20;
+
+/** The kernel does not say whether a cache is inclusive. Intel's were for as long as its L2 had this size, until Skylake-SP. */
+const LARGEST_INCLUDED_BYTES = 256 * 1024;
 
 /** Maps each CPU to its group. A CPU that several groups claim has none: such firmware cannot be believed. */
 function ownerOfCpu<T>(
@@ -79,6 +84,10 @@ export function describeMachine(topology: Topology, allocation: Allocation = {})
     }));
 
   const sized = topology.caches.filter((cache): cache is Cache & { bytes: number } => Boolean(cache.bytes));
+  const coresIn = (cache: Cache): number => coresOf(cache.cpus).length;
+  const lastLevelShareBytes = sum(sized, (cache) => cache.bytes) / sum(sized, coresIn) || TYPICAL_CACHE_SHARE;
+  const addedBy = ({ innerBytes = 0 }: Cache): number =>
+    innerBytes > LARGEST_INCLUDED_BYTES ? innerBytes : 0;
   return {
     topology,
     mask: toMask(cpus),
@@ -93,9 +102,10 @@ export function describeMachine(topology: Topology, allocation: Allocation = {})
     movableNodes: new Set(
       usable.filter((node) => node.cpus.some((cpu) => nodeOf.get(cpu) === node)).map((node) => node.id),
     ),
+    lastLevelShareBytes,
     cacheShareBytes:
-      sum(sized, (cache) => cache.bytes) / sum(sized, (cache) => coresOf(cache.cpus).length) ||
-      TYPICAL_CACHE_SHARE,
+      lastLevelShareBytes +
+      (sum(sized, (cache) => addedBy(cache) * coresIn(cache)) / sum(sized, coresIn) || 0),
   };
 }
 

@@ -25,6 +25,8 @@ export interface Cache {
   readonly cpus: readonly number[];
   /** Null if unknown. */
   readonly bytes: number | null;
+  /** What each of its cores has of the level before, where that is known. */
+  readonly innerBytes?: number;
 }
 
 /** What a job may use. A missing part allows everything. */

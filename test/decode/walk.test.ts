@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import * as iced from 'iced-x86';
-import { describe, expect, test } from 'vitest';
+import { beforeEach, describe, expect, test } from 'vitest';
 import { arm64 } from '../../src/decode/arm64.js';
 import { Code } from '../../src/decode/code.js';
 import type { InstructionSet } from '../../src/decode/instruction.js';
@@ -10,6 +10,10 @@ import { ARM64, X86 } from './assembled.js';
 
 const [ARRAY, STACK, TEXT] = [2 ** 40, 2 ** 46, 2 ** 32];
 const amd64 = x86(iced);
+
+/** What the array holds at an offset, if it can be read. */
+let memory: ((offset: number) => bigint) | undefined;
+beforeEach(() => void (memory = undefined));
 
 /** The thread is about to run `after`. Gives the address as an offset in the array. */
 function walk(set: InstructionSet, values: Record<number, number | bigint>, before: Buffer, after: Buffer) {
@@ -24,6 +28,8 @@ function walk(set: InstructionSet, values: Record<number, number | bigint>, befo
       at: (position) => code.at(position - TEXT, read),
       before: (position) => code.before(position - TEXT, read),
       isMapped: (address) => Math.abs(address - ARRAY) < 2 ** 39,
+      read: (address) => memory?.(address - ARRAY),
+      endOfArray: (address) => (Math.abs(address - ARRAY) < 2 ** 39 ? ARRAY + 2 ** 30 : undefined),
     },
   );
   return typeof use === 'number' ? use - ARRAY : use;
@@ -78,7 +84,6 @@ describe('x86-64, with rdi at the array, rsi 64 bytes into it, rcx 5 and rdx -2'
   ])('%s uses %i', (program, offset) => expect(run(program)).toBe(offset));
 
   test.each([
-    ['vgatherdpd ymm0,[rdi+xmm1*8],ymm2', 'nothing'],
     [`popcnt rcx,rdx; ${BY_RCX}`, 'nothing'],
     [`mov cl,1; ${BY_RCX}`, 'nothing'],
     [`xor ecx,ecx; div rcx; ${BY_RDX}`, 'nothing'],
@@ -88,6 +93,26 @@ describe('x86-64, with rdi at the array, rsi 64 bytes into it, rcx 5 and rdx -2'
     [`movzx ecx,byte ptr [rdi+rcx] | ${BY_RDX}`, 'unknown'],
     ['', 'unknown'],
   ])('%s gives no address, and never a stale one', (program, use) => expect(run(program)).toBe(use));
+
+  const [GATHER, INDICES] = ['vgatherdpd ymm0,[rdi+xmm1*8],ymm2', 'vmovdqu xmm1,[rsi+rcx*4]'];
+  test.each([
+    [`${GATHER} | ${BY_RCX}; ${INDICES}; ${GATHER}`, 8 * 1084],
+    [`${BY_RCX} | ${GATHER}; ${INDICES}; ${GATHER}`, 8 * 1084],
+    [`${GATHER} | ${INDICES}; vpmovsxdq zmm1,ymm1; vscatterqpd [rdi+zmm1*8]{k1},zmm0`, 8 * 1084],
+    [`movsxd rax,[rsi+rcx*4]; mov rax,[rdi+rax*8] | add rcx,-2; jmp .-12`, 8 * 1076],
+  ])('%s reads its index from memory, and uses %i', (program, offset) => {
+    memory = (at) => BigInt(1000 + at);
+    expect(run(program)).toBe(offset);
+  });
+
+  test('a gather whose indices cannot be read is spread over its array, and never credited to the next operand', () => {
+    const offsets = Array.from(
+      { length: 20 },
+      () => run(`${GATHER} | ${BY_RCX}; ${INDICES}; ${GATHER}`) as number,
+    );
+    expect(new Set(offsets.map((offset) => Math.floor(offset / 2 ** 28)))).toEqual(new Set([0, 1, 2, 3]));
+    expect(offsets).not.toContain(5);
+  });
 });
 
 describe('arm64, with x1 at the array, x2 5 and x3 -2', () => {
@@ -126,16 +151,21 @@ describe('arm64, with x1 at the array, x2 5 and x3 -2', () => {
     [`eor x2,x2,x2,lsr #1; ${USE}`, 7],
     [`and x2,x1,#0xff00ff00ff00ff00; mov x1,x2; ldr x0,[x1,#16]`, 16],
     [`cmp x2,#5; b.ne .+8; add x1,x1,#4096; cbz x2,.+8; lsl x2,x2,#4; ${USE}`, 4096 + 80],
+    [`incd x2; ${USE}`, 5],
     [`tbnz w2,#0,.+8; add x1,x1,#4096; ${USE}`, 5],
     [`ldr x0,[x1,#16] | ${USE}`, 16],
     [`ldr d0,[x1],#8 | ${USE}`, 5],
   ])('%s uses %i', (program, offset) => expect(run(program)).toBe(offset));
 
+  test('a gather reads its index from memory', () => {
+    memory = (at) => BigInt(1000 + at);
+    const gather = 'ld1d {z0.d},p0/z,[x1,z1.d]';
+    expect(run(`${gather} | ${USE}; ld1sw {z1.d},p0/z,[x1,x2,lsl #2]; ${gather}`)).toBe(1020);
+  });
+
   test.each([
-    ['ld1d {z0.d},p0/z,[x1,z1.d]', 'nothing'],
     [`fmov x1,d0; ${USE}`, 'nothing'],
     [`umov w1,v0.s[1]; ${USE}`, 'nothing'],
-    [`incd x2; ${USE}`, 'nothing'],
     [`b.ne .+8; ${USE}`, 'nothing'],
     ['ldr x1,[x1] | ret', 'unknown'],
   ])('%s gives no address, and never a stale one', (program, use) => expect(run(program)).toBe(use));

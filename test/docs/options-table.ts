@@ -12,7 +12,7 @@ export function withOptionsTable(page: string) {
     const { kind, summary, default: byDefault } = OPTIONS[key];
     const values =
       kind.choices?.join(', ') ?? kind.placeholder?.concat(kind.repeats ? ',...' : '') ?? 'true, false';
-    return `| \`${nameOf(key)}\` | ${values} | ${typeof byDefault === 'object' ? '' : byDefault} | ${summary} |`;
+    return `| \`${nameOf(key)}\` | ${values.replaceAll('|', ', ')} | ${typeof byDefault === 'object' ? '' : byDefault} | ${summary} |`;
   });
   const table = ['| Option | Values | Default | Meaning |', '| - | - | - | - |', ...rows].join('\n');
   return format(page.replace(/^\| Option .*\n(\|.*\n)*/m, `${table}\n`), { parser: 'markdown' });

@@ -41,10 +41,10 @@ describe('a process that gives up its memory', () => {
     expect(after[0]).toBe(before[0]);
   });
 
-  test('only in its first thread keeps its other threads, and its memory is unknown', async () => {
+  test('only in its first thread keeps its other threads, which show its memory', async () => {
     const { tree, process, before, after } = await watch('leave', isZombie);
     expect(after.map(({ id }) => id)).toEqual([before[1]!.id]);
-    expect(after[0]!.process).not.toBe(process);
-    expect(tree.memberOf(after[0]!.process)!.residentBytes()).toBeUndefined();
+    expect(after[0]!.process).toBe(process);
+    expect([process.survivorId, tree.memberOf(process)!.residentBytes()! > 0]).toEqual([before[1]!.id, true]);
   });
 });

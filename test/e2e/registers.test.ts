@@ -2,21 +2,12 @@
 import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { chooseSampler } from '../../src/linux/perf/choose-sampler.js';
-import { PerfRegisterSampler } from '../../src/linux/perf/register-sampler.js';
+import { turnOf } from '../support/register-turn.js';
 import { bash, scratch, start, until } from '../support/shell.js';
 import { lacksWorkloads } from '../support/workloads.js';
 
 const { source, obstacle } = chooseSampler({ addressSource: 'registers', counters: true }, false);
 if (!source) process.stderr.write(`Skipping "register samples": ${obstacle!.cause}\n`);
-
-async function turnOf(id: number) {
-  const process = { id, name: 'job', program: 'job', parentId: undefined };
-  const turn = new PerfRegisterSampler().begin({ id, process, demandSeconds: 0, runSeconds: 0 }, 'clock')!;
-  await until(turn.count).toBe(100);
-  const samples = turn.samples();
-  turn.close();
-  return samples;
-}
 
 describe.skipIf(lacksWorkloads('register samples') || (!source && !process.env.CI))(
   'register samples',
@@ -27,6 +18,7 @@ describe.skipIf(lacksWorkloads('register samples') || (!source && !process.env.C
       ['chase 256', 'devil'],
       ['random 1024 small', 'devil'],
       ['gather 512', 'devil'],
+      ['lookup 512', 'devil'],
       ['triad 0.25', 'turtle'],
       ['spin 256', 'turtle'],
       ['rare 256', 'turtle'],
@@ -51,7 +43,7 @@ describe.skipIf(lacksWorkloads('register samples') || (!source && !process.env.C
       expect(bash('dino report run.jsonl', cwd).stdout).toContain('from register samples');
     });
 
-    test.each(['triad', 'chase', 'random', 'gather'])(
+    test.each(['triad', 'chase', 'random', 'gather', 'lookup'])(
       'every address of %s lies in its array, also once its file is gone',
       async (loop) => {
         const job = start(['sh', '-c', `cp "$(command -v loops)" own; exec ./own ${loop} 64`], {
@@ -64,15 +56,6 @@ describe.skipIf(lacksWorkloads('register samples') || (!source && !process.env.C
           expect(addresses.length).toBeGreaterThan(80);
           expect(addresses.filter((address) => address < from || address >= to)).toEqual([]);
         }
-      },
-    );
-
-    test.runIf(process.arch === 'x64')(
-      'a load that overwrites its own address never passes for a hit',
-      async () => {
-        const job = start(['loops', 'lookup', '256']);
-        await job.waitFor(/\n/);
-        expect((await turnOf(job.pid)).length).toBeLessThan(50);
       },
     );
 

@@ -4,7 +4,7 @@ import { labNeeds } from './image.js';
 import { isLocal, isSettled, parseSamples, type ThreadsSample } from './samples.js';
 import { stepsForSuite } from './suite.js';
 
-const missing = lacks('page migration in the lab', ...labNeeds, 'numactl');
+const missing = lacks('page migration in the lab', ...labNeeds, 'numactl', 'mpirun.openmpi', 'mpirun.mpich');
 
 export const besideTheBalancing = () =>
   describe.skipIf(missing)("beside the kernel's balancing", () => {
@@ -16,6 +16,9 @@ export const besideTheBalancing = () =>
         # The kernel must not move the pages of the shell that waits either.
         numactl --localalloc bash -c '. "$0"/test/lab/helpers.sh; await has_decided run.jsonl && await_looks run.jsonl 3' "$project"
         kill $!; wait`,
+        ranks: `for launch in 'mpirun.openmpi --bind-to core' 'mpirun.mpich -bind-to core -membind default' mpirun.mpich; do
+          dino run --quiet --no-kernel-balancing -- $launch -n 1 head -n 1 /proc/self/numa_maps | cut -d' ' -f2
+        done`,
         policies: `policy() { "$@" head -n 1 /proc/self/numa_maps | cut -d' ' -f2; }
         policy dino run --quiet --
         policy dino run --quiet --no-kernel-balancing --
@@ -33,9 +36,12 @@ export const besideTheBalancing = () =>
     });
 
     test('in an exempted job with a good start, nothing at all moves', () => {
-      expect(output.exempt).toContain('already well placed');
+      expect(output.exempt).toContain('nothing was changed: the job was well placed');
       expect(parseSamples(output.exempt).at(-1)).toMatchObject({ movedMiB: 0 });
     });
+
+    test('a rank is exempt too, though its launcher resets the policy as it binds', () =>
+      expect(output.ranks).toBe('local\nlocal\nlocal\n'));
 
     test("exempting takes the flag, and never replaces the user's own policy", () => {
       expect(output.policies).toBe('default\nlocal\ninterleave:0-1\n');

@@ -44,7 +44,10 @@ type JobName = keyof typeof WITHOUT_SAMPLES;
 
 /** With samples these take three minutes. */
 export const SLOW_JOBS: JobName[] = ['a shared mapping', 'too large to probe', 'hybrid under mpirun'];
-export const ALL_JOBS = Object.keys(WITHOUT_SAMPLES) as JobName[];
+/** One of each kind: threads that share, a memory policy, and a job that needs nothing. */
+export const KEY_JOBS: JobName[] = ['hybrid', 'membind', 'a good placement'];
+const ALL_JOBS = Object.keys(WITHOUT_SAMPLES) as JobName[];
+export const allBut = (names: JobName[]) => ALL_JOBS.filter((name) => !names.includes(name));
 
 export const noHarm = ({ perf, balancing }: { perf: boolean; balancing: boolean }, names = ALL_JOBS) =>
   describe.skipIf(missing)(`with perf events: ${perf}, and the kernel's balancing: ${balancing}`, () => {

@@ -25,10 +25,18 @@ const amd = (family: number, model: number, ...pmus: Pmu[]): Processor => ({
   pmus,
 });
 const arm = (...pmus: Pmu[]): Processor => ({ vendor: '', family: NaN, model: NaN, pmus });
-const show = ({ type, config }: { type: number; config: bigint }) => `${type}:${config.toString(16)}`;
+const show = ({ type, config, isExcess }: { type: number; config: bigint; isExcess?: boolean }) =>
+  `${isExcess ? '-' : ''}${type}:${config.toString(16)}`;
 
 test.each([
   ['Skylake-SP', intel(0x55, pmu('cpu', 4)), ['0:3 / 0:1']],
+  ['Ice Lake-SP', intel(0x6a, pmu('cpu', 4)), ['0:3 + 4:1b7 / 0:1']],
+  ['Sapphire Rapids', intel(0x8f, pmu('cpu', 4)), ['0:3 + 4:12a / 0:1']],
+  [
+    'A64FX',
+    { ...arm(pmu('armv8_pmuv3_0', 8, ['l2d_cache_refill'])), family: 0x46, model: 1 },
+    ['8:17 + -8:325 + -8:326 / 8:8'],
+  ],
   [
     'Raptor Lake',
     intel(0xba, pmu('cpu_core', 4), pmu('cpu_atom', 10)),
@@ -52,6 +60,11 @@ test.each([
     ),
   ).toEqual(groups);
 });
+
+test('where the corrected events cannot be opened, the usual one stands by', () =>
+  expect(chooseMissEvents(intel(0x8f, pmu('cpu', 4)))?.otherwise).toEqual(
+    chooseMissEvents(intel(0x55, pmu('cpu', 4))),
+  ));
 
 test.each([
   ['r100004865', '4:100004865'],

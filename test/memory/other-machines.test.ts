@@ -1,5 +1,5 @@
 // The real loop on hosts that misbehave as some kernels and processors do.
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { MIB } from '../../src/util/units.js';
 import { FakeHost, supervise } from '../support/fake-host.js';
 import { mapping, mebibytesOn } from '../support/fake-memory.js';
@@ -15,19 +15,30 @@ function packed(traits = {}, host = new FakeHost()) {
 }
 
 test.each([
-  ['gives nothing is replaced by the next, with a note', false, 'registers'],
-  ['works is kept', true, 'pebs'],
-])('a source that %s', async (_, works, expected) => {
+  ['gives nothing is replaced by the next, with a note', 0, 'registers'],
+  ['gives an address a second, as IBS does on Zen 2, is replaced too', 1, 'registers'],
+  ['gives more than register samples would is kept', 100, 'pebs'],
+])('a source that %s', async (_, perSecond, expected) => {
   const { host } = packed({ use: 0.05, huge: false });
-  addSampler(host, true, works ? undefined : () => []);
+  addSampler(host, true, undefined, perSecond);
   Object.assign(host, { replaceSampler: () => ((host.sampler = undefined), addRegisters(host)) });
   const { state, summary } = supervise(host);
   await host.advance(60);
   expect(state.sampler!.source).toBe(expected);
-  expect(summary().includes('pebs opened but gave no usable addresses, so dino went on with registers')).toBe(
-    !works,
+  expect(summary().includes('pebs opened but gave too few addresses, so dino went on with registers')).toBe(
+    expected !== 'pebs',
   );
   expect([new Set(host.alive.map(host.domainOf)).size, trueLocality(host)]).toEqual([2, 1]);
+});
+
+test('a process with pinned pages stays, and no move is tried', async () => {
+  const { host } = packed();
+  Object.assign(host.memory, { pinnedBytes: () => 256 * MIB });
+  const move = vi.spyOn(host.memory, 'move');
+  const { summary } = supervise(host);
+  await host.advance(30);
+  expect([host.alive.map(host.domainOf), move.mock.calls]).toEqual([[0, 0], []]);
+  expect(summary()).toContain('has pinned them');
 });
 
 test('pages that the kernel hides for a while are neither given up nor taken for stuck', async () => {

@@ -10,7 +10,8 @@ packages='gcc g++ gfortran libc6-dev make bzip2 xz-utils cpio busybox-static qem
 # These hold the programs without the services that would start them.
 [ "${1-}" != bench ] || packages="$packages apache2-bin apache2-utils libapache2-mod-php8.2 php8.2-mysql
   mariadb-server-core mariadb-client-core hwloc-nox lammps gromacs sqlite3 time python3-numpy"
-[ "${1-}" != other-labs ] || packages="$packages qemu-system-arm gcc-aarch64-linux-gnu libc6-dev-arm64-cross"
+[ "${1-}" != other-labs ] || packages="$packages qemu-system-arm gcc-aarch64-linux-gnu libc6-dev-arm64-cross
+  gfortran-aarch64-linux-gnu clang"
 cache=${XDG_CACHE_HOME:-$HOME/.cache}/dino-lab
 
 as_root() {

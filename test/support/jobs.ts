@@ -27,8 +27,10 @@ export function trueLocality(host: FakeHost, uses = ALL) {
 }
 
 /** Gives the host a source of address samples, drawn from what the threads use. */
-export function addSampler(host: FakeHost, isPrecise: boolean, uses = ALL) {
+export function addSampler(host: FakeHost, isPrecise: boolean, uses = ALL, perSecond?: number) {
   const random = seededRandom(7);
+  let drained = 0;
+  const dueBy = (rate: number) => -drained + (drained = Math.floor(host.now() * rate));
   let watched: readonly FakeThread[] = [];
   const draw = (area: FakeMapping) => area.start + Math.floor(random() * area.use * area.pages.length) * 4096;
   host.sampler = {
@@ -37,14 +39,16 @@ export function addSampler(host: FakeHost, isPrecise: boolean, uses = ALL) {
     lost: 0,
     unsampled: 0,
     watch: (threads) => void (watched = threads as FakeThread[]),
-    drain: () =>
-      watched.flatMap((thread) => {
+    drain: () => {
+      const count = perSecond === undefined ? Math.max(8, Math.min(40, dueBy(40))) : dueBy(perSecond);
+      return watched.flatMap((thread) => {
         const areas = uses(thread).filter(({ use }) => use > 0);
-        return range(areas.length && 8).map(() => ({
+        return range(areas.length && count).map(() => ({
           thread,
           address: draw(areas[Math.floor(random() * areas.length)]!),
         }));
-      }),
+      });
+    },
   };
 }
 

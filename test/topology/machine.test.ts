@@ -21,6 +21,16 @@ test('a node whose memory is outside the cpuset uses the nearest that is inside'
   expect(summarise({ ...topology, nodes }, { cpus: [0, 1], memoryNodes: [1, 2] })).toEqual(['0,1@2']);
 });
 
+test.each([
+  ['Broadwell, whose L3 holds a copy of it', 0.25, 2],
+  ['Zen 3', 0.5, 2.5],
+  ['Sapphire Rapids', 2, 4],
+])("a core's share of the cache counts the L2 of %s", (_, inner, total) => {
+  const topology = topologyOf([[4], [4]], 2);
+  const caches = topology.caches.map((cache) => ({ ...cache, innerBytes: inner * 2 ** 20 }));
+  expect(describeMachine({ ...topology, caches }).cacheShareBytes).toBe(total * 2 ** 20);
+});
+
 describe('sysfs', () => {
   const read = (files: Record<string, string>) =>
     readTopology(

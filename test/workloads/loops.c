@@ -3,7 +3,7 @@
 //
 //   triad   streams through three arrays          chase   follows a random cycle of pointers
 //   random  reads at random                       gather  adds up what an array of indices names
-//   lookup  as gather, but each load overwrites its own index, which leaves no address to sample
+//   lookup  as gather, but each load overwrites its own index
 //   spin    only computes                         rare    computes, and reads at random once in 4096 steps
 #include <stdint.h>
 

@@ -55,7 +55,7 @@ export function chooseSampler(
   let obstacle: Obstacle | undefined;
   for (const source of sources) {
     const failure = useless.includes(source.name)
-      ? { cause: `${source.name} gave none` }
+      ? { cause: `${source.name} gave too few` }
       : whyNotOpen(source);
     if (!failure) return { source, obstacle };
     // The first remedy asks for the least privilege that gives the best source.

@@ -18,7 +18,10 @@ export class CounterSet {
   // The halves of each count. A week's instructions pass what a double holds exactly.
   private readonly last: number[] = [];
 
-  constructor(groups: readonly EventGroup[], thread: number) {
+  constructor(
+    private readonly groups: readonly EventGroup[],
+    thread: number,
+  ) {
     try {
       for (const { instructions, misses } of groups) {
         const leader = openEvent({ ...instructions, readFormat: FORMAT_GROUP }, { thread });
@@ -45,10 +48,10 @@ export class CounterSet {
         const change = (halves[half]! - (last[known] ?? 0)) * (half % 2 === 0 ? 1 : 2 ** 32);
         last[known] = halves[half]!;
         if (half < 4) instructions += change;
-        else misses += change;
+        else misses += this.groups[group]!.misses[(half >> 1) - 2]?.isExcess ? -change : change;
       }
     }
-    return { instructions, misses };
+    return { instructions, misses: Math.max(0, misses) };
   }
 
   close(): void {

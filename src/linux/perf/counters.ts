@@ -27,7 +27,8 @@ export function chooseEvents({ missEvents, instructionEvent }: EventSettings): E
       groups: [{ instructions, misses }],
     };
   }
-  const choice = chooseMissEvents(readProcessor());
+  const best = chooseMissEvents(readProcessor());
+  const choice = best?.otherwise && whyNoCounters(best) ? best.otherwise : best;
   if (!choice || instructions === NAMED_EVENTS.instructions) return choice;
   return {
     description: `${choice.description} per 1000 ${instructionEvent}`,

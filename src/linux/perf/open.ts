@@ -2,7 +2,6 @@ import { syscall } from '../ffi.js';
 import type { PerfEvent } from '../../config/event-names.js';
 
 export interface Attributes extends PerfEvent {
-  readonly config1?: bigint;
   readonly config2?: bigint;
   readonly readFormat?: number;
   readonly samplePeriod?: number;

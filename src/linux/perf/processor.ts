@@ -12,6 +12,7 @@ export interface Pmu {
 export interface Processor {
   /** Empty on Arm. */
   readonly vendor: string;
+  /** On Arm, the implementer and the part. */
   readonly family: number;
   readonly model: number;
   readonly pmus: readonly Pmu[];
@@ -23,8 +24,8 @@ export function readProcessor(): Processor {
   const cpuinfo = readText('/proc/cpuinfo');
   return {
     vendor: field(cpuinfo, 'vendor_id') ?? '',
-    family: Number(field(cpuinfo, 'cpu family')),
-    model: Number(field(cpuinfo, 'model')),
+    family: Number(field(cpuinfo, 'cpu family') ?? field(cpuinfo, 'CPU implementer')),
+    model: Number(field(cpuinfo, 'model') ?? field(cpuinfo, 'CPU part')),
     pmus: listDirectory(DEVICES)
       .filter((name) => /^(cpu|ibs_op|armv[89]|arm_spe)/.test(name))
       .map((name) => ({

@@ -5,7 +5,7 @@ import type { InstructionSet } from '../../decode/instruction.js';
 import { addressInUse } from '../../decode/walk.js';
 import { x86 } from '../../decode/x86.js';
 import { type PerfEvent } from '../../config/event-names.js';
-import type { JobProcess, JobThread } from '../../host/job.js';
+import { memoryIdOf, type JobProcess, type JobThread } from '../../host/job.js';
 import {
   SAMPLES_PER_TURN,
   type RegisterSample,
@@ -110,7 +110,7 @@ export class PerfRegisterSampler implements RegisterSampler {
     library: CodeLibrary,
   ): RegisterSample[] {
     const { set } = library;
-    const reader = new CodeReader(process.id, layout, library);
+    const reader = new CodeReader(memoryIdOf(process), layout, library);
     try {
       const samples: RegisterSample[] = [];
       for (const registers of sampled) {
@@ -129,10 +129,13 @@ export class PerfRegisterSampler implements RegisterSampler {
   }
 
   layoutOf(process: JobProcess): Layout {
-    const [size, at] = [readText(`/proc/${process.id}/statm`)?.split(' ')[0], performance.now() / 1000];
+    const [size, at] = [
+      readText(`/proc/${memoryIdOf(process)}/statm`)?.split(' ')[0],
+      performance.now() / 1000,
+    ];
     const known = this.layouts.get(process);
     if (known && known.size === size && at - known.at < LAYOUT_SECONDS) return known.layout;
-    const layout = readLayout(process.id);
+    const layout = readLayout(memoryIdOf(process));
     this.layouts.set(process, { layout, size, at });
     return layout;
   }

@@ -43,8 +43,9 @@ describe.skipIf(isMissing)('advice on four nodes', () => {
       ),
       comment: asUser(`
         srun -n 8 --comment='dino --placement ranks.yaml' sleep 600 2>/dev/null &
-        await grep -qs 'placed 8 ranks' dino-*.txt
-        for pid in $(pgrep -x sleep); do echo "rank $(grep -zoP '^SLURM_LOCALID=\\K.*' /proc/$pid/environ | tr -d '\\0') on $(mask $pid)"; done
+        ranks() { for pid in $(pgrep -x sleep); do echo "rank $(grep -zoP '^SLURM_LOCALID=\\K.*' /proc/$pid/environ | tr -d '\\0') on $(mask $pid)"; done | sort; }
+        is_placed() { [ "$(ranks)" = "$(sed -nE 's/.*rank: (.), cores: (.).*/rank \\1 on \\2/p' ranks.yaml)" ]; }
+        await is_placed; ranks
         scancel $(squeue -h -p main -o %A); await queue_is_empty`),
       teamAdvice: asUser(`${record('team.jsonl', 8, 'omp mixed 200 bound')}
         dino advise team.jsonl >team.yaml; cat team.yaml`),

@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest';
+import { unpackedDir } from '../systems.js';
 import { quote, root } from '../../support/project.js';
 import {
   AFTERMATH,
@@ -44,6 +45,9 @@ describe.skipIf(lacksCluster('more of SLURM in the lab'))('more of SLURM in the 
       attachPid: asUser(`
         mpirun.mpich -n 4 -bind-to core packed-rank 4 &
         dino attach --pid $! & spread; end`),
+      intel: asUser(
+        `PATH=${unpackedDir}/intel-mpi/bin:$PATH dino run -- mpirun -hosts a,b -ppn 2 -n 4 -genv I_MPI_PIN_PROCESSOR_LIST 0,1 packed-rank 2 & spread; end`,
+      ),
       mpich: asUser('dino run -- mpirun.mpich -hosts a:2,b:2 -n 4 packed-rank 2 & spread; end'),
       unreached: asUser(`
         dino run --quiet -- sh -c 'mpirun.mpich -hosts a -n 1 "$@"' - ${UNTIL_WARNED} 2>words
@@ -102,6 +106,8 @@ END
 
   test('dino run -- mpirun reaches the ranks on two hosts under MPICH', () =>
     expectPlacedOnBothHosts(output.mpich));
+
+  test('and under Intel MPI', () => expectPlacedOnBothHosts(output.intel));
 
   test('where it cannot, it gives the form that does', () =>
     expect(output.unreached).toMatch(
