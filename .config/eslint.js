@@ -46,6 +46,7 @@ const MAY_IMPORT = {
     'report',
     'shares',
     'supervisor',
+    'topology',
   ],
   advice: ['config', 'policy', 'recording', 'report', 'shares', 'simulator', 'topology'],
   slurm: ['config', 'linux', 'policy', 'report', 'session'],

@@ -29,8 +29,12 @@ export class EvenHold {
   isWaiting(periods: readonly BusyPeriod[], machine: Machine): boolean {
     const isStarting = periods.every(({ since }) => this.host.now() - since < STARTING_SECONDS);
     const spareCpus = machine.domainOfCpu.size - periods.length;
-    const isFree = periods.some((period) => this.isFree(period, machine));
-    return isStarting && (spareCpus > 0 || (spareCpus === 0 && isFree));
+    return isStarting && (spareCpus > 0 || (spareCpus === 0 && this.hasFree(periods, machine)));
+  }
+
+  /** Whether the kernel could push any of them to another node. */
+  hasFree(periods: readonly BusyPeriod[], machine: Machine): boolean {
+    return periods.some((period) => this.isFree(period, machine));
   }
 
   apply(periods: readonly BusyPeriod[], machine: Machine): void {

@@ -236,14 +236,15 @@ export class Supervisor {
     return { threads, periods };
   }
 
-  /** Returns whether it is waiting to hold them. One that only watches can hold none, and treads lightly throughout. */
+  /** Returns whether it is waiting to hold them. One that only watches can hold none, and treads lightly while any is free. */
   private keepThreadsOnNodes(periods: readonly BusyPeriod[]): boolean {
     const { machine, settings, evenHold } = this;
     if (settings.placement === 'launcher' || machine.movableNodes.size < 2) return false;
     const mayHold = this.policy !== undefined && !settings.dryRun;
     if (mayHold) evenHold.apply(periods, machine);
     const mayPush =
-      !this.ranks.areOnOneNodeEach(machine) && (!mayHold || evenHold.isWaiting(periods, machine));
+      !this.ranks.areOnOneNodeEach(machine) &&
+      (evenHold.isWaiting(periods, machine) || (!mayHold && evenHold.hasFree(periods, machine)));
     this.host.treadLightly?.(mayPush);
     return mayHold && mayPush && periods.length > 0;
   }

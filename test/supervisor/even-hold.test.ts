@@ -79,6 +79,14 @@ test.each([
   expect([host.affinityCalls, host.isLight]).toEqual([0, isLight]);
 });
 
+test('one that only watches has its full weight beside threads that are bound', async () => {
+  const host = new FakeHost();
+  for (const cpu of range(8)) host.spawn({ cpu, mask: 1n << BigInt(cpu) });
+  supervise(host, { policy: 'none' }, null);
+  await host.advance(2);
+  expect(host.isLight).toBe(false);
+});
+
 test('a thread that starts programs gets its mask back, so that they can bind themselves', async () => {
   const host = new FakeHost();
   const [driver] = range(8).map((cpu) => host.spawn({ cpu, name: cpu ? 'app' : 'driver' }));

@@ -12,8 +12,7 @@ subroutine kernels(n, a, b, z)
 end subroutine
 
 real(8) function sparse(n, value, column, table)
-  integer(8) :: n, i
-  integer :: column(n)
+  integer(8) :: n, i, column(n)
   real(8) :: value(n), table(0:*)
   sparse = 0
   do i = 1, n

@@ -33,7 +33,7 @@ const ARCHITECTURES = [
     set: arm64,
     objdump: `${CROSS}-objdump`,
     builds: withEach(
-      [`${CROSS}-gcc`, `${CROSS}-gfortran`, `clang --target=${CROSS}`],
+      [`${CROSS}-gcc`, `${CROSS}-gfortran -fvect-cost-model=unlimited`, `clang --target=${CROSS}`],
       ['-mcpu=neoverse-n1', '-mcpu=a64fx', '-march=armv8.5-a+sve2'],
     ),
     toBytes: (hex: string) => Buffer.from(hex, 'hex').reverse(),
