@@ -62,7 +62,7 @@ function describeHealth({
   // Nothing in the job explains it, or that would be a problem.
   const wait =
     atBusiest.wait >= 2 * NOTABLE_WAIT
-      ? `, but they waited for a CPU ${formatPercent(atBusiest.wait)} of the time, as under other load`
+      ? `, but ${formatPercent(atBusiest.wait)} of the time went to waiting for a CPU, as under other load`
       : '';
   if (measured.length === 0)
     return `no problem found with the CPUs of ${threads} in ${time}${wait}; memory use was not measured: ${busy[0]!.unmeasured}`;

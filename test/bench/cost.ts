@@ -1,6 +1,6 @@
 // `npm run bench [-- PART...]`: what dino costs and saves on this machine. It writes its tables into the manual.
 import { execFileSync } from 'node:child_process';
-import { markdownTable, writeTable } from '../docs/figures.js';
+import { printTable, writeTable } from '../docs/figures.js';
 import { root } from '../support/project.js';
 import { bindings } from './cost/bindings.js';
 import { decision } from './cost/decision.js';
@@ -29,6 +29,8 @@ const PARTS = {
   hpcc,
 };
 
+const ONLY_PRINTED = ['decision', 'week', 'readers', 'profile-agreement', 'churn', 'probes', 'sampling'];
+
 const wanted = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS);
 const unknown = wanted.find((name) => !(name in PARTS));
 if (unknown) {
@@ -38,6 +40,6 @@ if (unknown) {
 execFileSync('make', ['-s', '-C', `${root}/test/workloads`]);
 for (const name of wanted) {
   const rows = await PARTS[name as keyof typeof PARTS]();
-  if (process.env.ROWS) console.log(markdownTable(rows));
+  if (process.env.ROWS || ONLY_PRINTED.includes(name)) printTable(name, rows);
   else await writeTable(name, rows, 'measured', name === 'bindings' ? 'README.md' : undefined);
 }

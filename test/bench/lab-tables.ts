@@ -1,6 +1,6 @@
 // Which jobs and contenders the manual compares, and its tables of them.
 import { ascending } from '../../src/util/collections.js';
-import { writeTable } from '../docs/figures.js';
+import { printTable, writeTable } from '../docs/figures.js';
 import { CONTENDERS, type ContenderName } from './contenders.js';
 import type { Figures, ScenarioName } from './scenarios.js';
 
@@ -60,23 +60,40 @@ function sideBySide(results: Results, corner: string, cellOf: (runs: Figures[]) 
 const caption = (runs: number, what = runs > 2 ? 'median and range' : 'range') =>
   `measured in the emulated lab; ${runs > 1 ? `${what} of ${runs} runs` : 'one run'}`;
 
-async function writeRivals(results: Results, runs: number) {
-  for (const key of KEYS.filter((key) => key !== 'meanLocalPercent'))
-    await writeTable(
-      key,
-      sideBySide(results, TITLES[key], (all) => cell(all, key)),
-      caption(runs),
-    );
-  const brief = (all: Figures[]) =>
-    (['localPercent', 'fullestPercent', 'movedMiB'] as const)
-      .map((key) => show(median(all.map((run) => run[key]!))))
-      .join('/');
-  await writeTable('headline', sideBySide(results, 'Job', brief), caption(runs, 'median'), 'README.md');
+/** How the README introduces a job. */
+const IN_PLAIN_WORDS: Record<string, string> = {
+  packed: 'Hungry processes crowd two nodes',
+  stranded: 'All memory lies on one node',
+  'omp-serial': 'One thread initialised the array',
+  table: 'All threads read one table',
+  hybrid: 'Unbound ranks of two threads',
+  hpcc: 'HPC Challenge, unbound',
+  good: 'Well placed already',
+};
+const IN_README: ContenderName[] = ['linux', 'kernel', 'numad', 'expert', 'dino'];
+
+/** The fault that a job ends with. A table that all threads read cannot be local. */
+function outcome(runs: Figures[], scenario: string) {
+  const [local, fullest] = (['localPercent', 'fullestPercent'] as const).map((key) =>
+    median(runs.map((run) => run[key]!)),
+  );
+  if (local! < 95 && scenario !== 'table') return `${show(local!)}% local`;
+  return fullest! > 30 ? `${show(fullest!)}% on one node` : '✓';
 }
 
-function writeStart(results: Results, runs: number) {
-  const both = (all: Figures[]) => `${cell(all, 'meanLocalPercent')} / ${cell(all, 'movedMiB')}`;
-  return writeTable('start', sideBySide(results, 'Local, % / MiB moved', both), caption(runs));
+export async function writeRivals(results: Results, runs: number) {
+  const tableOf = (key: keyof Figures) => sideBySide(results, TITLES[key], (all) => cell(all, key));
+  for (const key of ['localPercent', 'fullestPercent', 'movedMiB'] as const)
+    await writeTable(key, tableOf(key), caption(runs));
+  for (const key of ['settledSeconds', 'threadMoves'] as const) printTable(key, tableOf(key));
+  const headline = [
+    ['Job', ...IN_README.map((name) => CONTENDERS[name].title)],
+    ...Object.entries(IN_PLAIN_WORDS).map(([scenario, words]) => [
+      words,
+      ...IN_README.map((name) => outcome(results[name]![scenario as ScenarioName]!, scenario)),
+    ]),
+  ];
+  await writeTable('headline', headline, caption(runs, 'median'), 'README.md');
 }
 
 export const CONTESTS = {
@@ -89,11 +106,9 @@ export const CONTESTS = {
     scenarios: ['mpich', 'mpich-inside', 'hybrid', 'omp-parallel', 'good', 'hpcc'],
     contenders: ['linux', 'expert', 'dino', 'no-perf', 'no-balancing', 'neither'],
     seconds: 12,
-    write: writeStart,
   },
   alone: {
     scenarios: ['packed', 'stranded', 'omp-serial', 'omp-random', 'omp-mixed', 'sparse'],
     contenders: ['dino-alone'],
-    write: (results, runs) => writeTable('alone', byScenario(results, 'dino-alone'), caption(runs)),
   },
 } satisfies Record<string, Contest>;

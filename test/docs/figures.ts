@@ -30,9 +30,12 @@ export function withTable(page: string, name: string, rows: string[][], caption:
   return page.replace(place, (_, mark) => `${mark}\n${markdownTable(rows)}\n_${caption}._\n`);
 }
 
+/** For figures of which the manual gives only the gist. */
+export const printTable = (name: string, rows: string[][]) => console.log(`${name}\n${markdownTable(rows)}`);
+
 /** `how` goes into the caption: the kind of figure, and the number of runs. */
 export async function writeTable(name: string, rows: string[][], how: string, page = 'docs/evaluation.md') {
-  console.log(`${name}\n${markdownTable(rows)}`);
+  printTable(name, rows);
   const text = withTable(readFileSync(`${root}/${page}`, 'utf8'), name, rows, `${CODE}; ${how}`);
   writeFileSync(`${root}/${page}`, await format(text, { parser: 'markdown' }));
 }

@@ -189,7 +189,7 @@ describe.skipIf(lacksWorkloads('faults', 'prlimit'))('faults', () => {
     ],
     [
       'perf events are blocked',
-      'deny perf_event_open dino run -- churn 0.5',
+      'deny perf_event_open dino run --verbose -- churn 0.5',
       /footprint estimate; no counters: a seccomp filter blocks perf_event_open.*seccomp=unconfined/,
     ],
     [

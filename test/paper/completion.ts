@@ -5,7 +5,7 @@ import { variance } from '../../src/experiments/statistics.js';
 import { signedPercent } from '../../src/report/comparison-view.js';
 import type { Outcome } from '../../src/simulator/simulate.js';
 import { MPI_PROGRAMS } from '../../src/simulator/traces.js';
-import { writeTable } from '../docs/figures.js';
+import { printTable, writeTable } from '../docs/figures.js';
 import { writePlot } from './plots.js';
 import { FEW_SEEDS, gain, modelled, runs, timesOf } from './runs.js';
 
@@ -68,9 +68,9 @@ export async function completion() {
     ),
   );
 
-  await writeTable('migrations', migrations, modelled());
+  printTable('migrations', migrations);
   await writeTable('gains', gains, modelled());
-  await writeTable('spreads', spreads, modelled());
+  printTable('spreads', spreads);
   writePlot('completion', {
     marginLeft: 130,
     marginBottom: 40,
@@ -106,5 +106,5 @@ export async function windowSize() {
     }
     rows.push([name, ...cells, moved(resident)]);
   }
-  await writeTable('window', rows, modelled(FEW_SEEDS));
+  printTable('window', rows);
 }

@@ -24,6 +24,7 @@ import { writeTable } from '../docs/figures.js';
 const CHOSEN_ON = ['gzip', 'gcc', 'sort', 'hpcc', 'lammps-mpi'];
 // hpcc-mpi is missing: on fewer than four free cores, its ranks do little but wait for each other.
 const HELD_OUT = ['bzip2', 'xz', 'sqlite', 'perl', 'lammps-salt-mpi'];
+const VECTORISED = ['gromacs', 'dgemm', 'sparse'];
 // A trace covers 3 or 6 billion instructions, which take about so many turns here.
 const TURNS = 24;
 const TURNS_PER_ESTIMATE = 3;
@@ -73,14 +74,13 @@ async function sampleAll(names: string[]) {
 }
 
 export async function farShare() {
-  const sampled = await sampleAll([...CHOSEN_ON, ...HELD_OUT]);
+  const sampled = await sampleAll([...CHOSEN_ON, ...HELD_OUT, ...VECTORISED]);
   const machines = Object.values(MACHINES).map((build) => build());
   const cases = (names: string[], on = machines) =>
     names.flatMap((name) =>
       on.map((simulated) => {
-        const shares = sampled
-          .get(name)!
-          .map((turn) => farShareOf(turn, sparseSamples(turn, simulated.machine.cacheShareBytes)));
+        const cacheBytes = simulated.machine.cacheShareBytes + simulated.hardware.privateCacheBytes;
+        const shares = sampled.get(name)!.map((turn) => farShareOf(turn, sparseSamples(turn, cacheBytes)));
         const seconds = secondsOf(name, simulated);
         return {
           estimates: shares
@@ -138,7 +138,8 @@ export async function farShare() {
       ...CHOSEN_ON.map((name) => [name, ...cells(name)]),
       total('**Those five**', CHOSEN_ON),
       ...HELD_OUT.map((name) => [name, ...cells(name)]),
-      total('**The other five**', HELD_OUT),
+      ...VECTORISED.map((name) => [name, ...cells(name)]),
+      total('**The other eight**', [...HELD_OUT, ...VECTORISED]),
     ],
     'far shares measured, misses from the traces',
   );

@@ -12,7 +12,7 @@ import {
   tracesOf,
 } from '../../src/simulator/traces.js';
 import { formatPercent } from '../../src/util/units.js';
-import { writeTable } from '../docs/figures.js';
+import { printTable } from '../docs/figures.js';
 
 const WINDOWS_IN_SECOND = 92;
 
@@ -35,7 +35,7 @@ export function secondsOf(name: string, { hardware, machine: { cacheShareBytes }
   });
 }
 
-export async function footprint() {
+export function footprint() {
   const rows = [
     [
       'Machine',
@@ -71,5 +71,5 @@ export async function footprint() {
       formatPercent(share(agrees(DEFAULTS.footprintThreshold, 'glance'))),
     ]);
   }
-  await writeTable('footprint', rows, 'modelled');
+  printTable('footprint', rows);
 }

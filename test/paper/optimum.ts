@@ -26,7 +26,7 @@ import { range } from '../support/machines.js';
 import { PLUGINS } from '../support/policies.js';
 import { runnerOf } from '../support/section-two.js';
 import { domainsByThread, snapshotOf, threadOf } from '../support/snapshots.js';
-import { writeTable } from '../docs/figures.js';
+import { printTable } from '../docs/figures.js';
 import { FIRST_SEED, SEEDS, SENSORS } from './runs.js';
 
 const CASES_PER_SEED = 20;
@@ -155,5 +155,5 @@ export async function optimum() {
       ]),
     );
   }
-  await writeTable('optimum', rows, 'modelled');
+  printTable('optimum', rows);
 }

@@ -12,7 +12,7 @@ import {
   WINDOW_INSTRUCTIONS,
   type Trace,
 } from '../../src/simulator/traces.js';
-import { writeTable } from '../docs/figures.js';
+import { printTable } from '../docs/figures.js';
 import { writePlot } from './plots.js';
 
 const NAMES = ['forward-backward', 'forward', 'pattern', 'random'] as const;
@@ -72,14 +72,10 @@ export async function savedAccesses() {
     [4096, 10],
     [4096, 1],
   ] as const;
-  await writeTable(
-    'saved',
-    [
-      ['Strategy', ...columns.map(([size, rate]) => `K = ${size}, ${rate}/s`)],
-      ...NAMES.map((name) => [name, ...columns.map(([size, rate]) => cell(name, size, rate))]),
-    ],
-    'modelled',
-  );
+  printTable('saved', [
+    ['Strategy', ...columns.map(([size, rate]) => `K = ${size}, ${rate}/s`)],
+    ...NAMES.map((name) => [name, ...columns.map(([size, rate]) => cell(name, size, rate))]),
+  ]);
   writePlot('saved-accesses', {
     height: 300,
     marginBottom: 40,

@@ -2,7 +2,7 @@
 import { signedPercent } from '../../src/report/comparison-view.js';
 import { WORKLOADS } from '../../src/simulator/bundled.js';
 import { mean, sum } from '../../src/util/collections.js';
-import { writeTable } from '../docs/figures.js';
+import { printTable, writeTable } from '../docs/figures.js';
 import { FEW_SEEDS, gain, modelled, runs, SENSORS, timesOf, type Conditions } from './runs.js';
 
 const POLICIES = ['dino', 'traffic'] as const;
@@ -34,7 +34,7 @@ export const traffic = (machine: 'opteron' | 'epyc') => async () => {
   for (const settings of Object.values(SENSORS)) bySensor.push(await contest({ machine, settings }));
   const cells = (cell: (results: Results, policy: number) => string) =>
     bySensor.flatMap((results) => POLICIES.map((_, policy) => cell(results, policy)));
-  await writeTable(
+  await (machine === 'opteron' ? writeTable : printTable)(
     machine,
     [
       [machine, ...Object.keys(SENSORS).flatMap((sensor) => [`${sensor}: dino`, 'traffic'])],
@@ -72,5 +72,5 @@ export async function constants() {
     }
     rows.push(row);
   }
-  await writeTable('constants', rows, modelled(FEW_SEEDS));
+  printTable('constants', rows);
 }

@@ -1,6 +1,6 @@
 #!/bin/bash
 # make.sh [NAME...]: traces Debian's programs under valgrind, and rewrites src/simulator/traces. It takes about ten minutes.
-# It needs: valgrind pkg-config gcc gzip bzip2 xz-utils sqlite3 perl openmpi-bin hpcc lammps
+# It needs: valgrind pkg-config gcc gzip bzip2 xz-utils sqlite3 perl openmpi-bin hpcc lammps gromacs python3-numpy
 set -eu
 here=$(cd "$(dirname "$0")" && pwd)
 work=$(mktemp -d)
@@ -24,7 +24,7 @@ on_four_ranks() {
 }
 . "$here/programs.sh"
 
-[ $# -gt 0 ] || set -- gzip bzip2 xz sort gcc perl sqlite hpcc hpcc-mpi lammps-mpi lammps-salt-mpi
+[ $# -gt 0 ] || set -- gzip bzip2 xz sort gcc perl sqlite hpcc hpcc-mpi lammps-mpi lammps-salt-mpi gromacs dgemm sparse
 for name; do
   "trace_$name"
   (cd "$here" && npx tsx derive.ts "$name" "$work/$name".?.log)

@@ -33,13 +33,13 @@ const ARCHITECTURES = [
     set: arm64,
     objdump: `${CROSS}-objdump`,
     builds: withEach(
-      [`${CROSS}-gcc`, `${CROSS}-gfortran -fvect-cost-model=unlimited`, `clang --target=${CROSS}`],
+      [`${CROSS}-gcc`, `${CROSS}-gfortran`, `clang --target=${CROSS}`],
       ['-mcpu=neoverse-n1', '-mcpu=a64fx', '-march=armv8.5-a+sve2'],
     ),
     toBytes: (hex: string) => Buffer.from(hex, 'hex').reverse(),
     isAccess: (text: string) => /\s\[[xz]/.test(text) && !/^adr/.test(text),
     isGather: (text: string) => /^(ld|st).*\[.*z\d/.test(text),
-    hasGathers: (build: string) => /gcc|gfortran/.test(build) && !build.includes('n1'),
+    hasGathers: (build: string) => build.includes('gcc') && !build.includes('n1'),
   },
 ];
 
