@@ -43,7 +43,7 @@ describe.skipIf(lacksWorkloads('fatal calls', 'unshare', 'strace'))('on the way 
   ])('where %s is fatal, the job is still supervised, and dino names the filter', (call, message) => {
     const job = `sh -c 'until grep -q cpuSeconds run.jsonl; do sleep 0.1; done; exit 7'`;
     const { status, stderr } = onNuma(
-      `deny --kill ${call} dino run --no-kernel-balancing --interval 0.05 --record run.jsonl -- timeout 30 ${job}`,
+      `deny --kill ${call} dino run --verbose --no-kernel-balancing --interval 0.05 --record run.jsonl -- timeout 30 ${job}`,
     );
     expect([status, stderr]).toEqual([7, expect.stringMatching(message)]);
   });

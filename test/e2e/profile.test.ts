@@ -20,15 +20,15 @@ const isMissing = lacksWorkloads(
   'mpirun.openmpi',
 );
 
-/** `$RUN` records a copy of the program, called job, until both threads have been busy for some looks. The copy is then removed. */
+/** `$RUN` records a copy of the program, called job, until dino has seen both threads busy for 2 s. The copy is then removed. */
 function profile(program: string, script: string) {
   const cwd = scratch();
   const { stderr } = bash(
     `cp ${workload(program)} job; export OMP_NUM_THREADS=2 OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
     RUN='dino run --no-counters --interval 0.2 --record run.jsonl --'
-    looks() { sed -n '/"domain":\\[[0-9]*,[0-9]/,$p' run*.jsonl 2>/dev/null | grep -c '"interval"'; }
+    seen_for() { sed -n '/"domain":\\[[0-9]*,[0-9]/,$p' run*.jsonl 2>/dev/null | awk -F'[:,]' '/"interval"/ { last = $4; first = first ? first : last } END { print int(last - first) }'; }
     { ${script}; } &
-    until [ $(looks) -ge 12 ]; do sleep 0.1; done
+    until [ $(seen_for) -ge 2 ]; do sleep 0.1; done
     kill -USR2 $(grep -ho '"process":[0-9]*,"name":"job"' run*.jsonl | grep -o '[0-9][0-9]*' | sort -u); wait; rm job`,
     cwd,
   );

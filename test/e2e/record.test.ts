@@ -28,7 +28,7 @@ describe.skipIf(lacksWorkloads('recording and watching', 'tmux'))('recording and
     await until(() => reportIn(cwd).cost).not.toBeNull();
     process.kill(supervisorOf(job.pid)!, 'SIGKILL');
     expect(bash('dino report run.jsonl', cwd).stdout).toMatch(
-      /: stream 1\n[^]*Own cost +[\d.]+ s of CPU[^]*Cut short[^]*^stream \d+ +[.?]*t+/m,
+      /: stream 1\n[^]*^stream 1 +\d+ .* [.?]*t+$[^]*Own cost +[\d.]+ s of CPU[^]*Cut short/m,
     );
   });
 
@@ -96,7 +96,7 @@ describe.skipIf(lacksWorkloads('recording and watching', 'tmux'))('recording and
       'exec stream 1',
       '\x1b[2J',
     ]);
-    await terminal.waitFor(/^sh -c exec stream 1 \\x1b\[2J\n[^]*^DOMAIN +NODE[^]*stream +\d+ +turtle/m);
+    await terminal.waitFor(/^sh -c exec stream 1 \\x1b\[2J\n[^]*^DOMAIN +NODE[^]*^stream 1 +\d+ .* turtle/m);
     process.kill(job.pid, 'SIGTERM');
     await until(terminal.screen).not.toContain('stream');
     terminal.press('q');

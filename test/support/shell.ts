@@ -31,7 +31,7 @@ export const environment = (home: string) => ({
 });
 
 export function bash(script: string, cwd = scratch(), env: Record<string, string> = {}) {
-  const { stdout, stderr, status } = spawnSync('bash', ['--norc', '-c', script], {
+  const { stdout, stderr, status, error } = spawnSync('bash', ['--norc', '-c', script], {
     cwd,
     env: { ...environment(cwd), ...env },
     encoding: 'utf8',
@@ -39,6 +39,9 @@ export function bash(script: string, cwd = scratch(), env: Record<string, string
     killSignal: 'SIGKILL',
     maxBuffer: 2 ** 26,
   });
+  // What a script that timed out has left running would make later tests fail too. Its home marks all of that.
+  if (error)
+    spawnSync('sh', ['-c', 'kill -9 $(grep -lzxF "HOME=$0" /proc/[0-9]*/environ | cut -d/ -f3)', cwd]);
   return { stdout, stderr, status };
 }
 

@@ -1,5 +1,5 @@
 #!/bin/bash
-# make.sh [NAME...]: traces Debian's programs under valgrind, and rewrites src/simulator/traces. It takes about ten minutes.
+# make.sh [NAME...]: traces Debian's programs under valgrind, and rewrites src/simulator/traces. It takes about half an hour.
 # It needs: valgrind pkg-config gcc gzip bzip2 xz-utils sqlite3 perl openmpi-bin hpcc lammps gromacs python3-numpy
 set -eu
 here=$(cd "$(dirname "$0")" && pwd)
@@ -15,7 +15,7 @@ gcc -O2 -Wall -fno-stack-protector -fno-builtin -fno-pie -DVGA_amd64 -DVGO_linux
   -Wl,-Ttext-segment="$(pkg-config --variable=valt_load_address valgrind)" $(pkg-config --libs valgrind)
 export VALGRIND_LIB=$work/tool
 
-alone() { valgrind -q --tool=misses --log-file="$name.0.log" "$@" >/dev/null; }
+alone() { valgrind -q --tool=misses --windows="${windows:-240}" --log-file="$name.0.log" "$@" >/dev/null; }
 # The first rank to fill its windows ends the job, and mpirun calls that a failure.
 on_four_ranks() {
   mpirun.openmpi --oversubscribe --mca btl self,vader --mca mpi_yield_when_idle 1 -n 4 \

@@ -56,19 +56,19 @@ trace_gromacs() {
     "SOL $(grep -c ' OW' water.gro)" >water.top
   printf '%s\n' dt=0.002 coulombtype=PME nsteps=100000 >water.mdp
   gmx -nobackup grompp -f water.mdp -c water.gro -p water.top -o water.tpr >/dev/null 2>&1
-  alone gmx -nobackup mdrun -s water.tpr -nt 1 -notunepme -pin off
+  windows=120 alone gmx -nobackup mdrun -s water.tpr -nt 1 -notunepme -pin off
 }
 
 # OpenBLAS is only unpacked: installed, it would become the BLAS of every other program here.
 trace_dgemm() {
   apt-get download -qq libopenblas0-serial 2>/dev/null && dpkg -x libopenblas0-serial*.deb openblas
   LD_LIBRARY_PATH=$PWD/openblas/usr/lib/x86_64-linux-gnu/openblas-serial OPENBLAS_CORETYPE=Haswell \
-    alone /usr/bin/python3 -c 'import numpy
+    windows=120 alone /usr/bin/python3 -c 'import numpy
 a = numpy.ones((3000, 3000))
 while True: a @ a.copy()'
 }
 
 trace_sparse() {
   gcc -O3 -ffast-math -march=haswell -mtune=skylake -o sparse "${BASH_SOURCE%/*}/../workloads/kernels.c"
-  alone ./sparse
+  windows=120 alone ./sparse
 }
