@@ -18,6 +18,8 @@ import { ProfileTables } from './tables.js';
 
 /** For quick turns and dino's own time: so much at the start, and then a share of the job's, on at most so many CPUs. */
 const BUDGET = { firstSeconds: 0.12, share: 0.002, mostCpus: 4 };
+/** So many threads get a first quick turn whatever it costs, or on a slow machine one thread's use of data would pass for all. */
+const FIRST_THREADS = 16;
 /** That costs a thread about a thousandth of its time. */
 const SLOW = { millisecondsApart: 23, leastSamples: 10 };
 const QUICK = { millisecondsApart: 1, leastSamples: SAMPLES_PER_TURN };
@@ -29,6 +31,7 @@ export class Profiler {
   private readonly quick: Rotation;
   private machine: Machine | undefined;
   private savedSeconds = BUDGET.firstSeconds;
+  private firstThreadsLeft = FIRST_THREADS;
   private jobSeconds = 0;
   private lookedAt = 0;
   private hasStopped = false;
@@ -99,11 +102,11 @@ export class Profiler {
 
     const earned = BUDGET.share * elapsed * Math.min(busy.length, BUDGET.mostCpus);
     this.savedSeconds = Math.min(this.savedSeconds + earned, BUDGET.firstSeconds);
+    const inUserCode = [...threads].filter((thread) => !this.slow.inKernel.has(thread));
+    const newcomers = inUserCode.filter((thread) => !this.quick.hasBegun(thread));
+    this.firstThreadsLeft -= this.quick.begin(newcomers.slice(0, this.firstThreadsLeft));
     if (this.savedSeconds > 0)
-      this.savedSeconds -=
-        this.quick.begin([...threads].filter((thread) => !this.slow.inKernel.has(thread))) *
-        SAMPLE_SECONDS *
-        SAMPLES_PER_TURN;
+      this.savedSeconds -= this.quick.begin(inUserCode) * SAMPLE_SECONDS * SAMPLES_PER_TURN;
     if (this.savedSeconds > -BUDGET.firstSeconds) this.slow.begin(threads);
     this.savedSeconds -= (performance.now() - began) / 1000;
   }

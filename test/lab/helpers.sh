@@ -53,7 +53,7 @@ until_decided() {
   dino run --verbose --record run.jsonl "$@" >>samples &
   await has_decided run.jsonl && await_looks run.jsonl 1 && await "${goal:-true}" samples
   echo decided >>samples
-  await_looks run.jsonl 3 && await_more_lines samples 2
+  await_looks run.jsonl 3 && await_more_lines samples 2 && await "${goal:-true}" samples
   kill $!
   wait $!
   cat samples

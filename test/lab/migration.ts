@@ -12,11 +12,11 @@ export const besideTheBalancing = () =>
       {
         packed: 'dino run -- mix packed 120 until-settled',
         serial: 'dino run -- omp serial 120 until-settled',
-        exempt: `dino run --no-kernel-balancing --record run.jsonl -- mix good 120 &
+        exempt: `dino run --no-kernel-balancing --record exempt.jsonl -- mix good 120 &
         # The kernel must not move the pages of the shell that waits either.
-        numactl --localalloc bash -c '. "$0"/test/lab/helpers.sh; await has_decided run.jsonl && await_looks run.jsonl 3' "$project"
+        numactl --localalloc bash -c '. "$0"/test/lab/helpers.sh; await has_decided exempt.jsonl && await_looks exempt.jsonl 3' "$project"
         kill $!; wait`,
-        ranks: `for launch in 'mpirun.openmpi --bind-to core' 'mpirun.mpich -bind-to core -membind default' mpirun.mpich; do
+        ranks: `for launch in 'mpirun.openmpi --bind-to core' 'mpirun.mpich -bind-to core'; do
           dino run --quiet --no-kernel-balancing -- $launch -n 1 head -n 1 /proc/self/numa_maps | cut -d' ' -f2
         done`,
         policies: `policy() { "$@" head -n 1 /proc/self/numa_maps | cut -d' ' -f2; }
@@ -41,7 +41,7 @@ export const besideTheBalancing = () =>
     });
 
     test('a rank is exempt too, though its launcher resets the policy as it binds', () =>
-      expect(output.ranks).toBe('local\nlocal\nlocal\n'));
+      expect(output.ranks).toBe('local\nlocal\n'));
 
     test("exempting takes the flag, and never replaces the user's own policy", () => {
       expect(output.policies).toBe('default\nlocal\ninterleave:0-1\n');

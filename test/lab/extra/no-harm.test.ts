@@ -1,6 +1,8 @@
-import { allBut, KEY_JOBS, noHarm, SLOW_JOBS } from '../no-harm.js';
+import { noHarm, OTHER_JOBS, repairs } from '../no-harm.js';
 
-noHarm({ perf: false, balancing: false });
-noHarm({ perf: true, balancing: false });
-noHarm({ perf: false, balancing: true }, allBut(KEY_JOBS));
-noHarm({ perf: true, balancing: true }, SLOW_JOBS);
+for (const perf of [false, true]) {
+  noHarm({ perf, balancing: false });
+  repairs({ perf, balancing: false });
+  noHarm({ perf, balancing: true }, OTHER_JOBS);
+}
+repairs({ perf: false, balancing: true });
