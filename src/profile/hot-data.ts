@@ -4,7 +4,7 @@ import type { ProfiledData } from '../recording/profile-format.js';
 import { groupBy, minBy } from '../util/collections.js';
 import type { CodePlace } from './names.js';
 import type { SourceLine } from './source-lines.js';
-import type { Stretch } from './touches.js';
+import { soleThreadOf, type Stretch } from './touches.js';
 import { bytesIn, pictureOf, unite, usageOf, type DataAccess } from './usage.js';
 
 /** The latest are kept, enough for a few turns of each thread. */
@@ -75,7 +75,8 @@ export class HotData {
       hasPolicy,
     } = minBy(this.examples.values(), (one) => -one.accesses.length)!;
     const ranges = unite(accesses.map(({ stretch }) => stretch));
-    const { soleThread, threads } = minBy(accesses, ({ stretch }) => stretch.start - stretch.end)!.stretch;
+    // The latest of equals: an early turn has seen only the touches until then.
+    const largest = minBy(accesses.toReversed(), ({ stretch }) => stretch.start - stretch.end)!.stretch;
     const byThread = [...groupBy(accesses, ({ thread }) => thread).values()];
     const located = byThread
       .flatMap((own) => own.slice(-Math.ceil(LATEST_SHARE * own.length)))
@@ -90,8 +91,8 @@ export class HotData {
         ? {
             name: line?.inlined ?? this.toucher.name,
             source: line?.source ?? null,
-            soleThread: soleThread ?? null,
-            threads,
+            soleThread: soleThreadOf(largest, users.size) ?? null,
+            threads: largest.threads,
           }
         : null,
       usage: usageOf(accesses),

@@ -78,7 +78,7 @@ export class ProfileTables {
       const threads = new Set(busy.get(process)!.map(({ id }) => id));
       const example = data.add(process, own, threads, (other) => busy.has(other));
       // Asking walks the process's page tables, so it is done once, and only where a finding may depend on it.
-      const mayBeBlamed = threads.size > 1 && own[0]!.stretch.soleThread !== undefined;
+      const mayBeBlamed = threads.size > 1 && own[0]!.stretch.leader !== undefined;
       if (!example || example.hasPolicy !== undefined || !mayBeBlamed) continue;
       example.hasPolicy = false;
       void hasUserPolicyAt(process, own[0]!.address).then((has) => (example.hasPolicy = has));

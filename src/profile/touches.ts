@@ -16,8 +16,8 @@ const SOLE_SHARE = 0.9;
 export interface Stretch extends Range {
   /** The instruction that touched most of it. Undefined if no touch was sampled. */
   readonly site: number | undefined;
-  /** The one thread that touched it, if the samples prove that. */
-  readonly soleThread: number | undefined;
+  /** The thread of nearly all its samples, and the share of it that those span. */
+  readonly leader: { readonly thread: number; readonly span: number } | undefined;
   /** How many were seen to. */
   readonly threads: number;
 }
@@ -61,17 +61,19 @@ export function stretchOf({ start, end }: Range, touches: readonly Touch[]): Str
   });
   const [thread, bytes = 0] = largest(byThread) ?? [];
   const own = groupBy(touches, (touch) => touch.thread).get(thread ?? -1) ?? [];
-  // A thread that touches a few huge pages may leave no sample, so the one that did must span more than its part.
   const span = (own.at(-1)?.address ?? 0) - (own[0]?.address ?? 0);
-  const isSole = bytes >= SOLE_SHARE * (end - start) && span > (end - start) / 2;
   return {
     start,
     end,
     site: largest(bySite)?.[0],
-    soleThread: isSole ? thread : undefined,
+    leader: bytes >= SOLE_SHARE * (end - start) ? { thread: thread!, span: span / (end - start) } : undefined,
     threads: byThread.size,
   };
 }
+
+/** A thread that touches a few huge pages may leave no sample, so the one that did must span more than its part. */
+export const soleThreadOf = ({ leader }: Stretch, users: number): number | undefined =>
+  leader && leader.span > 1 / Math.max(2, users) ? leader.thread : undefined;
 
 /** Stretches that together cover the mapping. */
 export function stretchesOf(mapping: Range, touches: readonly Touch[]): Stretch[] {

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { stretchesOf, Touches } from '../../src/profile/touches.js';
+import { soleThreadOf, stretchesOf, Touches } from '../../src/profile/touches.js';
 import { usageOf } from '../../src/profile/usage.js';
 import { findingsOfData } from '../../src/report/findings/of-data.js';
 import { seededRandom } from '../../src/util/random.js';
@@ -21,8 +21,11 @@ function fill(
   for (let address = from + (30 - before) * pageBytes; address < to; address += 31 * pageBytes)
     touches.add({ address, thread, site, caller: 0 });
 }
-const stretches = (touches: Touches, end: number) =>
-  stretchesOf({ start: 0, end }, touches.within({ start: 0, end }));
+const stretches = (touches: Touches, end: number, users = 2) =>
+  stretchesOf({ start: 0, end }, touches.within({ start: 0, end })).map((one) => ({
+    ...one,
+    soleThread: soleThreadOf(one, users),
+  }));
 
 test('arrays in one mapping are told apart by the instructions that filled them', () => {
   const touches = new Touches();
@@ -53,9 +56,9 @@ test('a parallel first touch is never taken for a serial one, however few of its
         befores.forEach((before, thread) =>
           fill(touches, thread * part * MIB, (thread + 1) * part * MIB, pageBytes, thread, 10, before),
         );
-        expect(stretches(touches, befores.length * part * MIB).map(({ soleThread }) => soleThread)).toEqual([
-          undefined,
-        ]);
+        expect(
+          stretches(touches, befores.length * part * MIB, befores.length).map(({ soleThread }) => soleThread),
+        ).toEqual([undefined]);
       },
     ),
   ));
