@@ -102,11 +102,16 @@ export class Profiler {
 
     const earned = BUDGET.share * elapsed * Math.min(busy.length, BUDGET.mostCpus);
     this.savedSeconds = Math.min(this.savedSeconds + earned, BUDGET.firstSeconds);
-    const inUserCode = [...threads].filter((thread) => !this.slow.inKernel.has(thread));
-    const newcomers = inUserCode.filter((thread) => !this.quick.hasBegun(thread));
+    // The loop's own first measurement must not wait for this.
+    const newcomers = busy.flatMap(({ thread, reading }) =>
+      reading && !this.quick.hasBegun(thread) ? thread : [],
+    );
     this.firstThreadsLeft -= this.quick.begin(newcomers.slice(0, this.firstThreadsLeft));
     if (this.savedSeconds > 0)
-      this.savedSeconds -= this.quick.begin(inUserCode) * SAMPLE_SECONDS * SAMPLES_PER_TURN;
+      this.savedSeconds -=
+        this.quick.begin([...threads].filter((thread) => !this.slow.inKernel.has(thread))) *
+        SAMPLE_SECONDS *
+        SAMPLES_PER_TURN;
     if (this.savedSeconds > -BUDGET.firstSeconds) this.slow.begin(threads);
     this.savedSeconds -= (performance.now() - began) / 1000;
   }

@@ -126,7 +126,7 @@ describe.skipIf(lacks('the page in Chromium', 'chromium'))('the page in Chromium
         .locator(selector)
         .evaluateAll((all) => all.map((one) => Math.round(one.getBoundingClientRect().left)));
     expect(await lefts('.bar')).toEqual(await lefts('.cpu'));
-    expect(await page.locator('.bar').nth(3).textContent()).toBe('r3 app x3, thread 103');
+    expect(await page.locator('.bar').nth(3).textContent()).toBe('r3 thread 103, app x3');
     expect(await page.locator('.uses div[title="on node 1"]').count()).toBe(2);
     expect(await page.locator('.findings').textContent()).toContain(`in ${MARKUP} (${MARKUP})`);
     expect(await page.locator('img, script, b').count()).toBe(0);

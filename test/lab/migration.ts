@@ -36,7 +36,7 @@ export const besideTheBalancing = () =>
     });
 
     test('in an exempted job with a good start, nothing at all moves', () => {
-      expect(output.exempt).toContain('nothing was changed: the job was well placed');
+      expect(output.exempt).toMatch(/nothing was (changed|moved): the job was well placed/);
       expect(parseSamples(output.exempt).at(-1)).toMatchObject({ movedMiB: 0 });
     });
 

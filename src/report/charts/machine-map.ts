@@ -40,7 +40,7 @@ function drawDomain(
     const allowed = mask ? fromMask(mask) : cpus;
     const columns = cpus.flatMap((cpu, at) => (allowed.includes(cpu) ? at + 1 : []));
     const rank = process.details?.rank ?? null;
-    const label = `${rank === null ? '' : `r${rank} `}${commands[index]}, ${group.length > 1 ? `${group.length} threads` : `thread ${id}`}`;
+    const label = `${rank === null ? '' : `r${rank} `}${group.length > 1 ? `${group.length} threads` : `thread ${id}`}, ${commands[index]}`;
     const ids = listSome(group.map((thread) => String(thread.id)));
     return page.element('div', [label], {
       class: 'bar',
