@@ -42,10 +42,7 @@ const missing = lacks('no harm in the lab', ...labNeeds, 'numactl', 'mpirun.open
 
 type JobName = keyof typeof WITHOUT_SAMPLES;
 
-/** One of each kind: threads that share, a memory policy, and a job that needs nothing. */
-export const KEY_JOBS: JobName[] = ['hybrid', 'membind', 'a good placement'];
 const ALL_JOBS = Object.keys(WITHOUT_SAMPLES) as JobName[];
-export const OTHER_JOBS = ALL_JOBS.filter((name) => !KEY_JOBS.includes(name));
 
 export const noHarm = ({ perf, balancing }: { perf: boolean; balancing: boolean }, names = ALL_JOBS) =>
   describe.skipIf(missing)(`with perf events: ${perf}, and the kernel's balancing: ${balancing}`, () => {
