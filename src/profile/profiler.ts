@@ -18,7 +18,7 @@ import { ProfileTables } from './tables.js';
 
 /** For quick turns and dino's own time: so much at the start, and then a share of the job's, on at most so many CPUs. */
 const BUDGET = { firstSeconds: 0.12, share: 0.002, mostCpus: 4 };
-/** So many threads get a first quick turn whatever it costs, or on a slow machine one thread's use of data would pass for all. */
+/** So many threads get one quick turn whatever it costs, or on a slow machine one thread's use of data would pass for all. */
 const FIRST_THREADS = 16;
 /** That costs a thread about a thousandth of its time. */
 const SLOW = { millisecondsApart: 23, leastSamples: 10 };
@@ -31,7 +31,7 @@ export class Profiler {
   private readonly quick: Rotation;
   private machine: Machine | undefined;
   private savedSeconds = BUDGET.firstSeconds;
-  private firstThreadsLeft = FIRST_THREADS;
+  private readonly firstThreads = new Set<number>();
   private jobSeconds = 0;
   private lookedAt = 0;
   private hasStopped = false;
@@ -102,11 +102,11 @@ export class Profiler {
 
     const earned = BUDGET.share * elapsed * Math.min(busy.length, BUDGET.mostCpus);
     this.savedSeconds = Math.min(this.savedSeconds + earned, BUDGET.firstSeconds);
-    // The loop's own first measurement must not wait for this.
-    const newcomers = busy.flatMap(({ thread, reading }) =>
-      reading && !this.quick.hasBegun(thread) ? thread : [],
-    );
-    this.firstThreadsLeft -= this.quick.begin(newcomers.slice(0, this.firstThreadsLeft));
+    // Once the loop has measured it: that must not wait for this, and until then the thread may only be filling its data.
+    for (const { thread, reading } of busy) {
+      const isDue = reading && this.firstThreads.size < FIRST_THREADS && !this.firstThreads.has(thread.id);
+      if (isDue && this.quick.begin([thread]) > 0) this.firstThreads.add(thread.id);
+    }
     if (this.savedSeconds > 0)
       this.savedSeconds -=
         this.quick.begin([...threads].filter((thread) => !this.slow.inKernel.has(thread))) *

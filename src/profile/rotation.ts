@@ -48,10 +48,6 @@ export class Rotation {
     }
   }
 
-  hasBegun(thread: JobThread): boolean {
-    return (this.past.get(thread)?.order ?? -1) >= 0;
-  }
-
   /** Returns how many it began. */
   begin(busy: Iterable<JobThread>): number {
     const { open } = this;

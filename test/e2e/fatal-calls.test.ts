@@ -41,7 +41,7 @@ describe.skipIf(lacksWorkloads('fatal calls', 'unshare', 'strace'))('on the way 
     ['move_pages', /seccomp filter blocks move_pages/],
     ['setpriority', /policy dino/],
   ])('where %s is fatal, the job is still supervised, and dino names the filter', (call, message) => {
-    const job = `sh -c 'until grep -q cpuSeconds run.jsonl; do sleep 0.1; done; exit 7'`;
+    const job = `sh -c 'until grep -q "cost.,.t.:[2-9]" run.jsonl; do sleep 0.1; done; exit 7'`;
     const { status, stderr } = onNuma(
       `deny --kill ${call} dino run --verbose --no-kernel-balancing --interval 0.05 --record run.jsonl -- timeout 30 ${job}`,
     );

@@ -20,13 +20,13 @@ const isMissing = lacksWorkloads(
   'mpirun.openmpi',
 );
 
-/** `$RUN` records a copy of the program, called job, until dino has seen both threads busy for 2 s. The copy is then removed. */
+/** `$RUN` records a copy of the program, called job, until dino has had readings of both threads for 2 s. The copy is then removed. */
 function profile(program: string, script: string) {
   const cwd = scratch();
   const { stderr } = bash(
     `cp ${workload(program)} job; export OMP_NUM_THREADS=2 OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
     RUN='dino run --no-counters --interval 0.2 --record run.jsonl --'
-    seen_for() { sed -n '/"domain":\\[[0-9]*,[0-9]/,$p' run*.jsonl 2>/dev/null | awk -F'[:,]' '/"interval"/ { last = $4; first = first ? first : last } END { print int(last - first) }'; }
+    seen_for() { sed -n '/"intensity":\\[[0-9.][0-9.]*,[0-9]/,$p' run*.jsonl 2>/dev/null | awk -F'[:,]' '/"interval"/ { last = $4; first = first ? first : last } END { print int(last - first) }'; }
     { ${script}; } &
     until [ $(seen_for) -ge 2 ]; do sleep 0.1; done
     kill -USR2 $(grep -ho '"process":[0-9]*,"name":"job"' run*.jsonl | grep -o '[0-9][0-9]*' | sort -u); wait; rm job`,
@@ -69,7 +69,7 @@ describe.skipIf(isMissing || cpus.length < 2 || (!source && !process.env.CI))('t
     ['heat', '$RUN ./job parallel 60', 'parts'],
   ])('%s, as %s, is not blamed', (program, script, usage) => {
     const { report, blamed } = profile(program, script);
-    expect([report.data[0].usage, blamed]).toEqual([usage, []]);
+    expect([report.data[0].usage, blamed], JSON.stringify(report.data)).toEqual([usage, []]);
   });
 
   test('threads on one CPU are a problem with a mask, and the profile at most doubles a short recording', () => {
