@@ -25,10 +25,13 @@ await Promise.all([
     entryPoints: {
       main: 'src/main.ts',
       rehearsal: 'src/rehearsal.ts',
-      supervisor: 'src/session/main.ts',
+      supervisor: 'src/bytecode/run.ts',
+      'supervisor.body': 'src/session/main.ts',
       restore: 'src/session/restore.ts',
       trial: 'src/linux/trial.ts',
-      hook: 'src/launch/hook.ts',
+      hook: 'src/bytecode/run.ts',
+      'hook.body': 'src/launch/hook.ts',
+      compile: 'src/bytecode/compile.ts',
       place: 'src/launch/place.ts',
     },
     format: 'cjs',
@@ -66,6 +69,10 @@ await Promise.all([
     format: 'esm',
   }),
 ]);
+
+// These run as scripts, which have no import(): see src/bytecode/script.ts.
+for (const body of ['dist/supervisor.body.cjs', 'dist/hook.body.cjs'])
+  writeFileSync(body, readFileSync(body, 'utf8').replaceAll('await import(', 'await importModule('));
 
 // The x86 decoder's tables of names take 10 MiB once loaded, and dino uses few of them.
 const USED_TABLES = ['FlowControl', 'Mnemonic', 'OpAccess', 'OpKind', 'Register'];

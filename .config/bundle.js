@@ -5,7 +5,7 @@ import { cpSync, mkdirSync, mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { parseArgs } from 'node:util';
-import { usePlainShell } from '../bin/lib/fit.js';
+import { compileBytecode, usePlainShell } from '../bin/lib/fit.js';
 import { addCondaNode, addUnpackedNode } from './bundle-node.js';
 
 const ARCHITECTURES = {
@@ -45,6 +45,7 @@ function bundle(arch, { out, node, 'gnu-env': hasGnuEnv }) {
     );
     // It may meet machines whose `env` is too old for the usual first line, and the job must run there too.
     if (!hasGnuEnv) usePlainShell(join(tree, 'bin/dino'));
+    if (arch === process.arch) compileBytecode(join(tree, 'bin/dino'));
 
     mkdirSync(out, { recursive: true });
     const path = resolve(out, `${name}.tar.gz`);

@@ -7,6 +7,7 @@ const forbid = (...patterns) => ({ 'no-restricted-imports': ['error', { patterns
 // The folders of src/ from which each may import, types too. All may import from util/.
 const MAY_IMPORT = {
   util: [],
+  bytecode: [],
   topology: [],
   decode: [],
   policy: [],

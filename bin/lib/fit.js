@@ -1,5 +1,5 @@
 // Fits an installation to its machine. The build runs this, and so does npm when it has installed the package.
-import { execFileSync } from 'node:child_process';
+import { execFileSync, spawnSync } from 'node:child_process';
 import { existsSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 
@@ -7,6 +7,9 @@ import { fileURLToPath } from 'node:url';
 export function usePlainShell(script) {
   writeFileSync(script, readFileSync(script, 'utf8').replace(/^.*/, '#!/bin/sh'));
 }
+
+/** Where this fails, as for another processor's Node, the supervisor compiles its code as it runs. */
+export const compileBytecode = (dino) => void spawnSync(dino, ['__compile'], { stdio: 'ignore' });
 
 function hasGnuEnv() {
   try {
@@ -23,6 +26,7 @@ export function fit() {
   // dino runs on this Node, whichever comes first on a job's PATH.
   rmSync(inPackage('dist/node'), { force: true });
   symlinkSync(process.execPath, inPackage('dist/node'));
+  compileBytecode(inPackage('bin/dino'));
 }
 
 if (process.argv[1] === fileURLToPath(import.meta.url)) fit();

@@ -23,7 +23,7 @@ become_node() {
   # A supervisor inherits these. They keep its heap small, its threads few, its compiler's work light, and its
   # collector off the job's other CPUs.
   __dino_flags='--max-old-space-size=256 --max-semi-space-size=4 --v8-pool-size=1 --no-allocation-site-pretenuring --no-turbo-inlining --no-sparkplug --liftoff-only --single-threaded-gc'
-  case ${1-} in run | attach | __hook | __place) ;; *) __dino_flags= ;; esac
+  case ${1-} in run | attach | __hook | __place | __compile) ;; *) __dino_flags= ;; esac
 
   # A supervisor knows dino's helpers by their names, and may look before the script has begun.
   [ "${1-}" != __place ] || __dino_flags="$__dino_flags --title=dino-place"

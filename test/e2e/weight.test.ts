@@ -2,6 +2,7 @@
 import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { MIB } from '../../src/util/units.js';
+import { quote, root } from '../support/project.js';
 import { bash, childrenOf, scratch, start, supervisorOf, until } from '../support/shell.js';
 import { onTwoNodes } from '../support/two-nodes.js';
 import { lacksWorkloads } from '../support/workloads.js';
@@ -27,6 +28,27 @@ describe.skipIf(lacksWorkloads('weight', 'unshare'))("dino's own weight", () => 
     await run.waitFor(/\d+\n\d+\n/);
     await until(() => read(`${cwd}/run.jsonl`)).toMatch(/"hotMiB":2[34]\d,/);
     expect(peakMiB(supervisorOf(run.pid)!)).toBeLessThan(100);
+  });
+
+  test.each([
+    ['is missing', 'rm'],
+    ['was cut short', 'truncate -s 9000'],
+    ['is for other code', 'cp copy/dist/hook.bytecode'],
+  ])('the supervisor works when its bytecode %s', (_, damage) => {
+    const { stderr } = bash(
+      `mkdir copy; cp -a ${root}/{bin,dist,templates,package.json} copy; ln -s ${root}/node_modules copy
+      ${damage} copy/dist/supervisor.bytecode && copy/bin/dino run -- sleep 1`,
+      scratch(),
+    );
+    expect(stderr).toMatch(/^dino: nothing to judge/);
+  });
+
+  test('V8 accepts the bytecode, under the flags that the supervisor has', () => {
+    const check = `const read = (name) => fs.readFileSync('${root}/dist/supervisor.' + name);
+      const source = '(function (require, __filename, importModule) {' + read('body.cjs') + '\\n})';
+      new vm.Script(source, { cachedData: read('bytecode') }).cachedDataRejected`;
+    const flags = /__dino_flags='(.*)'/.exec(read(`${root}/bin/lib/node.sh`))![1];
+    expect(bash(`${root}/dist/node ${flags} -p ${quote(check)}`).stdout).toBe('false\n');
   });
 
   test('the supervisor and its plugin are killed first, and the launcher and the job are not', async () => {
