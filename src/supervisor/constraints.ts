@@ -3,6 +3,7 @@
 //   1. A group starts from where it is. If dino has moved it and its pages did not follow, it starts from where it was.
 //   2. It may go to any node at which it loses none of its local hot memory, because that follows it or is there already.
 //   3. A thread that is not measured, or whose memory is other threads' too, stays on a node that has some of it.
+//      While its reading is due, it does not go to a node that has the memory of more threads than it has CPUs.
 //   4. A node holds no more such threads than it has CPUs. The rest are let go: sharing a CPU costs more than remote memory.
 //
 // It is a function of the groups and the rules, and changes nothing.
@@ -96,7 +97,11 @@ function constrainFrom(starts: readonly number[], group: Group, rules: Rules): C
 }
 
 /** For a thread that cannot take its memory along: where it is placed, else where it is bound, else where that lies. */
-function homeOf({ members, memory, hot, users, isMeasured }: Group, { machine }: Rules): number {
+function homeOf(
+  { members, memory, hot, users, isMeasured }: Group,
+  { machine }: Rules,
+  overfull: ReadonlySet<number>,
+): number {
   const [{ domain, ownMask, limit, period }] = members as [Member];
   const here = domain.memoryNode;
   if (period.assignment.domain) return here;
@@ -104,13 +109,14 @@ function homeOf({ members, memory, hot, users, isMeasured }: Group, { machine }:
   const last = period.assignment.node ?? here;
   if (bound !== undefined || !hot) return bound ?? last;
   if (hot.isNegligible) return here;
+  if (!isMeasured && period.isReadingDue && overfull.has(hot.home!)) return last;
   // The kernel's balancing drags a sliver of pages after a thread that has wandered. A hold there would drag the rest.
   const sliverBytes = memory.isBalanced && !isMeasured ? hot.negligibleBytes / users : 0;
   return [last, here].find((node) => hot.mayLieOn(node, sliverBytes)) ?? hot.home!;
 }
 
 /** Rules 1 to 3. */
-function constrainAlone(group: Group, rules: Rules): Constraint {
+function constrainAlone(group: Group, rules: Rules, overfull: ReadonlySet<number>): Constraint {
   const { members, memory, hot, users, isMeasured } = group;
   const open = nodesOpenToAll(group, rules.machine);
   const here = nodesNow(group);
@@ -123,7 +129,7 @@ function constrainAlone(group: Group, rules: Rules): Constraint {
   const hasGpuNode = gpuNode !== undefined && others.length === 0 && members.length === 1;
   if (hasGpuNode && !whyWorse(group, here[0]!, gpuNode, rules)) return only(gpuNode, 'gpu');
   if (members.length === 1 && (!isMeasured || (mindsMemory(group, rules) && (!hot || users > 1))))
-    return only(homeOf(group, rules), isMeasured && hot ? 'threads-share' : 'unmeasured');
+    return only(homeOf(group, rules, overfull), isMeasured && hot ? 'threads-share' : 'unmeasured');
 
   const origins = members.map(({ period, domain }) => (period.assignment.origin ?? domain).memoryNode);
   const hasLost = (origin: number, index: number): boolean =>
@@ -157,9 +163,18 @@ function rankForSeat(group: Group, { starts }: Constraint, machine: Machine): nu
   return group.members.every(({ domain }, index) => domain.memoryNode === starts[index]) ? 1 : 2;
 }
 
+/** Their threads were never all there, so being elsewhere is no sign that one has been pushed aside. */
+function overfullNodes(groups: readonly Group[], { cpusOfNode }: Machine): Set<number> {
+  const threads = new Map<number, number>();
+  for (const { hot, members } of groups)
+    if (hot?.home !== undefined && !hot.isNegligible) addTo(threads, hot.home, members.length);
+  return new Set([...threads.keys()].filter((node) => threads.get(node)! > (cpusOfNode.get(node) ?? 0)));
+}
+
 export function constrain(groups: readonly Group[], rules: Rules): Map<Group, Constraint> {
   const { machine } = rules;
-  const constraints = new Map(groups.map((group) => [group, constrainAlone(group, rules)]));
+  const overfull = overfullNodes(groups, machine);
+  const constraints = new Map(groups.map((group) => [group, constrainAlone(group, rules, overfull)]));
   const held = [...constraints].filter(([, { starts, nodes }]) =>
     nodes.every((node) => starts.includes(node)),
   );

@@ -324,8 +324,11 @@ describe("under the kernel's balancing, until they are measured,", () => {
     expect(threads.map(({ mask }) => mask)).toEqual([ALL, ALL, ALL, ALL]);
   });
 
-  test('no more are held on a node than it has CPUs', async () => {
-    expect((await held([0, 0, 0, 0], [6, 6, 2, 4])).masks()).toEqual(['0,1', '0,1', FREE, FREE]);
+  test('a node with the memory of too many gets none while readings are due, and then no more than it has CPUs', async () => {
+    const { host, masks } = await held([0, 0, 0, 0], [6, 6, 2, 4]);
+    expect(masks()).toEqual([FREE, FREE, FREE, FREE]);
+    await host.advance(12);
+    expect(masks()).toEqual(['0,1', '0,1', FREE, FREE]);
   });
 
   test('and without it they are not held', async () => {
