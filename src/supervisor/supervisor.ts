@@ -57,6 +57,7 @@ export class Supervisor {
   private otherLoad: OtherLoad;
   private quickLooksLeft = QUICK_START.looks;
   private nextLookAt = Infinity;
+  private ownSecondsAtLook = 0;
   private watchedUntil = -Infinity;
   private lastLook: { threads: readonly JobThread[]; orders?: ReturnType<typeof creationOrders> } = {
     threads: [],
@@ -133,6 +134,7 @@ export class Supervisor {
     while (!signal.aborted) {
       const began = host.now();
       this.tellOfGap();
+      this.ownSecondsAtLook = host.ownSeconds();
       this.nextLookAt = began + Math.max(settings.interval, this.isAsleep ? SLEEP_SECONDS : 0);
       const { threads, periods } = this.look();
       if (settings.policy === 'none' && !settings.record && this.ranks.hasPlacedAll)
@@ -202,7 +204,8 @@ export class Supervisor {
   }
 
   private tellOfGap(): void {
-    const seconds = this.host.now() - this.nextLookAt;
+    // A look that takes long is still a look.
+    const seconds = this.host.now() - this.nextLookAt - (this.host.ownSeconds() - this.ownSecondsAtLook);
     if (seconds > LATE_SECONDS) this.emit({ type: 'gap', seconds });
   }
 
