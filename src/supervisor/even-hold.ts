@@ -51,8 +51,6 @@ export class EvenHold {
         length <= Math.ceil((periods.length * (machine.cpusOfNode.get(node) ?? 0)) / cpus),
     );
     if (!isEven || byNode.size < 2) return;
-    // A thread that is pushed aside from here on is only put back.
-    this.host.treadLightly?.(false);
     for (const [node, threads] of byNode)
       for (const period of threads)
         if (free.has(period)) this.hold(period, node!, maskOfNode(machine, node!));

@@ -38,6 +38,7 @@ const FAST = 'nospectre_v2 mds=off norandmaps init_on_alloc=0 randomize_kstack_o
 
 const ancestors = (path: string): string[] => (path === '/' ? [] : [path, ...ancestors(dirname(path))]);
 
+// The script gets a session of its own, as a login does. The kernel shares the CPUs by session.
 function bootScript(options: LabOptions) {
   const { project: root, nodeDir, rootDir, console } = SYSTEMS[options.system ?? USUAL_SYSTEM];
   const user = options.asRoot ? 'root' : 'labuser';
@@ -58,7 +59,7 @@ chmod 666 /lab/stdout /lab/stderr
 ${options.perf || options.asRoot ? 'hold-faults 2>>/lab/stderr' : ''}
 ${options.cluster ? `bash test/lab/cluster.sh ${quote(clusterDir)} >>/lab/stderr 2>&1 || busybox poweroff -f` : ''}
 . /lab/setup.sh >>/lab/stderr 2>&1
-${options.interactive ? `setsid -cw ${asUser} <>/dev/${console} >&0 2>&0` : `${asUser} </dev/null >>/lab/stdout 2>>/lab/stderr`}
+${options.interactive ? `setsid -cw ${asUser} <>/dev/${console} >&0 2>&0` : `setsid -w ${asUser} </dev/null >>/lab/stdout 2>>/lab/stderr`}
 echo $? >/lab/status
 busybox poweroff -f
 `;

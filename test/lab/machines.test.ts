@@ -48,6 +48,9 @@ describe.skipIf(missing)('restricted machines', () => {
       memoryLimit: `mkdir ${LIMITED}; echo 400M >${LIMITED}/memory.max; echo 1 >${LIMITED}/memory.oom.group
         (echo $BASHPID >${LIMITED}/cgroup.procs; exec ${asUser} dino run -q -- ${FILL_360_MIB})
         echo "status $?"; grep oom_kill ${LIMITED}/memory.events`,
+      niceness: `niceness() { ${asUser} dino run -q -- sh -c 'ps -o ni= -C "dino supervisor"' | xargs; }
+        niceness; echo +cpu >/sys/fs/cgroup/cgroup.subtree_control; (${enter('0-7', '0-3')} niceness)
+        echo -cpu >/sys/fs/cgroup/cgroup.subtree_control`,
       offline: streams([0, 0, 0, 0], '0-1 N0, 2 N1, 4-5 N2, 6-7 N3', {
         before: `echo 0 >/sys/devices/system/cpu/cpu3/online; ${asUser}`,
       }),
@@ -73,6 +76,8 @@ describe.skipIf(missing)('restricted machines', () => {
     expect(output.memoryLimit).toMatch(
       /^dino: supervision stopped: the job neared its memory limit of 400 MiB.*\nstatus 0\noom_kill 0\n$/,
     ));
+  test('the supervisor gives up its niceness for good only where its session has no weight', () =>
+    expect(output.niceness).toBe('0\n7\n'));
   test('an offline CPU is left out', () => expect(output.offline).toMatch(EXPECTED));
 
   test('a blocked system call gives one message with the remedy', () => {

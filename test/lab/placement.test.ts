@@ -19,7 +19,11 @@ describe.skipIf(lacks('placement in the lab', ...labNeeds, 'mpicc.mpich'))('plac
     good: 'goal=is_local until_decided -- mix good 120',
     bound: 'until_decided -- mix good 120 bound',
     hybrid: `observe team.mpich 6 dino run -- mpirun.mpich -n 4 team.mpich 2 96 | grep -v '"process"'`,
-    firstTouch: `for run in 1 2 3; do dino run -q -- omp parallel 3 never-bound; echo; done`,
+    team: `: >samples; dino run -- omp parallel 120 never-bound >samples &
+      find_team() { team=$(pgrep -x omp); }; await find_team
+      masks_of_team() { for task in /proc/$team/task/*; do mask $team/task/\${task##*/}; done | grep -vx 0-7 | sort | xargs; }
+      are_held() { [ "$(masks_of_team)" = '0-1 0-1 2-3 2-3 4-5 4-5 6-7 6-7' ]; }
+      await_more_lines samples 2; await are_held && echo held; kill $!; wait`,
     // At full weight the supervisor measures all threads at once, and so makes one plan.
     dry: 'until_planned --placement launcher',
   });
@@ -53,15 +57,9 @@ describe.skipIf(lacks('placement in the lab', ...labNeeds, 'mpicc.mpich'))('plac
     expect(all.at(-1)).toMatchObject({ movedMiB: 0, threadMoves: 0 });
   });
 
-  // Whether one is pushed aside before it is held is partly luck. The benchmark shows how often.
-  test('in one of three runs at least, threads never leave the nodes where they first touch their data', () => {
-    const runs = output.firstTouch
-      .trim()
-      .split('\n\n')
-      .map(parseSamples<ThreadsSample>);
-    const kept = runs.filter((run) => meanLocal(run) >= 0.95 && run.at(-1)!.threadMoves === 0);
-    expect(kept, output.firstTouch).not.toEqual([]);
-  });
+  // Whether the kernel pushes one aside before that is luck. The benchmark shows how often.
+  test('threads that are no ranks are held on their nodes, two to each', () =>
+    expect(output.team).toMatch(/^held\n[^]*held 8 threads where they ran/));
 
   test('the summary names the source, and never gives the estimate as a miss rate', () => {
     expect(output.packed).toMatch(
