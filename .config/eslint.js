@@ -49,7 +49,7 @@ const MAY_IMPORT = {
     'supervisor',
     'topology',
   ],
-  advice: ['config', 'policy', 'recording', 'report', 'shares', 'simulator', 'topology'],
+  advice: ['config', 'policy', 'recording', 'report', 'shares', 'simulator', 'supervisor', 'topology'],
   slurm: ['config', 'linux', 'policy', 'report', 'session'],
   launch: [
     'config',

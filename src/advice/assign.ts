@@ -4,6 +4,7 @@ import type { Placement, Snapshot } from '../policy/contract.js';
 import { gainOf, Search } from '../policy/search/search.js';
 import { CROWDING, type AppetiteOf } from '../policy/search/weights.js';
 import { divide } from '../shares/divide.js';
+import { idleDomains } from '../supervisor/snapshot.js';
 import { countCpus, type CpuMask } from '../topology/cpu-set.js';
 import { describeMachine, domainsIn, type Machine } from '../topology/machine.js';
 import { groupBy, sum } from '../util/collections.js';
@@ -91,14 +92,7 @@ function snapshotOf(
     source: 'counters',
     classes: { devil: 1, superDevil: Infinity, window: 1, votes: 1 },
     pin: 'domain',
-    domains: machine.domains.map(({ id, memoryNode, cpus, cores }) => ({
-      id,
-      node: memoryNode,
-      cpus,
-      cores: cores.length,
-      otherLoad: 0,
-      cacheBytes: cores.length * machine.lastLevelShareBytes,
-    })),
+    domains: idleDomains(machine),
     threads: members.flatMap(({ program, threads, maySplit }, process) =>
       threads.map((thread) => {
         const domain = domains.get(thread)!;

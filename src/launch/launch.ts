@@ -18,7 +18,7 @@ import { hasSeveralNodes } from '../linux/sysfs.js';
 import { recordNothing } from '../recording/file.js';
 import { say } from '../util/stderr.js';
 import { STOPPED_BY_FAULT, type SupervisorConfig } from '../session/supervisor-config.js';
-import { exemptJobIfAsked } from './exemption.js';
+import { asksExemption, exemptJob } from './exemption.js';
 import { Helpers } from './helpers.js';
 import type { Inheritance } from './inheritance.js';
 import { RELAYED_SIGNALS, SignalRelay } from './relay.js';
@@ -56,7 +56,7 @@ class Launcher {
   /** Ranks report to `listener`, which is open before the supervisor is up. */
   start(given: Inheritance, listener: number | undefined): void {
     becomeSubreaper();
-    this.lastWords.push(...exemptJobIfAsked(this.config.settings));
+    if (asksExemption(this.config.settings)) this.lastWords.push(...exemptJob());
     // The kernel deals the CPUs to the job's first threads once, and passes over any on which something is running.
     // So all that can be is done before the job starts, and the supervisor is waited for.
     const relay = new SignalRelay(this.helpers);

@@ -10,6 +10,7 @@ import { toWord } from '../shares/instructions.js';
 import { isBalancingOn } from '../linux/balancing.js';
 import { bindingInVariables, bindingInWords } from '../linux/ranks/users-word.js';
 import { HOOKS, wrapsRanks } from '../session/hook-scripts.js';
+import { asksExemption } from './exemption.js';
 import type { JobCommand } from './job-command.js';
 import { findPrograms, type Mpirun, type Program } from './mpirun-words.js';
 import { findProgram } from './start-job.js';
@@ -51,7 +52,7 @@ function nameForShell(
 export function insertRankAgent(job: JobCommand, mpirun: Mpirun, options: JobOptions): string | undefined {
   const [{ words }, { settings, placement }] = [job, options];
   const keptBy = keptByOptions(settings, words);
-  const isExempting = !settings.kernelBalancing && !settings.dryRun && isBalancingOn();
+  const isExempting = asksExemption(settings) && isBalancingOn();
   const programs = findPrograms(words, mpirun);
   const isProgram = (at: number): boolean =>
     typeof programs !== 'string' && programs.some((program) => at >= program.at && at < program.end);

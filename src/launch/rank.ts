@@ -6,7 +6,7 @@ import type { JobOptions } from '../config/job-options.js';
 import { keptByOptions } from '../config/placement.js';
 import { toVariables } from '../util/saved-environment.js';
 import { CONTAINER_ADVICE } from '../session/requests.js';
-import { exemptJobIfAsked } from './exemption.js';
+import { asksExemption, exemptJob } from './exemption.js';
 import type { Rank } from './find-rank.js';
 import type { Inheritance } from './inheritance.js';
 import { readTopology } from '../linux/sysfs.js';
@@ -18,7 +18,7 @@ import { becomeJob } from './start-job.js';
 import { takeShare } from './take-share.js';
 
 export function runAsRank({ group, offer }: Rank, given: Inheritance, options: JobOptions): never {
-  say(...exemptJobIfAsked(options.settings));
+  if (asksExemption(options.settings)) say(...exemptJob());
   const command = given.command.map(String);
   const subject = { pid: process.pid, variables: toVariables(given.environment), command };
   const keptBy = keptByOptions(options.settings, command);

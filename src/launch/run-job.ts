@@ -10,7 +10,7 @@ import { offerSrun, standInForSrun } from './reach-srun.js';
 import { say } from '../util/stderr.js';
 import { SAVED_PREFIX } from '../util/saved-environment.js';
 import { labelOf } from '../session/supervisor-config.js';
-import { exemptJobIfAsked } from './exemption.js';
+import { exemptJob } from './exemption.js';
 import { restoreDispositions } from './early-signals.js';
 import { readInheritance, type Inheritance } from './inheritance.js';
 import { JobCommand } from './job-command.js';
@@ -62,7 +62,7 @@ export async function runJob(parseFlags: ParseFlags): Promise<void> {
   process.title = 'dino run';
   if (process.env[`${SAVED_PREFIX}as_srun`]) becomeJob(standInForSrun(given));
   if (process.env[`${SAVED_PREFIX}as_exempt`]) {
-    say(...exemptJobIfAsked({ kernelBalancing: false, dryRun: false }));
+    say(...exemptJob());
     becomeJob(given);
   }
   try {

@@ -124,6 +124,17 @@ function describeSharedData(groups: readonly Group[]): SharedData[] {
     }));
 }
 
+/** As a policy sees them when nothing else runs. */
+export const idleDomains = ({ domains, lastLevelShareBytes }: Machine): Domain[] =>
+  domains.map(({ id, memoryNode, cpus, cores }) => ({
+    id,
+    node: memoryNode,
+    cpus,
+    cores: cores.length,
+    otherLoad: 0,
+    cacheBytes: Math.round(cores.length * lastLevelShareBytes),
+  }));
+
 function describeDomains(unmeasured: ReadonlyMap<Group, Constraint>, { machine, load }: Rules): Domain[] {
   const [own, coming] = [machine.domains.map(() => 0), machine.domains.map(() => 0)];
   for (const [{ members }, { starts, isLetGo }] of unmeasured) {
@@ -134,14 +145,10 @@ function describeDomains(unmeasured: ReadonlyMap<Group, Constraint>, { machine, 
     own[id]!++;
     coming[id]! += Number(period.isReadingDue);
   }
-  return machine.domains.map(({ id, memoryNode, cpus, cores }) => ({
-    id,
-    node: memoryNode,
-    cpus,
-    cores: cores.length,
+  return idleDomains(machine).map((domain, id) => ({
+    ...domain,
     otherLoad: load[id]! + own[id]!,
     unmeasuredLoad: coming[id]!,
-    cacheBytes: Math.round(cores.length * machine.lastLevelShareBytes),
   }));
 }
 

@@ -1,5 +1,6 @@
 import fc from 'fast-check';
 import type { Plan, Snapshot, Thread } from '../../src/index.js';
+import { idleDomains } from '../../src/supervisor/snapshot.js';
 import type { Machine } from '../../src/topology/machine.js';
 import { machineOf } from './machines.js';
 
@@ -21,14 +22,7 @@ export function threadOf(id: number, intensity: number, rest: Partial<Thread> = 
 export function snapshotOf(machine: Machine, threads: Thread[], rest: Partial<Snapshot> = {}): Snapshot {
   return {
     seconds: 0,
-    domains: machine.domains.map(({ id, memoryNode, cpus, cores }) => ({
-      id,
-      node: memoryNode,
-      cpus,
-      cores: cores.length,
-      otherLoad: 0,
-      cacheBytes: cores.length * machine.cacheShareBytes,
-    })),
+    domains: idleDomains(machine),
     threads,
     source: 'counters',
     classes: { devil: 2, superDevil: 100, window: 10, votes: 7 },
