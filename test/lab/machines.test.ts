@@ -48,7 +48,7 @@ describe.skipIf(missing)('restricted machines', () => {
       memoryLimit: `mkdir ${LIMITED}; echo 400M >${LIMITED}/memory.max; echo 1 >${LIMITED}/memory.oom.group
         (echo $BASHPID >${LIMITED}/cgroup.procs; exec ${asUser} dino run -q -- ${FILL_360_MIB})
         echo "status $?"; grep oom_kill ${LIMITED}/memory.events`,
-      niceness: `niceness() { ${asUser} dino run -q -- sh -c 'ps -o ni= -C "dino supervisor"' | xargs; }
+      niceness: `niceness() { ${asUser} dino run -q -- sh -c 'ps -o ni= $(pgrep -x "dino supervisor")' | xargs; }
         niceness; echo +cpu >/sys/fs/cgroup/cgroup.subtree_control; (${enter('0-7', '0-3')} niceness)
         echo -cpu >/sys/fs/cgroup/cgroup.subtree_control`,
       offline: streams([0, 0, 0, 0], '0-1 N0, 2 N1, 4-5 N2, 6-7 N3', {
