@@ -6,8 +6,8 @@ import type { BusyPeriod } from './busy-threads.js';
 const BUSY_LOOKS = 3;
 /** A footprint estimate already rests on two windows. */
 const FIRST_READINGS = { counters: 3, footprint: 1 };
-/** The most intervals that a thread with readings waits to learn about its own memory, and for other threads. */
-const PATIENCE = { forOwnMemory: 10, forOthers: 1.5 };
+/** How long a thread with readings waits to learn about its own memory, and for other threads. */
+const PATIENCE = { intervalsForOwnMemory: 10, looksForOthers: 3 };
 
 interface Sensing {
   readonly now: number;
@@ -20,8 +20,8 @@ interface Sensing {
 }
 
 /**
- * Admits each thread to the snapshot when its own facts are in. It waits a moment only for others whose samples are
- * being taken: a plan made without them could set pages moving that the next would have to move again.
+ * Admits each thread to the snapshot when its own facts are in. It waits a moment only for others whose facts are
+ * nearly in: a plan made without them could set pages moving that the next would have to move again.
  */
 export function admit(
   periods: readonly BusyPeriod[],
@@ -32,15 +32,20 @@ export function admit(
     .filter(({ thread }) => turns?.isLearning(thread))
     .sort((a, b) => b.since - a.since);
   const firstLearningSince = new Map(learning.map(({ process, since }) => [process, since]));
-  const areOthersComing = learning.some(({ process }) => scanner.isSteady(process));
+  const areOthersComing =
+    learning.some(({ process }) => scanner.isSteady(process)) ||
+    newcomers.some(({ intervals }) => intervals < BUSY_LOOKS);
   for (const period of newcomers) {
     const { process, since, intervals, readings } = period;
     // Threads of a process that started together may be one group.
     const isLearning = (firstLearningSince.get(process) ?? Infinity) <= since + interval;
     const awaitsOwn = isLearning || scanner.expectsEstimate(process);
-    const patience = awaitsOwn ? PATIENCE.forOwnMemory : areOthersComing ? PATIENCE.forOthers : 0;
-    const isReady = intervals >= BUSY_LOOKS && readings >= FIRST_READINGS[source];
-    period.admitted = isReady && (!mindsMemory || now - since >= patience * interval);
-    period.isReadingDue = awaitsOwn || now - since < PATIENCE.forOwnMemory * interval;
+    const isYoung = now - since < PATIENCE.intervalsForOwnMemory * interval;
+    const hasReadings = intervals >= BUSY_LOOKS && readings >= FIRST_READINGS[source];
+    const isReady = hasReadings && !(mindsMemory && awaitsOwn && isYoung);
+    const awaitsOthers = mindsMemory && areOthersComing && period.looksReady < PATIENCE.looksForOthers;
+    period.looksReady += Number(isReady);
+    period.admitted = isReady && !awaitsOthers;
+    period.isReadingDue = awaitsOwn || isYoung;
   }
 }

@@ -16,8 +16,7 @@ export interface BusyPeriod {
   readonly thread: JobThread;
   /** An exec ends the period: the new program is measured afresh, with its own mask. */
   readonly process: JobProcess;
-  /** Since when it has waited to be admitted. */
-  since: number;
+  readonly since: number;
   /** The thread's run time one interval before it became busy. */
   readonly runSecondsBefore: number;
   intervals: number;
@@ -35,6 +34,8 @@ export interface BusyPeriod {
   admitted: boolean;
   /** Until then: whether that may be about to happen. */
   isReadingDue: boolean;
+  /** The looks at which it could have been. */
+  looksReady: number;
   /** The CPU that it last ran on, or one that stands for the domain that its mask lies in. */
   cpu: number | undefined;
   /** The mask that it would have without dino. */
@@ -144,6 +145,7 @@ export class BusyThreads {
         farShare: undefined,
         admitted: false,
         isReadingDue: true,
+        looksReady: 0,
         cpu: undefined,
         ownMask: undefined,
         assignment:

@@ -90,6 +90,23 @@ describe.each(SENSORS)('with %s', (sensor) => {
     expect(new Set(packed.map(host.nodeOf)).size).toBe(2);
   });
 
+  test.each([0.1, 0.3, 0.6])(
+    'no page moves twice for threads that start %d s after the rest',
+    async (delay) => {
+      const host = hostOf();
+      // They have wandered from their memory, and the others will run there.
+      [0, 0, 1, 1].forEach((home, index) =>
+        host.spawn({ cpu: 4 + index, misses: 30, mappings: [mapping(64, home)] }),
+      );
+      const quiet = range(4).map((cpu) => host.spawn({ cpu, load: 0 }));
+      const { movedMiB } = run(host, sensor, { placement: 'launcher' });
+      await host.advance(delay);
+      for (const thread of quiet) thread.load = 1;
+      await host.advance(30);
+      expect([trueLocality(host), movedMiB()]).toEqual([1, 128]);
+    },
+  );
+
   test('threads that may each have data of their own are not gathered while nodes are idle', async () => {
     const host = hostOf([[8], [8]]);
     const areas = [0, 0, 1, 1].map((node) => mapping(64, node));
