@@ -147,7 +147,7 @@ export class Supervisor {
         if (this.needsMemory) await this.addresses.update(byProcess, this.machine);
         this.meter.measure(periods, host.now());
       }
-      this.report(threads, periods);
+      this.report(threads, periods, isWaiting);
       if (this.isAsleep) {
         this.alarm = new AbortController();
         await host.sleep(this.ranks.needsLooks ? settings.interval : SLEEP_SECONDS, this.alarm.signal);
@@ -283,7 +283,11 @@ export class Supervisor {
       assignment.clear();
   }
 
-  private report(threads: readonly JobThread[], periods: readonly BusyPeriod[]): void {
+  private report(
+    threads: readonly JobThread[],
+    periods: readonly BusyPeriod[],
+    isWaitingToHold: boolean,
+  ): void {
     const rules = classRules(this.settings, this.meter.source);
     const describe = (period: BusyPeriod): BusyThread => {
       const { thread, history, admitted, demand, run, assignment, farShare } = period;
@@ -314,6 +318,7 @@ export class Supervisor {
       processes: new Set(threads.map((thread) => thread.process)).size,
       busy: periods.map(describe),
       locality: this.locality.measure(periods),
+      isWaitingToHold,
       inspector: this.inspector,
     });
   }
