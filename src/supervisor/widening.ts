@@ -11,6 +11,8 @@ import type { Pins } from './pins.js';
 
 /** Threads must wait in two such periods in a row, and a CPU be idle through the second. */
 const PERIOD_SECONDS = 0.5;
+/** A CPU of another node must be idle for this long. Its own rank may only be late, and the way there costs locality. */
+const OTHER_NODE_SECONDS = 5;
 /** In CPUs. Less waiting, or less use of a CPU, is the noise of helpers and of the kernel's accounting. */
 const NOISE_CPUS = 0.3;
 
@@ -24,13 +26,16 @@ export interface RankMask {
   readonly isLate: boolean;
 }
 
+/** By CPU: for how long it has been idle while ranks waited. */
+type IdleSeconds = Map<number, number>;
+
 interface Crowd {
   readonly rank: RankMask;
   readonly threads: readonly JobThread[];
 }
 
 /** Whole idle cores come first, and among those the nearest. */
-function nearestFirst(idle: ReadonlySet<number>, mask: CpuMask, machine: Machine): number[] {
+function nearestFirst(idle: IdleSeconds, mask: CpuMask, machine: Machine): number[] {
   const own = domainsIn(machine, mask);
   const distances = machine.topology.nodes.find(({ id }) => id === own[0]?.node)?.distances ?? {};
   const candidates = machine.domains.flatMap((domain) => {
@@ -38,7 +43,9 @@ function nearestFirst(idle: ReadonlySet<number>, mask: CpuMask, machine: Machine
     const distance = own.includes(domain) ? 0 : isOwnNode ? 1 : (distances[domain.node ?? -1] ?? 2);
     return domain.cores.flatMap((core) => {
       const free = core.filter((cpu) => idle.has(cpu));
-      return free.map((cpu, order) => ({ cpu, distance, siblings: core.length - free.length + order }));
+      return free
+        .filter((cpu) => isOwnNode || idle.get(cpu)! >= OTHER_NODE_SECONDS)
+        .map((cpu, order) => ({ cpu, distance, siblings: core.length - free.length + order }));
     });
   });
   return candidates.sort((a, b) => a.siblings - b.siblings || a.distance - b.distance).map(({ cpu }) => cpu);
@@ -48,7 +55,8 @@ export class Widening {
   private readonly waitedSeconds = new WeakMap<JobThread, number>();
   private lastAt = -Infinity;
   /** Those that waited in the last period, and how busy each CPU had been by its end. */
-  private before: { ranks: Set<RankMask>; busySeconds: ReadonlyMap<number, number> } | undefined;
+  private before:
+    { ranks: Set<RankMask>; busySeconds: ReadonlyMap<number, number>; idle: IdleSeconds } | undefined;
 
   constructor(
     private readonly host: Host,
@@ -68,13 +76,12 @@ export class Widening {
     if (waiting.length === 0) return;
 
     const busySeconds = host.busySeconds();
-    const idle = new Set(
-      [...(before?.busySeconds ?? [])].flatMap(([cpu, earlier]) =>
-        (busySeconds.get(cpu) ?? Infinity) - earlier < NOISE_CPUS * seconds ? cpu : [],
-      ),
-    );
+    const idle: IdleSeconds = new Map();
+    for (const [cpu, earlier] of before?.busySeconds ?? [])
+      if ((busySeconds.get(cpu) ?? Infinity) - earlier < NOISE_CPUS * seconds)
+        idle.set(cpu, (before!.idle.get(cpu) ?? 0) + seconds);
     const unhelped = waiting.filter((crowd) => !before?.ranks.has(crowd.rank) || !this.widen(crowd, idle));
-    this.before = { ranks: new Set(unhelped.map(({ rank }) => rank)), busySeconds };
+    this.before = { ranks: new Set(unhelped.map(({ rank }) => rank)), busySeconds, idle };
   }
 
   private newWait(thread: JobThread): number {
@@ -85,15 +92,15 @@ export class Widening {
   }
 
   /** `cpus` is how many its threads wait for. Those that it takes are idle no more. */
-  private widen({ rank, threads, cpus }: Crowd & { cpus: number }, idle: Set<number>): boolean {
+  private widen({ rank, threads, cpus }: Crowd & { cpus: number }, idle: IdleSeconds): boolean {
     const { pins } = this;
     const machine = this.host.machine();
     // A thread that has bound itself keeps its binding, and one that the policy has placed is the policy's to help.
     const inShare = threads.filter((thread) => pins.ownMask(thread) === rank.mask);
     if (inShare.every((thread) => pins.get(thread))) return false;
 
-    const open = fromMask(toMask(rank.rank.allocation.cpus ?? []) & ~rank.mask);
-    const candidates = nearestFirst(new Set(open.filter((cpu) => idle.has(cpu))), rank.mask, machine);
+    const open = new Set(fromMask(toMask(rank.rank.allocation.cpus ?? []) & ~rank.mask));
+    const candidates = nearestFirst(new Map([...idle].filter(([cpu]) => open.has(cpu))), rank.mask, machine);
     const taken = candidates.slice(0, Math.ceil(cpus - NOISE_CPUS / 2));
     // A pool that was sized for the launcher's mask spins on a smaller one, and is worse off than without dino.
     const first = toMask(rank.rank.cpus);

@@ -141,3 +141,25 @@ describe('on one domain, a rank with more threads than its share has CPUs', () =
   test('keeps a binding that the user chose', async () =>
     expect((await run([4, 0, 0, 0], { cpus: [0, 1], boundBy: '--bind-to' })).host.affinityCalls).toBe(0));
 });
+
+test.each([
+  ['is not widened to another node whose rank starts late', 3, '0-1'],
+  ['is widened to another node that stays idle', 20, '0-2'],
+])('a share %s', async (_, idleSeconds, mask) => {
+  const { host, start } = hostOf([[2], [2]]);
+  const { supervisor } = supervise(host);
+  const [early, late] = range(2).map((localRank) => {
+    const rank = rankOf({ localRank, localRanks: 2, allocation: { cpus: range(4) } });
+    const main = start({ ...rank, cpus: range(2, 2 * localRank) });
+    supervisor.addRank({ pid: main.id, rank });
+    return main;
+  });
+  // Threads that are measured are the policy's to help.
+  const startThreads = ({ process, mask, cpu }: FakeThread, count: number) =>
+    range(count).forEach(() => host.spawn({ process, mask, cpu, misses: undefined }));
+  startThreads(early!, 3);
+  await host.advance(idleSeconds);
+  startThreads(late!, 2);
+  await host.advance(10);
+  expect(masksOf([early!])).toEqual([mask]);
+});
