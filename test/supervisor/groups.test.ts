@@ -107,6 +107,22 @@ describe.each(SENSORS)('with %s', (sensor) => {
     },
   );
 
+  test('two hungry threads do not share a large cache while another of their node is empty', async () => {
+    const host = new FakeHost({
+      ...machineOf([
+        [2, 2],
+        [2, 2],
+      ]),
+      lastLevelShareBytes: 8 * MIB,
+    });
+    const threads = [0, 1, 4, 5].map((cpu) =>
+      host.spawn({ cpu, misses: 30, mappings: [mapping(64, cpu >> 2)] }),
+    );
+    const { movedMiB } = run(host, sensor);
+    await host.advance(20);
+    expect([threads.map(({ cpu }) => cpu >> 1).sort(), movedMiB()]).toEqual([[0, 1, 2, 3], 0]);
+  });
+
   test('threads that may each have data of their own are not gathered while nodes are idle', async () => {
     const host = hostOf([[8], [8]]);
     const areas = [0, 0, 1, 1].map((node) => mapping(64, node));

@@ -20,6 +20,6 @@ int main(int argc, char **argv) {
     if (now() < next) continue;
     next += 0.5;
     int node = current_node();
-    dprintf(1, "{\"rank\":%d,\"node\":%d,\"local\":%.3f,\"movedMiB\":%.1f}\n", rank, node, shares_of(0, data, bytes).on[node], migrated_mib() - moved_before);
+    dprintf(1, "{\"seconds\":%.1f,\"rank\":%d,\"node\":%d,\"local\":%.3f,\"movedMiB\":%.1f}\n", now() - began, rank, node, shares_of(0, data, bytes).on[node], migrated_mib() - moved_before);
   }
 }

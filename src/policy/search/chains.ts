@@ -79,11 +79,13 @@ class Round {
     }
   }
 
-  /** The first chain that gains, with the most promising tried first. No piece gains by less than `leastPressure`. */
+  /** The first chain that gains, with the most promising tried first. Among busy bins none gains by less than `leastPressure`. */
   private findRelief(from: Bin, leastPressure: number): Chain | undefined {
     const others = this.level.bins.filter((bin) => bin !== from);
     const isCrowded = others.some((to) => crowdingOfNext(to) < crowdingOfLast(from) - ROUNDING);
-    const targets = others.filter((to) => isCrowded || from.pressure - to.pressure > leastPressure);
+    const targets = others.filter(
+      (to) => isCrowded || to.threads === 0 || from.pressure - to.pressure > leastPressure,
+    );
     for (const target of targets.sort(
       (a, b) => crowdingOfNext(a) - crowdingOfNext(b) || a.pressure - b.pressure,
     )) {

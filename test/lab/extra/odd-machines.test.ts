@@ -43,7 +43,15 @@ describe.skipIf(missing)('a node without memory', () => {
 
 describe.skipIf(missing)('two caches in a node', () => {
   const output = stepsForSuite(
-    { streams: streams([0, 0, 1, 1], '0-1 N0, 2-3 N0, 4-5 N1, 6-7 N1') },
+    {
+      // Bound two to a cache, since the kernel may spread them by itself.
+      streams: `
+        : >pids
+        dino run -- sh -c 'for cpu in 0 1 4 5; do taskset -c $cpu stream 48 & done; wait' >>pids &
+        await has_lines pids 4
+        places --await '(0|1|0-1) N0, 2-3 N0, (4|5|4-5) N1, 6-7 N1' $(<pids) && echo as expected
+        kill $(<pids); wait`,
+    },
     { machine: 'two-caches-per-node' },
   );
 
