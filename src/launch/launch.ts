@@ -17,7 +17,7 @@ import { onSignals, setDisposition, SIGNALS } from '../linux/signals.js';
 import { hasSeveralNodes } from '../linux/sysfs.js';
 import { recordNothing } from '../recording/file.js';
 import { say } from '../util/stderr.js';
-import { STOPPED_BY_FAULT, type SupervisorConfig } from '../session/supervisor-config.js';
+import { STOPPED_BY_FAULT, type MpirunJob, type SupervisorConfig } from '../session/supervisor-config.js';
 import { asksExemption, exemptJob } from './exemption.js';
 import { Helpers } from './helpers.js';
 import type { Inheritance } from './inheritance.js';
@@ -159,14 +159,14 @@ class Launcher {
 export function launch(
   given: Inheritance,
   options: Omit<SupervisorConfig, 'job'>,
-  whyNoAgent?: string,
+  mpirun?: MpirunJob,
 ): Promise<never> {
   const listener = listenBelow(process.pid);
   const job = {
     kind: 'launched',
     launcher: process.pid,
     hasListener: listener !== undefined,
-    whyNoAgent,
+    mpirun,
   } as const;
   new Launcher({ ...options, job }).start(given, listener);
   return new Promise(() => {});

@@ -51,7 +51,7 @@ async function runManaged(given: Inheritance, parseFlags: ParseFlags): Promise<v
   const whyNoAgent = mpirun && insertRankAgent(job, mpirun, options);
   placeOnlyTeam(job, options);
   offerSrun(job, { ...options, onEveryNode: site.onEveryNode });
-  await launch(job.inheritance, { ...options, recording }, whyNoAgent);
+  await launch(job.inheritance, { ...options, recording }, mpirun && { whyNoAgent });
 }
 
 /** `dino run`. It throws only for a mistake of the user's, before the job has started. */

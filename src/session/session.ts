@@ -168,8 +168,9 @@ export class Session {
     const { job, audience } = this.config;
     if (audience?.kind === 'terminal') return;
     if (first) supervisor.addRank(first);
-    if (job.kind === 'launched' && job.whyNoAgent)
-      this.emit({ type: 'note', text: describeNoAgent(job.whyNoAgent) });
+    const mpirun = job.kind === 'launched' ? job.mpirun : undefined;
+    if (mpirun) supervisor.announceRanks();
+    if (mpirun?.whyNoAgent) this.emit({ type: 'note', text: describeNoAgent(mpirun.whyNoAgent) });
     const listener = listenerFor(job);
     if (listener !== undefined)
       this.hearReports = serveReports(listener, (started) => supervisor.addRank(started));

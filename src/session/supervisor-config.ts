@@ -2,14 +2,18 @@ import type { JobOptions } from '../config/job-options.js';
 import type { Search } from '../linux/scopes/search.js';
 import type { Offer } from '../linux/scopes/group-allocation.js';
 
+export interface MpirunJob {
+  /** Why dino could not reach the ranks before their programs. */
+  readonly whyNoAgent?: string;
+}
+
 /** How a supervisor finds its job. */
 export type Job =
-  /** `whyNoAgent` is for an mpirun whose ranks dino could not reach before their programs. */
   | {
       readonly kind: 'launched';
       readonly launcher: number;
       readonly hasListener: boolean;
-      readonly whyNoAgent?: string;
+      readonly mpirun?: MpirunJob;
     }
   /** Ranks hand themselves over through its socket. */
   | { readonly kind: 'ranks' }

@@ -40,6 +40,8 @@ interface Followed extends RankMask {
 }
 
 export class Ranks {
+  /** Whether the job is known to consist of ranks, before any has been seen. */
+  areAnnounced = false;
   private readonly reported = new Map<number, { followed: Followed; at: number }>();
   /** By process id. A rank's descendants have its entry. */
   private members = new Map<number, Followed>();
@@ -90,10 +92,11 @@ export class Ranks {
     );
   }
 
-  /** Whether the job has ranks, and the kernel can take none of them to another node. */
+  /** Whether the job has ranks, and none is known that the kernel can take to another node. */
   areOnOneNodeEach(machine: Machine): boolean {
     const masks = new Set([...this.members.values()].map(({ mask }) => mask));
-    return masks.size > 0 && [...masks].every((mask) => soleNodeOf(domainsIn(machine, mask)) !== undefined);
+    if (masks.size === 0) return this.areAnnounced;
+    return [...masks].every((mask) => soleNodeOf(domainsIn(machine, mask)) !== undefined);
   }
 
   add({ pid, rank }: StartedRank): void {

@@ -180,6 +180,14 @@ export class Supervisor {
     if (this.isAsleep) this.alarm?.abort();
   }
 
+  /**
+   * For a job that starts ranks. It then keeps its weight until it has seen one that is unbound: MPICH gives each rank a
+   * session, and a light supervisor would hardly run beside those.
+   */
+  announceRanks(): void {
+    this.ranks.areAnnounced = true;
+  }
+
   /** For a job whose ranks are about to start, and will not report. */
   expectRanks(): void {
     this.ranks.expectPrograms();
