@@ -9,6 +9,7 @@ import {
   CLUSTER,
   expectPlacedOnBothHosts,
   lacksCluster,
+  onBothHosts,
   OWN_PROLOG,
   withSiteConfig,
 } from './slurm.js';
@@ -90,7 +91,7 @@ describe.skipIf(lacksCluster('SLURM in the lab'))('SLURM in the lab', () => {
         echo "left $(pgrep -cx sleep)"; pkill -x sleep`,
       ),
       attachJob: attach('--slurm-job $(squeue -h -p main -o %A)'),
-      openMpi: asUser('dino run -- mpirun.openmpi -H a:2,b:2 packed-rank 2 & spread; end'),
+      openMpi: onBothHosts('mpirun.openmpi -H a:2,b:2'),
       aftermath: AFTERMATH,
     },
     CLUSTER,

@@ -44,8 +44,16 @@ export const OWN_PROLOG = `printf '#!/bin/sh\\necho print own prolog\\n' >prolog
 
 export const AFTERMATH = `${FUNCTIONS}; sinfo -h -o %T | sort -u; nodejs; ls -A /run/dino; grep dino/ /proc/net/unix`;
 
+/** The job ends only once both supervisors have told of their moves: a batch that is under way is not in a summary. */
+export const onBothHosts = (mpirun: string) =>
+  asUser(`
+    : >words; dino run --verbose -- ${mpirun} packed-rank 2 2>>words &
+    have_told() { [[ $(<words) == *'MiB of stream'*'MiB of stream'* ]]; }
+    spread; await have_told; end; cat words`);
+
 export function expectPlacedOnBothHosts(output: string) {
   expect(output).toMatch(/^spread$[^]*^status 0$/m);
+  expect(output).not.toContain('timed out');
   for (const host of ['a', 'b'])
     expect(output).toMatch(new RegExp(`dino: host ${host}: problem: [^]*moved 48 MiB`));
 }

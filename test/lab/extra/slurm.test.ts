@@ -9,6 +9,7 @@ import {
   CLUSTER,
   expectPlacedOnBothHosts,
   lacksCluster,
+  onBothHosts,
   OWN_PROLOG,
   withSiteConfig,
 } from '../slurm.js';
@@ -45,10 +46,8 @@ describe.skipIf(lacksCluster('more of SLURM in the lab'))('more of SLURM in the 
       attachPid: asUser(`
         mpirun.mpich -n 4 -bind-to core packed-rank 4 &
         dino attach --pid $! & spread; end`),
-      intel: asUser(
-        `PATH=${unpackedDir}/intel-mpi/bin:$PATH dino run -- mpirun -hosts a,b -ppn 2 -n 4 -genv I_MPI_PIN_PROCESSOR_LIST 0,1 packed-rank 2 & spread; end`,
-      ),
-      mpich: asUser('dino run -- mpirun.mpich -hosts a:2,b:2 -n 4 packed-rank 2 & spread; end'),
+      intel: `PATH=${unpackedDir}/intel-mpi/bin:$PATH ${onBothHosts('mpirun -hosts a,b -ppn 2 -n 4 -genv I_MPI_PIN_PROCESSOR_LIST 0,1')}`,
+      mpich: onBothHosts('mpirun.mpich -hosts a:2,b:2 -n 4'),
       unreached: asUser(`
         dino run --quiet -- sh -c 'mpirun.mpich -hosts a -n 1 "$@"' - ${UNTIL_WARNED} 2>words
         echo "status $?" >>words; cat words`),
