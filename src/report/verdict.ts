@@ -1,6 +1,6 @@
 // The few lines that say whether a job had a problem, what dino did, whether that helped, and what to do next.
 import type { Settings } from '../config/options.js';
-import { count, formatPercent, formatSeconds } from '../util/units.js';
+import { count, formatBytes, formatPercent, formatSeconds } from '../util/units.js';
 import { describeActions, describeObstacle, whyIdle } from './actions.js';
 import { MOSTLY, type Problem } from './findings/finding.js';
 import { findingsOfData } from './findings/of-data.js';
@@ -31,7 +31,7 @@ function problemsOf(state: JobState, { policy, dryRun }: Settings): Problem[] {
     locality && locality.first < LEAST_LOCALITY
       ? `only ${formatPercent(locality.first)} of the hot memory was on the node of the threads that used it`
       : fall;
-  return [
+  const problems = [
     ...ofCpus,
     ...starts,
     ...(starved ? [describeStarved(starved)] : []),
@@ -43,6 +43,11 @@ function problemsOf(state: JobState, { policy, dryRun }: Settings): Problem[] {
     ...ofDomains,
     ...(imbalance ? [{ what: describeImbalance(imbalance) }] : []),
     ...lasting.filter(({ kind }) => kind === 'idle-domain' && ofCpus.length + ofDomains.length === 0),
+  ];
+  if (problems.length > 0 || state.movedBytes === 0) return problems;
+  // Pages can move before the first locality is known.
+  return [
+    { what: `${formatBytes(state.movedBytes)} of memory had to be brought to the threads that used it` },
   ];
 }
 

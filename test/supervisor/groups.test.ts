@@ -246,3 +246,16 @@ describe('a mask that is set from outside', () => {
     expect(summary()).toContain('keeps its own CPU mask');
   });
 });
+
+test('a job whose pages had to move is not told that it had no problem', async () => {
+  const host = hostOf();
+  for (const node of range(4))
+    host.spawn({
+      cpu: 2 * node,
+      misses: 30,
+      mappings: [mapping(256, node), mapping(48, node === 1 ? 0 : node)],
+    });
+  const { summary } = run(host, 'counters');
+  await host.advance(20);
+  expect(summary()).toMatch(/^problem: 48 MiB of memory had to be brought to the threads/);
+});
