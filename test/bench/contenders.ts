@@ -1,4 +1,4 @@
-import type { LabOptions } from '../lab/guest.js';
+import type { LabOptions } from '../lab/lab.js';
 import { unpackedDir } from '../lab/systems.js';
 import { quote } from '../support/project.js';
 

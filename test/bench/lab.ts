@@ -2,7 +2,7 @@
 // With --scenarios or --contenders it only prints.
 import { parseArgs } from 'node:util';
 import { markdownTable } from '../docs/figures.js';
-import { runSteps } from '../lab/steps.js';
+import { closeLab, inLab } from '../lab/lab.js';
 import { workload } from '../support/project.js';
 import { CONTENDERS, type Contender, type ContenderName } from './contenders.js';
 import { byScenario, CONTESTS, type Contest, type Results } from './lab-tables.js';
@@ -30,8 +30,9 @@ async function contend(name: ContenderName, contest: Contest, runs: number) {
       ]),
     ),
   ];
-  const outputs = await runSteps(Object.fromEntries(steps), { perf: true, fast: true, ...options });
-  if (process.env.LAB_OUTPUT) console.error(Object.entries(outputs).flat().join('\n'));
+  const outputs: Record<string, string> = {};
+  for (const [step, script] of steps) outputs[step!] = await inLab(script!, { perf: true, ...options });
+  await closeLab();
   return Object.fromEntries(
     scenarios.map((scenario) => [
       scenario,

@@ -38,8 +38,7 @@ cp /home/lab/.ssh/id_ed25519.pub /home/lab/.ssh/authorized_keys
 printf '%s\n' 'StrictHostKeyChecking no' 'LogLevel ERROR' 'KexAlgorithms curve25519-sha256' >/home/lab/.ssh/config
 chown -R labuser /home/lab/.ssh
 mkdir /sys/fs/cgroup/{system.slice,a,b}
-# This SLURM overlooks the last controller in the kernel's list, so memory must not be that.
-echo '+cpuset +cpu +memory +pids' | tee /sys/fs/cgroup/{,system.slice/}cgroup.subtree_control >/dev/null
+echo '+cpuset +cpu +memory +pids' >/sys/fs/cgroup/system.slice/cgroup.subtree_control
 for host in a:0-3 b:4-7; do (
   echo "${host#*:}" >"/sys/fs/cgroup/${host%:*}/cpuset.cpus"
   echo $BASHPID >"/sys/fs/cgroup/${host%:*}/cgroup.procs"

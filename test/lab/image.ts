@@ -12,8 +12,7 @@ const MODULES =
   'virtio_ring virtio virtio_pci_legacy_dev virtio_pci_modern_dev virtio_pci netfs fscache 9pnet 9pnet_virtio 9p overlay veth';
 
 /** Builds an initramfs under `dir`, and returns it with the kernel that it fits. */
-export function buildImage(dir: string, system: SystemName) {
-  const { kernelDir, rootDir } = SYSTEMS[system];
+export function buildImage(dir: string, { kernelDir, rootDir }: (typeof SYSTEMS)[SystemName]) {
   const files = readdirSync(kernelDir, { recursive: true, encoding: 'utf8' });
   const find = (pattern: RegExp) => {
     const file = files.find((path) => pattern.test(basename(path)));

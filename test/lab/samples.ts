@@ -12,7 +12,7 @@ export interface Sample {
 export const parseSamples = <T = Sample>(output: string) =>
   output
     .split('\n')
-    .filter((line) => line.startsWith('{"seconds"'))
+    .filter((line) => line.startsWith('{"seconds"') && line.endsWith('}'))
     .map((line) => JSON.parse(line) as T);
 
 export const isSpread = ({ hungry }: Sample) =>

@@ -6,7 +6,7 @@ build/%: %.c $(wildcard *.h)
 	@mkdir -p build
 	$(CC) $(CFLAGS) -o $@ $<
 
-build/omp build/start build/grid: CFLAGS += -fopenmp
+build/omp build/start build/grid build/team: CFLAGS += -fopenmp
 
 build/mpi-sum.%: mpi-sum.c
 	@mkdir -p build
@@ -14,7 +14,7 @@ build/mpi-sum.%: mpi-sum.c
 
 build/team.%: team.c numa.h
 	@mkdir -p build
-	mpicc.$* $(CFLAGS) -DWITH_MPI -o $@ $<
+	mpicc.$* $(CFLAGS) -fopenmp -DWITH_MPI -o $@ $<
 
 build/grid.debug: grid.c
 	@mkdir -p build

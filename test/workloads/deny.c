@@ -18,7 +18,7 @@ int main(int argc, char **argv) {
   argc -= kills, argv += kills;
   if (argc < 3) errx(2, "usage: deny [--kill] SYSCALL COMMAND...");
   unsigned number = NAMED(move_pages) : NAMED(sched_setaffinity) : NAMED(perf_event_open) : NAMED(set_mempolicy)
-      : NAMED(get_mempolicy) : NAMED(setpriority) : atoi(argv[1]);
+      : NAMED(get_mempolicy) : atoi(argv[1]);
   struct sock_filter steps[] = {
       BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, nr)),
       BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, number, 0, 1),

@@ -86,21 +86,24 @@ static void work(struct process *self, int needs_memory, int ready, int go) {
 // Returns whether the hungry are apart, each with that share of its hot memory local.
 static int report(struct process *all, double seconds, double moved_mib, int swapped, double local) {
   int changes = 0, nodes = 0, all_local = 1;
-  double cold_moved = 0, hot_local = 0;
+  double cold_moved = 0, locals[HUNGRY];
+  int places[HUNGRY];
   printf("{\"seconds\":%.1f,\"hungry\":[", seconds);
   for (int i = 0; i < HUNGRY; i++) {
     struct process *p = &all[swapped && i < 2 ? i + 6 : i];
-    printf("%s{\"node\":%d,\"hotOn\":[", i ? "," : "", p->node);
+    int own = places[i] = p->node;
+    printf("%s{\"node\":%d,\"hotOn\":[", i ? "," : "", own);
     struct shares hot = shares_of(p->pid, p->hot, data_bytes);
     for (int node = 0; node < NODES; node++) printf("%s%.3f", node ? "," : "", hot.on[node]);
     printf("]}");
-    nodes |= 1 << p->node;
-    hot_local += hot.on[p->node] / HUNGRY;
-    all_local &= hot.on[p->node] >= local;
+    nodes |= 1 << own;
+    all_local &= (locals[i] = hot.on[own]) >= local;
     cold_moved += (1 - shares_of(p->pid, p->cold, cold_bytes).on[p->memory_node]) / HUNGRY;
   }
   for (int i = 0; i < PROCESSES; i++) changes += all[i].node_changes;
-  printf("],\"local\":[%.3f],\"coldMoved\":%.3f,\"movedMiB\":%.1f,\"threadMoves\":%d}\n", hot_local, cold_moved, moved_mib, changes);
+  printf("],\"local\":[%.3f,%.3f,%.3f,%.3f],", locals[0], locals[1], locals[2], locals[3]);
+  printf("\"nodes\":[%d,%d,%d,%d],", places[0], places[1], places[2], places[3]);
+  printf("\"coldMoved\":%.3f,\"movedMiB\":%.1f,\"threadMoves\":%d}\n", cold_moved, moved_mib, changes);
   fflush(stdout);
   return all_local && __builtin_popcount(nodes) == HUNGRY;
 }
@@ -139,7 +142,7 @@ int main(int argc, char **argv) {
   double began = now(), moved_before = migrated_mib();
   report(all, 0, 0, 0, 0);
   if (write(go[1], bytes, PROCESSES) != PROCESSES) err(1, "barrier");
-  while (now() - began < atof(argv[2]) && !is_told) {
+  while (now() - began < atof(argv[2]) && !is_told && !is_told_to_stop()) {
     usleep(500000);
     double seconds = now() - began;
     int changed = seconds >= CHANGE_AT && (swap || (spike && seconds < CHANGE_AT + 3));

@@ -97,6 +97,9 @@ static inline int has_held(int condition) {
   return since && now() - since >= 5;
 }
 
+// The lab makes this file when a test has seen enough: see test/lab/guest.ts.
+static inline int is_told_to_stop(void) { return access("/run/lab-stop", F_OK) == 0; }
+
 static inline int has_word(char **words, const char *word) {
   while (*words && strcmp(*words, word)) words++;
   return *words != NULL;

@@ -1,6 +1,6 @@
 // omp serial|parallel|table|mixed SECONDS [bound] [unbound] [never-bound] [random] [until-settled]
 //
-// Eight OpenMP threads keep reading an array of 320 MiB, and a line of JSON is printed every second.
+// Eight OpenMP threads keep reading an array of 384 MiB, and a line of JSON is printed twice a second.
 //
 //   serial    each reads its own eighth, which the main thread initialised
 //   parallel  each reads its own eighth, which it touched first
@@ -17,7 +17,7 @@
 #include "numa.h"
 
 #define THREADS 8
-#define PART (40 * MIB)
+#define PART (48 * MIB)
 #define TABLE (64 * MIB)
 
 static char *array;
@@ -27,7 +27,7 @@ static volatile int nodes[THREADS], node_changes[THREADS];
 static char *start_of(int thread) { return table ? array : array + thread * PART; }
 
 static void *report(void *seconds) {
-  for (double began = now(), moved_before = migrated_mib(); now() - began < atof(seconds); sleep(1)) {
+  for (double began = now(), moved_before = migrated_mib(); now() - began < atof(seconds); usleep(500000)) {
     int changes = 0, all_local = 1, on_node[NODES] = {0};
     double hot_on[NODES] = {0};
     printf("{\"seconds\":%.1f,\"local\":[", now() - began);
@@ -45,7 +45,7 @@ static void *report(void *seconds) {
     for (int node = 0; node < NODES; node++) printf("%s%.3f", node ? "," : "", hot_on[node]);
     printf("],\"movedMiB\":%.1f,\"threadMoves\":%d}\n", migrated_mib() - moved_before, changes);
     fflush(stdout);
-    if (has_held(until_settled && all_local)) break;
+    if (has_held(until_settled && all_local) || is_told_to_stop()) break;
   }
   _exit(0);
 }
