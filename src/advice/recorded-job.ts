@@ -3,10 +3,11 @@ import type { Line } from '../recording/format.js';
 import { Playback, type PlayedProcess } from '../recording/playback.js';
 import type { Profile } from '../recording/profile-format.js';
 import { readRecording } from '../recording/reader.js';
+import { Coverage, describeCoverage } from '../report/coverage.js';
 import { describeMachine, type Machine } from '../topology/machine.js';
 import { addTo, getOrAdd, groupBy, minBy, sum } from '../util/collections.js';
 import { UserError } from '../util/errors.js';
-import { formatPercent, listSome } from '../util/units.js';
+import { count, formatPercent, listSome } from '../util/units.js';
 
 const MOST_PHASES = 256;
 /** Of the time of the busiest thread. One that is busy for less is a helper. */
@@ -58,6 +59,7 @@ interface Phase {
   readonly threads: Map<string, RecordedThread>;
   seconds: number;
   readonly hosts: Set<string>;
+  readonly coverage: Coverage;
   source: Listener;
   isGuessed: boolean;
 }
@@ -103,12 +105,14 @@ class Listener {
     else if (line.type === 'profile') this.profile = line;
     else if (line.type === 'locality') this.locality = line.first;
     if (line.type === 'process') this.hasThreadCount ||= line.threadCount !== undefined;
+    if (line.type === 'gap') this.roll?.phase.coverage.addGap(line.seconds);
     if (line.type !== 'interval') return;
     const seconds = line.t - this.seconds;
     this.seconds = line.t;
     if (playback.threads.length === 0) return;
     const { phase, threads } = (this.roll ??= this.identify());
     phase.seconds += seconds;
+    phase.coverage.addInterval(seconds, playback.threads);
     const isMixed =
       new Set(playback.threads.flatMap((one) => (one.class ? one.class === 'turtle' : []))).size > 1;
     playback.threads.forEach((played, index) => {
@@ -155,6 +159,7 @@ class Listener {
       threads: new Map(),
       seconds: 0,
       hosts: new Set(),
+      coverage: new Coverage(),
       source: this,
       isGuessed,
     }));
@@ -216,19 +221,20 @@ export async function readJob(files: readonly string[]): Promise<RecordedJob> {
   if (!phase?.seconds)
     throw new UserError(`${listSome(files)} shows no busy thread, so there is nothing to place. ${remedy}`);
 
-  const { ranks, source, hosts, isGuessed } = phase;
+  const { ranks, source, hosts, isGuessed, coverage } = phase;
   const candidates = [...phase.threads.values()].filter(
     ({ owner }) => ranks === undefined || ('rank' in owner && owner.rank < ranks),
   );
   const longest = candidates.reduce((most, { seconds }) => Math.max(most, seconds), 0);
   const threads = candidates.filter(({ seconds }) => seconds >= LEAST_BUSY_SHARE * longest);
   const unmeasured = threads.filter(({ measuredSeconds }) => measuredSeconds === 0).length;
-  if (unmeasured === threads.length)
+  const measured = describeCoverage(coverage.measuredShare);
+  // A thread that is taken to be quiet, and is not, would be given the worst place.
+  if (unmeasured > 0 || coverage.isTooLittle)
     throw new UserError(
-      `${listSome(files)} has no measurement of how any thread uses memory. ${remedy}. If it was that long, see "dino doctor".`,
+      `${listSome(files)} has too little to give advice on: ${measured} was measured${unmeasured > 0 ? `, and ${unmeasured} of ${count(threads.length, 'thread')} never` : ''}. ${remedy}. If it was that long, see "dino doctor".`,
     );
-  if (unmeasured > 0)
-    caveats.push(`${unmeasured} of ${threads.length} threads were never measured, and are taken to be quiet`);
+  caveats.push(`the advice rests on measurements of ${measured}`);
   if (isGuessed)
     caveats.push(
       `the recording is of an earlier release, and lacks the ranks and the order of the threads: the busy ones are taken in the order of their ids${ranks ? '' : ', as no ranks'}. Record the job again to be sure`,

@@ -106,8 +106,6 @@ export type SupervisorEvent =
       readonly processes: number;
       readonly busy: readonly BusyThread[];
       readonly locality: Locality | undefined;
-      /** The supervisor has little weight and is about to hold the threads, so any other work would delay that. */
-      readonly isWaitingToHold?: boolean;
       readonly inspector: Inspector;
     }
   | {

@@ -69,8 +69,6 @@ export interface Host {
   lastCpu(thread: JobThread): number | undefined;
   affinity(thread: JobThread): CpuMask | undefined;
   setAffinity(thread: JobThread, mask: CpuMask): Failure | undefined;
-  /** Makes the supervisor weigh so little that the kernel moves no thread because of it, or as much as before. It is slower then. */
-  treadLightly?(isLight: boolean): void;
   /** Keeps a copy from which the masks can be given back if the supervisor is killed. */
   saveMasks?(masks: readonly SetMask[]): void;
 }

@@ -9,7 +9,6 @@ import {
   waitUntil,
   type Ending,
 } from '../linux/process.js';
-import { lowerOwnPriority } from '../linux/priority.js';
 import { exemptFromBalancing } from '../linux/balancing.js';
 import { hasSeccompFilter } from '../linux/seccomp.js';
 import { listenBelow } from '../linux/ranks/reports.js';
@@ -34,12 +33,6 @@ const STAND_BACK_MS = 250;
 
 const describe = (ending: Ending): string =>
   'code' in ending ? `exit code ${ending.code}` : `signal ${ending.signal}`;
-
-/** What the launcher does later, such as Node's collection, must move neither the job's threads nor its own pages. */
-function stepBack(): void {
-  lowerOwnPriority();
-  exemptFromBalancing();
-}
 
 /** The job's parent. It only passes signals on, reaps, and ends as the job ended. */
 class Launcher {
@@ -92,8 +85,9 @@ class Launcher {
       relay.attach(pid);
       if (isNuma) {
         sleepUntilSignal(STAND_BACK_MS);
-        // Under a filter these calls need a trial, whose process would itself push the job's threads about.
-        if (!hasSeccompFilter()) stepBack();
+        // Spares the kernel moving the launcher's pages. Under a filter it needs a trial, whose process would itself
+        // push the job's threads about.
+        if (!hasSeccompFilter()) exemptFromBalancing();
       }
     } catch (error) {
       noteFault(error);

@@ -59,18 +59,6 @@ export const findCgroup = (path: string): string | undefined =>
 export const cgroupsFrom = (directory: string): string[] =>
   directory !== '/' && isCgroup(directory) ? [directory, ...cgroupsFrom(dirname(directory))] : [];
 
-/** Whether this process is known to be outside every cgroup that has the CPU controller. Their root does not count. */
-export function isOutsideCpuCgroups(): boolean {
-  const cgroups = cgroupsFrom(directoryOf('cpu', process.pid) ?? '/');
-  // In a container the top one is not the root, which has release_agent in version 1 and no cgroup.type in version 2.
-  const isRoot = (cgroup: string): boolean =>
-    existsSync(join(cgroup, 'release_agent')) ||
-    (existsSync(join(cgroup, 'cgroup.controllers')) && !existsSync(join(cgroup, 'cgroup.type')));
-  const hasController = (cgroup: string): boolean =>
-    ['cpu.weight', 'cpu.shares'].some((file) => existsSync(join(cgroup, file)));
-  return cgroups.some(isRoot) && cgroups.every((cgroup) => isRoot(cgroup) || !hasController(cgroup));
-}
-
 /** Undefined if there is no cpuset controller, or the cgroup has gone. */
 export function readCpuset(directory: string): Required<Allocation> | undefined {
   for (const cgroup of cgroupsFrom(directory)) {

@@ -66,7 +66,6 @@ export const SYSCALLS = {
   x64: {
     rt_sigaction: 13,
     rt_sigprocmask: 14,
-    setpriority: 141,
     sched_setaffinity: 203,
     sched_getaffinity: 204,
     set_mempolicy: 238,
@@ -78,7 +77,6 @@ export const SYSCALLS = {
   arm64: {
     rt_sigaction: 134,
     rt_sigprocmask: 135,
-    setpriority: 140,
     sched_setaffinity: 122,
     sched_getaffinity: 123,
     set_mempolicy: 237,

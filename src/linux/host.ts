@@ -17,7 +17,6 @@ import { chooseSampler } from './perf/choose-sampler.js';
 import { PerfCounters } from './perf/counters.js';
 import { PerfRegisterSampler } from './perf/register-sampler.js';
 import { PerfSampler } from './perf/sampler.js';
-import { setSessionLight } from './priority.js';
 import { detailsOf } from './process-details.js';
 import { ProcFile, softLimit } from './procfs.js';
 import { inspectRank } from './ranks/read-rank.js';
@@ -56,7 +55,6 @@ export class LinuxHost implements Host {
   readonly machine: () => Machine;
   readonly saveMasks: Host['saveMasks'];
   readonly ranks: Host['ranks'];
-  private isLight = false;
   private knownMask: CpuMask = 0n;
   private readonly useless: string[] = [];
   private readonly tree: JobTree;
@@ -151,10 +149,6 @@ export class LinuxHost implements Host {
   ownSeconds(): number {
     const { user, system } = process.cpuUsage();
     return (user + system) / 1e6;
-  }
-
-  treadLightly(isLight: boolean): void {
-    if (isLight !== this.isLight && setSessionLight(isLight)) this.isLight = isLight;
   }
 
   lastCpu(thread: LinuxThread): number | undefined {

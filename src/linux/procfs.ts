@@ -15,7 +15,6 @@ export interface Stat {
   readonly state: string;
   readonly parent: number;
   readonly threads: number;
-  readonly niceness: number;
   readonly faults: number;
   /** To a hundredth. */
   readonly runSeconds: number;
@@ -46,7 +45,6 @@ export function parseStat(text: string | undefined): Stat | undefined {
     state: fields[0]!,
     parent: Number(fields[1]),
     threads: Number(fields[17]),
-    niceness: Number(fields[16]),
     faults: Number(fields[7]),
     runSeconds: (Number(fields[11]) + Number(fields[12])) / TICKS_PER_SECOND,
     isExiting: (Number(fields[6]) & PF_EXITING) !== 0,

@@ -12,7 +12,6 @@ export const OPTIONAL_CALLS = [
   'move_pages',
   'perf_event_open',
   'pidfd_open',
-  'setpriority',
 ] as const;
 
 const TRIAL_MS = 5000;

@@ -76,7 +76,7 @@ export class Profiler {
     }
   }
 
-  private look({ seconds, busy, isWaitingToHold, inspector }: EventOf<'interval'>): void {
+  private look({ seconds, busy, inspector }: EventOf<'interval'>): void {
     const [tables, machine] = [this.tables, this.machine!];
     const [began, elapsed] = [performance.now(), seconds - this.lookedAt];
     this.lookedAt = seconds;
@@ -87,7 +87,6 @@ export class Profiler {
         isDetail: true,
         text: 'the job started so many threads that dino stopped sampling which of them first touch its memory',
       });
-    if (isWaitingToHold) return;
 
     const threads = new Set(busy.map(({ thread }) => thread));
     const byProcess = groupBy(threads, ({ process }) => process);

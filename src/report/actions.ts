@@ -48,6 +48,7 @@ export function whyIdle(state: JobState, settings: Settings): string {
   const otherwise = { 'left-out': 'the policy placed no thread', 'well-placed': 'the job was well placed' };
   return (
     describeObstacle(state) ??
+    (state.coverage.isTooLittle ? 'too little of the job was measured' : undefined) ??
     otherwise[reasons.join() as keyof typeof otherwise] ??
     'no thread could be placed better'
   );

@@ -7,6 +7,7 @@ import { CLASSES } from '../policy/classes.js';
 import type { Line, LineOf } from '../recording/format.js';
 import { Playback, type PlayedProcess, type PlayedThread } from '../recording/playback.js';
 import { MIB } from '../util/units.js';
+import { Coverage } from './coverage.js';
 import { Crowding } from './findings/crowding.js';
 import { localShare, meanLocalShare } from '../topology/locality.js';
 import { Clock, Tally } from './tally.js';
@@ -68,6 +69,7 @@ export class History {
   readonly hotMiB = new Tally<'local' | 'all'>(this.clock);
   /** By the node that they went to. */
   readonly movedBytes = new Tally<number>(this.clock);
+  readonly coverage = new Coverage();
   readonly latestMoves: Move[] = [];
   readonly remarks: (LineOf<'note'> | LineOf<'fault'>)[] = [];
   threadMoves = 0;
@@ -92,8 +94,10 @@ export class History {
     if (line.type === 'interval') this.addInterval(line);
     else if (line.type === 'pin' || line.type === 'pages') this.addMove(line);
     else if (line.type === 'note' || line.type === 'fault') this.remarks.push(line);
-    else if (line.type === 'gap') this.unseenSeconds += line.seconds;
-    else if (line.type === 'sampler') this.sampler = line;
+    else if (line.type === 'gap') {
+      this.unseenSeconds += line.seconds;
+      this.coverage.addGap(line.seconds);
+    } else if (line.type === 'sampler') this.sampler = line;
     else if (line.type === 'locality') this.locality = line;
     else if (line.type === 'profile') this.profile = line;
     else if (line.type === 'end') this.end = line;
@@ -145,6 +149,7 @@ export class History {
     }
     for (const [spot, threads] of spots) this.spots.addOver(from, to, spot, threads);
     for (const [domain, intensity] of intensities) this.intensity.addOver(from, to, domain, intensity);
+    this.coverage.addInterval(to - from, playback.threads);
     this.crowding.add({
       seconds: to - from,
       machine: playback.machine!,

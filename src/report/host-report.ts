@@ -60,6 +60,8 @@ export interface HostReport {
   readonly estimate: 'registers' | null;
   readonly addressSource: string | null;
   readonly busyThreads: number;
+  /** Of their busy time. Null if there was none. */
+  readonly measuredShare: number | null;
   readonly processes: readonly ProcessReport[];
   readonly omittedProcesses: number;
   readonly locality: number | null;
@@ -143,6 +145,7 @@ export async function reportOn(file: string): Promise<Reported> {
     estimate: history.playback.source?.estimate === 'registers' ? ('registers' as const) : null,
     addressSource: history.sampler?.source ?? null,
     busyThreads: history.mostBusy,
+    measuredShare: history.coverage.measuredShare ?? null,
     processes: [...history.processes.values()].map(describeProcess),
     omittedProcesses: history.omittedProcesses,
     locality: localityOf(history.hotMiB.totals()),

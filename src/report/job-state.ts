@@ -5,7 +5,8 @@ import type { Profile } from '../recording/profile-format.js';
 import { pinLine } from '../recording/recorder.js';
 import type { Rank } from '../shares/rank.js';
 import type { Machine } from '../topology/machine.js';
-import { addTo, getOrAdd, sum } from '../util/collections.js';
+import { addTo, getOrAdd } from '../util/collections.js';
+import { Coverage } from './coverage.js';
 import { Crowding, type Moment } from './findings/crowding.js';
 import type { Move } from './history.js';
 import { LiveLooks } from './look.js';
@@ -31,8 +32,7 @@ export class JobState {
   /** The last interval with the most measured threads, or else the most busy ones, or else the most. */
   busiest: Interval | undefined;
   mostBusy = 0;
-  /** The sums over its busy threads. */
-  readonly threadSeconds = { all: 0, unmeasured: 0 };
+  readonly coverage = new Coverage();
   readonly crowding = new Crowding();
   /** How crowded the threads were in `busiest`, and just before dino first moved one or widened a rank. */
   atBusiest: Moment = this.crowding.now;
@@ -120,6 +120,7 @@ export class JobState {
       case 'delegated':
         return void this.delegations.add(event.text);
       case 'gap':
+        this.coverage.addGap(event.seconds);
         return void (this.unseenSeconds += event.seconds);
       case 'fault':
         return void (this.hadFault = true);
@@ -132,8 +133,7 @@ export class JobState {
     this.hasGrownSinceNarrowing ||= interval.threads > (this.threadsAtNarrowing ?? Infinity);
     const look = this.looks.next(interval, this.machine!);
     this.crowding.add(look);
-    this.threadSeconds.all += look.seconds * look.threads.length;
-    this.threadSeconds.unmeasured += look.seconds * sum(look.threads, (thread) => Number(!thread.class));
+    this.coverage.addInterval(look.seconds, look.threads);
     this.locality = interval.locality ?? this.locality;
     this.hasAdmitted ||= interval.busy.some(({ isAdmitted }) => isAdmitted);
     const score = scoreOf(interval);

@@ -2,7 +2,8 @@
 import type { Settings } from '../config/options.js';
 import { count, formatBytes, formatPercent, formatSeconds } from '../util/units.js';
 import { describeActions, describeObstacle, whyIdle } from './actions.js';
-import { MOSTLY, type Problem } from './findings/finding.js';
+import { describeCoverage } from './coverage.js';
+import type { Problem } from './findings/finding.js';
 import { findingsOfData } from './findings/of-data.js';
 import { describeImbalance, describeStarved, findingsOfThreads } from './findings/of-threads.js';
 import type { JobState } from './job-state.js';
@@ -51,33 +52,26 @@ function problemsOf(state: JobState, { policy, dryRun }: Settings): Problem[] {
   ];
 }
 
-function describeHealth({
-  mostBusy,
-  busiest,
-  locality,
-  seconds,
-  atBusiest,
-  threadSeconds,
-}: JobState): string {
+function describeMeasured({ coverage, busiest }: JobState): string {
+  const share = describeCoverage(coverage.measuredShare);
+  const why = busiest?.busy.find(({ unmeasured }) => unmeasured)?.unmeasured;
+  return coverage.isTooLittle ? `only ${share}${why ? `, because ${why}` : ''}` : share;
+}
+
+function describeHealth(state: JobState): string {
+  const { mostBusy, busiest, locality, seconds, atBusiest, coverage } = state;
   const time = formatSeconds(seconds);
   if (mostBusy === 0) return `nothing to judge: no thread was seen to be busy in ${time}`;
   const threads = mostBusy > 1 ? `up to ${mostBusy} busy threads` : '1 busy thread';
-  const { busy } = busiest!;
-  const measured = busy.filter(({ reading }) => reading);
   // Nothing in the job explains it, or that would be a problem.
   const wait =
     atBusiest.wait >= 2 * NOTABLE_WAIT
       ? `, but ${formatPercent(atBusiest.wait)} of the time went to waiting for a CPU, as under other load`
       : '';
-  if (measured.length === 0)
-    return `no problem found with the CPUs of ${threads} in ${time}${wait}; memory use was not measured: ${busy[0]!.unmeasured}`;
-  const hungry = measured.filter(({ reading }) => reading!.class !== 'turtle').length;
-  const share = threadSeconds.unmeasured / threadSeconds.all;
-  const some = busy.length > measured.length ? `, ${busy.length - measured.length} not measured` : '';
-  const unmeasured =
-    share > MOSTLY ? ` in the ${formatPercent(1 - share)} of their time that was measured` : some;
+  if (coverage.isTooLittle) return `no verdict on the memory use of ${threads} in ${time}${wait}; measured: ${describeMeasured(state)}`;
+  const hungry = busiest!.busy.filter(({ reading }) => reading && reading.class !== 'turtle').length;
   const local = locality ? `, ${formatPercent(locality.latest)} of hot memory local` : '';
-  return `no problem found in ${time}: ${threads}, ${hungry || 'none'} memory-hungry${unmeasured}${local}${wait}`;
+  return `no problem found in ${time}: ${threads}, ${hungry || 'none'} memory-hungry${local}${wait}; measured: ${describeMeasured(state)}`;
 }
 
 /** dino cannot know how long the job would have taken, so this is only what it saw change. */
@@ -132,6 +126,7 @@ export function verdictOf(state: JobState, settings: Settings): string[] {
       ? `nothing was changed: ${whyIdle(state, settings)}`
       : `action: ${[actions.text, ...(obstacle ? [obstacle] : [])].join('; ')}`,
     ...(actions.text === undefined || settings.dryRun || problems.length === 0 ? [] : describeResult(state)),
+    ...(problems.length > 0 && state.mostBusy > 0 ? [`measured: ${describeMeasured(state)}`] : []),
     ...(next ? [`next: ${next}`] : []),
   ];
 }

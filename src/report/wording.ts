@@ -1,6 +1,7 @@
 // Sentences that the terminal report, the page and `dino top` share.
 import { groupBy } from '../util/collections.js';
 import { count, listSome, formatBytes, formatPercent, formatSeconds, percentOrDash } from '../util/units.js';
+import { describeCoverage } from './coverage.js';
 import type { Move } from './history.js';
 import type { HostReport } from './host-report.js';
 import { describeStay } from './reasons.js';
@@ -79,6 +80,7 @@ export function factsOf(report: HostReport): [label: string, text: string][] {
         : `${count(domains.length, 'domain')} on ${count(nodes, 'node')}; up to ${count(report.busyThreads, 'busy thread')}`,
     ],
     ['Intensity', nameSource(report)],
+    ['Measured', report.measuredShare === null ? null : describeCoverage(report.measuredShare)],
     ['Locality', describeLocality(report)],
     ['Moves', report.dryRun ? `none, in a dry run; it would have made ${moves}` : moves],
     [

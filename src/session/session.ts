@@ -5,8 +5,6 @@ import { exemptFromBalancing } from '../linux/balancing.js';
 import { LinuxHost } from '../linux/host.js';
 import { endProcess, forbidCoreFiles } from '../linux/process.js';
 import { listenBelow, listenForStep, serveReports } from '../linux/ranks/reports.js';
-import { lowerOwnPriority } from '../linux/priority.js';
-import { hasSeveralNodes } from '../linux/sysfs.js';
 import { FoundScope } from '../linux/scopes/found.js';
 import { JoinedScope } from '../linux/scopes/joined.js';
 import { LaunchedScope } from '../linux/scopes/launched.js';
@@ -169,7 +167,6 @@ export class Session {
     if (audience?.kind === 'terminal') return;
     if (first) supervisor.addRank(first);
     const mpirun = job.kind === 'launched' ? job.mpirun : undefined;
-    if (mpirun) supervisor.announceRanks();
     if (mpirun?.whyNoAgent) this.emit({ type: 'note', text: describeNoAgent(mpirun.whyNoAgent) });
     const listener = listenerFor(job);
     if (listener !== undefined)
@@ -226,8 +223,5 @@ export class Session {
       () => this.finish(),
       (error: unknown) => this.finish(error),
     );
-    // One that only watches holds no thread, and so must never push one aside.
-    if ((settings.dryRun || policyUrl === undefined) && hasSeveralNodes())
-      void this.isUp.then(() => lowerOwnPriority());
   }
 }

@@ -1,5 +1,6 @@
 import { groupBy, mean } from '../util/collections.js';
 import type { Settings } from '../config/options.js';
+import type { Emit } from '../host/events.js';
 import type { Decider } from '../policy/decider.js';
 import { seededRandom } from '../util/random.js';
 import { Supervisor } from '../supervisor/supervisor.js';
@@ -59,6 +60,7 @@ export async function simulate(
   { workload, simulated: machine, seed, hasKernel = false }: Scenario,
   settings: Settings,
   policy: Decider | undefined,
+  listener?: Emit,
 ): Promise<Outcome> {
   const simulated = inBundles(machine, settings);
   const clock = new VirtualClock();
@@ -88,6 +90,7 @@ export async function simulate(
     decider &&
     new Supervisor(host, decider, { ...settings, dryRun: false, record: '', quiet: false }, (event) => {
       if (event.type === 'fault') fault ??= event.text;
+      listener?.(event);
     });
   try {
     await Promise.race([

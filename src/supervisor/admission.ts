@@ -40,7 +40,8 @@ export function admit(
     // Threads of a process that started together may be one group.
     const isLearning = (firstLearningSince.get(process) ?? Infinity) <= since + interval;
     const awaitsOwn = isLearning || scanner.expectsEstimate(process);
-    const isYoung = now - since < PATIENCE.intervalsForOwnMemory * interval;
+    // Learning takes polls as well as time, and a supervisor that gets little CPU time makes few.
+    const isYoung = Math.min((now - since) / interval, intervals) < PATIENCE.intervalsForOwnMemory;
     const hasReadings = intervals >= BUSY_LOOKS && readings >= FIRST_READINGS[source];
     const isReady = hasReadings && !(mindsMemory && awaitsOwn && isYoung);
     const awaitsOthers = mindsMemory && areOthersComing && period.looksReady < PATIENCE.looksForOthers;

@@ -2,7 +2,7 @@
 //
 // Programs size their thread pools from their masks, so dino narrows as few as it can. A thread whose own mask lies
 // where it is to be keeps it, if that has a CPU for it. One that merely runs there is left free, and watched. It is
-// pinned when it has to move or its pages do.
+// pinned when it has to move or its pages do, or the job fills the machine, where it would be pushed aside.
 import type { Emit } from '../host/events.js';
 import type { JobThread } from '../host/job.js';
 import { classOf } from '../policy/classes.js';
@@ -45,7 +45,7 @@ export function coreMasks(
 export function domainMasks(
   outcomes: readonly Outcome[],
   pins: Pins,
-  movesMemory: boolean,
+  { pinsAll, movesMemory }: { pinsAll: boolean; movesMemory: boolean },
 ): Map<Outcome, CpuMask> {
   const masks = new Map<Outcome, CpuMask>();
   const cpusLeft = new Map<CpuMask, number>();
@@ -63,7 +63,7 @@ export function domainMasks(
       users === members.length && members.every((one) => one.domain.memoryNode === domain.memoryNode);
     const awaitsPages =
       movesMemory && isWhole && hot && hot.bytesToMove(domain.memoryNode) > hot.negligibleBytes;
-    if (domain !== runsOn || awaitsPages || pins.get(period.thread)) masks.set(outcome, limit & domain.mask);
+    if (pinsAll || domain !== runsOn || awaitsPages || pins.get(period.thread)) masks.set(outcome, limit & domain.mask);
   }
   return masks;
 }

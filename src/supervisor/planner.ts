@@ -18,6 +18,7 @@ import { filterData } from './filter-data.js';
 import { formGroups, type ByProcess, type Group, type Member } from './groups.js';
 import { coreMasks, domainMasks, MaskSetter } from './masks.js';
 import type { OtherLoad } from './other-load.js';
+import { fillsEvenly, pinProvisionally, startingNodes } from './provisional-pins.js';
 import type { Pins } from './pins.js';
 import { classRules, describeJob } from './snapshot.js';
 
@@ -36,13 +37,16 @@ export interface Situation {
   readonly seconds: number;
 }
 
-/** The job, as it is put to the policy. */
-export interface Question {
-  readonly situation: Situation;
+interface Constrained {
   readonly rules: Rules;
   readonly groups: readonly Group[];
   readonly measured: ReadonlyMap<Group, Constraint>;
   readonly unmeasured: ReadonlyMap<Group, Constraint>;
+}
+
+/** The job, as it is put to the policy. */
+export interface Question extends Constrained {
+  readonly situation: Situation;
   readonly snapshot: Snapshot;
 }
 
@@ -70,29 +74,19 @@ export class Planner {
     private readonly emit: Emit,
   ) {}
 
+  /** The part of a decision that needs no measurement, and so need not wait for one. */
+  pinUnmeasured(situation: Situation): void {
+    const { pins, emit, settings } = this;
+    const job = this.constrain(situation);
+    const pinsAll = this.pinsAll(startingNodes(job.measured), job);
+    pinProvisionally(job.unmeasured, job.rules, { pinsAll, dryRun: settings.dryRun }, pins, new MaskSetter(pins, emit));
+    pins.save();
+  }
+
   pose(situation: Situation): Question {
-    const { host, settings, pins, scanner } = this;
-    const { machine, otherLoad, byProcess, leftAlone, isAlone, source, seconds } = situation;
-    const groups = formGroups(byProcess, { host, machine, settings, pins, scanner });
-    const load = machine.domains.map(({ cpus }) => otherLoad.on(cpus));
-    // The kernel steers those that are not bound round the others.
-    for (const { ownMask = 0n } of leftAlone) {
-      const [domain, ...others] = domainsIn(machine, ownMask);
-      if (domain && others.length === 0) load[domain.id]!++;
-    }
-    const spare = new Map<number, number>();
-    const rules: Rules = {
-      machine,
-      load,
-      pages: this.pages,
-      mostBytesToMove: MOST_SECONDS_TO_FOLLOW * settings.migrationRate * MIB,
-      spareBytes: (node) =>
-        getOrAdd(spare, node, () => scanner.room.spareBytes(node) - bytesUnderWay(groups, node)),
-    };
-    const [measured, unmeasured] = [new Map<Group, Constraint>(), new Map<Group, Constraint>()];
-    // A job's only busy thread keeps its mask: programs size their thread pools from it.
-    for (const [group, constraint] of constrain(isAlone ? [] : groups, rules))
-      (group.isMeasured ? measured : unmeasured).set(group, constraint);
+    const { settings } = this;
+    const { otherLoad, source, seconds } = situation;
+    const { rules, groups, measured, unmeasured } = this.constrain(situation);
     const snapshot = describeJob(measured, unmeasured, rules, {
       seconds,
       source,
@@ -108,19 +102,19 @@ export class Planner {
     const { pins, emit } = this;
     this.pages = plan.ignoreMemory ? 'ignored' : plan.moveMemory ? 'follow' : 'stay';
     const isStale = (await this.refreshLeavers(plan, asked)) || this.pages !== asked.rules.pages;
-    const { situation, rules, groups, measured, unmeasured, snapshot } = isStale
-      ? this.pose(asked.situation)
-      : asked;
+    const question = isStale ? this.pose(asked.situation) : asked;
+    const { situation, rules, groups, measured, unmeasured, snapshot } = question;
     const load = snapshot.domains.map(({ otherLoad }) => otherLoad);
     const outcomes = filterPlan(plan, measured, load, rules);
+    const pinsAll = this.pinsAll(outcomes.map(({ domain }) => domain.memoryNode), question);
     const masks =
       snapshot.pin === 'core'
         ? coreMasks(outcomes, membersOf(unmeasured.keys()), situation.otherLoad)
-        : domainMasks(outcomes, pins, plan.moveMemory === true);
+        : domainMasks(outcomes, pins, { pinsAll, movesMemory: plan.moveMemory === true });
     const setter = new MaskSetter(pins, emit);
     // Pages must not set out for a node that their thread has not reached.
     const placed = outcomes.filter((one) => !masks.has(one) || setter.place(one, masks.get(one)!, snapshot));
-    unmeasured.forEach((constraint, group) => this.hold(group, constraint, setter, rules));
+    pinProvisionally(unmeasured, rules, { pinsAll, dryRun: this.settings.dryRun }, pins, setter);
     setter.finish();
 
     for (const outcome of placed) this.record(outcome);
@@ -152,6 +146,31 @@ export class Planner {
     return targets;
   }
 
+  private constrain({ machine, otherLoad, byProcess, leftAlone, isAlone }: Situation): Constrained {
+    const { host, settings, pins, scanner } = this;
+    const groups = formGroups(byProcess, { host, machine, settings, pins, scanner });
+    const load = machine.domains.map(({ cpus }) => otherLoad.on(cpus));
+    // The kernel steers those that are not bound round the others.
+    for (const { ownMask = 0n } of leftAlone) {
+      const [domain, ...others] = domainsIn(machine, ownMask);
+      if (domain && others.length === 0) load[domain.id]!++;
+    }
+    const spare = new Map<number, number>();
+    const rules: Rules = {
+      machine,
+      load,
+      pages: this.pages,
+      mostBytesToMove: MOST_SECONDS_TO_FOLLOW * settings.migrationRate * MIB,
+      spareBytes: (node) =>
+        getOrAdd(spare, node, () => scanner.room.spareBytes(node) - bytesUnderWay(groups, node)),
+    };
+    const [measured, unmeasured] = [new Map<Group, Constraint>(), new Map<Group, Constraint>()];
+    // A job's only busy thread keeps its mask: programs size their thread pools from it.
+    for (const [group, constraint] of constrain(isAlone ? [] : groups, rules))
+      (group.isMeasured ? measured : unmeasured).set(group, constraint);
+    return { rules, groups, measured, unmeasured };
+  }
+
   /** No thread changes its place on old knowledge. Returns whether the plan moves any. */
   private async refreshLeavers({ placements }: Plan, { snapshot, measured }: Question): Promise<boolean> {
     const before = new Map(snapshot.threads.map(({ id, domain }) => [id, domain]));
@@ -165,25 +184,10 @@ export class Planner {
     return true;
   }
 
-  /** An unmeasured thread is pinned only if dino's pins have pushed it aside, or the kernel's balancing would drag its memory after it. */
-  private hold(
-    { members, hot, memory }: Group,
-    { starts, isLetGo }: Constraint,
-    setter: MaskSetter,
-    rules: Rules,
-  ): void {
-    const [member, node] = [members[0]!, starts[0]!];
-    const { thread, assignment } = member.period;
-    if (isLetGo || assignment.domain !== member.domain || assignment.node !== node) assignment.clear();
-    assignment.node = node;
-    if (!assignment.domain) assignment.stay = member.whyLimited ?? 'unmeasured';
-    if (isLetGo || rules.pages === 'ignored' || (this.settings.dryRun && !assignment.domain)) return;
-    const hasMemory = hot ? !hot.isNegligible : memory.residentBytes !== undefined;
-    const isPushed =
-      member.runsOn.memoryNode !== node &&
-      hasMemory &&
-      (this.pins.size > 0 || (memory.isBalanced && hot !== undefined));
-    if (isPushed || assignment.mask || this.pins.get(thread)) setter.hold(member, node, rules.machine);
+  /** `nodes` are those of the measured threads. */
+  private pinsAll(nodes: readonly (number | undefined)[], { unmeasured, rules }: Constrained): boolean {
+    const { placement, dryRun } = this.settings;
+    return placement !== 'launcher' && !dryRun && fillsEvenly([...nodes, ...startingNodes(unmeasured)], rules.machine);
   }
 
   private record({ member, group, constraint, domain, wanted, whyDeclined }: Outcome): void {

@@ -13,7 +13,7 @@ import type { PageMover } from '../memory/mover.js';
 import type { Rank, StartedRank } from '../shares/rank.js';
 import { judgeRank, startMaskOf, startsWide } from '../shares/verdict.js';
 import { toMask, type CpuMask } from '../topology/cpu-set.js';
-import { domainsIn, soleNodeOf, type Machine } from '../topology/machine.js';
+import { domainsIn, soleNodeOf } from '../topology/machine.js';
 import { groupBy } from '../util/collections.js';
 import { MIB } from '../util/units.js';
 import { withOptions, type Placement } from '../shares/placement.js';
@@ -40,8 +40,6 @@ interface Followed extends RankMask {
 }
 
 export class Ranks {
-  /** Whether the job is known to consist of ranks, before any has been seen. */
-  areAnnounced = false;
   private readonly reported = new Map<number, { followed: Followed; at: number }>();
   /** By process id. A rank's descendants have its entry. */
   private members = new Map<number, Followed>();
@@ -90,13 +88,6 @@ export class Ranks {
       this.late.size > 0 ||
       all.some(({ awaitsProgram, mayWiden }) => awaitsProgram || mayWiden)
     );
-  }
-
-  /** Whether the job has ranks, and none is known that the kernel can take to another node. */
-  areOnOneNodeEach(machine: Machine): boolean {
-    const masks = new Set([...this.members.values()].map(({ mask }) => mask));
-    if (masks.size === 0) return this.areAnnounced;
-    return [...masks].every((mask) => soleNodeOf(domainsIn(machine, mask)) !== undefined);
   }
 
   add({ pid, rank }: StartedRank): void {

@@ -9,7 +9,7 @@ import type { Plan } from '../policy/contract.js';
 import type { Decider } from '../policy/decider.js';
 import type { StartedRank } from '../shares/rank.js';
 import { fromMask } from '../topology/cpu-set.js';
-import { domainsIn, type Machine } from '../topology/machine.js';
+import { domainsIn, soleNodeOf, type Machine } from '../topology/machine.js';
 import { groupBy, sum } from '../util/collections.js';
 import { messageOf } from '../util/errors.js';
 import { Addresses } from './addresses.js';
@@ -17,13 +17,12 @@ import { admit } from './admission.js';
 import { BusyThreads, type BusyPeriod } from './busy-threads.js';
 import type { Placement } from '../shares/placement.js';
 import { creationOrders } from './creation-order.js';
-import { EvenHold } from './even-hold.js';
 import type { ByProcess } from './groups.js';
 import { IntensityMeter } from './intensity.js';
 import { LocalityWatch } from './locality.js';
 import { OtherLoad } from './other-load.js';
 import { Pins } from './pins.js';
-import { Planner } from './planner.js';
+import { Planner, type Situation } from './planner.js';
 import { Ranks } from './ranks.js';
 import { Selection } from './selection.js';
 import { StayWatch } from './stays.js';
@@ -48,7 +47,6 @@ export class Supervisor {
   private readonly locality: LocalityWatch;
   private readonly pins: Pins;
   private readonly ranks: Ranks;
-  private readonly evenHold: EvenHold;
   private readonly planner: Planner;
   private readonly mover: PageMover;
   private readonly began: number;
@@ -121,7 +119,6 @@ export class Supervisor {
     this.otherLoad = this.watchOtherLoad();
     this.pins = new Pins(host, emit, settings.dryRun);
     this.ranks = new Ranks(host, settings, this.pins, this.mover, emit, this.stopping.signal, placement);
-    this.evenHold = new EvenHold(host, this.pins, emit);
     this.planner = new Planner(host, settings, this.pins, this.scanner, emit);
     // Before the job has filled the CPUs.
     if (this.machine.domains.length > 1 && this.needsMemory) host.registers?.prepare?.();
@@ -140,20 +137,19 @@ export class Supervisor {
       if (settings.policy === 'none' && !settings.record && this.ranks.hasPlacedAll)
         return this.emit({ type: 'leave' });
       const byProcess = groupBy(periods, ({ process }) => process);
-      // With no CPU to spare, measuring would take the light supervisor so long that the hold would come late.
-      const isWaiting = this.keepThreadsOnNodes(periods) && threads.length >= this.machine.domainOfCpu.size;
-      if (!isWaiting) {
-        if (this.needsMemory) await this.scanner.scan(byProcess, this.machine);
-        if (this.needsMemory) await this.addresses.update(byProcess, this.machine);
-        this.meter.measure(periods, host.now());
-      }
-      this.report(threads, periods, isWaiting);
+      // First, because the kernel may push threads aside while the supervisor measures.
+      if (this.policy && periods.some((period) => this.mayStrayUnmeasured(period)))
+        this.planner.pinUnmeasured(this.situationOf(byProcess));
+      if (this.needsMemory) await this.scanner.scan(byProcess, this.machine);
+      if (this.needsMemory) await this.addresses.update(byProcess, this.machine);
+      this.meter.measure(periods, host.now());
+      this.report(threads, periods);
       if (this.isAsleep) {
         this.alarm = new AbortController();
         await host.sleep(this.ranks.needsLooks ? settings.interval : SLEEP_SECONDS, this.alarm.signal);
         continue;
       }
-      if (!signal.aborted && !isWaiting) await this.decideAndAct(periods, byProcess);
+      if (!signal.aborted) await this.decideAndAct(periods, byProcess);
 
       const seconds = settings.interval * (this.quickLooksLeft-- > 0 ? QUICK_START.share : 1);
       // However slow a turn was, the windows that it opened get time to fill.
@@ -178,14 +174,6 @@ export class Supervisor {
   addRank(started: StartedRank): void {
     this.ranks.add(started);
     if (this.isAsleep) this.alarm?.abort();
-  }
-
-  /**
-   * For a job that starts ranks. It then keeps its weight until it has seen one that is unbound: MPICH gives each rank a
-   * session, and a light supervisor would hardly run beside those.
-   */
-  announceRanks(): void {
-    this.ranks.areAnnounced = true;
   }
 
   /** For a job whose ranks are about to start, and will not report. */
@@ -247,17 +235,8 @@ export class Supervisor {
     return { threads, periods };
   }
 
-  /** Returns whether it is waiting to hold them. One that only watches can hold none, and treads lightly while any is free. */
-  private keepThreadsOnNodes(periods: readonly BusyPeriod[]): boolean {
-    const { machine, settings, evenHold } = this;
-    if (settings.placement === 'launcher' || machine.movableNodes.size < 2) return false;
-    const mayHold = this.policy !== undefined && !settings.dryRun;
-    if (mayHold) evenHold.apply(periods, machine);
-    const mayPush =
-      !this.ranks.areOnOneNodeEach(machine) &&
-      (evenHold.isWaiting(periods, machine) || (!mayHold && evenHold.hasFree(periods, machine)));
-    this.host.treadLightly?.(mayPush);
-    return mayHold && mayPush && periods.length > 0;
+  private mayStrayUnmeasured({ thread, admitted, ownMask = 0n }: BusyPeriod): boolean {
+    return !admitted && !this.pins.get(thread) && soleNodeOf(domainsIn(this.machine, ownMask)) === undefined;
   }
 
   private followAllocation(): void {
@@ -291,11 +270,7 @@ export class Supervisor {
       assignment.clear();
   }
 
-  private report(
-    threads: readonly JobThread[],
-    periods: readonly BusyPeriod[],
-    isWaitingToHold: boolean,
-  ): void {
+  private report(threads: readonly JobThread[], periods: readonly BusyPeriod[]): void {
     const rules = classRules(this.settings, this.meter.source);
     const describe = (period: BusyPeriod): BusyThread => {
       const { thread, history, admitted, demand, run, assignment, farShare } = period;
@@ -326,7 +301,6 @@ export class Supervisor {
       processes: new Set(threads.map((thread) => thread.process)).size,
       busy: periods.map(describe),
       locality: this.locality.measure(periods),
-      isWaitingToHold,
       inspector: this.inspector,
     });
   }
@@ -355,19 +329,23 @@ export class Supervisor {
     this.addresses.feedMover(moved);
   }
 
-  /** Returns the plan, if it was carried out. */
-  private async place(policy: Decider, byProcess: ByProcess): Promise<Plan | void> {
-    const { host, machine, otherLoad, planner, selection } = this;
-    const leftAlone = selection.own.filter((period) => !selection.managed.has(period));
-    const question = planner.pose({
+  private situationOf(byProcess: ByProcess): Situation {
+    const { machine, otherLoad, selection } = this;
+    return {
       machine,
       otherLoad,
       byProcess,
-      leftAlone,
+      leftAlone: selection.own.filter((period) => !selection.managed.has(period)),
       isAlone: selection.managed.size < 2 && this.busyThreads.paused.size === 0,
       source: this.meter.source,
       seconds: this.inspector.seconds(),
-    });
+    };
+  }
+
+  /** Returns the plan, if it was carried out. */
+  private async place(policy: Decider, byProcess: ByProcess): Promise<Plan | void> {
+    const { host, machine, planner } = this;
+    const question = planner.pose(this.situationOf(byProcess));
     let plan: Plan;
     try {
       plan = await policy.decide(question.snapshot);

@@ -39,7 +39,6 @@ describe.skipIf(lacksWorkloads('fatal calls', 'unshare', 'strace'))('on the way 
     ['set_mempolicy', /could not be exempted.*a seccomp filter blocks set_mempolicy/],
     ['perf_event_open', /a seccomp filter blocks perf_event_open/],
     ['move_pages', /seccomp filter blocks move_pages/],
-    ['setpriority', /policy dino/],
   ])('where %s is fatal, the job is still supervised, and dino names the filter', (call, message) => {
     const job = `sh -c 'until grep -q "cost.,.t.:[2-9]" run.jsonl; do sleep 0.1; done; exit 7'`;
     const { status, stderr } = onNuma(

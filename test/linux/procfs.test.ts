@@ -21,7 +21,6 @@ test('a name with spaces, brackets or line ends does not shift the fields of sta
         name,
         state: 'S',
         parent: 4,
-        niceness: 19,
         threads: 20,
         faults: 10,
         isExiting: false,

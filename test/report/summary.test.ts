@@ -80,6 +80,7 @@ test('a job whose memory dino brought home is told what was wrong, what dino did
     'problem: only 25% of the hot memory was on the node of the threads that used it',
     expect.stringMatching(/^action: moved 96 MiB of memory/),
     'result: 100% of the hot memory was local at the end',
+    "measured: 100% of the threads' busy time",
   ]);
 });
 
@@ -95,7 +96,7 @@ test('a job that needs nothing is told so in two lines', async () => {
   const run = supervise(host);
   await host.advance(30);
   expect(verdict(run)).toEqual([
-    'no problem found in 30.0 s: up to 4 busy threads, 1 memory-hungry, 100% of hot memory local',
+    "no problem found in 30.0 s: up to 4 busy threads, 1 memory-hungry, 100% of hot memory local; measured: 100% of the threads' busy time",
     'nothing was changed: the job was well placed',
   ]);
 });
@@ -132,6 +133,7 @@ test.each([
   expect(verdict(run).map((line) => line.toLowerCase())).toEqual([
     `problem: ${what}`,
     expect.stringMatching(/^nothing was changed/),
+    expect.stringMatching(/^measured: /),
     `next: ${remedy}`,
   ]);
   const status = statusOf(run.state, { settings: run.settings, policyUrl: undefined, label: '' }, false);

@@ -265,7 +265,7 @@ test('threads that start a moment apart are placed together, with no move to und
     await host.advance(0.5);
   }
   await host.advance(30);
-  expect(of('pin')).toHaveLength(2);
+  expect(of('pin').filter(({ from, to }) => from !== to)).toHaveLength(2);
 });
 
 test('a process that takes the place of one like it moves no other', async () => {

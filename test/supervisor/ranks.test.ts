@@ -163,17 +163,3 @@ test.each([
   await host.advance(10);
   expect(masksOf([early!])).toEqual([mask]);
 });
-
-test.each([
-  ['keeps its weight if they are bound', [0], false],
-  ['treads lightly once it sees one that is not', range(8), true],
-])('a supervisor that only watches ranks %s', async (_, cpus, isLight) => {
-  const { host, start } = hostOf();
-  const { supervisor } = supervise(host, { policy: 'none' }, null);
-  supervisor.announceRanks();
-  await host.advance(1);
-  expect(host.isLight).toBe(false);
-  start(rankOf({ cpus }), { load: 1 });
-  await host.advance(1);
-  expect(host.isLight).toBe(isLight);
-});

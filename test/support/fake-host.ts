@@ -38,9 +38,12 @@ export interface FakeThread {
   startsPrograms?: boolean;
 }
 
+/** Roughly what the supervisor's work costs in CPU seconds, before its code has been optimised. */
+export const COSTS = { poll: 0.005, maps: 0.005, samples: 0.003 };
+
 /** A machine in virtual time, whose threads do what a test sets. */
 export class FakeHost implements Host {
-  readonly memory = new FakeMemory();
+  readonly memory = new FakeMemory(() => this.spend(COSTS.maps));
   readonly counters = {
     description: 'fake',
     unusable: undefined as string | undefined,
@@ -54,7 +57,6 @@ export class FakeHost implements Host {
   ranks: Host['ranks'];
   stolenShare: Host['stolenShare'];
   isolatedCpus: Host['isolatedCpus'];
-  isLight = false;
   capacity = { threads: Infinity, processes: Infinity };
   alive: FakeThread[] = [];
   /** Busy threads that are not the job's. */
@@ -62,6 +64,9 @@ export class FakeHost implements Host {
   private readonly busy = new Map<number, number>();
   /** Whether the scheduler takes a thread that shares a CPU to a free one in another domain, as well as in its own. */
   balancesDomains = false;
+  /** The share of a CPU that the supervisor gets. By default its work takes no time. */
+  supervisorShare = Infinity;
+  private supervisorSeconds = 0;
   affinityCalls = 0;
   affinityFailure: Failure | undefined;
   private time = 0;
@@ -101,7 +106,7 @@ export class FakeHost implements Host {
   async advance(seconds: number) {
     for (const end = this.time + seconds; ;) {
       await setImmediate();
-      const at = Math.min(end, ...this.timers.map((timer) => timer.at));
+      const at = Math.max(this.time, Math.min(end, ...this.timers.map((timer) => timer.at)));
       this.balance();
       this.work(at - this.time);
       this.time = at;
@@ -110,6 +115,19 @@ export class FakeHost implements Host {
       this.timers = this.timers.filter((timer) => timer.at > at);
       for (const timer of due) timer.wake();
     }
+  }
+
+  /** The job runs for so long, and the supervisor does not. */
+  stall(seconds: number) {
+    this.work(seconds);
+    this.time += seconds;
+  }
+
+  /** The supervisor uses so much CPU time. */
+  spend(seconds: number) {
+    if (this.supervisorShare === Infinity) return;
+    this.supervisorSeconds += seconds;
+    this.stall(seconds / this.supervisorShare);
   }
 
   private balance() {
@@ -146,15 +164,14 @@ export class FakeHost implements Host {
     }
   }
 
-  treadLightly = (isLight: boolean) => void (this.isLight = isLight);
   lock: Host['lock'] = () => 'held';
   allowedCpus: Host['allowedCpus'] = () => undefined;
   busySeconds = () => new Map(this.busy);
   detailsOf: Host['detailsOf'];
-  ownSeconds = () => 0;
+  ownSeconds = () => this.supervisorSeconds;
   now = () => this.time;
   machine = () => this.current;
-  threads = () => [...this.alive];
+  threads = () => (this.spend(COSTS.poll), [...this.alive]);
   lastCpu = (thread: FakeThread) => thread.cpu;
   affinity = (thread: FakeThread) => (this.alive.includes(thread) ? thread.mask : undefined);
   sleep = (seconds: number, signal?: AbortSignal) =>

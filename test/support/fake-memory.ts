@@ -65,6 +65,8 @@ export class FakeMemory implements MemoryHost {
   blocked: string | undefined;
   spare = Infinity;
 
+  constructor(private readonly onMapsRead = () => {}) {}
+
   spareBytes: MemoryHost['spareBytes'] = () => this.spare;
   gpuNodes = (process: FakeProcess) => process.gpus ?? [];
   residentBytes = (process: FakeProcess) =>
@@ -72,6 +74,7 @@ export class FakeMemory implements MemoryHost {
   clearReferenced = async () => ++this.clears > 0;
 
   async mappings(process: FakeProcess) {
+    this.onMapsRead();
     return process.mappings.map((area) => {
       const bytes = residentBytes(area);
       const { start, kind, use, huge } = area;

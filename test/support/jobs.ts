@@ -2,7 +2,7 @@ import { SAMPLES_PER_TURN } from '../../src/host/memory.js';
 import { sum } from '../../src/util/collections.js';
 import { seededRandom } from '../../src/util/random.js';
 import { MIB } from '../../src/util/units.js';
-import type { FakeHost, FakeThread } from './fake-host.js';
+import { COSTS, type FakeHost, type FakeThread } from './fake-host.js';
 import { mebibytesOn, type FakeMapping } from './fake-memory.js';
 import { range } from './machines.js';
 
@@ -75,10 +75,12 @@ export function addRegisters(
       log.open++;
       return {
         count,
-        samples: () =>
-          range(count())
+        samples() {
+          host.spend(COSTS.samples);
+          return range(count())
             .map((step) => (addressOf ?? draw)(thread, began + step / 1000))
-            .flatMap((address) => (address === null ? [] : { site: 1, address })),
+            .flatMap((address) => (address === null ? [] : { site: 1, address }));
+        },
         close: () => void log.open--,
       };
     },

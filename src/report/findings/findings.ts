@@ -1,7 +1,7 @@
 // All that a report finds in a recording.
 import { sum } from '../../util/collections.js';
 import { formatPercent, listSome } from '../../util/units.js';
-import { classOfSpot, type History } from '../history.js';
+import { type History } from '../history.js';
 import { describeFall } from '../reasons.js';
 import { MOSTLY, tryDino, type Finding, type Problem } from './finding.js';
 import { findingsOfData } from './of-data.js';
@@ -38,17 +38,13 @@ const localityFell: Finder = ({ locality }, policy) => {
     : undefined;
 };
 
-const unmeasured: Finder = ({ spots }) => {
-  const totals = spots.totals();
-  const share =
-    sum(totals, ([spot, seconds]) => (classOfSpot(spot) === 'unmeasured' ? seconds : 0)) /
-    sum(totals.values(), Number);
-  if (!(share > MOSTLY)) return undefined;
-  return {
-    what: `threads had no reading for ${formatPercent(share)} of their busy time`,
-    remedy: 'they were too brief, or need counters: see "dino doctor"',
-  };
-};
+const unmeasured: Finder = ({ coverage }) =>
+  coverage.isTooLittle
+    ? {
+        what: `threads had no reading for ${formatPercent(1 - coverage.measuredShare!)} of their busy time, so their use of memory cannot be judged`,
+        remedy: 'they were too brief, or need counters: see "dino doctor"',
+      }
+    : undefined;
 
 export function findingsOf(history: History, policy: string): Finding[] {
   const find = (kind: Finding['kind'], finder: Finder): Finding[] => {

@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
 import { toMask } from '../../src/topology/cpu-set.js';
 import { FakeHost, supervise } from '../support/fake-host.js';
+import { mapping } from '../support/fake-memory.js';
 import { machineOf, range } from '../support/machines.js';
 
 const ALL = toMask(range(8));
@@ -16,9 +17,8 @@ function team(cpus: number[], host = new FakeHost()) {
 test('threads that are spread evenly are held at the second look, unmeasured, and get their masks back', async () => {
   const { host, masks } = team(range(8));
   const { supervisor } = supervise(host);
-  expect(host.isLight).toBe(true);
   await host.advance(0.3);
-  expect([masks(), host.isLight]).toEqual([range(8).map(nodeOf), false]);
+  expect(masks()).toEqual(range(8).map(nodeOf));
   await host.advance(30);
   expect(host.affinityCalls).toBe(8);
   supervisor.stop();
@@ -36,11 +36,11 @@ test.each([
   ['are packed on half of the nodes', range(4)],
   ['leave most cores idle', [0, 2, 4]],
   ['outnumber the CPUs', [...range(8), ...range(8)]],
-])('threads that %s are not held, and the supervisor soon has its weight again', async (_, cpus) => {
+])('threads that %s are not held', async (_, cpus) => {
   const { host } = team(cpus);
   supervise(host);
   await host.advance(6);
-  expect([host.affinityCalls, host.isLight]).toEqual([0, false]);
+  expect(host.affinityCalls).toBe(0);
 });
 
 test('threads that spread later are held then', async () => {
@@ -68,23 +68,39 @@ test('a job in which new threads keep coming is measured all the same', async ()
 });
 
 test.each([
-  ['--dry-run', { dryRun: true }, undefined, true],
-  ['--policy none', { policy: 'none' }, null, true],
-  ['--placement launcher', { placement: 'launcher' }, undefined, false],
-  ['--leave-alone', { leaveAlone: ['app'] }, undefined, true],
-] as const)('%s holds none', async (_, settings, plugin, isLight) => {
+  ['--dry-run', { dryRun: true }, undefined],
+  ['--policy none', { policy: 'none' }, null],
+  ['--placement launcher', { placement: 'launcher' }, undefined],
+  ['--leave-alone', { leaveAlone: ['app'] }, undefined],
+] as const)('%s holds none', async (_, settings, plugin) => {
   const { host } = team(range(8));
   supervise(host, settings, plugin);
   await host.advance(30);
-  expect([host.affinityCalls, host.isLight]).toEqual([0, isLight]);
+  expect(host.affinityCalls).toBe(0);
 });
 
-test('one that only watches has its full weight beside threads that are bound', async () => {
+test('a stream of tasks that live for four seconds is measured', async () => {
   const host = new FakeHost();
-  for (const cpu of range(8)) host.spawn({ cpu, mask: 1n << BigInt(cpu) });
-  supervise(host, { policy: 'none' }, null);
-  await host.advance(2);
-  expect(host.isLight).toBe(false);
+  const { state } = supervise(host);
+  for (let round = 0; round < 8; round++) {
+    const tasks = range(8).map((cpu) => host.spawn({ cpu, misses: 30 }));
+    await host.advance(4);
+    for (const task of tasks) host.kill(task);
+  }
+  expect(state.coverage.measuredShare).toBeGreaterThan(0.9);
+});
+
+test('two threads that the kernel has swapped before they were pinned are put back, and no page moves', async () => {
+  const host = new FakeHost();
+  const threads = range(8).map((cpu) =>
+    host.spawn({ cpu, mask: 1n << BigInt(cpu), misses: undefined, mappings: [mapping(64, cpu >> 1)] }),
+  );
+  const { state } = supervise(host);
+  await host.advance(0.3);
+  for (const thread of threads) thread.mask = ALL;
+  [threads[0]!.cpu, threads[7]!.cpu] = [7, 0];
+  await host.advance(0.25);
+  expect([threads.map(host.nodeOf), state.movedBytes]).toEqual([range(8).map((cpu) => cpu >> 1), 0]);
 });
 
 test('a thread that starts programs gets its mask back, so that they can bind themselves', async () => {
