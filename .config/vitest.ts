@@ -1,3 +1,4 @@
+import { availableParallelism } from 'node:os';
 import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'vitest/config';
 
@@ -19,7 +20,9 @@ const parallel = (name: string, files: string, exclude: string[] = []) => ({
   },
 });
 
-// Suites that start real processes run one file at a time, after the quick ones: they compete for CPUs.
+const NEEDS_IDLE_CPUS = 'test/e2e/idle-cpus.test.ts';
+
+// These have the machine to themselves, one file at a time.
 const serial = (name: string, groupOrder: number, testTimeout: number, files = `test/${name}/*.test.ts`) => ({
   extends: true as const,
   test: {
@@ -39,17 +42,36 @@ export default defineConfig({
     projects: [
       parallel('quick', 'test/**/*.test.ts', ['test/e2e/**', 'test/lab/**', NO_HARM]),
       parallel('no-harm', NO_HARM),
-      serial('e2e', 1, 120_000),
-      serial('lab', 2, 1_200_000),
+      {
+        extends: true,
+        test: {
+          name: 'e2e',
+          include: ['test/e2e/*.test.ts'],
+          exclude: [NEEDS_IDLE_CPUS],
+          globalSetup: ['test/support/build-workloads.ts'],
+          // They spend half of their time waiting.
+          maxWorkers: 2 * availableParallelism(),
+          sequence: { groupOrder: 1 },
+          testTimeout: 180_000,
+          hookTimeout: 180_000,
+        },
+      },
+      serial('idle-cpus', 2, 120_000, NEEDS_IDLE_CPUS),
+      serial('lab', 3, 1_200_000),
       // The suites on placement and harm again, under the other policy that users are meant to run.
       {
         extends: true,
         test: {
-          ...serial('traffic', 4, 1_200_000, 'test/lab/**/{placement,registers,no-harm}.test.ts').test,
+          ...serial(
+            'traffic',
+            5,
+            1_200_000,
+            'test/lab/**/{kernel,footprint,placement,registers,no-harm}.test.ts',
+          ).test,
           env: { LAB_POLICY: 'traffic' },
         },
       },
-      serial('extra', 3, 1_200_000, 'test/lab/extra/*.test.ts'),
+      serial('extra', 4, 1_200_000, 'test/lab/extra/*.test.ts'),
     ],
   },
 });

@@ -68,7 +68,8 @@ function describeHealth(state: JobState): string {
     atBusiest.wait >= 2 * NOTABLE_WAIT
       ? `, but ${formatPercent(atBusiest.wait)} of the time went to waiting for a CPU, as under other load`
       : '';
-  if (coverage.isTooLittle) return `no verdict on the memory use of ${threads} in ${time}${wait}; measured: ${describeMeasured(state)}`;
+  if (coverage.isTooLittle)
+    return `no verdict on the memory use of ${threads} in ${time}${wait}; measured: ${describeMeasured(state)}`;
   const hungry = busiest!.busy.filter(({ reading }) => reading && reading.class !== 'turtle').length;
   const local = locality ? `, ${formatPercent(locality.latest)} of hot memory local` : '';
   return `no problem found in ${time}: ${threads}, ${hungry || 'none'} memory-hungry${local}${wait}; measured: ${describeMeasured(state)}`;

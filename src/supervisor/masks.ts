@@ -63,7 +63,8 @@ export function domainMasks(
       users === members.length && members.every((one) => one.domain.memoryNode === domain.memoryNode);
     const awaitsPages =
       movesMemory && isWhole && hot && hot.bytesToMove(domain.memoryNode) > hot.negligibleBytes;
-    if (pinsAll || domain !== runsOn || awaitsPages || pins.get(period.thread)) masks.set(outcome, limit & domain.mask);
+    if (pinsAll || domain !== runsOn || awaitsPages || pins.get(period.thread))
+      masks.set(outcome, limit & domain.mask);
   }
   return masks;
 }

@@ -79,7 +79,13 @@ export class Planner {
     const { pins, emit, settings } = this;
     const job = this.constrain(situation);
     const pinsAll = this.pinsAll(startingNodes(job.measured), job);
-    pinProvisionally(job.unmeasured, job.rules, { pinsAll, dryRun: settings.dryRun }, pins, new MaskSetter(pins, emit));
+    pinProvisionally(
+      job.unmeasured,
+      job.rules,
+      { pinsAll, dryRun: settings.dryRun },
+      pins,
+      new MaskSetter(pins, emit),
+    );
     pins.save();
   }
 
@@ -106,7 +112,10 @@ export class Planner {
     const { situation, rules, groups, measured, unmeasured, snapshot } = question;
     const load = snapshot.domains.map(({ otherLoad }) => otherLoad);
     const outcomes = filterPlan(plan, measured, load, rules);
-    const pinsAll = this.pinsAll(outcomes.map(({ domain }) => domain.memoryNode), question);
+    const pinsAll = this.pinsAll(
+      outcomes.map(({ domain }) => domain.memoryNode),
+      question,
+    );
     const masks =
       snapshot.pin === 'core'
         ? coreMasks(outcomes, membersOf(unmeasured.keys()), situation.otherLoad)
@@ -187,7 +196,11 @@ export class Planner {
   /** `nodes` are those of the measured threads. */
   private pinsAll(nodes: readonly (number | undefined)[], { unmeasured, rules }: Constrained): boolean {
     const { placement, dryRun } = this.settings;
-    return placement !== 'launcher' && !dryRun && fillsEvenly([...nodes, ...startingNodes(unmeasured)], rules.machine);
+    return (
+      placement !== 'launcher' &&
+      !dryRun &&
+      fillsEvenly([...nodes, ...startingNodes(unmeasured)], rules.machine)
+    );
   }
 
   private record({ member, group, constraint, domain, wanted, whyDeclined }: Outcome): void {

@@ -18,14 +18,21 @@ export function fillsEvenly(nodes: readonly (number | undefined)[], machine: Mac
   const threads = nodes.length;
   const [cpus, cores] = [machine.domainOfCpu.size, sum(machine.domains, ({ cores }) => cores.length)];
   if (threads > cpus || 2 * threads < cores) return false;
-  const byNode = [...groupBy(nodes.flatMap((node) => node ?? []), Number)];
+  const byNode = [
+    ...groupBy(
+      nodes.flatMap((node) => node ?? []),
+      Number,
+    ),
+  ];
   const isFair = ([node, { length }]: [number, number[]]): boolean =>
     length <= Math.ceil((threads * machine.cpusOfNode.get(node)!) / cpus);
   return byNode.length > 1 && byNode.every(isFair);
 }
 
 export const startingNodes = (constraints: ReadonlyMap<Group, Constraint>): (number | undefined)[] =>
-  [...constraints.values()].flatMap(({ starts, isLetGo }) => starts.map((node) => (isLetGo ? undefined : node)));
+  [...constraints.values()].flatMap(({ starts, isLetGo }) =>
+    starts.map((node) => (isLetGo ? undefined : node)),
+  );
 
 /** Unless it `pinsAll`, it pins only a thread that dino's pins have pushed aside, or whose memory the kernel's balancing would drag along. */
 export function pinProvisionally(

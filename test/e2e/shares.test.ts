@@ -1,19 +1,11 @@
 // Ranks of real launchers, on two cores of this machine.
 import { describe, expect, test } from 'vitest';
-import { readAllocation } from '../../src/linux/allocation.js';
-import { readTopology } from '../../src/linux/sysfs.js';
-import { formatList } from '../../src/topology/cpu-set.js';
-import { describeMachine } from '../../src/topology/machine.js';
 import { unpackedDir } from '../lab/systems.js';
 import { root } from '../support/project.js';
-import { bash, scratch } from '../support/shell.js';
 import { lacks } from '../support/tools.js';
+import { A, B, BOTH, run } from '../support/two-cores.js';
 import { lacksWorkloads } from '../support/workloads.js';
 
-const [A, B] = describeMachine(readTopology(), readAllocation(process.pid)).domains[0]!.cores.map(
-  ([cpu]) => cpu!,
-);
-const BOTH = formatList([A!, B ?? A!]);
 const APART = [`rank 0 on ${A}`, `rank 1 on ${B}`];
 const UNBOUND = [`rank 0 on ${BOTH}`, `rank 1 on ${BOTH}`];
 
@@ -27,17 +19,6 @@ const FORMS = [
   ['dino run -- mpirun', (mpirun: string, flags = '') => `dino run ${flags} -- ${mpirun}`],
   ['mpirun dino run', (mpirun: string, flags = '') => `${mpirun} dino run ${flags} --`],
 ] as const;
-
-function run(script: string, files: Record<string, string> = {}) {
-  const { stdout, stderr, status } = bash(
-    `taskset -pc ${BOTH} $$ >/dev/null; chmod +x ./* 2>/dev/null\n${script}`,
-    scratch(files),
-    { OMPI_ALLOW_RUN_AS_ROOT: '1', OMPI_ALLOW_RUN_AS_ROOT_CONFIRM: '1' },
-  );
-  expect(status, stderr).toBe(0);
-  const lines = stdout.trim().split('\n');
-  return { lines: lines.toSorted(), ends: lines.filter((line) => line.includes(' ends ')).sort(), stderr };
-}
 
 describe.skipIf(B === undefined || lacksWorkloads('shares', 'mpirun.mpich', 'numactl'))('shares', () => {
   describe.each(FORMS)('%s', (_, form) => {
@@ -121,31 +102,6 @@ describe.skipIf(B === undefined || lacksWorkloads('shares', 'mpirun.mpich', 'num
       expect(placed).toEqual(bare);
     },
   );
-
-  test('a share whose threads wait is widened, while the other rank sleeps', () => {
-    const wait = `exec xz -T4 -c /dev/urandom >/dev/null & until grep -q "Cpus_allowed_list:.${BOTH}" /proc/$!/status; do sleep 0.1; done; kill $!`;
-    const app = `#!/usr/bin/python3
-import os, time
-if os.environ['PMI_RANK'] == '0': os.system('''${wait}; : >done''')
-while not os.path.exists('done'): time.sleep(0.1)`;
-    expect(run('dino run -- mpirun.mpich -n 2 ./app.py', { 'app.py': app }).stderr).toContain(
-      'gave 1 rank more CPUs',
-    );
-  });
-
-  test('two jobs that Open MPI bound to the same core end on different ones', () => {
-    const app = `#!/usr/bin/python3
-import os, sys
-def cpu_of(pid): return open(f'/proc/{pid}/stat').read().rsplit(')')[-1].split()[36]
-os.symlink(str(os.getpid()), sys.argv[1])
-while not os.path.exists('apart'):
-    if os.path.islink(sys.argv[2]) and cpu_of(os.readlink(sys.argv[2])) != cpu_of('self'): open('apart', 'w')`;
-    const job = (own: string, other: string) =>
-      `mkdir tmp-${own}; TMPDIR=$PWD/tmp-${own} OMP_NUM_THREADS=1 dino run -- mpirun.openmpi -n 1 ./app.py ${own} ${other} &`;
-    expect(run(`${job('a', 'b')} ${job('b', 'a')} wait`, { 'app.py': app }).stderr).toContain(
-      'waited for a CPU',
-    );
-  });
 
   test('a dry run draws the shares, and a recording holds them', () => {
     const { lines, stderr } = run(

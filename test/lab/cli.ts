@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { parseArgs } from 'node:util';
 import { quote, root } from '../support/project.js';
 import { lacks } from '../support/tools.js';
-import { Guest } from './guest.js';
+import { Guest, retryPanics } from './guest.js';
 import { MACHINES, type MachineName } from './machines.js';
 import { SCHEDULING } from './scripts.js';
 import { needsOf, SYSTEMS, USUAL_SYSTEM, type SystemName } from './systems.js';
@@ -54,9 +54,12 @@ try {
   const options = { ...flags, asRoot: flags.root, flushesTlb: !flags.perf };
   if (command.length === 0) await Guest.openShell(options);
   else {
-    const guest = await Guest.boot(options);
+    const guest = await retryPanics(() => Guest.boot(options));
     const script = command.length > 1 ? command.map(quote).join(' ') : command[0]!;
-    const { status } = await guest.run(script, { ...options, onOutput: (text) => process.stdout.write(text) });
+    const { status } = await guest.run(script, {
+      ...options,
+      onOutput: (text) => process.stdout.write(text),
+    });
     await guest.close();
     process.exitCode = status;
   }

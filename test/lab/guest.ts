@@ -22,6 +22,16 @@ export interface RunOptions extends StepOptions {
   onOutput?: (text: string) => void;
 }
 
+/** Now and then one of QEMU's threads runs kernel code that another is patching, and the guest panics. */
+export async function retryPanics<T>(work: () => Promise<T>, retries = 2): Promise<T> {
+  try {
+    return await work();
+  } catch (error) {
+    if (retries === 0 || !String(error).includes('Oops: int3')) throw error;
+    return retryPanics(work, retries - 1);
+  }
+}
+
 export class Guest {
   private readonly dir = mkdtempSync(join(tmpdir(), 'dino-lab-'));
   private readonly qemu: ChildProcess;

@@ -46,13 +46,12 @@ has_looks() { looks_in "$1" && [ "$REPLY" -ge "$2" ]; }
 await_looks() { looks_in "$1" && await has_looks "$1" $((REPLY + $2)); }
 
 # until_decided FLAG... -- JOB...: runs a job until dino has decided, has had time to act, and $goal holds. It then
-# writes a mark among the job's lines, and lets it run on, so that a test can judge all that follows.
+# lets it run on for a few more polls.
 until_decided() {
   rm -f run.jsonl
   : >samples
   dino run --verbose --record run.jsonl "$@" >>samples &
   await has_decided run.jsonl && await_looks run.jsonl 1 && await "${goal:-true}" samples
-  echo decided >>samples
   await_looks run.jsonl 3 && await_more_lines samples 2 && await "${goal:-true}" samples
   kill $!
   wait $!

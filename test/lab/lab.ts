@@ -1,11 +1,10 @@
 // Runs the steps of tests and benchmarks. Steps that need the same guest share it, and only one guest runs at a time.
-import { Guest, type RunOptions } from './guest.js';
+import { Guest, retryPanics, type RunOptions } from './guest.js';
 import type { BootOptions } from './scripts.js';
 
 export type LabOptions = BootOptions & RunOptions;
 
 const STEP_SECONDS = 400;
-const ATTEMPTS = 3;
 const PREAMBLE = [
   '. test/lab/helpers.sh; project=$PWD; cd ~',
   ...(process.env.LAB_POLICY ? [`export DINO_POLICY=${process.env.LAB_POLICY}`] : []),
@@ -33,16 +32,11 @@ async function guestFor(options: LabOptions) {
 /** Runs a script in the user's home, with the functions of helpers.sh. LAB_OUTPUT=1 shows its output as it comes. */
 export async function inLab(script: string, options: LabOptions = {}) {
   const show = (text: string) => void (process.env.LAB_OUTPUT && process.stderr.write(text));
-  for (let attempt = 1; ; attempt++) {
-    try {
-      const [guest, began] = [await guestFor(options), performance.now()];
-      const all = { timeoutSeconds: STEP_SECONDS, onOutput: show, ...options };
-      const { output } = await guest.run(`${PREAMBLE}\n${script}`, all);
-      show(`That step took ${((performance.now() - began) / 1000).toFixed(1)} s.\n`);
-      return output;
-    } catch (error) {
-      // Now and then one of QEMU's threads runs kernel code that another is patching, and the guest panics.
-      if (attempt === ATTEMPTS || !String(error).includes('Oops: int3')) throw error;
-    }
-  }
+  return retryPanics(async () => {
+    const [guest, began] = [await guestFor(options), performance.now()];
+    const all = { timeoutSeconds: STEP_SECONDS, onOutput: show, ...options };
+    const { output } = await guest.run(`${PREAMBLE}\n${script}`, all);
+    show(`That step took ${((performance.now() - began) / 1000).toFixed(1)} s.\n`);
+    return output;
+  });
 }

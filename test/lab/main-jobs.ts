@@ -1,4 +1,9 @@
 // Jobs that fill the lab's eight CPUs, and what dino must make of each. The tests and the benchmark share them.
+import { spawnSync } from 'node:child_process';
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { dino } from '../support/project.js';
 import { inLab, type LabOptions } from './lab.js';
 import { holdsFrom } from './samples.js';
 import { framesOf, isLocalAndEven, type Frame } from './timeline.js';
@@ -50,7 +55,7 @@ export const MAIN_JOBS = {
 
 /** So long a job must stay right before it is ended, so that a later move shows too. */
 const HELD_SECONDS = 3;
-const MOST_SECONDS = Number(process.env.MOST ?? 120);
+const MOST_SECONDS = 120;
 
 export interface Setting extends LabOptions {
   underSrun?: boolean;
@@ -78,4 +83,34 @@ export async function runMainJob(job: MainJob, setting: Setting) {
   const frames = framesOf(output, processes);
   if (frames.length === 0) throw new Error(`The job did not get going:\n${output}`);
   return { output, rightAfter: holdsFrom(frames, isRight), movedMiB: frames.at(-1)!.movedMiB };
+}
+
+const HUNGRY_PER_NODE = /each node gets 1 of the 4 memory-hungry threads/;
+
+/** Records a job with four hungry threads under --policy none, and asks for advice and a replay. */
+export async function watchAndAdvise(job: MainJob, seconds: number, setting: Setting) {
+  const command = commandOf({ ...job, flags: '--policy none --record watched/run.jsonl' }, setting.underSrun);
+  const output = await inLab(
+    `rm -rf watched; mkdir watched; ${command}; cat $(ls -S watched/* | head -n 1)`,
+    {
+      perf: true,
+      ...setting,
+      until: (output) => (framesOf(output, job.processes).at(-1)?.seconds ?? 0) >= seconds,
+    },
+  );
+  // The rest runs outside the guest, where it takes a second and not a minute.
+  const dir = mkdtempSync(join(tmpdir(), 'dino-watched-'));
+  writeFileSync(join(dir, 'run.jsonl'), `${output.match(/^\{"type".*/gm)?.join('\n')}\n`);
+  const ask = (...args: string[]) => spawnSync(dino, [...args, 'run.jsonl'], { cwd: dir, encoding: 'utf8' });
+  const [advice, report] = [ask('advise').stderr, ask('report', '--json').stdout];
+  const replay = ask('simulate', '--json', '--policies=dino').stdout;
+  rmSync(dir, { recursive: true });
+  const { threadMigrations, locality } = JSON.parse(replay).policies[1];
+  return {
+    output: [output, advice, replay].join('\n'),
+    measuredShare: JSON.parse(report).hosts[0].measuredShare as number,
+    isAdviceSpread: HUNGRY_PER_NODE.test(advice),
+    // Two hungry threads must change places with two quiet ones.
+    isReplaySpread: threadMigrations >= 4 && locality > 0.8,
+  };
 }

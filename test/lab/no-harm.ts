@@ -1,95 +1,112 @@
-// Jobs that are local without dino, in the shapes that real jobs have, must be local under it.
-import { beforeAll, describe, expect, test } from 'vitest';
-import { quote, workload } from '../support/project.js';
-import { lacks } from '../support/tools.js';
-import { labNeeds } from './image.js';
-import { isLocal, isSettled, parseSamples, samplesOnceDecided, type ThreadsSample } from './samples.js';
-import { stepsForSuite } from './suite.js';
+// Jobs that are local without dino, in the shapes that real jobs have, must be as local under it from start to end.
+import { REASONS } from '../../src/report/reasons.js';
+import { quote } from '../support/project.js';
+import { inLab, type LabOptions } from './lab.js';
+import { framesOf, localityByThread, type Frame } from './timeline.js';
 
-const onNode = (node: number, command: string) => `numactl --cpunodebind=${node} ${command} &`;
-const HYBRID = `trap "kill \\$(jobs -p)" TERM; ${[96, 96, 0, 0].map((size, node) => onNode(node, `team 2 ${size}`)).join(' ')} wait`;
-/** Four unbound processes of two threads, of which each starts on two nodes. */
-const SCATTERED = `bash -c ${quote('trap "kill \\$(jobs -p)" TERM; for node in 0 1 2 3; do TEAM_FROM_CPU=$((2 * node + 1)) team 2 48 & done; wait')}`;
+export interface HarmlessJob {
+  command: string;
+  /** Those that print lines. */
+  processes?: number;
+  /** What --verbose says once dino has decided, and what the summary must say. */
+  decided: RegExp | string;
+  summary: RegExp;
+  /** Unless dino has a reason to move memory, next to none may move. */
+  movesMemory?: boolean;
+}
+
 const MPIRUN = 'mpirun.openmpi --mca btl self,vader -n 4';
-const THREADS_SHARE = [
-  'threads-share',
-  /in place \(team[^)]*\): the threads' pages cannot be told apart/,
-] as const;
-const BOUND = ['memory-policy', /in place \((hungry x4|team[^)]*)\): hot memory is under a policy/] as const;
 const MEMBIND_RANK = 'exec numactl --membind=$((OMPI_COMM_WORLD_RANK / 2)) team.openmpi 1 96';
+const HYBRID = [96, 96, 0, 0].map((size, node) => `numactl --cpunodebind=${node} team 2 ${size} &`).join(' ');
+const ANY_DECISION = /s: (moved|pinned) |in place: (?!not measured|the only)/;
+const THREADS_SHARE = {
+  decided: REASONS['threads-share'],
+  summary: /in place \(team[^)]*\): the threads' pages cannot be told apart/,
+};
+const BOUND = {
+  decided: REASONS['memory-policy'],
+  summary: /in place \((hungry x4|team[^)]*)\): hot memory is under a policy/,
+};
+const GOOD = { decided: /hungry.*(devil|well placed)/, summary: /4 devils \(hungry x4\)/ };
 
-/** Each job, the reason for staying that shows when dino has decided, and what the summary must say. */
 const WITHOUT_SAMPLES = {
-  hybrid: [`bash -c ${quote(HYBRID)}`, ...THREADS_SHARE],
-  'two threads on one array': ['numactl --cpunodebind=1 team 2 96', ...THREADS_SHARE],
-  membind: ['mix packed 600 membind', ...BOUND],
-  'a shared mapping': ['mix packed 600 shared', '', /moved [1-9] threads? between/],
-  'too large to probe': ['mix packed 600 large', '', /in place \(hungry x4[^)]*\): not measured/],
-  'a good placement': ['mix good 600', '', /4 devils \(hungry x4\)/],
-  'bound OpenMP threads': ['omp parallel 600', 'threads-share', /nothing was changed/],
-  'hybrid under mpirun': [`${MPIRUN} --map-by numa --bind-to numa team.openmpi 2 96 2`, ...THREADS_SHARE],
-  'membind under mpirun': [`${MPIRUN} --map-by core --bind-to core sh -c ${quote(MEMBIND_RANK)}`, ...BOUND],
-} as const;
+  hybrid: { command: `bash -c ${quote(`${HYBRID} wait`)}`, processes: 2, ...THREADS_SHARE },
+  'two threads on one array': { command: 'numactl --cpunodebind=1 team 2 96', ...THREADS_SHARE },
+  membind: { command: 'mix packed 600 membind', ...BOUND },
+  'a shared mapping': {
+    command: 'mix packed 600 shared',
+    decided: /MiB of hungry[^]*MiB of hungry/,
+    summary: /moved [1-9] threads? between/,
+    movesMemory: true,
+  },
+  'too large to probe': {
+    command: 'mix packed 600 large',
+    decided: ANY_DECISION,
+    summary: /in place \(hungry x4[^)]*\): not measured/,
+  },
+  'a good placement': { command: 'mix good 600', ...GOOD },
+  'a good binding': { command: 'mix good 600 bound', ...GOOD },
+  'bound OpenMP threads': {
+    command: 'omp parallel 600',
+    decided: REASONS['threads-share'],
+    summary: /nothing was changed/,
+  },
+  'hybrid under mpirun': {
+    command: `${MPIRUN} --map-by numa --bind-to numa team.openmpi 2 96 2`,
+    processes: 2,
+    ...THREADS_SHARE,
+  },
+  'membind under mpirun': {
+    command: `${MPIRUN} --map-by core --bind-to core sh -c ${quote(MEMBIND_RANK)}`,
+    processes: 4,
+    ...BOUND,
+  },
+} satisfies Record<string, HarmlessJob>;
+
+export type HarmlessName = keyof typeof WITHOUT_SAMPLES;
+export const HARMLESS_NAMES = Object.keys(WITHOUT_SAMPLES) as HarmlessName[];
 
 /** Samples measure a process of any size, and tell its threads apart. */
-const WITH_SAMPLES = {
+const WITH_SAMPLES: Record<HarmlessName, HarmlessJob> = {
   ...WITHOUT_SAMPLES,
-  'too large to probe': ['mix packed 600 large', '', /devils \(hungry x\d\): \d+.*% of the time/],
-  'bound OpenMP threads': ['omp parallel 600', 'well-placed', /nothing was changed: the job was well placed/],
-} as const;
+  'too large to probe': {
+    command: 'mix packed 600 large',
+    decided: /MiB of hungry[^]*MiB of hungry/,
+    summary: /devils \(hungry x\d\): \d+.*% of the time/,
+    movesMemory: true,
+  },
+  'bound OpenMP threads': {
+    command: 'omp parallel 600',
+    decided: REASONS['well-placed'],
+    summary: /nothing was changed: the job was well placed/,
+  },
+};
 
-const missing = lacks('no harm in the lab', ...labNeeds, 'numactl', 'mpirun.openmpi');
+export const harmlessJob = (name: HarmlessName, { perf }: LabOptions): HarmlessJob =>
+  (perf ? WITH_SAMPLES : WITHOUT_SAMPLES)[name];
 
-type JobName = keyof typeof WITHOUT_SAMPLES;
+/** So long it runs on after dino has decided. */
+const AFTER_SECONDS = 3;
+const MOST_SECONDS = 180;
 
-const ALL_JOBS = Object.keys(WITHOUT_SAMPLES) as JobName[];
-
-export const noHarm = ({ perf, balancing }: { perf: boolean; balancing: boolean }, names = ALL_JOBS) =>
-  describe.skipIf(missing)(`with perf events: ${perf}, and the kernel's balancing: ${balancing}`, () => {
-    const JOBS = perf ? WITH_SAMPLES : WITHOUT_SAMPLES;
-    beforeAll(() => void workload('team.openmpi'));
-    const output = stepsForSuite(
-      Object.fromEntries(
-        names.map((name, index) => [
-          `job${index}`,
-          `reason=${JOBS[name][1]} goal=is_local until_decided -- ${JOBS[name][0]}`,
-        ]),
-      ),
-      { perf, balancing, timeoutSeconds: 1000 },
-    );
-
-    test.each(names)('%s stays local once dino has decided, and the summary says why', (name) => {
-      const text = output[`job${names.indexOf(name)}`]!;
-      expect(text).not.toContain('timed out');
-      expect(
-        samplesOnceDecided<ThreadsSample>(text).filter((sample) => !isLocal(sample)),
-        text,
-      ).toEqual([]);
-      expect(text).toMatch(JOBS[name][2]);
-    });
-  });
-
-/** Jobs that start badly must end well. */
-export const repairs = ({ perf, balancing }: { perf: boolean; balancing: boolean }) =>
-  describe.skipIf(missing)(
-    `repairs with perf events: ${perf}, and the kernel's balancing: ${balancing}`,
-    () => {
-      const output = stepsForSuite(
-        {
-          scattered: `goal=is_local until_decided --placement launcher -- ${SCATTERED}`,
-          packed: 'dino run -- mix packed 120 bound until-settled',
-        },
-        { perf, balancing },
-      );
-
-      // A thread that needed no move has no pin, so the kernel can push it aside until the next look.
-      test('unbound processes whose threads start on different nodes are gathered, and a stray is put back', () => {
-        const samples = samplesOnceDecided<ThreadsSample>(output.scattered);
-        expect(output.scattered).not.toContain('timed out');
-        expect(samples.filter(isLocal).length, output.scattered).toBeGreaterThan(0.75 * samples.length);
-      });
-
-      test('bound ranks that start packed are separated', () =>
-        expect(parseSamples(output.packed).at(-1), output.packed).toSatisfy(isSettled));
+/** Runs a job under dino until that has decided, and then without dino for as long. */
+export async function runBesideBare({ command, processes, decided }: HarmlessJob, options: LabOptions) {
+  const secondsOf = (output: string) => framesOf(output, processes).at(-1)?.seconds ?? 0;
+  let end = MOST_SECONDS;
+  const output = await inLab(`dino run --verbose -- ${command}`, {
+    ...options,
+    until(output) {
+      if (typeof decided === 'string' ? output.includes(decided) : decided.test(output))
+        end = Math.min(end, secondsOf(output) + AFTER_SECONDS);
+      return secondsOf(output) >= end;
     },
-  );
+  });
+  const bareOutput = await inLab(command, { ...options, until: (output) => secondsOf(output) >= end });
+  const judge = (frames: Frame[]) => ({
+    overRun: localityByThread(frames),
+    atEnd: frames.at(-1)!.local,
+    movedMiB: frames.at(-1)!.movedMiB,
+  });
+  const [managed, bare] = [output, bareOutput].map((text) => judge(framesOf(text, processes)));
+  return { output, hasDecided: end < MOST_SECONDS, seconds: end, managed: managed!, bare: bare! };
+}

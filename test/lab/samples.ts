@@ -46,10 +46,3 @@ export const meanLocal = (samples: { local: number[] }[]) =>
 
 export const movedAfter = (samples: { seconds: number; movedMiB: number }[], seconds: number) =>
   samples.at(-1)!.movedMiB - samples.find((sample) => sample.seconds >= seconds)!.movedMiB;
-
-/** Those that follow the mark that `until_decided` writes. */
-export function samplesOnceDecided<T = Sample>(output: string) {
-  const samples = parseSamples<T>(output.split(/^decided$/m)[1] ?? '');
-  if (samples.length === 0) throw new Error(`The job did not run on after dino had decided:\n${output}`);
-  return samples;
-}

@@ -5,13 +5,15 @@ import { parseSamples, type ThreadsSample } from './samples.js';
 /** `local` and `nodes` have an entry for each memory-hungry thread. */
 export type Frame = Pick<ThreadsSample, 'seconds' | 'local' | 'nodes' | 'movedMiB'> & { hotOn?: number[] };
 
+type Line = Frame & { process?: number; rank?: number };
+
 /** The processes of `team` each print their own lines. A frame has the latest of each, in the order of their ranks. */
 export function framesOf(output: string, processes = 1): Frame[] {
-  const latest = new Map<number, Frame>();
-  return parseSamples<Frame & { rank?: number }>(output).flatMap((line) => {
-    latest.set(line.rank ?? 0, line);
+  const latest = new Map<number, Line>();
+  return parseSamples<Line>(output).flatMap((line) => {
+    latest.set(line.process ?? 0, line);
     if (latest.size < processes) return [];
-    const all = [...latest].sort(([a], [b]) => a - b).map(([, frame]) => frame);
+    const all = [...latest.values()].sort((a, b) => a.rank! - b.rank! || a.process! - b.process!);
     return {
       seconds: Math.max(...all.map(({ seconds }) => seconds)),
       local: all.flatMap(({ local }) => local),

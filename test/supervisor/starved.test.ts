@@ -58,7 +58,9 @@ test('with down to a thousandth of a CPU, a job ends local and even, and little 
       const { supervisor, state } = supervise(host, { counters });
       await host.advance(15 + 1 / share);
       const hungry = host.alive.filter(({ misses }) => misses === 30).map(host.nodeOf);
-      expect(hungry.toSorted()).toEqual(range(hungry.length).map((at) => Math.floor((4 * at) / hungry.length)));
+      expect(hungry.toSorted()).toEqual(
+        range(hungry.length).map((at) => Math.floor((4 * at) / hungry.length)),
+      );
       expect(trueLocality(host, uses)).toBeGreaterThanOrEqual(0.95);
       expect(state.movedBytes / MIB).toBeLessThanOrEqual(1.3 * needed);
       supervisor.stop();

@@ -24,7 +24,7 @@ describe.skipIf(lacks('baselines and dry runs in the lab', ...labNeeds))('baseli
     expect(holdsFrom(samples('migrate'), isSettled), output.migrate).toBeLessThanOrEqual(WITHIN);
   });
 
-  test('a dry run that treads lightly still comes to a plan, and moves no page', () => {
+  test('a dry run comes to a plan, and moves no page', () => {
     expect(output.dry.match(/would move 160 MiB of hungry/g), output.dry).toHaveLength(2);
     expect(samples('dry').at(-1)!.movedMiB).toBe(0);
   });

@@ -5,10 +5,12 @@ import { labNeeds } from '../image.js';
 import { isLocal, isSettled, parseSamples, type ThreadsSample } from '../samples.js';
 import { stepsForSuite } from '../suite.js';
 
-describe.skipIf(lacks('register samples in the lab', ...labNeeds))('register samples of small pages', () => {
+describe.skipIf(lacks('register samples in the lab', ...labNeeds))('register samples', () => {
   const output = stepsForSuite(
     {
       random: 'dino run --verbose -- omp serial 120 random until-settled',
+      mixed: 'dino run --verbose -- omp mixed 120 until-settled',
+      stranded: 'dino run -- mix stranded 120 until-settled',
       sparse: 'dino run -- mix packed 180 sparse until-settled',
     },
     { perf: true },
@@ -19,6 +21,19 @@ describe.skipIf(lacks('register samples in the lab', ...labNeeds))('register sam
     expect(output.random).toMatch(
       /estimate from register samples[^]*8 devils \(omp x8\): \d+.*% of the time/,
     );
+  });
+
+  test("a process's hungry threads are told from its quiet ones, and spread with their pages", () => {
+    const sample = parseSamples<ThreadsSample>(output.mixed).at(-1)!;
+    expect(sample, output.mixed).toSatisfy(isLocal);
+    expect(sample.nodes.toSorted()).toEqual([0, 1, 2, 3]);
+    expect(output.mixed).toMatch(/4 devils[^]*4 turtles/);
+  });
+
+  test('stranded settles, moving at most 480 MiB', () => {
+    const sample = parseSamples(output.stranded).at(-1)!;
+    expect(sample, output.stranded).toSatisfy(isSettled);
+    expect(sample.movedMiB).toBeLessThanOrEqual(480 + 1);
   });
 
   test('sparse settles, moving at most 1.3 times what it must', () => {

@@ -1,9 +1,9 @@
 import { describe, expect, test } from 'vitest';
-import { lacks } from '../support/tools.js';
-import { labNeeds } from './image.js';
-import { parseSamples } from './samples.js';
-import { EXPECTED, FILL_360_MIB, streams } from './streams.js';
-import { stepsForSuite } from './suite.js';
+import { lacks } from '../../support/tools.js';
+import { labNeeds } from '../image.js';
+import { parseSamples } from '../samples.js';
+import { EXPECTED, FILL_360_MIB, streams } from '../streams.js';
+import { stepsForSuite } from '../suite.js';
 
 const missing = lacks('restricted machines in the lab', ...labNeeds, 'numactl');
 
@@ -17,10 +17,6 @@ describe.skipIf(missing)('restricted machines', () => {
     {
       uneven: streams([0, 0, 0, 0], '1 N0, 2-3 N1, 2-3 N1, 6 N3', {
         before: `${enter('1-3,6', '0-3')} ${asUser}`,
-      }),
-      changing: streams([0, 0], '0-1 N0, 2-3 N1', {
-        before: `${enter('0-3', '0-3')} ${asUser}`,
-        then: `echo 4-7 >${GROUP}/cpuset.cpus; places --await '4-5 N2, 6-7 N3' $(<pids) && echo followed`,
       }),
       membind: streams([undefined, undefined], '0-1 N0, 0-1 N0', {
         before: `${asUser} numactl --physcpubind=0-3 --membind=0`,
@@ -48,20 +44,16 @@ describe.skipIf(missing)('restricted machines', () => {
       memoryLimit: `mkdir ${LIMITED}; echo 400M >${LIMITED}/memory.max; echo 1 >${LIMITED}/memory.oom.group
         (echo $BASHPID >${LIMITED}/cgroup.procs; exec ${asUser} dino run -q -- ${FILL_360_MIB})
         echo "status $?"; grep oom_kill ${LIMITED}/memory.events`,
-      niceness: `niceness() { ${asUser} dino run -q -- sh -c 'ps -o ni= $(pgrep -x "dino supervisor")' | xargs; }
-        niceness; echo +cpu >/sys/fs/cgroup/cgroup.subtree_control; (${enter('0-7', '0-3')} niceness)
-        echo -cpu >/sys/fs/cgroup/cgroup.subtree_control`,
+      niceness: `${asUser} dino run -q -- sh -c 'sleep 1; ps -o ni= $PPID $(pgrep -x "dino supervisor")' | xargs`,
       offline: streams([0, 0, 0, 0], '0-1 N0, 2 N1, 4-5 N2, 6-7 N3', {
         before: `echo 0 >/sys/devices/system/cpu/cpu3/online; ${asUser}`,
       }),
     },
-    { asRoot: true, setup: `echo +cpuset +memory >/sys/fs/cgroup/cgroup.subtree_control; mkdir ${GROUP}` },
+    { asRoot: true, setup: `mkdir ${GROUP}` },
   );
 
   test('an uneven cpuset gets load by the size of its domains', () =>
     expect(output.uneven).toMatch(EXPECTED));
-  test('a cpuset that changes mid-run is followed', () =>
-    expect(output.changing).toMatch(/as expected\nfollowed/));
   test('memory that the user has bound stays, and its threads with it', () =>
     expect(output.membind).toMatch(/^(?![^]*moved \d+ [KM]iB)[^]*as expected\n[^]*2 processes in place/));
   test('ranks that hold a GPU keep their bindings and their pages', () => {
@@ -76,8 +68,7 @@ describe.skipIf(missing)('restricted machines', () => {
     expect(output.memoryLimit).toMatch(
       /^dino: supervision stopped: the job neared its memory limit of 400 MiB.*\nstatus 0\noom_kill 0\n$/,
     ));
-  test('the supervisor gives up its niceness for good only where its session has no weight', () =>
-    expect(output.niceness).toBe('0\n7\n'));
+  test('dino runs at normal priority', () => expect(output.niceness).toBe('0 0\n'));
   test('an offline CPU is left out', () => expect(output.offline).toMatch(EXPECTED));
 
   test('a blocked system call gives one message with the remedy', () => {

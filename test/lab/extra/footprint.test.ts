@@ -1,11 +1,10 @@
-// An ordinary user, perf events forbidden, the kernel's balancing off. extra/placement.test.ts has the baselines.
+// An ordinary user, perf events forbidden, the kernel's balancing off. placement.test.ts has the baselines.
 import { beforeAll, describe, expect, test } from 'vitest';
-import { workload } from '../support/project.js';
-import { lacks } from '../support/tools.js';
-import { labNeeds } from './image.js';
-import { theJob } from './job.js';
-import { holdsFrom, isSettled, meanLocal, parseSamples, type ThreadsSample } from './samples.js';
-import { stepsForSuite } from './suite.js';
+import { workload } from '../../support/project.js';
+import { lacks } from '../../support/tools.js';
+import { labNeeds } from '../image.js';
+import { holdsFrom, isSettled, meanLocal, parseSamples, type ThreadsSample } from '../samples.js';
+import { stepsForSuite } from '../suite.js';
 
 const WITHIN = 20;
 // Each run ends once its state has lasted for five seconds.
@@ -24,7 +23,6 @@ describe.skipIf(lacks('placement in the lab', ...labNeeds, 'mpicc.mpich'))('plac
       masks_of_team() { for task in /proc/$team/task/*; do mask $team/task/\${task##*/}; done | grep -vx 0-7 | sort | xargs; }
       are_held() { [ "$(masks_of_team)" = '0-1 0-1 2-3 2-3 4-5 4-5 6-7 6-7' ]; }
       await_more_lines samples 2; await are_held && echo held; kill $!; wait`,
-    // At full weight the supervisor measures all threads at once, and so makes one plan.
     dry: 'until_planned --placement launcher',
   });
   const samples = (step: keyof typeof output) => parseSamples(output[step]);
@@ -61,14 +59,6 @@ describe.skipIf(lacks('placement in the lab', ...labNeeds, 'mpicc.mpich'))('plac
   test('threads that are no ranks are held on their nodes, two to each', () =>
     expect(output.team).toMatch(/^held\n[^]*held 8 threads where they ran/));
 
-  test('the summary names the source, and never gives the estimate as a miss rate', () => {
-    expect(output.packed).toMatch(
-      /footprint estimate; no counters: perf events are forbidden.*perf_event_paranoid=2/,
-    );
-    expect(output.packed).toMatch(/4 devils \(hungry x4\)[^]*4 turtles \(quiet x4\)/);
-    expect(output.packed).not.toMatch(/misses/);
-  });
-
   test('the verdict says what was wrong, what dino did and how that ended', () =>
     expect(output.stranded).toMatch(
       /problem: only \d+% of the hot memory[^]*action: .*moved \d+ MiB.*\n.*result: .*(9\d|100)% of the hot memory was local/,
@@ -83,5 +73,3 @@ describe.skipIf(lacks('placement in the lab', ...labNeeds, 'mpicc.mpich'))('plac
     expect(samples('dry').at(-1)!.movedMiB).toBe(0);
   });
 });
-
-theJob();

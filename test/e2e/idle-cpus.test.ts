@@ -1,0 +1,34 @@
+// These need CPUs that nothing else uses, so they run after the other native suites.
+import { describe, expect, test } from 'vitest';
+import { B, BOTH, run } from '../support/two-cores.js';
+import { lacksWorkloads } from '../support/workloads.js';
+
+describe.skipIf(B === undefined || lacksWorkloads('idle CPUs', 'mpirun.mpich', 'mpirun.openmpi'))(
+  'idle CPUs',
+  () => {
+    test('a share whose threads wait is widened, while the other rank sleeps', () => {
+      const wait = `exec xz -T4 -c /dev/urandom >/dev/null & until grep -q "Cpus_allowed_list:.${BOTH}" /proc/$!/status; do sleep 0.1; done; kill $!`;
+      const app = `#!/usr/bin/python3
+import os, time
+if os.environ['PMI_RANK'] == '0': os.system('''${wait}; : >done''')
+while not os.path.exists('done'): time.sleep(0.1)`;
+      expect(run('dino run -- mpirun.mpich -n 2 ./app.py', { 'app.py': app }).stderr).toContain(
+        'gave 1 rank more CPUs',
+      );
+    });
+
+    test('two jobs that Open MPI bound to the same core end on different ones', () => {
+      const app = `#!/usr/bin/python3
+import os, sys
+def cpu_of(pid): return open(f'/proc/{pid}/stat').read().rsplit(')')[-1].split()[36]
+os.symlink(str(os.getpid()), sys.argv[1])
+while not os.path.exists('apart'):
+    if os.path.islink(sys.argv[2]) and cpu_of(os.readlink(sys.argv[2])) != cpu_of('self'): open('apart', 'w')`;
+      const job = (own: string, other: string) =>
+        `mkdir tmp-${own}; TMPDIR=$PWD/tmp-${own} OMP_NUM_THREADS=1 dino run -- mpirun.openmpi -n 1 ./app.py ${own} ${other} &`;
+      expect(run(`${job('a', 'b')} ${job('b', 'a')} wait`, { 'app.py': app }).stderr).toContain(
+        'waited for a CPU',
+      );
+    });
+  },
+);
