@@ -4,7 +4,7 @@ import { parseArgs } from 'node:util';
 import { printTable, writeTable } from '../docs/figures.js';
 import { closeLab } from '../lab/lab.js';
 import { MAIN_JOBS, runMainJob, watchAndAdvise, type MainJob, type Setting } from '../lab/main-jobs.js';
-import { harmlessJob, runBesideBare, type HarmlessName } from '../lab/no-harm.js';
+import { harmlessJob, runManaged, type HarmlessJob, type HarmlessName } from '../lab/no-harm.js';
 import { workload } from '../support/project.js';
 
 const SETTINGS: Record<string, Setting> = {
@@ -51,14 +51,17 @@ const watch =
     )}, ${right} of ${runs}`;
   };
 
+const inSetting = (job: HarmlessJob, { underSrun }: Setting): HarmlessJob =>
+  underSrun ? { ...job, command: `srun -n 1 -c 8 ${job.command}`, before: 'salloc -Q -n 8' } : job;
+
 const leave =
   (name: HarmlessName, balancing: boolean): Row =>
   async (setting, runs) => {
     const options = { ...setting, perf: true, balancing };
-    const all = await repeat(runs, () => runBesideBare(harmlessJob(name, options), options));
-    const worst = Math.min(...all.flatMap(({ managed }) => managed.atEnd));
+    const all = await repeat(runs, () => runManaged(inSetting(harmlessJob(name, options), setting), options));
+    const worst = Math.min(...all.flatMap(({ atEnd }) => atEnd));
     return `${(100 * worst).toFixed(0)}%, ${span(
-      all.map(({ managed }) => managed.movedMiB),
+      all.map(({ movedMiB }) => movedMiB),
       ' MiB',
     )}`;
   };

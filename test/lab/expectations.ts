@@ -2,7 +2,7 @@
 import { expect } from 'vitest';
 import type { LabOptions } from './lab.js';
 import { runMainJob, type MainJob, type Setting } from './main-jobs.js';
-import { harmlessJob, runBesideBare, type HarmlessName } from './no-harm.js';
+import { harmlessJob, runBare, runManaged, type HarmlessName } from './no-harm.js';
 
 /** In emulation the supervisor takes this long to put back a thread that the kernel has pushed aside. */
 const STRAY_SECONDS = 1.5;
@@ -18,7 +18,8 @@ export async function expectPutRight(job: MainJob, setting: Setting) {
 
 export async function expectNoHarm(name: HarmlessName, options: LabOptions) {
   const job = harmlessJob(name, options);
-  const { output, hasDecided, seconds, managed, bare } = await runBesideBare(job, options);
+  const { output, hasDecided, seconds, ...managed } = await runManaged(job, options);
+  const bare = await runBare(job, seconds, options);
   expect(hasDecided, output).toBe(true);
   expect(output).toMatch(job.summary);
   bare.atEnd.forEach((local, thread) => expect(managed.atEnd[thread], output).toBeGreaterThan(local - 0.05));

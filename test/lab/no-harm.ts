@@ -6,6 +6,8 @@ import { framesOf, localityByThread, type Frame } from './timeline.js';
 
 export interface HarmlessJob {
   command: string;
+  /** The words before `dino run`. */
+  before?: string;
   /** Those that print lines. */
   processes?: number;
   /** What --verbose says once dino has decided, and what the summary must say. */
@@ -89,24 +91,33 @@ export const harmlessJob = (name: HarmlessName, { perf }: LabOptions): HarmlessJ
 const AFTER_SECONDS = 3;
 const MOST_SECONDS = 180;
 
-/** Runs a job under dino until that has decided, and then without dino for as long. */
-export async function runBesideBare({ command, processes, decided }: HarmlessJob, options: LabOptions) {
-  const secondsOf = (output: string) => framesOf(output, processes).at(-1)?.seconds ?? 0;
+function judge(frames: Frame[]) {
+  const { seconds, local, movedMiB } = frames.at(-1)!;
+  return { seconds, overRun: localityByThread(frames), atEnd: local, movedMiB };
+}
+
+const secondsIn = (output: string, { processes }: HarmlessJob) =>
+  framesOf(output, processes).at(-1)?.seconds ?? 0;
+
+/** Runs a job under dino until a little after that has decided. */
+export async function runManaged(job: HarmlessJob, options: LabOptions) {
+  const { command, before = '', processes, decided } = job;
   let end = MOST_SECONDS;
-  const output = await inLab(`dino run --verbose -- ${command}`, {
+  const output = await inLab(`${before} dino run --verbose -- ${command}`, {
     ...options,
     until(output) {
       if (typeof decided === 'string' ? output.includes(decided) : decided.test(output))
-        end = Math.min(end, secondsOf(output) + AFTER_SECONDS);
-      return secondsOf(output) >= end;
+        end = Math.min(end, secondsIn(output, job) + AFTER_SECONDS);
+      return secondsIn(output, job) >= end;
     },
   });
-  const bareOutput = await inLab(command, { ...options, until: (output) => secondsOf(output) >= end });
-  const judge = (frames: Frame[]) => ({
-    overRun: localityByThread(frames),
-    atEnd: frames.at(-1)!.local,
-    movedMiB: frames.at(-1)!.movedMiB,
+  return { output, hasDecided: end < MOST_SECONDS, ...judge(framesOf(output, processes)) };
+}
+
+export async function runBare(job: HarmlessJob, seconds: number, options: LabOptions) {
+  const output = await inLab(job.command, {
+    ...options,
+    until: (output) => secondsIn(output, job) >= seconds,
   });
-  const [managed, bare] = [output, bareOutput].map((text) => judge(framesOf(text, processes)));
-  return { output, hasDecided: end < MOST_SECONDS, seconds: end, managed: managed!, bare: bare! };
+  return judge(framesOf(output, job.processes));
 }

@@ -59,7 +59,8 @@ ${SCHEDULING[options.scheduling ?? 'cgroup']} setpriv --reuid=${user} --regid=${
 export function bootScript(options: BootOptions, shell?: StepOptions) {
   const { project: root, nodeDir, rootDir, console } = systemOf(options);
   const path = `${root}/bin:${root}/test/workloads/build:${nodeDir}:/usr/local/bin:/usr/bin:/usr/sbin:/bin:/sbin`;
-  const serve = `echo 0 >/lab/boot.status; while read -r line; do eval "$line"; done </dev/${console}`;
+  // In a subshell, because the first process reaps orphans only while it waits for a child.
+  const serve = `echo 0 >/lab/boot.status; (while read -r line; do eval "$line"; done </dev/${console})`;
   return `
 export PATH=${quote(path)} LANG=C.UTF-8 TERM=${quote(process.env.TERM ?? 'vt100')}
 echo 'labuser:x:4242:4242::/home/lab:/bin/bash' >>/etc/passwd

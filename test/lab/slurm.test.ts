@@ -94,7 +94,7 @@ describe.skipIf(lacksCluster('SLURM in the lab'))('SLURM in the lab', () => {
       openMpi: onBothHosts('mpirun.openmpi -H a:2,b:2'),
       aftermath: AFTERMATH,
     },
-    CLUSTER,
+    { ...CLUSTER, perf: true },
   );
   test('dino run -- mpirun in a batch script', () =>
     expect(output.batch).toMatch(/^spread\nstatus 0\n[^]*moved 2 threads/));
