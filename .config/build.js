@@ -32,7 +32,6 @@ await Promise.all([
       hook: 'src/bytecode/run.ts',
       'hook.body': 'src/launch/hook.ts',
       compile: 'src/bytecode/compile.ts',
-      place: 'src/launch/place.ts',
     },
     format: 'cjs',
     outExtension: { '.js': '.cjs' },

@@ -22,7 +22,7 @@ count_needs() {
   case $__dino_needed in '' | 0*) __dino_needed=0 ;; esac
   __dino_needed_mib=$((128 + 12 * __dino_needed))
   # Other commands run beside no job.
-  case ${1-} in run | __hook | __place) ;; *) __dino_needed_mib=0 ;; esac
+  case ${1-} in run | __hook) ;; *) __dino_needed_mib=0 ;; esac
   __dino_needed=$((32 + 6 * __dino_needed))
 }
 

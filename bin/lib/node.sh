@@ -12,7 +12,7 @@ become_node() {
     export "__dino_saved_$__dino_count=$__dino_value"
     __dino_count=$((__dino_count + 1))
   done
-  export __dino_blocked __dino_ignored __dino_open __dino_max_files __dino_as_srun __dino_as_exempt
+  export __dino_blocked __dino_ignored __dino_open __dino_max_files __dino_as_srun
 
   # These are meant for the job.
   unset NODE_OPTIONS NODE_CHANNEL_FD NODE_UNIQUE_ID NODE_DEBUG NODE_DEBUG_NATIVE NODE_V8_COVERAGE NODE_COMPILE_CACHE \
@@ -23,10 +23,7 @@ become_node() {
   # A supervisor inherits these. They keep its heap small, its threads few, its compiler's work light, and its
   # collector off the job's other CPUs.
   __dino_flags='--max-old-space-size=256 --max-semi-space-size=4 --v8-pool-size=1 --no-allocation-site-pretenuring --no-turbo-inlining --no-sparkplug --liftoff-only --single-threaded-gc'
-  case ${1-} in run | attach | __hook | __place | __compile) ;; *) __dino_flags= ;; esac
-
-  # A supervisor knows dino's helpers by their names, and may look before the script has begun.
-  [ "${1-}" != __place ] || __dino_flags="$__dino_flags --title=dino-place"
+  case ${1-} in run | attach | __hook | __compile) ;; *) __dino_flags= ;; esac
 
   # Until dino takes SIGUSR1 over, that signal starts Node's inspector: give it an address that it cannot listen on.
   # shellcheck disable=SC2086 # one word per flag
@@ -80,8 +77,8 @@ explain() {
 
 # Whether __dino_node works. If not, __dino_report says why.
 try_node() {
-  # The Node that dino was installed with is new enough. A rehearsal shows all else that this would, and __place may fail.
-  case ${1-}:$__dino_node in run:"$__dino_root/dist/node" | __place:"$__dino_root/dist/node") ;; *)
+  # The Node that dino was installed with is new enough. A rehearsal shows all else that this would.
+  case ${1-}:$__dino_node in run:"$__dino_root/dist/node") ;; *)
     __dino_report=$(ask_version 2>&1) || { explain $? && return 1; }
     case $__dino_report in
       v20.19.* | v20.[2-9][0-9].* | v2[1-9].* | v[3-9][0-9].*) ;;

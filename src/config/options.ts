@@ -42,7 +42,7 @@ const event = word(
 );
 
 /** Any other placement is a file. */
-export const PLACEMENTS = ['auto', 'launcher'];
+export const PLACEMENTS = ['auto', 'shares', 'launcher'];
 
 export const OPTIONS = {
   policy: option(
@@ -68,7 +68,7 @@ export const OPTIONS = {
   placement: option(
     oneOfOrPath(...PLACEMENTS),
     'auto',
-    'Start each rank on its share of the CPUs and keep threads on their nodes, or start from the launcher\'s binding, or as a file of "dino advise" says',
+    'How a job starts: with all its CPUs and kept on its NUMA nodes, each rank confined to its share, as its launcher left it, or as a file of "dino advise" says',
   ),
   pin: option(oneOf('domain', 'core'), 'domain', 'Pin a thread to all CPUs of its domain, or to one'),
   respectBindings: option(onOrOff, false, 'Keep each thread inside the mask that it was found with'),

@@ -1,9 +1,10 @@
+import type { RankOptions } from '../shares/placement.js';
 import { KEPT_TO_OBSERVE } from '../shares/rank.js';
 import { programMatcher } from '../util/program-matcher.js';
 import type { JobOptions } from './job-options.js';
 import type { Settings } from './options.js';
 
-/** The option for which the ranks of a command get no share, if there is one. A dry run still works the shares out. */
+/** The option for which dino leaves the masks of a command's ranks alone, if there is one. */
 export function keptByOptions(settings: Settings, command: readonly string[]): string | undefined {
   const { placement, policy, respectBindings, leaveAlone, dryRun } = settings;
   if (placement === 'launcher') return '--placement launcher';
@@ -13,11 +14,17 @@ export function keptByOptions(settings: Settings, command: readonly string[]): s
   const isLeftAlone = programMatcher(leaveAlone);
   if (leaveAlone.length > 0 && names.some((name) => isLeftAlone({ name, program: name })))
     return '--leave-alone';
-  return dryRun ? '--dry-run' : policy === 'none' ? KEPT_TO_OBSERVE : undefined;
+  return dryRun ? '--dry-run' : policy === 'none' && placement !== 'shares' ? KEPT_TO_OBSERVE : undefined;
 }
 
-/** Whether it is worth getting in before a rank's program. A dry run gets in, and changes nothing. */
-export const isPlacing = (
-  keptBy: string | undefined,
-  { placement }: Pick<JobOptions, 'placement'>,
-): boolean => !keptBy || keptBy === '--dry-run' || (keptBy === KEPT_TO_OBSERVE && placement !== undefined);
+export const rankOptionsOf = (
+  { settings, placement }: Pick<JobOptions, 'settings' | 'placement'>,
+  command: readonly string[],
+): RankOptions => ({
+  keptBy: keptByOptions(settings, command),
+  asksShare: settings.placement === 'shares',
+  placement,
+});
+
+/** Whether a placement that the user has asked for may set masks. */
+export const mayPlace = (keptBy: string | undefined): boolean => !keptBy || keptBy === KEPT_TO_OBSERVE;

@@ -133,7 +133,11 @@ export type SupervisorEvent =
       readonly rank: Rank;
       readonly from: CpuMask;
       readonly to: CpuMask;
+      /** Whether others needed the CPUs that it had borrowed. */
+      readonly isGivenBack: boolean;
     }
+  /** A thread of an unbound rank is now kept on the rank's node. */
+  | { readonly type: 'home'; readonly thread: JobThread; readonly rank: Rank }
   /** Kept on its node until it has been measured. */
   | { readonly type: 'hold'; readonly thread: JobThread; readonly node: number; readonly isNarrower: boolean }
   /** Why a process is left where it is, from now on. Undefined once any of its threads has been moved. */

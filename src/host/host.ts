@@ -22,8 +22,6 @@ export interface Counters {
 }
 
 export interface RankSource {
-  /** Passes on the reports of ranks that are still waiting to be read. */
-  hearReports(): void;
   /** The rank that a process belongs to, as it is now. Undefined if there is none, or the process is dino's own. */
   inspect(process: JobProcess): { readonly rank: Rank; readonly command: readonly string[] } | undefined;
 }

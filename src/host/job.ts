@@ -37,6 +37,8 @@ export interface JobThread {
   readonly demandSeconds: number;
   /** The part of that spent running. */
   readonly runSeconds: number;
+  /** Whether it is its process's first, whose mask thread pools are sized from and children inherit. */
+  readonly isFirst?: boolean;
   /** Whether it has been seen with a child. A child inherits its mask, and may bind itself only inside that. */
   readonly startsPrograms?: boolean;
 }

@@ -5,6 +5,7 @@
 import { ancestry, ownerOf, readAllowed, readStrings, variableIn } from '../linux/procfs.js';
 import { groupCpusetOf, type Offer } from '../linux/scopes/group-allocation.js';
 import { isStepDaemon, offerOfTask } from '../linux/slurm-step.js';
+import { JOB_VARIABLES, RANK_VARIABLES } from '../shares/launchers.js';
 import { stepOfRank } from '../slurm/step.js';
 import { shortHash } from '../util/hash.js';
 
@@ -13,22 +14,6 @@ export interface Rank {
   readonly group: string | undefined;
   readonly offer: Offer;
 }
-
-const RANK_VARIABLES = [
-  'OMPI_COMM_WORLD_RANK',
-  'PMIX_RANK',
-  'PMI_RANK',
-  'MPI_LOCALRANKID',
-  'MV2_COMM_WORLD_RANK',
-  'FLUX_TASK_RANK',
-  'PALS_RANKID',
-  'ALPS_APP_PE',
-  'JSM_NAMESPACE_RANK',
-  // torchrun's RANK and LOCAL_RANK are also what wrapper scripts export.
-  'TORCHELASTIC_RUN_ID',
-];
-/** One daemon may start several jobs, and one job may have a daemon for each rank. */
-const JOB_VARIABLES = ['FLUX_JOB_ID', 'PALS_APID', 'ALPS_APP_ID', 'PMIX_NAMESPACE'];
 
 function rankOfSrun(): Rank | undefined {
   const step = stepOfRank();

@@ -1,3 +1,4 @@
+import type { LauncherOption } from '../shares/launcher-options.js';
 import { toVariables } from '../util/saved-environment.js';
 import type { Inheritance } from './inheritance.js';
 
@@ -54,19 +55,10 @@ export class JobCommand {
     this.command.splice(at, 0, ...words.map((word) => Buffer.from(word)));
   }
 
-  prefixWord(at: number, prefix: string): void {
-    this.command[at] = Buffer.concat([Buffer.from(prefix), this.command[at]!]);
-  }
-
-  /** Puts `value` in place of the value of a flag, as in `--flag old` or `--flag=old`, and returns the old one. */
-  replaceFlag(flag: RegExp, value: string): string | undefined {
-    const { words } = this;
-    const at = words.findIndex((word) => flag.test(word.split('=')[0]!));
-    if (at < 1) return undefined;
-    const [, name, attached] = /^([^=]*)(?:=(.*))?$/s.exec(words[at]!)!;
-    if (attached !== undefined) this.command[at] = Buffer.from(`${name}=${value}`);
-    else if (at + 1 < words.length) this.command[at + 1] = Buffer.from(value);
-    return attached ?? words[at + 1];
+  /** Puts `value` in place of that of an option, as in `--flag old` or `--flag=old`. Its place is counted from `from`. */
+  replaceValue({ flag, values, valueAt }: LauncherOption, from: number, value: string): void {
+    const isAttached = this.words[from + valueAt] !== values[0];
+    this.command[from + valueAt] = Buffer.from(isAttached ? `${flag}=${value}` : value);
   }
 }
 

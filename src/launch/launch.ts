@@ -11,12 +11,11 @@ import {
 } from '../linux/process.js';
 import { exemptFromBalancing } from '../linux/balancing.js';
 import { hasSeccompFilter } from '../linux/seccomp.js';
-import { listenBelow } from '../linux/ranks/reports.js';
 import { onSignals, setDisposition, SIGNALS } from '../linux/signals.js';
 import { hasSeveralNodes } from '../linux/sysfs.js';
 import { recordNothing } from '../recording/file.js';
 import { say } from '../util/stderr.js';
-import { STOPPED_BY_FAULT, type MpirunJob, type SupervisorConfig } from '../session/supervisor-config.js';
+import { STOPPED_BY_FAULT, type SupervisorConfig } from '../session/supervisor-config.js';
 import { asksExemption, exemptJob } from './exemption.js';
 import { Helpers } from './helpers.js';
 import type { Inheritance } from './inheritance.js';
@@ -46,8 +45,7 @@ class Launcher {
 
   constructor(private readonly config: SupervisorConfig) {}
 
-  /** Ranks report to `listener`, which is open before the supervisor is up. */
-  start(given: Inheritance, listener: number | undefined): void {
+  start(given: Inheritance): void {
     becomeSubreaper();
     if (asksExemption(this.config.settings)) this.lastWords.push(...exemptJob());
     // The kernel deals the CPUs to the job's first threads once, and passes over any on which something is running.
@@ -57,7 +55,7 @@ class Launcher {
     const isNuma = hasSeveralNodes();
     try {
       mark(process.pid);
-      this.supervisor = startSupervisor(this.config, listener);
+      this.supervisor = startSupervisor(this.config);
       // A recording also shows which thread first touches the job's memory.
       if (isNuma || this.config.recording) this.supervisor.waitUntilReady();
     } catch (error) {
@@ -153,15 +151,8 @@ class Launcher {
 export function launch(
   given: Inheritance,
   options: Omit<SupervisorConfig, 'job'>,
-  mpirun?: MpirunJob,
+  startsRanks: boolean,
 ): Promise<never> {
-  const listener = listenBelow(process.pid);
-  const job = {
-    kind: 'launched',
-    launcher: process.pid,
-    hasListener: listener !== undefined,
-    mpirun,
-  } as const;
-  new Launcher({ ...options, job }).start(given, listener);
+  new Launcher({ ...options, job: { kind: 'launched', launcher: process.pid, startsRanks } }).start(given);
   return new Promise(() => {});
 }

@@ -1,10 +1,9 @@
 // The threads of a placement file can be on their CPUs from their first instruction only if their runtime puts them there.
 import { basename } from 'node:path';
 import type { JobOptions } from '../config/job-options.js';
-import { keptByOptions } from '../config/placement.js';
+import { keptByOptions, mayPlace } from '../config/placement.js';
 import { readAllocation } from '../linux/allocation.js';
 import { readTopology } from '../linux/sysfs.js';
-import { KEPT_TO_OBSERVE } from '../shares/rank.js';
 import { mayBindItself } from '../linux/ranks/wrappers.js';
 import { BINDING_VARIABLES, openMpVariables } from '../shares/openmp.js';
 import { maskOf, whyUnfit, type PlacedProcess } from '../shares/placement.js';
@@ -30,7 +29,7 @@ export function placeTeam(job: JobCommand, entry: PlacedProcess, machine: Machin
 /** For a job of one process that is no rank. The supervisor says so if the file does not fit. */
 export function placeOnlyTeam(job: JobCommand, { placement, settings }: JobOptions): void {
   const keptBy = placement && keptByOptions(settings, job.words);
-  if (placement?.processes.length !== 1 || (keptBy && keptBy !== KEPT_TO_OBSERVE)) return;
+  if (placement?.processes.length !== 1 || !mayPlace(keptBy)) return;
   const machine = describeMachine(readTopology(), readAllocation(process.pid));
   if (!whyUnfit(placement, machine)) placeTeam(job, placement.processes[0]!, machine);
 }

@@ -56,11 +56,13 @@ function isOnEveryNode(job: JobCommand): boolean {
 }
 
 /** Completes "srun's tasks run unmanaged:", or is undefined. */
-export function whyPrologIsUnsafe(job: JobCommand, flag: RegExp, onEveryNode: boolean): string | undefined {
-  if (job.words.some((word) => CONTAINER_FLAG.test(word)) || job.variablesLike(CONTAINER_VARIABLE).length > 0)
+export function whyPrologIsUnsafe(
+  job: JobCommand,
+  flags: readonly string[],
+  onEveryNode: boolean,
+): string | undefined {
+  if (flags.some((word) => CONTAINER_FLAG.test(word)) || job.variablesLike(CONTAINER_VARIABLE).length > 0)
     return 'they run in a container, which may not have dino';
-  if (job.words.filter((word) => flag.test(word.split('=')[0]!)).length > 1)
-    return 'they have several task prologs of their own';
   if (job.variable('LD_PRELOAD') && ask(job, '/bin/sh', '-c', ':') === undefined)
     return "dino's task prolog needs /bin/sh, which does not survive their LD_PRELOAD";
   if (!onEveryNode && !isOnEveryNode(job))

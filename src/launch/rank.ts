@@ -1,31 +1,44 @@
-// `srun dino run` and `mpirun dino run`: each rank takes its share, hands itself to the host's one supervisor, and
-// becomes the program.
+// `srun dino run` and `mpirun dino run`: each rank hands itself to the host's one supervisor, and becomes the program.
 import { messageOf } from '../util/errors.js';
 import { say } from '../util/stderr.js';
 import type { JobOptions } from '../config/job-options.js';
-import { keptByOptions } from '../config/placement.js';
+import { rankOptionsOf } from '../config/placement.js';
 import { toVariables } from '../util/saved-environment.js';
 import { CONTAINER_ADVICE } from '../session/requests.js';
 import { asksExemption, exemptJob } from './exemption.js';
 import type { Rank } from './find-rank.js';
 import type { Inheritance } from './inheritance.js';
 import { readTopology } from '../linux/sysfs.js';
+import { getAffinity } from '../linux/affinity.js';
+import type { StartedRank } from '../shares/rank.js';
+import { countCpus } from '../topology/cpu-set.js';
 import { describeMachine } from '../topology/machine.js';
 import { JobCommand } from './job-command.js';
 import { placeTeam } from './place-team.js';
 import { joinSupervisor } from './join.js';
+import { shortenSpinning } from './spinning.js';
 import { becomeJob } from './start-job.js';
 import { takeShare } from './take-share.js';
+
+/** Whether thread pools that are sized from the ranks' masks would outnumber the CPUs. */
+function hasTooManyThreads(
+  { threads, keptBy, localRanks, allocation }: StartedRank['rank'],
+  { settings }: JobOptions,
+): boolean {
+  const cpus = countCpus(getAffinity(0));
+  const isChanging = !keptBy && settings.policy !== 'none';
+  return isChanging && !threads && cpus > 1 && localRanks * cpus > (allocation.cpus?.length ?? Infinity);
+}
 
 export function runAsRank({ group, offer }: Rank, given: Inheritance, options: JobOptions): never {
   if (asksExemption(options.settings)) say(...exemptJob());
   const command = given.command.map(String);
   const subject = { pid: process.pid, variables: toVariables(given.environment), command };
-  const keptBy = keptByOptions(options.settings, command);
   const { placement } = options;
-  const rank = takeShare(subject, { keptBy, placement });
+  const rank = takeShare(subject, rankOptionsOf(options, command));
   const job = new JobCommand(given);
   try {
+    if (rank && hasTooManyThreads(rank, options)) shortenSpinning(job);
     const entry =
       rank?.placedOn && !rank.keptBy && placement!.processes.find((one) => one.rank === rank.localRank);
     if (entry && entry.threads) placeTeam(job, entry, describeMachine(readTopology(), rank.allocation));

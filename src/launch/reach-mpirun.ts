@@ -4,11 +4,10 @@ import { dirname } from 'node:path';
 import { HOOKS, wrapsRanks } from '../session/hook-scripts.js';
 import type { JobOptions } from '../config/job-options.js';
 import { toToken } from '../session/supervisor-config.js';
+import { settingsIn, type LauncherOption } from '../shares/launcher-options.js';
 import type { JobCommand } from './job-command.js';
-import type { Mpirun } from './mpirun-words.js';
+import type { Mpirun } from './find-mpirun.js';
 
-const NAMES_HOSTS =
-  /^--?(H|hosts?|hostfile|default-hostfile|machinefile|machine|hostlist|f|rf|rankfile)(=|$)/;
 // Under these, mpirun starts its daemons through the batch system, with no shell.
 const BATCH_VARIABLES = [
   'SLURM_JOB_ID',
@@ -22,35 +21,40 @@ const BATCH_VARIABLES = [
 // What a remote shell of any kind takes as one word.
 const PLAIN_PATH = /^[\w./@+-]+$/;
 
-function throughOpenMpi(job: JobCommand, variable: string, command: string): void {
-  const isCustom = job.words.some((word) => /launch[-_]agent/.test(word)) || job.variable(variable);
-  if (!isCustom) job.setVariable(variable, command);
-}
+const optionLike = ({ options }: Mpirun, name: RegExp): LauncherOption | undefined =>
+  options.find((option) => name.test(option.name));
 
-function throughHydra(job: JobCommand, join: string): void {
-  const flag = job.words.findIndex((word) => /^--?(launcher|bootstrap)$/.test(word));
+function throughHydra(job: JobCommand, mpirun: Mpirun, join: string): void {
   const launcher =
-    flag > 0 ? job.words[flag + 1] : job.variablesLike(/^(I_MPI_)?HYDRA_(LAUNCHER|BOOTSTRAP)$/)[0];
+    optionLike(mpirun, /^(launcher|bootstrap)$/)?.values[0] ??
+    job.variablesLike(/^(I_MPI_)?HYDRA_(LAUNCHER|BOOTSTRAP)$/)[0];
   if (launcher !== undefined && launcher !== 'ssh') return;
-  const given = job.replaceFlag(/^--?(launcher|bootstrap)-exec$/, HOOKS.hydraAgent);
-  const shell = given ?? job.variablesLike(/^(I_MPI_)?HYDRA_(LAUNCHER|BOOTSTRAP)_EXEC$/)[0] ?? 'ssh';
+  const given = optionLike(mpirun, /^(launcher|bootstrap)-exec$/);
+  if (given) job.replaceValue(given, mpirun.at + 1, HOOKS.hydraAgent);
+  const shell =
+    given?.values[0] ?? job.variablesLike(/^(I_MPI_)?HYDRA_(LAUNCHER|BOOTSTRAP)_EXEC$/)[0] ?? 'ssh';
   if (shell !== HOOKS.hydraAgent) job.setVariable('__dino_remote_shell', shell);
   job.setVariable('__dino_remote_join', join);
   for (const name of given === undefined ? ['HYDRA_LAUNCHER_EXEC', 'I_MPI_HYDRA_BOOTSTRAP_EXEC'] : [])
     job.setVariable(name, HOOKS.hydraAgent);
 }
 
+export const namesHosts = (job: JobCommand, mpirun: Mpirun): boolean =>
+  optionLike(mpirun, /^(H|hosts?|hostfile|default-hostfile|machinefile|machine|hostlist|f|rf|rankfile)$/) !==
+    undefined || job.variablesLike(/^(I_MPI_)?HYDRA_HOST_FILE$/).length > 0;
+
+export const isInBatchJob = (job: JobCommand): boolean => BATCH_VARIABLES.some((name) => job.variable(name));
+
 /** Changes nothing unless the launcher names hosts. */
-export function reachThroughMpirun(job: JobCommand, { kind }: Mpirun, options: JobOptions): void {
-  const namesHosts =
-    job.words.some((word) => NAMES_HOSTS.test(word)) ||
-    job.variablesLike(/^(I_MPI_)?HYDRA_HOST_FILE$/).length > 0;
-  if (!namesHosts || wrapsRanks(job.words) || BATCH_VARIABLES.some((name) => job.variable(name))) return;
+export function reachThroughMpirun(job: JobCommand, mpirun: Mpirun, options: JobOptions): void {
+  if (!namesHosts(job, mpirun) || wrapsRanks(job.words) || isInBatchJob(job)) return;
   const paths = [HOOKS.remoteJoin, dirname(process.execPath)];
   if (!paths.every((path) => PLAIN_PATH.test(path))) return;
 
   const join = [...paths, toToken(options)].join(' ');
-  if (kind === 'open-mpi-4') throughOpenMpi(job, 'OMPI_MCA_orte_launch_agent', `${join} ; orted`);
-  if (kind === 'open-mpi-5') throughOpenMpi(job, 'PRTE_MCA_prte_launch_agent', `${join} ; prted`);
-  if (kind === 'hydra') throughHydra(job, join);
+  const { launchAgent } = mpirun.dialect;
+  if (!launchAgent) return throughHydra(job, mpirun, join);
+  const isCustom =
+    settingsIn(mpirun).some(([name]) => /launch[-_]agent/.test(name)) || job.variable(launchAgent.variable);
+  if (!isCustom) job.setVariable(launchAgent.variable, `${join} ; ${launchAgent.daemon}`);
 }

@@ -3,14 +3,12 @@
 // SLURM fails a task whose prolog is missing, so only an srun that is known to be safe gets one, and nothing inherits
 // it. Where the job may call srun later, a stand-in comes first on its PATH and decides for each call.
 import { basename, dirname } from 'node:path';
-import { isPlacing, keptByOptions } from '../config/placement.js';
-import { mayBindItself } from '../linux/ranks/wrappers.js';
-import { bindingInWords, SRUN_BINDING_VARIABLE } from '../linux/ranks/users-word.js';
-import { toWord } from '../shares/instructions.js';
 import { HOOKS, UNMANAGED_VARIABLE, wrapsRanks } from '../session/hook-scripts.js';
 import type { JobOptions } from '../config/job-options.js';
 import { fromToken, toToken } from '../session/supervisor-config.js';
 import type { Inheritance } from './inheritance.js';
+import { readOptions } from '../shares/launcher-options.js';
+import { DIALECTS } from '../shares/launchers.js';
 import { JobCommand } from './job-command.js';
 import { whyPrologIsUnsafe } from './prolog-safety.js';
 import { findProgram } from './start-job.js';
@@ -23,9 +21,8 @@ export interface SrunOptions extends JobOptions {
 // These are named SLURM_* because srun passes those on even under --export=NONE.
 const OPTIONS_VARIABLE = 'SLURM_DINO';
 const USERS_PROLOG_VARIABLE = 'SLURM_DINO_TASK_PROLOG';
-const SHARES_VARIABLE = 'SLURM_DINO_SHARES';
 const PROLOG_VARIABLE = 'SLURM_TASK_PROLOG';
-const PROLOG_FLAG = /^--task-p(r|ro|rol|rolo|rolog)?$/;
+const PROLOG_OPTION = /^task-p(r|ro|rol|rolo|rolog)?$/;
 const STAND_IN_DIRECTORY = dirname(HOOKS.srunStandIn);
 
 /** A heterogeneous job has one for each component. */
@@ -48,39 +45,23 @@ function forgetOuterRun(job: JobCommand): void {
   job.changeVariable('PATH', pathWithoutStandIn);
   if (basename(job.variable(PROLOG_VARIABLE) ?? '') === basename(HOOKS.srunTaskProlog))
     job.setVariable(PROLOG_VARIABLE, job.variable(USERS_PROLOG_VARIABLE));
-  for (const name of [
-    OPTIONS_VARIABLE,
-    USERS_PROLOG_VARIABLE,
-    UNMANAGED_VARIABLE,
-    SHARES_VARIABLE,
-    SRUN_BINDING_VARIABLE,
-  ])
+  for (const name of [OPTIONS_VARIABLE, USERS_PROLOG_VARIABLE, UNMANAGED_VARIABLE])
     job.setVariable(name, undefined);
-}
-
-/** A task prolog sees neither srun's flags nor the command, so it is told whether it may set the task's mask. */
-function offerShares(job: JobCommand, options: SrunOptions): void {
-  const { settings, placement } = options;
-  const words = job.words.slice(1);
-  const keptBy = keptByOptions(settings, words);
-  const binding = bindingInWords(words) ?? (job.variable('SLURM_HINT') && 'SLURM_HINT');
-  job.setVariable(SRUN_BINDING_VARIABLE, binding);
-  if (
-    (binding && !placement) ||
-    !isPlacing(keptBy, options) ||
-    mayBindItself(words, '.', job.variable('PATH'))
-  )
-    return;
-  job.setVariable(SHARES_VARIABLE, toWord({ keptBy, placement }));
 }
 
 function nameProlog(job: JobCommand, options: SrunOptions): void {
   if (wrapsRanks(job.words.slice(1))) return;
-  const obstacle = whyPrologIsUnsafe(job, PROLOG_FLAG, options.onEveryNode);
+  const read = readOptions(job.words.slice(1), DIALECTS.srun.syntax);
+  const given = read.options.filter(({ name }) => PROLOG_OPTION.test(name));
+  // Past an option that is not known, any word may be one.
+  const flags = read.unknown ? job.words : read.options.map(({ flag }) => flag);
+  const obstacle =
+    given.length > 1
+      ? 'they have several task prologs of their own'
+      : whyPrologIsUnsafe(job, flags, options.onEveryNode);
   if (obstacle) return job.setVariable(UNMANAGED_VARIABLE, obstacle);
-  offerShares(job, options);
-  const usersProlog = job.replaceFlag(PROLOG_FLAG, HOOKS.srunTaskProlog) ?? job.variable(PROLOG_VARIABLE);
-  job.setVariable(USERS_PROLOG_VARIABLE, usersProlog);
+  if (given[0]) job.replaceValue(given[0], 1, HOOKS.srunTaskProlog);
+  job.setVariable(USERS_PROLOG_VARIABLE, given[0]?.values[0] ?? job.variable(PROLOG_VARIABLE));
   job.setVariable(PROLOG_VARIABLE, HOOKS.srunTaskProlog);
   passOptions(job, options);
 }

@@ -10,14 +10,13 @@ import { offerSrun, standInForSrun } from './reach-srun.js';
 import { say } from '../util/stderr.js';
 import { SAVED_PREFIX } from '../util/saved-environment.js';
 import { labelOf } from '../session/supervisor-config.js';
-import { exemptJob } from './exemption.js';
 import { restoreDispositions } from './early-signals.js';
 import { readInheritance, type Inheritance } from './inheritance.js';
 import { JobCommand } from './job-command.js';
 import { launch } from './launch.js';
 import { findRank } from './find-rank.js';
-import { findMpirun } from './mpirun-words.js';
-import { insertRankAgent } from './rank-agent.js';
+import { findMpirun } from './find-mpirun.js';
+import { prepareRanks } from './prepare-ranks.js';
 import { runAsRank } from './rank.js';
 import { reachThroughMpirun } from './reach-mpirun.js';
 import { becomeJob } from './start-job.js';
@@ -48,10 +47,10 @@ async function runManaged(given: Inheritance, parseFlags: ParseFlags): Promise<v
   const job = new JobCommand(given);
   const mpirun = findMpirun(job);
   if (mpirun) reachThroughMpirun(job, mpirun, options);
-  const whyNoAgent = mpirun && insertRankAgent(job, mpirun, options);
+  const notes = mpirun ? prepareRanks(job, mpirun, options) : [];
   placeOnlyTeam(job, options);
   offerSrun(job, { ...options, onEveryNode: site.onEveryNode });
-  await launch(job.inheritance, { ...options, recording }, mpirun && { whyNoAgent });
+  await launch(job.inheritance, { ...options, recording, notes }, mpirun !== undefined);
 }
 
 /** `dino run`. It throws only for a mistake of the user's, before the job has started. */
@@ -61,10 +60,6 @@ export async function runJob(parseFlags: ParseFlags): Promise<void> {
   // With the job's words in dino's command line, `pkill -f app` would reach the job twice.
   process.title = 'dino run';
   if (process.env[`${SAVED_PREFIX}as_srun`]) becomeJob(standInForSrun(given));
-  if (process.env[`${SAVED_PREFIX}as_exempt`]) {
-    say(...exemptJob());
-    becomeJob(given);
-  }
   try {
     await runManaged(given, parseFlags);
   } catch (error) {

@@ -85,7 +85,7 @@ function requestFor(config: SupervisorConfig, given: NonNullable<SpawnRequest['r
 }
 
 /** The supervisor is a process of its own, so that no crash or hang in it can reach the job or its exit status. */
-export function startSupervisor(config: SupervisorConfig, listener?: number): SupervisorProcess {
+export function startSupervisor(config: SupervisorConfig): SupervisorProcess {
   const [lifeline, ready, ledger] = [createPipe(), createPipe(), new Ledger()];
   try {
     const pid = spawnApart(
@@ -93,14 +93,12 @@ export function startSupervisor(config: SupervisorConfig, listener?: number): Su
         [DESCRIPTORS.lifeline, lifeline.readEnd],
         [DESCRIPTORS.ready, ready.writeEnd],
         [DESCRIPTORS.ledger, ledger.descriptor],
-        ...(listener === undefined ? [] : [[DESCRIPTORS.listener, listener] as const]),
       ]),
     );
     return new SupervisorProcess(pid, ledger, lifeline.writeEnd, ready.readEnd);
   } finally {
     // The lifeline's other end stays open, so that a write to it cannot raise SIGPIPE.
     closeSync(ready.writeEnd);
-    if (listener !== undefined) closeSync(listener);
   }
 }
 

@@ -41,7 +41,7 @@ interface Duties {
   /** For a supervisor that was started with one rank's mask, or outside the job. */
   readonly joinsJobCpus: boolean;
   /** Absent if ranks are not to be followed. `anyLauncher` takes in those whose launcher is not part of the job. */
-  readonly ranks?: { readonly hearReports: () => void; readonly anyLauncher: boolean };
+  readonly ranks?: { readonly anyLauncher: boolean };
 }
 
 export class LinuxHost implements Host {
@@ -69,7 +69,6 @@ export class LinuxHost implements Host {
     this.saveMasks = saveMasks;
     this.tree = new JobTree(scope, onProgram);
     this.ranks = ranks && {
-      hearReports: ranks.hearReports,
       inspect: ({ id }) => inspectRank(id, (launcher) => ranks.anyLauncher || this.tree.has(launcher)),
     };
     this.counters = new PerfCounters(settings);

@@ -4,7 +4,7 @@ import { BINDING_VARIABLES } from '../shares/openmp.js';
 import { toVariables } from '../util/saved-environment.js';
 import { readText } from './files.js';
 import { readStrings } from './procfs.js';
-import type { LauncherVariables, Variables } from './ranks/launchers.js';
+import type { LauncherTraits, Variables } from '../shares/launchers.js';
 import { kindsIn } from './ranks/read-rank.js';
 import { threadCountIn } from './ranks/users-word.js';
 
@@ -27,7 +27,7 @@ export const poolsIn = (maps: string): string[] =>
   Object.entries(POOLS).flatMap(([variable, library]) => (library.test(maps) ? variable : []));
 
 function placeOnHost(
-  kind: LauncherVariables,
+  kind: LauncherTraits,
   variables: Variables,
 ): Pick<ProcessDetails, 'localRank' | 'localRanks'> {
   const [localRank, localRanks] = [Number(variables[kind.localRank]), kind.localRanks(variables)];

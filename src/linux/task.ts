@@ -44,6 +44,10 @@ export class LinuxThread implements JobThread {
     return this.owner.identity;
   }
 
+  get isFirst(): boolean {
+    return this.id === this.owner.id;
+  }
+
   /** It may still run for seconds, to free a large process's memory. That is not the program's work. */
   get isEnding(): boolean {
     return this.owner.isFirstThreadExiting && this.stat()?.isExiting !== false;

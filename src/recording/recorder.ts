@@ -132,6 +132,7 @@ export class Recorder {
           share: formatList(fromMask(event.to)),
         });
       case 'hold':
+      case 'home':
         return this.add({ type: 'hold', thread: event.thread.id });
       case 'pages':
         return this.addPages(event);

@@ -69,7 +69,9 @@ export function describeActions(
   ].filter((part) => part !== 0);
   const steps = [
     placed.length > 0 && `placed ${listSome(placed)} as ${basename(settings.placement)} says`,
-    widenedRanks > 0 && `gave ${count(widenedRanks, 'rank')} more CPUs`,
+    widenedRanks > 0 &&
+      `gave ${count(widenedRanks, 'rank')} more CPUs${state.hasGivenBack ? ' while others did not need them' : ''}`,
+    state.homedRanks.size > 0 && `kept ${count(state.homedRanks.size, 'unbound rank')} on a NUMA node each`,
     movedThreads > 0 && `moved ${count(movedThreads, 'thread')} between memory domains`,
     movedBytes > 0 && `moved ${formatBytes(movedBytes)} of memory`,
     held > 0 && `held ${count(held, 'thread')} where ${held > 1 ? 'they' : 'it'} ran`,

@@ -10,7 +10,7 @@ import { Coverage } from './coverage.js';
 import { Crowding, type Moment } from './findings/crowding.js';
 import type { Move } from './history.js';
 import { LiveLooks } from './look.js';
-import { describeLateness, problemOfStart, type StartProblem } from './shares-text.js';
+import { problemOfStart, type StartProblem } from './shares-text.js';
 
 const MOST_MOVES = 20;
 const MOST_NOTES = 5;
@@ -61,6 +61,9 @@ export class JobState {
   hasGrownSinceNarrowing = false;
   hasPlacedRanks = false;
   widenedRanks = 0;
+  hasGivenBack = false;
+  /** By launcher and local rank: the unbound ones that were kept on their nodes. */
+  readonly homedRanks = new Set<string>();
   readonly placedByFile = { rank: 0, process: 0, thread: 0 };
   /** Whether the supervisor has ended before the job, having nothing left to do. */
   hasLeft = false;
@@ -103,7 +106,10 @@ export class JobState {
         return this.addPin(event);
       case 'rank':
         return this.addRank(event);
+      case 'home':
+        return void this.homedRanks.add(`${event.rank.launcher} ${event.rank.localRank}`);
       case 'widen':
+        this.hasGivenBack ||= event.isGivenBack;
         this.beforeMoves ??= this.crowding.now;
         this.widenedRanks += Number(!this.everWidened.has(event.rank));
         return void this.everWidened.add(event.rank);
@@ -148,7 +154,6 @@ export class JobState {
   private addRank(event: EventOf<'rank'>): void {
     const { rank, verdict } = event;
     this.starts.set(`${rank.launcher} ${rank.localRank}`, problemOfStart(event));
-    this.addNote(describeLateness(event), this.notes);
     this.hasPlacedRanks ||= verdict.share !== undefined && !rank.keptBy;
   }
 

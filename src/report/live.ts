@@ -44,6 +44,8 @@ export class LiveMessages {
     if (event.type === 'note' || event.type === 'delegated') this.sayOnce(event.text);
     if (event.type === 'rank') this.log(describeRank(event));
     if (event.type === 'widen') this.log(describeWidening(event));
+    if (event.type === 'home')
+      this.log(`sent ${nameOf(event.thread)} to the node of rank ${event.rank.number}`);
     if (event.type === 'hold')
       this.log(`held ${nameOf(event.thread)} on node ${event.node} until it is measured`);
     if (event.type === 'release') this.log(`gave ${nameOf(event.thread)} its own mask back`);

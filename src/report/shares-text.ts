@@ -1,6 +1,7 @@
 // What was wrong with the masks that a launcher gave its ranks, and what dino did about it.
 import type { EventOf } from '../host/events.js';
-import type { Launcher, Rank } from '../shares/rank.js';
+import { traitsOf } from '../shares/launchers.js';
+import type { Rank } from '../shares/rank.js';
 import { coresIn, type BindingFault, type Verdict } from '../shares/verdict.js';
 import { countCpus, formatList, fromMask, toMask } from '../topology/cpu-set.js';
 import { groupBy } from '../util/collections.js';
@@ -8,25 +9,10 @@ import { count } from '../util/units.js';
 import { capital, type Problem } from './findings/finding.js';
 import { alignColumns } from './table.js';
 
-/** The launcher's own way to bind each rank to so many cores. */
-const BINDING_FLAGS: Record<Launcher, ((cores: number) => string) | undefined> = {
-  'Open MPI': (cores) => `--map-by slot:PE=${cores} --bind-to core`,
-  MPICH: (cores) => `-bind-to core:${cores}`,
-  'Intel MPI': (cores) => `I_MPI_PIN_DOMAIN=${cores}`,
-  srun: (cores) => `--cpus-per-task=${cores}`,
-  Flux: (cores) => `--cores-per-task=${cores} -o cpu-affinity=per-task`,
-  PALS: (cores) => `--depth ${cores} --cpu-bind depth`,
-  torchrun: undefined,
-};
-
-/** A recording of a later dino may have launchers that this one does not know. */
 export const bindingFlagOf = (launcher: string | null | undefined, cores: number): string | undefined =>
-  launcher && Object.hasOwn(BINDING_FLAGS, launcher)
-    ? BINDING_FLAGS[launcher as Launcher]?.(cores)
-    : undefined;
+  traitsOf(launcher)?.bindTo?.(cores);
 
-const commandOf = ({ launcher }: Rank): string =>
-  launcher.includes('MPI') ? 'mpirun' : { Flux: 'flux run', PALS: 'mpiexec' }[launcher as string] || launcher;
+const commandOf = ({ launcher }: Rank): string => traitsOf(launcher)!.command;
 
 const each = ({ localRanks }: Rank): string => (localRanks === 1 ? 'the rank' : 'each rank');
 
@@ -52,9 +38,9 @@ function remedyFor(rank: Rank, fault: BindingFault, { machine, shares }: Verdict
   const cpusEach = Math.floor(countCpus(machine.mask) / localRanks);
   if (fault !== 'pools' && fault !== 'outnumbered') {
     const coresEach = Math.min(...shares.map((share) => coresIn(machine, share)));
-    return BINDING_FLAGS[launcher]?.(Math.min(threads?.count ?? coresEach, coresEach));
+    return bindingFlagOf(launcher, Math.min(threads?.count ?? coresEach, coresEach));
   }
-  if (launcher === 'srun' && threads && cpusEach > 0) return BINDING_FLAGS.srun!(threads.count);
+  if (launcher === 'srun' && threads && cpusEach > 0) return bindingFlagOf(launcher, threads.count);
   return cpusEach === 0 && fault === 'outnumbered'
     ? 'fewer ranks'
     : `${threads?.variable ?? 'OMP_NUM_THREADS'}=${Math.max(1, cpusEach)}`;
@@ -74,11 +60,6 @@ export interface StartProblem extends Problem {
 function describeMending({ rank, verdict, when }: EventOf<'rank'>): Omit<StartProblem, 'what'> {
   const own = remedyFor(rank, verdict.fault!, verdict);
   const isPools = verdict.fault === 'pools';
-  if (rank.boundBy)
-    return {
-      action: `dino let them start so because of ${rank.boundBy}, and ${rank.keptBy ? 'would then have' : 'then'} spread them over the nodes`,
-      remedy: own && `to mend it, use ${own}`,
-    };
   const gave = `dino ${rank.keptBy ? 'would have given' : 'gave'} ${each(rank)} ${sizeOfShares(verdict)}`;
   if (when === 'after' || rank.isWrapper)
     return {
@@ -88,7 +69,7 @@ function describeMending({ rank, verdict, when }: EventOf<'rank'>): Omit<StartPr
   return isPools
     ? {
         action: `${gave}, and so pools of that size`,
-        remedy: `to have that without dino, set ${own}. If only some ranks use threads, add --placement launcher`,
+        remedy: `to have that without dino, set ${own}`,
       }
     : { action: gave, remedy: own && `to have that without dino, use ${own}` };
 }
@@ -98,36 +79,33 @@ export function problemOfStart(event: EventOf<'rank'>): StartProblem | undefined
   const { rank, verdict } = event;
   const { fault, share, machine } = verdict;
   if (!fault) return undefined;
-  const wrong = describeFault(rank, fault, verdict);
-  if (share !== undefined) return { what: wrong, ...describeMending(event) };
-  // A binding that the user chose is not blamed for what is only a matter of taste.
-  const isHarmful =
-    fault === 'unbound' ? machine.movableNodes.size > 1 : !['uneven', 'outside'].includes(fault);
-  if (!isHarmful || (fault === 'unused-cpus' && rank.boundBy)) return undefined;
-  const kept = fault === 'outnumbered' ? '' : `; dino kept that because of ${rank.boundBy ?? rank.keptBy}`;
-  const remedy = remedyFor(rank, fault, verdict);
-  return { what: wrong + kept, remedy: remedy && `to mend it, use ${remedy}` };
+  if (share !== undefined) return { what: describeFault(rank, fault, verdict), ...describeMending(event) };
+  const { boundBy, keptBy, threads } = rank;
+  // Whether a rank with no thread count will start threads is not known, and the user's own choice is not blamed.
+  const isUnbound = toMask(rank.cpus) === machine.mask && machine.movableNodes.size > 1 && !boundBy;
+  if (fault !== 'starved' && fault !== 'outnumbered' && !isUnbound) return undefined;
+  const shown = fault === 'pools' ? 'unbound' : fault;
+  const why = fault === 'outnumbered' ? undefined : (boundBy ?? keptBy);
+  const remedy = remedyFor(rank, shown, verdict);
+  return {
+    what: describeFault(rank, shown, verdict) + (why ? `; dino kept that because of ${why}` : ''),
+    remedy:
+      remedy &&
+      `to mend it, use ${remedy}${threads || fault !== 'pools' ? '' : ', and give each rank a thread count'}`,
+  };
 }
-
-export const describeLateness = ({ rank, verdict, when }: EventOf<'rank'>): string | undefined =>
-  !verdict.fault && when === 'after' && !rank.placedOn && !rank.boundBy && !rank.keptBy
-    ? 'dino saw the ranks only after their programs had started, and found nothing wrong with their CPU masks'
-    : undefined;
 
 /** All in one. Undefined if there is nothing to say. */
 export function describeStart(event: EventOf<'rank'>): string | undefined {
   const problem = problemOfStart(event);
-  if (!problem) return describeLateness(event);
+  if (!problem) return undefined;
   const { what, action, remedy } = problem;
   return `${action ? `${what}; ${action}` : what}${remedy ? `. ${capital(remedy)}` : ''}`;
 }
 
 /** Each domain, with the ranks that would start in it. */
-export function drawShares(
-  { machine, shares, share }: Verdict,
-  { launcher, boundBy, placedOn }: Rank,
-): string[] {
-  if (share === undefined || boundBy || placedOn) return [];
+export function drawShares({ machine, shares, share }: Verdict, { launcher, placedOn }: Rank): string[] {
+  if (share === undefined || placedOn) return [];
   const byDomain = machine.domains.map(({ id, node, cpus, mask }) => {
     const here = [...shares.entries()].filter(([, own]) => (own & mask) !== 0n);
     const cells = [...groupBy(here, ([, own]) => own & mask)].map(
@@ -141,11 +119,8 @@ export function drawShares(
   ];
 }
 
-export const describeWidening = ({ rank, from, to }: EventOf<'widen'>): string =>
-  `widened rank ${rank.number} from ${countCpus(from)} to ${count(countCpus(to), 'CPU')} (${formatList(fromMask(to))}): its threads were waiting`;
-
-export const describeNoAgent = (why: string): string =>
-  `dino could not get in before the ranks' programs: ${why}. To let it, write: mpirun ... dino run -- ./app`;
+export const describeWidening = ({ rank, from, to, isGivenBack }: EventOf<'widen'>): string =>
+  `${isGivenBack ? 'narrowed' : 'widened'} rank ${rank.number} from ${countCpus(from)} to ${count(countCpus(to), 'CPU')} (${formatList(fromMask(to))}): ${isGivenBack ? 'others needed the rest' : 'it had too few for its threads'}`;
 
 export function describeRank({ pid, rank, verdict: { share } }: EventOf<'rank'>): string {
   const outcome = share === undefined ? 'keeps them' : `its share is ${formatList(fromMask(share))}`;

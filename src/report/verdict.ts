@@ -25,7 +25,7 @@ function problemsOf(state: JobState, { policy, dryRun }: Settings): Problem[] {
   ];
   // What a binding was seen to do says more than what it was expected to.
   const starts = state.startProblems.filter(({ action }) => action || ofCpus.length === 0);
-  const starved = ofCpus.length === 0 && beforeMoves?.starved;
+  const starved = ofCpus.length + starts.length === 0 && beforeMoves?.starved;
   const imbalance = ofDomains.length === 0 && state.movedThreads > 0 && beforeMoves?.imbalance;
   const fall = describeFall(locality);
   const remote =
@@ -36,7 +36,7 @@ function problemsOf(state: JobState, { policy, dryRun }: Settings): Problem[] {
     ...ofCpus,
     ...starts,
     ...(starved ? [describeStarved(starved)] : []),
-    ...(state.widenedRanks > 0 && !starved && ofCpus.length === 0
+    ...(state.widenedRanks > 0 && !starved && ofCpus.length + starts.length === 0
       ? [{ what: `the threads of ${count(state.widenedRanks, 'rank')} waited for a CPU` }]
       : []),
     ...findingsOfData(state.profile, (machine?.cpusOfNode.size ?? 1) > 1),

@@ -3,13 +3,11 @@ import { packageFile } from '../util/paths.js';
 
 const hook = (name: string): string => fileURLToPath(packageFile(`templates/hooks/${name}`));
 
-/** The scripts through which launchers reach dino from their ranks and other hosts. They run from where dino is installed. */
+/** The scripts through which launchers reach dino from other hosts. They run from where dino is installed. */
 export const HOOKS = {
   srunTaskProlog: hook('srun-task-prolog'),
   srunStandIn: hook('path/srun'),
   remoteJoin: hook('remote-join'),
-  rankAgent: hook('rank-agent'),
-  exemptingAgent: hook('exempting-agent'),
   hydraAgent: hook('hydra-agent'),
 };
 

@@ -1,6 +1,8 @@
 // Notices when part of a job is started where this supervisor cannot follow, and no other will be.
 import { readText } from '../linux/files.js';
 import { ancestry, readStrings, variableIn } from '../linux/procfs.js';
+import { readOptions } from '../shares/launcher-options.js';
+import { DIALECTS } from '../shares/launchers.js';
 import { HOOKS, UNMANAGED_VARIABLE, wrapsRanks } from './hook-scripts.js';
 import type { Emit } from '../host/events.js';
 import type { JobProcess } from '../host/job.js';
@@ -21,12 +23,12 @@ interface RemoteWork {
 
 function tasksOfSrun(pid: number, args: readonly string[]): RemoteWork {
   const environment = readStrings(pid, 'environ');
-  const flag = args.findLastIndex((arg) => /^--task-prolog(=|$)/.test(arg));
-  const given = args[flag]?.split('=')[1] ?? args[flag + 1];
+  const { options } = readOptions(args.slice(1), DIALECTS.srun.syntax);
+  const given = options.findLast(({ name }) => name.startsWith('task-p'))?.values[0];
   return {
     what: "srun's tasks",
     launcher: 'srun',
-    isReached: (flag < 0 ? variableIn(environment, 'SLURM_TASK_PROLOG') : given) === HOOKS.srunTaskProlog,
+    isReached: (given ?? variableIn(environment, 'SLURM_TASK_PROLOG')) === HOOKS.srunTaskProlog,
     why: variableIn(environment, UNMANAGED_VARIABLE),
   };
 }

@@ -4,7 +4,6 @@ import { messageOf } from '../util/errors.js';
 import { exemptFromBalancing } from '../linux/balancing.js';
 import { LinuxHost } from '../linux/host.js';
 import { endProcess, forbidCoreFiles } from '../linux/process.js';
-import { listenBelow, listenForStep, serveReports } from '../linux/ranks/reports.js';
 import { FoundScope } from '../linux/scopes/found.js';
 import { JoinedScope } from '../linux/scopes/joined.js';
 import { LaunchedScope } from '../linux/scopes/launched.js';
@@ -15,10 +14,9 @@ import { startPolicy } from '../isolation/start.js';
 import { RecordingFile } from '../recording/file.js';
 import { JobState } from '../report/job-state.js';
 import type { Host } from '../host/host.js';
-import { describeNoAgent } from '../report/shares-text.js';
 import type { StartedRank } from '../shares/rank.js';
 import { statusOf } from '../report/status.js';
-import { DESCRIPTORS, STOPPED_BY_FAULT, type Job, type SupervisorConfig } from './supervisor-config.js';
+import { DESCRIPTORS, STOPPED_BY_FAULT, type SupervisorConfig } from './supervisor-config.js';
 import type { Ending } from '../host/job.js';
 import { verdictOf } from '../report/verdict.js';
 import type { Emit } from '../host/events.js';
@@ -32,14 +30,6 @@ import { guardMemory } from './memory-guard.js';
 import { Recording } from './recording.js';
 import { Reporter } from './reporter.js';
 
-/** The socket on which ranks report how they started. Those that join say that as they do. */
-function listenerFor(job: Job): number | undefined {
-  if (job.kind === 'launched') return job.hasListener ? DESCRIPTORS.listener : undefined;
-  if (job.kind === 'process') return listenBelow(job.pid);
-  const search = job.kind === 'found' ? job.search : undefined;
-  return search && 'step' in search ? listenForStep(search.slurmJob, search.step, search.node) : undefined;
-}
-
 /** A supervisor on this machine, from its config to the end of its process. */
 export class Session {
   /** Resolves once the work of starting is done, which for a job's sake includes loading a built-in policy. */
@@ -52,7 +42,6 @@ export class Session {
   private readonly listeners: Emit[];
   private readonly keeper: Keeper | undefined;
   private recording: Recording | undefined;
-  private hearReports = (): void => {};
   private isEnding = false;
   private hasRefusedRank = false;
 
@@ -92,7 +81,6 @@ export class Session {
   finish(...faults: unknown[]): never {
     this.isEnding = true;
     try {
-      this.hearReports();
       this.supervisor?.stop();
       this.keeper?.dismiss();
     } catch (error) {
@@ -166,18 +154,14 @@ export class Session {
     const { job, audience } = this.config;
     if (audience?.kind === 'terminal') return;
     if (first) supervisor.addRank(first);
-    const mpirun = job.kind === 'launched' ? job.mpirun : undefined;
-    if (mpirun?.whyNoAgent) this.emit({ type: 'note', text: describeNoAgent(mpirun.whyNoAgent) });
-    const listener = listenerFor(job);
-    if (listener !== undefined)
-      this.hearReports = serveReports(listener, (started) => supervisor.addRank(started));
-    if (job.kind === 'found') supervisor.expectRanks();
+    if (job.kind === 'launched' ? job.startsRanks : job.kind !== 'ranks') supervisor.expectRanks();
   }
 
   private supervise(scope: Scope, firstRank?: StartedRank): void {
     const { job, settings, policyUrl, audience, isClosedToOwner } = this.config;
     if (settings.record) this.startRecording();
     for (const text of this.config.warnings ?? []) this.emit({ type: 'warning', text });
+    for (const text of this.config.notes ?? []) this.emit({ type: 'note', text });
     serveStatus(() => {
       const wasAsleep = this.supervisor!.isAsleep;
       this.supervisor!.wake();
@@ -200,10 +184,7 @@ export class Session {
         saveMasks: this.saveMasks ?? this.keeper?.save,
         joinsJobCpus: job.kind !== 'launched',
         // The ranks of a job that dino attaches to started long ago.
-        ranks:
-          audience?.kind === 'terminal'
-            ? undefined
-            : { hearReports: () => this.hearReports(), anyLauncher: job.kind !== 'launched' },
+        ranks: audience?.kind === 'terminal' ? undefined : { anyLauncher: job.kind !== 'launched' },
       });
       if (!KERNEL_HAS.schedstat)
         this.emit({

@@ -2,19 +2,10 @@ import type { JobOptions } from '../config/job-options.js';
 import type { Search } from '../linux/scopes/search.js';
 import type { Offer } from '../linux/scopes/group-allocation.js';
 
-export interface MpirunJob {
-  /** Why dino could not reach the ranks before their programs. */
-  readonly whyNoAgent?: string;
-}
-
 /** How a supervisor finds its job. */
 export type Job =
-  | {
-      readonly kind: 'launched';
-      readonly launcher: number;
-      readonly hasListener: boolean;
-      readonly mpirun?: MpirunJob;
-    }
+  /** `startsRanks` is for a job whose command is mpirun. */
+  | { readonly kind: 'launched'; readonly launcher: number; readonly startsRanks: boolean }
   /** Ranks hand themselves over through its socket. */
   | { readonly kind: 'ranks' }
   | { readonly kind: 'process'; readonly pid: number; readonly offer: Offer }
@@ -30,6 +21,8 @@ export interface SupervisorConfig extends JobOptions {
   readonly isClosedToOwner?: boolean;
   /** From a hook, which has nowhere to say them. */
   readonly warnings?: readonly string[];
+  /** For the summary: what dino did as it started the job. */
+  readonly notes?: readonly string[];
   /** Who is told what it did: by default, whoever reads the job's stderr. */
   readonly audience?:
     | { readonly kind: 'file'; readonly path: string }
@@ -48,7 +41,7 @@ export const DESCRIPTORS = {
   ready: 4,
   /** Where the supervisor keeps a copy of its pins. */
   ledger: 5,
-  /** The socket that ranks report to or join. One that they join has no parent, and so none of the pipes and no ledger. */
+  /** The socket that ranks join. Their supervisor has no parent, and so none of the pipes and no ledger. */
   listener: 6,
 };
 

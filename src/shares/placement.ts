@@ -92,7 +92,11 @@ export const describeMisfit = ({ path }: Placement, why: string): string =>
   `${path} does not fit this run, which is placed as without it: ${why}`;
 
 /** It depends only on what all ranks of a host have in common, so that they all use the file or none does. */
-export function whyUnfit(placement: Placement, machine: Machine, rank?: Rank): string | undefined {
+export function whyUnfit(
+  placement: Placement,
+  machine: Machine,
+  rank?: Pick<Rank, 'localRanks' | 'threads'>,
+): string | undefined {
   const [wanted, given] = [placement.machine, shapeOf(machine)].map(describeShape);
   if (wanted !== given) return `it is for ${wanted}, and the job has ${given}`;
   if (placement.ranks !== rank?.localRanks)
@@ -103,17 +107,21 @@ export function whyUnfit(placement: Placement, machine: Machine, rank?: Rank): s
   return hasRoom ? undefined : `it gives no rank the ${threads} CPUs that ${variable} asks for`;
 }
 
-/**
- * The rank as it is to be judged. `keptBy` is an option's reason to leave its mask alone. A file is the user's word
- * too, and outweighs the launcher's binding.
- */
+/** What dino's options say about the ranks' masks. */
+export interface RankOptions {
+  /** An option's reason to leave them alone. */
+  readonly keptBy: string | undefined;
+  readonly asksShare: boolean;
+  readonly placement: Placement | undefined;
+}
+
+/** The rank as it is to be judged. A file is an explicit binding too, and outweighs the launcher's. */
 export function withOptions(
   rank: Rank,
-  keptBy: string | undefined,
-  placement: Placement | undefined,
+  { keptBy, asksShare, placement }: RankOptions,
   topology: Topology,
 ): Rank {
-  const plain = { ...rank, keptBy: rank.keptBy ?? keptBy };
+  const plain = { ...rank, asksShare, keptBy: rank.keptBy ?? keptBy };
   if (!placement) return plain;
   const machine = describeMachine(topology, rank.allocation);
   const misfit = whyUnfit(placement, machine, rank);

@@ -1,6 +1,5 @@
 import type { Allocation } from '../topology/topology.js';
-
-export type Launcher = 'Open MPI' | 'MPICH' | 'Intel MPI' | 'srun' | 'Flux' | 'PALS' | 'torchrun';
+import type { Launcher } from './launchers.js';
 
 /** The two reasons to keep a mask that give way to a placement file. */
 export const KEPT_FOR_GPUS = 'the GPUs, which the ranks may need to be near';
@@ -26,12 +25,14 @@ export interface Rank {
   readonly boundBy?: string;
   /** Any other reason to leave its mask alone. It completes "because of" too. */
   readonly keptBy?: string;
+  /** Whether the user has asked for `--placement shares`. */
+  readonly asksShare?: boolean;
   /** The CPUs that a placement file gives it, or else why the file does not fit. */
   readonly placedOn?: readonly number[];
   readonly misfit?: string;
 }
 
-/** A rank that dino has reached before its program started. */
+/** A rank that `dino run` has announced before becoming its program. */
 export interface StartedRank {
   readonly pid: number;
   readonly rank: Rank;

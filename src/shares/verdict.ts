@@ -1,4 +1,4 @@
-// Whether a rank keeps the mask that its launcher gave it, or takes its share.
+// What is wrong with the mask that a launcher gave a rank, and where the rank belongs.
 //
 // Each rank decides alone, before the others may exist. A mask that one keeps could overlap the share that another
 // takes, so the rules use only what is the same for all: the allocation, the counts, and the size of the mask.
@@ -29,8 +29,10 @@ export interface Verdict {
   readonly machine: Machine;
   readonly shares: readonly CpuMask[];
   readonly fault: BindingFault | undefined;
-  /** Undefined if it keeps the launcher's mask. */
+  /** The mask that replaces the launcher's, under `--placement shares` or a placement file. */
   readonly share: CpuMask | undefined;
+  /** Else, if it is unbound: the CPUs of its NUMA nodes, where its memory should come to lie. */
+  readonly home: CpuMask | undefined;
 }
 
 const nodesIn = (machine: Machine, mask: CpuMask): number =>
@@ -95,28 +97,27 @@ function divisionFor({ allocation, localRanks, threads }: Rank, topology: Topolo
   });
 }
 
-function shareOf({ cpus, localRank, boundBy }: Rank, { machine, shares }: Division): CpuMask | undefined {
-  const share = shares[localRank]!;
-  if (!boundBy) return share;
-  // One that the user asked not to bind may later be pinned like any other. Keeping it on its nodes is the least of that.
-  const nodes = new Set(domainsIn(machine, share).map(({ node }) => node));
-  const onNodes = toMask(machine.domains.flatMap((domain) => (nodes.has(domain.node) ? domain.cpus : [])));
-  return toMask(cpus) === machine.mask && onNodes !== machine.mask ? onNodes : undefined;
+function homeOf({ cpus, localRank, keptBy }: Rank, { machine, shares }: Division): CpuMask | undefined {
+  const nodes = new Set(domainsIn(machine, shares[localRank]!).map(({ node }) => node));
+  const home = toMask(machine.domains.flatMap((domain) => (nodes.has(domain.node) ? domain.cpus : [])));
+  return !keptBy && toMask(cpus) === machine.mask && home !== machine.mask ? home : undefined;
 }
 
 export function judgeRank(rank: Rank, topology: Topology): Verdict {
+  const { placedOn, keptBy, boundBy, asksShare, localRank, localRanks } = rank;
   const division = divisionFor(rank, topology);
-  if (rank.placedOn)
-    return { ...division, fault: undefined, share: rank.keptBy ? undefined : toMask(rank.placedOn) };
+  if (placedOn)
+    return { ...division, fault: undefined, share: keptBy ? undefined : toMask(placedOn), home: undefined };
   const fault = faultOf(rank, toMask(rank.cpus), division);
-  const isMended = fault !== undefined && fault !== 'outnumbered' && !rank.keptBy;
-  return { ...division, fault, share: isMended ? shareOf(rank, division) : undefined };
+  const takesShare = asksShare && fault !== undefined && fault !== 'outnumbered' && !keptBy && !boundBy;
+  return {
+    ...division,
+    fault,
+    share: takesShare ? division.shares[localRank] : undefined,
+    home: takesShare || localRanks === 1 ? undefined : homeOf(rank, division),
+  };
 }
 
-/** Whether it must start with all its CPUs: the user has said so, or it may run numactl, which refuses any outside its mask. */
-export const startsWide = ({ isWrapper, boundBy }: Rank): boolean => isWrapper || boundBy !== undefined;
-
-export function startMaskOf(rank: Rank, { share }: Verdict): CpuMask {
-  if (share === undefined) return toMask(rank.cpus);
-  return startsWide(rank) ? share | toMask(rank.cpus) : share;
-}
+/** A wrapper keeps all its CPUs too: it may run numactl, which refuses any outside its mask. */
+export const startMaskOf = ({ cpus, isWrapper }: Rank, { share }: Verdict): CpuMask =>
+  share === undefined ? toMask(cpus) : share | (isWrapper ? toMask(cpus) : 0n);

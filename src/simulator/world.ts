@@ -43,6 +43,7 @@ export class SimulatedThread implements JobThread, Runner {
   /** Time that it must stand still for, while its pages move. */
   stallSeconds = 0;
   phase = 0;
+  readonly isFirst: boolean;
   instructionsLeft: number;
   curve: MissCurve;
   activeShare = 1;
@@ -58,6 +59,7 @@ export class SimulatedThread implements JobThread, Runner {
     public mask: CpuMask,
     readonly accessShares: Float64Array,
   ) {
+    this.isFirst = plan === process.plan.threads[0];
     this.instructionsLeft = plan.phases[0]!.instructions;
     this.curve = plan.phases[0]!.curve;
   }

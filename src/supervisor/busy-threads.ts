@@ -38,8 +38,11 @@ export interface BusyPeriod {
   looksReady: number;
   /** The CPU that it last ran on, or one that stands for the domain that its mask lies in. */
   cpu: number | undefined;
-  /** The mask that it would have without dino. */
+  /** The mask that it would have without dino, and the same with any CPUs that its rank has borrowed. */
+  originalMask: CpuMask | undefined;
   ownMask: CpuMask | undefined;
+  /** If it belongs to an unbound rank: where that is kept until it is measured. */
+  rankNode: number | undefined;
   assignment: Assignment;
 }
 
@@ -147,7 +150,9 @@ export class BusyThreads {
         isReadingDue: true,
         looksReady: 0,
         cpu: undefined,
+        originalMask: undefined,
         ownMask: undefined,
+        rankNode: undefined,
         assignment:
           (before?.process === process ? before.assignment : this.vacancies.get(process)?.pop()) ??
           new Assignment(),

@@ -96,16 +96,16 @@ function constrainFrom(starts: readonly number[], group: Group, rules: Rules): C
   return { starts, nodes, why: starts.length > 1 && (nodes.length > 1 || !why) ? 'threads-share' : why };
 }
 
-/** For a thread that cannot take its memory along: where it is placed, else where it is bound, else where that lies. */
+/** For a thread that cannot take its memory along: where it is placed, else where it is bound or its rank belongs, else where that lies. */
 function homeOf(
   { members, memory, hot, users, isMeasured }: Group,
   { machine }: Rules,
   overfull: ReadonlySet<number>,
 ): number {
-  const [{ domain, ownMask, limit, period }] = members as [Member];
+  const [{ domain, ownMask, limit, period, rankNode }] = members as [Member];
   const here = domain.memoryNode;
   if (period.assignment.domain) return here;
-  const bound = soleNodeOf(domainsIn(machine, ownMask & limit));
+  const bound = soleNodeOf(domainsIn(machine, ownMask & limit)) ?? (isMeasured ? undefined : rankNode);
   const last = period.assignment.node ?? here;
   if (bound !== undefined || !hot) return bound ?? last;
   if (hot.isNegligible) return here;

@@ -20,8 +20,17 @@ export interface Masks {
   /** The rank that a process belongs to. */
   rankOf(process: JobProcess): Rank | undefined;
   isLeftAlone(process: JobProcess): boolean;
-  /** Gives the mask to those of the threads whose own is one of `from`. With `bringsMemory`, arrays follow to another node. */
-  give(threads: readonly JobThread[], from: readonly CpuMask[], mask: CpuMask, bringsMemory: boolean): void;
+  /**
+   * Asks for the mask for those of the threads whose original is one of `from`. With `bringsMemory`, arrays follow to
+   * another node. `onDone` is called for each thread that has got it.
+   */
+  replace(
+    threads: readonly JobThread[],
+    from: readonly CpuMask[],
+    mask: CpuMask,
+    bringsMemory: boolean,
+    onDone: () => void,
+  ): void;
 }
 
 export class FilePlacer {
@@ -35,8 +44,8 @@ export class FilePlacer {
   constructor(
     private readonly placement: Placement,
     private readonly host: Host,
-    private readonly masks: Masks,
     private readonly emit: Emit,
+    private readonly masks: Masks,
   ) {
     this.ranksOnHost = placement.ranks;
     this.waiting = new Set(placement.processes.filter(({ rank, threads }) => rank === undefined || threads));
@@ -78,9 +87,10 @@ export class FilePlacer {
             : one.rank === undefined && (one.process ?? 0) === orders.get(process)),
       );
       if (!entry || !this.fits) continue;
-      if (!this.progress.has(process) && !this.placeProcess(entry, process, own, rank))
-        this.finish(entry, process);
-      else this.placeThreads(entry, process, new Map(own.map((thread) => [orders.get(thread)!, thread])));
+      // Its threads wait for the next review, by which the process has its mask.
+      if (!this.progress.has(process)) {
+        if (!this.placeProcess(entry, process, own, rank)) this.finish(entry, process);
+      } else this.placeThreads(entry, process, new Map(own.map((thread) => [orders.get(thread)!, thread])));
     }
   }
 
@@ -114,13 +124,17 @@ export class FilePlacer {
       this.refuse(`${process.name} is to start ${threadCount} threads, and it gives it fewer CPUs`);
       return false;
     }
-    if (!rank) this.emit({ type: 'placed', what: 'process' });
+    const tell = (): void => this.emit({ type: 'placed', what: 'process' });
     // Its runtime does that, by the user's variables or by those that dino has made of this entry.
-    if (bindsThreads) return false;
-    if (rank) return true;
+    if (bindsThreads && !rank) tell();
+    if (bindsThreads || rank) return !bindsThreads;
     // It has the job's whole mask, or has inherited another entry's. Any other is its own choice.
     const inherited = [machine.mask, ...placement.processes.map((other) => maskOf(other, machine))];
-    masks.give(threads, inherited, maskOf(entry, machine), true);
+    let isTold = false;
+    masks.replace(threads, inherited, maskOf(entry, machine), true, () => {
+      if (!isTold) tell();
+      isTold = true;
+    });
     return true;
   }
 
@@ -133,15 +147,11 @@ export class FilePlacer {
     const { threads = [] } = entry;
     if (!threads.every(({ thread }) => byOrder.has(thread))) return;
     const machine = this.host.machine();
-    for (const one of threads) {
-      this.masks.give(
-        [byOrder.get(one.thread)!],
-        [maskOf(entry, machine), machine.mask],
-        maskOf(one, machine),
-        false,
+    const inherited = [machine.mask, ...this.placement.processes.map((other) => maskOf(other, machine))];
+    for (const one of threads)
+      this.masks.replace([byOrder.get(one.thread)!], inherited, maskOf(one, machine), false, () =>
+        this.emit({ type: 'placed', what: 'thread' }),
       );
-      this.emit({ type: 'placed', what: 'thread' });
-    }
     this.finish(entry, process);
   }
 

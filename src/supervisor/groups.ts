@@ -13,7 +13,7 @@ import type { MemoryScanner } from '../memory/scanner.js';
 import type { CpuMask } from '../topology/cpu-set.js';
 import { domainsIn, type Machine, type MachineDomain } from '../topology/machine.js';
 import type { BusyPeriod } from './busy-threads.js';
-import type { Pins } from './pins.js';
+import type { Reconciler } from './reconciler.js';
 
 /** A busy thread, as one decision sees it. */
 export interface Member {
@@ -21,11 +21,13 @@ export interface Member {
   readonly runsOn: MachineDomain;
   /** Where it is if nothing changes: where the last plan put it, or else where it runs. */
   readonly domain: MachineDomain;
-  /** The mask that it would have without dino. */
+  /** The mask that it has unless the planner pins it. */
   readonly ownMask: CpuMask;
   /** The CPUs that dino may give it, and why those are not all. */
   readonly limit: CpuMask;
   readonly whyLimited: StayReason | undefined;
+  /** Its rank's node, if that has a CPU for each busy thread of its process. */
+  readonly rankNode: number | undefined;
 }
 
 export interface Group {
@@ -44,19 +46,20 @@ interface Sources {
   readonly host: Host;
   readonly machine: Machine;
   readonly settings: Settings;
-  readonly pins: Pins;
+  readonly reconciler: Reconciler;
   readonly scanner: MemoryScanner;
 }
 
 function toMember(
   period: BusyPeriod,
   memory: ProcessMemory,
-  { host, machine, settings, pins }: Sources,
+  busyThreads: number,
+  { host, machine, settings, reconciler }: Sources,
 ): Member | [] {
   const { thread, process, ownMask, assignment, cpu = -1 } = period;
   const runsOn = machine.domainOfCpu.get(cpu);
   const whyLimited =
-    pins.whyLimited(thread) ??
+    reconciler.whyLimited(thread) ??
     (memory.gpuNodes.length > 0 ? 'gpu' : settings.respectBindings ? 'binding' : undefined);
   const most = whyLimited ? ownMask : host.allowedCpus(process);
   const limit = most === undefined ? machine.mask : most & machine.mask;
@@ -65,14 +68,15 @@ function toMember(
   const wanted = assignment.domain ?? runsOn;
   const domain =
     limit === machine.mask || open.includes(wanted) ? wanted : open.includes(runsOn) ? runsOn : open[0]!;
-  return { period, runsOn, domain, ownMask, limit, whyLimited };
+  const fits = busyThreads <= (machine.cpusOfNode.get(period.rankNode ?? -1) ?? 0);
+  return { period, runsOn, domain, ownMask, limit, whyLimited, rankNode: fits ? period.rankNode : undefined };
 }
 
 export function formGroups(byProcess: ByProcess, sources: Sources): Group[] {
   const mostThreads = Math.max(...sources.machine.cpusOfNode.values());
   return [...byProcess].flatMap(([process, periods]): Group[] => {
     const memory = sources.scanner.memoryOf(process);
-    const members = periods.flatMap((period) => toMember(period, memory, sources));
+    const members = periods.flatMap((period) => toMember(period, memory, periods.length, sources));
     const { hot } = memory;
     const alone = members.map((member) => {
       const own = periods.length > 1 && !hot?.isNegligible ? memory.hotOf(member.period.thread) : hot;

@@ -1,6 +1,8 @@
 // One decision, from the busy threads to their masks:
 //
-//   groups ─▶ constraints ─▶ snapshot ─▶ (the policy) ─▶ filter ─▶ masks ─▶ assignments ─▶ targets for the mover
+//   groups ─▶ constraints ─▶ snapshot ─▶ (the policy) ─▶ filter ─▶ desired masks ─▶ (the reconciler) ─▶ assignments
+//
+// The ranks' desires join at the last step, so that each thread has at most one desired mask.
 import type { Settings } from '../config/options.js';
 import type { Emit } from '../host/events.js';
 import type { Host } from '../host/host.js';
@@ -8,6 +10,7 @@ import type { JobProcess, JobThread } from '../host/job.js';
 import type { MemoryScanner } from '../memory/scanner.js';
 import type { PlacedData } from '../memory/stripes.js';
 import type { Plan, Snapshot } from '../policy/contract.js';
+import type { CpuMask } from '../topology/cpu-set.js';
 import { domainsIn, soleNodeOf, type Machine } from '../topology/machine.js';
 import { getOrAdd, sum } from '../util/collections.js';
 import { MIB } from '../util/units.js';
@@ -16,10 +19,11 @@ import { constrain, type Constraint, type Rules } from './constraints.js';
 import { filterPlan, type Outcome } from './filter.js';
 import { filterData } from './filter-data.js';
 import { formGroups, type ByProcess, type Group, type Member } from './groups.js';
-import { coreMasks, domainMasks, MaskSetter } from './masks.js';
+import { coreMasks, domainMasks, isNarrower, pinEvent } from './masks.js';
 import type { OtherLoad } from './other-load.js';
-import { fillsEvenly, pinProvisionally, startingNodes } from './provisional-pins.js';
-import type { Pins } from './pins.js';
+import { fillsEvenly, provisionalMasks, startingNodes } from './provisional-pins.js';
+import type { Ranks } from './ranks.js';
+import type { Desire, Reconciler } from './reconciler.js';
 import { classRules, describeJob } from './snapshot.js';
 
 /** The longest that a thread may be away from its memory, at the rate that pages move. */
@@ -65,28 +69,37 @@ export class Planner {
   placedData: ReadonlyMap<JobProcess, readonly PlacedData[]> | undefined;
   /** As in the last plan. A policy is asked from the first interval, long before it has threads to place. */
   private pages: Rules['pages'] = 'follow';
+  /** Those of the last decision. */
+  private desires = new Map<JobThread, Desire>();
 
   constructor(
     private readonly host: Host,
     private readonly settings: Settings,
-    private readonly pins: Pins,
+    private readonly reconciler: Reconciler,
+    private readonly ranks: Pick<Ranks, 'desires'>,
     private readonly scanner: MemoryScanner,
     private readonly emit: Emit,
   ) {}
 
+  /** The mask that the planner has pinned a thread to, if the thread has got it. */
+  pinOf(thread: JobThread): CpuMask | undefined {
+    const mask = this.desires.get(thread)?.mask;
+    return mask === this.reconciler.get(thread)?.asked ? mask : undefined;
+  }
+
+  /** After the ranks' desires have changed. A pin that its thread has overridden waits for the next decision. */
+  reconcile(): void {
+    for (const thread of this.desires.keys()) if (!this.pinOf(thread)) this.desires.delete(thread);
+    this.apply(this.desires);
+  }
+
   /** The part of a decision that needs no measurement, and so need not wait for one. */
   pinUnmeasured(situation: Situation): void {
-    const { pins, emit, settings } = this;
     const job = this.constrain(situation);
-    const pinsAll = this.pinsAll(startingNodes(job.measured), job);
-    pinProvisionally(
-      job.unmeasured,
-      job.rules,
-      { pinsAll, dryRun: settings.dryRun },
-      pins,
-      new MaskSetter(pins, emit),
-    );
-    pins.save();
+    const desires = new Map(this.desires);
+    for (const { period } of membersOf(job.unmeasured.keys())) desires.delete(period.thread);
+    this.addProvisional(desires, job, this.pinsAll(startingNodes(job.measured), job));
+    this.apply(desires);
   }
 
   pose(situation: Situation): Question {
@@ -103,9 +116,8 @@ export class Planner {
     return { situation, rules, groups, measured, unmeasured, snapshot };
   }
 
-  /** Returns why pinning is blocked, if it is. */
-  async carryOut(plan: Plan, asked: Question): Promise<string | undefined> {
-    const { pins, emit } = this;
+  async carryOut(plan: Plan, asked: Question): Promise<void> {
+    const { reconciler, emit } = this;
     this.pages = plan.ignoreMemory ? 'ignored' : plan.moveMemory ? 'follow' : 'stay';
     const isStale = (await this.refreshLeavers(plan, asked)) || this.pages !== asked.rules.pages;
     const question = isStale ? this.pose(asked.situation) : asked;
@@ -119,18 +131,32 @@ export class Planner {
     const masks =
       snapshot.pin === 'core'
         ? coreMasks(outcomes, membersOf(unmeasured.keys()), situation.otherLoad)
-        : domainMasks(outcomes, pins, { pinsAll, movesMemory: plan.moveMemory === true });
-    const setter = new MaskSetter(pins, emit);
-    // Pages must not set out for a node that their thread has not reached.
-    const placed = outcomes.filter((one) => !masks.has(one) || setter.place(one, masks.get(one)!, snapshot));
-    pinProvisionally(unmeasured, rules, { pinsAll, dryRun: this.settings.dryRun }, pins, setter);
-    setter.finish();
+        : domainMasks(outcomes, (thread) => this.desires.has(thread), {
+            pinsAll,
+            movesMemory: plan.moveMemory === true,
+          });
+    const before = this.desires;
+    const desires = new Map<JobThread, Desire>();
+    for (const [{ member }, mask] of masks)
+      if (mask !== member.ownMask)
+        desires.set(member.period.thread, { mask, original: member.period.originalMask! });
+    this.addProvisional(desires, question, pinsAll);
+    this.apply(desires);
 
+    // Pages must not set out for a node that their thread has not reached.
+    const placed = outcomes.filter(
+      ({ member: { period } }) => !desires.has(period.thread) || this.pinOf(period.thread),
+    );
+    for (const outcome of placed) {
+      const [{ period, ownMask }, mask] = [outcome.member, masks.get(outcome)];
+      const isAsBefore = mask === (before.get(period.thread)?.mask ?? ownMask);
+      if (mask === undefined || (isAsBefore && (period.assignment.domain || mask === ownMask))) continue;
+      emit(pinEvent(outcome, mask, reconciler.get(period.thread)?.mask ?? mask, snapshot));
+    }
     for (const outcome of placed) this.record(outcome);
     const members = membersOf(groups.filter((group) => !unmeasured.has(group)));
     if (placed.length < members.length) this.recordUnplaced(members, outcomes, placed, situation);
     this.placedData = plan.sharedData && filterData(plan.sharedData, placed, rules, emit);
-    return setter.blocked;
   }
 
   /** The node that each thread's pages are to follow it to, or undefined. */
@@ -146,18 +172,15 @@ export class Planner {
       if (follows && assignment.domain) targets.set(thread, assignment.node);
       // What dino has moved goes back with a thread that gets its binding back.
       else if (takenFrom.size > 0)
-        targets.set(
-          thread,
-          this.pins.get(thread) ? assignment.node : soleNodeOf(domainsIn(machine, ownMask)),
-        );
+        targets.set(thread, this.pinOf(thread) ? assignment.node : soleNodeOf(domainsIn(machine, ownMask)));
       else if (follows && periods.length > 1) targets.set(thread, undefined);
     }
     return targets;
   }
 
   private constrain({ machine, otherLoad, byProcess, leftAlone, isAlone }: Situation): Constrained {
-    const { host, settings, pins, scanner } = this;
-    const groups = formGroups(byProcess, { host, machine, settings, pins, scanner });
+    const { host, settings, reconciler, scanner } = this;
+    const groups = formGroups(byProcess, { host, machine, settings, reconciler, scanner });
     const load = machine.domains.map(({ cpus }) => otherLoad.on(cpus));
     // The kernel steers those that are not bound round the others.
     for (const { ownMask = 0n } of leftAlone) {
@@ -193,6 +216,36 @@ export class Planner {
     return true;
   }
 
+  /** A lasting mask changes what the planner starts from, so it comes first. The ranks' other desires give way. */
+  private apply(desires: Map<JobThread, Desire>): void {
+    const all = new Map(desires);
+    for (const [thread, desire] of this.ranks.desires)
+      if (desire.isLasting || !all.has(thread)) all.set(thread, desire);
+    this.desires = desires;
+    this.reconciler.apply(all);
+    // Each is asked for once.
+    for (const [thread, { isLasting }] of all) if (isLasting) this.ranks.desires.delete(thread);
+  }
+
+  private addProvisional(
+    desires: Map<JobThread, Desire>,
+    { unmeasured, rules }: Constrained,
+    pinsAll: boolean,
+  ): void {
+    const pinning = { pinsAll, dryRun: this.settings.dryRun, pinned: this.desires };
+    for (const [member, mask] of provisionalMasks(unmeasured, rules, pinning)) {
+      const { thread, assignment, originalMask } = member.period;
+      const onApplied = (): void =>
+        this.emit({
+          type: 'hold',
+          thread,
+          node: assignment.node!,
+          isNarrower: isNarrower(this.reconciler.get(thread)!.mask, member),
+        });
+      if (mask !== member.ownMask) desires.set(thread, { mask, original: originalMask!, onApplied });
+    }
+  }
+
   /** `nodes` are those of the measured threads. */
   private pinsAll(nodes: readonly (number | undefined)[], { unmeasured, rules }: Constrained): boolean {
     const { placement, dryRun } = this.settings;
@@ -212,7 +265,7 @@ export class Planner {
       group.hot.home === domain.memoryNode &&
       member.runsOn.memoryNode !== domain.memoryNode;
     assignment.place(domain, isBack ? domain : member.runsOn, whyDeclined ?? constraint.why);
-    assignment.mask = this.pins.get(thread)?.asked;
+    assignment.mask = this.pinOf(thread);
     if (whyDeclined && assignment.declined !== wanted)
       this.emit({ type: 'decline', thread, domain: wanted.id, why: whyDeclined });
     assignment.declined = whyDeclined && wanted;
@@ -229,7 +282,7 @@ export class Planner {
     for (const member of members.filter((one) => !isPlaced.has(one))) {
       const { thread, assignment } = member.period;
       assignment.clear();
-      if (isPlanned.has(member)) assignment.stay = this.pins.whyLimited(thread) ?? assignment.stay;
+      if (isPlanned.has(member)) assignment.stay = this.reconciler.whyLimited(thread) ?? assignment.stay;
       else if (!isAlone) assignment.stay = 'left-out';
       // The last rank to finish is alone for a moment, which says nothing about the run.
       else if (assignment.node === undefined) assignment.stay = 'alone';

@@ -1,226 +1,341 @@
-// Follows each rank, with all that it starts, from the mask that it began with.
+// Follows each rank, with all that it starts, and tells the planner which masks it should have.
 //
-// Most ranks took their shares before their programs started, and have only reported that. The rest get theirs here,
-// as soon as they are seen: a wrapper script's programs, and ranks that had to start unbound or were out of reach.
-// A share is the rank's own mask from then on, as a launcher's binding is. It is no pin, and is not given back.
-import { isDeepStrictEqual } from 'node:util';
+//   - An unbound rank has a home: the NUMA node on which its memory should come to lie. It is moved there, and keeps
+//     its mask.
+//   - A rank that has too few CPUs borrows idle ones.
+//   - Under `--placement shares` or a placement file, a rank that did not start in its share gets that for good.
 import type { Settings } from '../config/options.js';
-import { isPlacing, keptByOptions } from '../config/placement.js';
+import { keptByOptions, mayPlace, rankOptionsOf } from '../config/placement.js';
 import type { Emit } from '../host/events.js';
 import type { Host } from '../host/host.js';
 import type { JobProcess, JobThread } from '../host/job.js';
 import type { PageMover } from '../memory/mover.js';
+import { withOptions, type Placement } from '../shares/placement.js';
 import type { Rank, StartedRank } from '../shares/rank.js';
-import { judgeRank, startMaskOf, startsWide } from '../shares/verdict.js';
-import { toMask, type CpuMask } from '../topology/cpu-set.js';
+import { judgeRank, startMaskOf, type Verdict } from '../shares/verdict.js';
+import { countCpus, liesWithin, toMask, type CpuMask } from '../topology/cpu-set.js';
 import { domainsIn, soleNodeOf } from '../topology/machine.js';
 import { groupBy } from '../util/collections.js';
 import { MIB } from '../util/units.js';
-import { withOptions, type Placement } from '../shares/placement.js';
-import { FilePlacer, type Masks } from './file-placer.js';
-import type { Pins } from './pins.js';
-import { Widening, type RankMask } from './widening.js';
+import { FilePlacer } from './file-placer.js';
+import type { Desire, Reconciler } from './reconciler.js';
+import { Widening, type Borrower } from './widening.js';
 
-/** After a wrapper has started, the job is looked at this often for its program, and for so long. */
-const GLANCES = { everySeconds: 0.02, forSeconds: 5, mostShareOfCore: 0.2 };
-/** hwloc binds a starting program to each CPU in turn, and then puts back the mask that it found. */
-const RETRY_SECONDS = 2;
-/** A report is dropped if its process has not been seen by then. */
-const REPORT_SECONDS = 60;
+/** For so long after it is first seen, a program may still be loading libraries, starting threads or binding itself. */
+const STARTING_SECONDS = 5;
+/** An announced rank is dropped if its process has not been seen by then. */
+const ANNOUNCED_SECONDS = 60;
+/** Libraries read the mask as they load, and moving a thread narrows that for an instant. A program this large is past that. */
+const LOADED_BYTES = 32 * MIB;
 /** A program that has touched more is not taken from its node, because so many pages may not be able to follow. */
 const MOST_TOUCHED_BYTES = 256 * MIB;
 
-interface Followed extends RankMask {
-  /** What its programs start with, until they have been given `mask`. */
+class FollowedRank implements Borrower {
+  /** What its programs start with. */
   readonly startMask: CpuMask;
-  /** Whether its program is still to come, and to be judged when it does. */
-  readonly awaitsProgram: boolean;
-  /** The thread count and the reason to keep its mask, as they were in the last event. */
-  told: readonly unknown[];
+  readonly allocation: CpuMask;
+  loan: Borrower['loan'];
+  /** The last loan that a thread got. */
+  lentMask: CpuMask | undefined;
+  isTold = false;
+  isStarting = true;
+
+  constructor(
+    readonly pid: number,
+    readonly rank: Rank,
+    readonly verdict: Verdict,
+    readonly when: 'before' | 'after',
+    readonly since: number,
+    startMask?: CpuMask,
+  ) {
+    this.startMask = startMask ?? (when === 'before' ? startMaskOf(rank, verdict) : toMask(rank.cpus));
+    this.allocation = verdict.machine.mask;
+  }
+
+  /** A wrapper keeps its CPUs, and the program that it starts is judged when it comes. */
+  get own(): CpuMask {
+    return (!this.rank.isWrapper && this.verdict.share) || this.startMask;
+  }
+
+  get mayBorrow(): boolean {
+    const { boundBy, keptBy } = this.rank;
+    return !boundBy && !keptBy && this.own !== this.allocation;
+  }
+
+  get needed(): CpuMask | undefined {
+    const { rank, verdict, loan, own, isStarting } = this;
+    const isShort =
+      isStarting && verdict.fault === 'starved' && countCpus(loan?.mask ?? own) < rank.threads!.count;
+    return isShort ? verdict.shares[rank.localRank] : undefined;
+  }
 }
 
 export class Ranks {
-  private readonly reported = new Map<number, { followed: Followed; at: number }>();
+  /** As of the last review. */
+  desires = new Map<JobThread, Desire>();
+  private readonly announced = new Map<number, FollowedRank>();
   /** By process id. A rank's descendants have its entry. */
-  private members = new Map<number, Followed>();
-  private readonly known = new WeakSet<JobProcess>();
-  /** The programs that are being given their shares, and until when. */
-  private readonly late = new Map<JobProcess, number>();
+  private members = new Map<number, FollowedRank>();
+  private readonly inspected = new WeakSet<JobProcess>();
+  /** Processes that were found far from their home with much memory, and those whose memory has been sent after them. */
+  private readonly homeless = new WeakSet<JobProcess>();
+  private readonly brought = new WeakSet<JobProcess>();
   private readonly widening: Widening;
   private readonly filePlacer: FilePlacer | undefined;
-  private glancesUntil = -Infinity;
-  private isGlancing = false;
+  private expectedUntil = -Infinity;
 
   constructor(
     private readonly host: Host,
     private readonly settings: Settings,
-    private readonly pins: Pins,
+    private readonly reconciler: Reconciler,
     private readonly mover: PageMover,
     private readonly emit: Emit,
-    private readonly signal: AbortSignal,
     private readonly placement: Placement | undefined,
   ) {
-    this.widening = new Widening(host, pins, emit);
+    this.widening = new Widening(host);
     if (!placement || !host.ranks) return;
-    const masks: Masks = {
+    this.filePlacer = new FilePlacer(placement, host, emit, {
       rankOf: ({ id }) => this.members.get(id)?.rank,
-      isLeftAlone: ({ name, program }) => !isPlacing(keptByOptions(settings, [name, program]), { placement }),
-      give: (...args) => settings.dryRun || this.give(...args),
-    };
-    this.filePlacer = new FilePlacer(placement, host, masks, emit);
-    if (!this.filePlacer.isDone) this.expectPrograms();
+      isLeftAlone: ({ name, program }) => !mayPlace(keptByOptions(settings, [name, program])),
+      replace: (...args) => this.replace(...args),
+    });
+    if (!this.filePlacer.isDone) this.expect();
   }
 
   /** Whether there is a placement file, and nothing of it is left to do. */
   get hasPlacedAll(): boolean {
-    return this.filePlacer?.isDone === true && this.late.size === 0;
+    return this.filePlacer?.isDone === true && !this.areStarting;
+  }
+
+  /** Whether ranks are about to appear, or have just done so and may need their masks at any moment. */
+  get areStarting(): boolean {
+    const ranks = this.all.filter(({ rank }) => !rank.keptBy);
+    const isPending = ({ isStarting, rank, verdict, own, startMask, needed }: FollowedRank): boolean =>
+      isStarting &&
+      (verdict.home !== undefined ||
+        needed !== undefined ||
+        own !== startMask ||
+        (rank.isWrapper && verdict.share !== undefined));
+    const hasSeenAll = this.all.length >= (this.all[0]?.rank.localRanks ?? Infinity);
+    const isExpecting =
+      this.host.now() < this.expectedUntil && (!hasSeenAll || this.filePlacer?.isDone === false);
+    return isExpecting || ranks.some(isPending);
+  }
+
+  /** Whether there is work for `review` even where nothing is measured. */
+  get needsPolls(): boolean {
+    return (
+      this.filePlacer?.isDone === false ||
+      this.all.some(({ rank, mayBorrow }) => mayBorrow || (rank.isWrapper && !rank.keptBy))
+    );
+  }
+
+  /** The mask that stands for a thread's original in the planner: its rank's loan, if it has one. */
+  loanOf({ process }: JobThread, original: CpuMask): CpuMask | undefined {
+    const followed = this.members.get(process.id);
+    return followed?.own === original ? followed.loan?.mask : undefined;
+  }
+
+  /** The node that a thread of an unbound rank belongs on until it is measured. */
+  nodeOf({ process }: JobThread, original: CpuMask): number | undefined {
+    const followed = this.members.get(process.id);
+    const home = followed?.own === original && !this.homeless.has(process) && followed.verdict.home;
+    return home ? soleNodeOf(domainsIn(this.host.machine(), home)) : undefined;
   }
 
   conclude(): void {
     this.filePlacer?.conclude();
   }
 
-  /** Whether there is work for `review` even where nothing is measured. */
-  get needsLooks(): boolean {
-    const all = [...this.members.values(), ...[...this.reported.values()].map(({ followed }) => followed)];
-    return (
-      this.filePlacer?.isDone === false ||
-      this.late.size > 0 ||
-      all.some(({ awaitsProgram, mayWiden }) => awaitsProgram || mayWiden)
-    );
+  expect(): void {
+    this.expectedUntil = this.host.now() + STARTING_SECONDS;
   }
 
   add({ pid, rank }: StartedRank): void {
-    const followed = this.follow(pid, rank, false);
-    this.tell(pid, rank, 'before');
-    if (!followed.awaitsProgram) this.filePlacer?.addRank(rank);
-    this.reported.set(pid, { followed, at: this.host.now() });
-    if (followed.awaitsProgram) this.expectPrograms();
+    const followed = this.follow(pid, rank, 'before');
+    this.announced.set(pid, followed);
+    this.tell(followed);
   }
 
-  /** Looks more often than the loop does for a while, so that a program gets its share before it has touched much. */
-  expectPrograms(): void {
-    this.glancesUntil = this.host.now() + GLANCES.forSeconds;
-    if (!this.isGlancing) void this.glance();
-  }
-
-  /** After each look. */
   review(threads: readonly JobThread[]): void {
+    this.desires = new Map();
     if (!this.host.ranks) return;
-    const byProcess = this.meetPrograms(threads);
-    if (this.members.size === 0) return;
+    const byProcess = groupBy(threads, ({ process }) => process);
+    this.findMembers(byProcess);
     const byRank = groupBy(byProcess, ([{ id }]) => this.members.get(id));
     this.widening.review(
-      [...byRank].flatMap(([rank, processes]) =>
-        rank?.mayWiden ? { rank, threads: processes.flatMap(([, own]) => own) } : [],
+      [...byRank].flatMap(([borrower, processes]) =>
+        borrower?.mayBorrow && this.settings.policy !== 'none'
+          ? { borrower, threads: processes.flatMap(([, own]) => own) }
+          : [],
       ),
     );
-  }
-
-  private async glance(): Promise<void> {
-    const { host, signal } = this;
-    this.isGlancing = true;
-    for (let spent = 0; host.now() < this.glancesUntil;) {
-      await host.sleep(Math.max(GLANCES.everySeconds, spent / GLANCES.mostShareOfCore), signal);
-      if (signal.aborted) return;
-      const began = host.now();
-      this.meetPrograms(host.threads());
-      spent = host.now() - began;
-    }
-    this.isGlancing = false;
-  }
-
-  private meetPrograms(threads: readonly JobThread[]): Map<JobProcess, JobThread[]> {
-    const now = this.host.now();
-    this.host.ranks?.hearReports();
-    const byProcess = groupBy(threads, ({ process }) => process);
-    const before = this.members;
-    this.members = new Map();
-    for (const process of byProcess.keys()) {
-      const { id, parentId = -1 } = process;
-      let followed = this.reported.get(id)?.followed ?? before.get(id) ?? this.members.get(parentId);
-      this.reported.delete(id);
-      if (!this.known.has(process) && (followed?.awaitsProgram ?? true))
-        followed = this.meet(process, followed);
-      this.known.add(process);
-      if (followed) this.members.set(id, followed);
-    }
-    for (const [pid, { at }] of this.reported) if (now - at > REPORT_SECONDS) this.reported.delete(pid);
-    for (const [process, until] of this.late) {
-      const own = byProcess.get(process);
-      const { startMask, mask } = this.members.get(process.id) ?? {};
-      if (own && now <= until) this.give(own, [startMask!], mask!, true);
-      else this.late.delete(process);
+    for (const [process, own] of byProcess) {
+      const followed = this.members.get(process.id);
+      if (!followed) continue;
+      if (followed.verdict.home) this.sendHome(followed, own);
+      if (followed.loan || followed.lentMask) this.lend(followed, own);
+      if (followed.own !== followed.startMask) this.giveShare(followed, own);
     }
     this.filePlacer?.review(threads, byProcess);
-    return byProcess;
+  }
+
+  private get all(): FollowedRank[] {
+    return [...new Set([...this.announced.values(), ...this.members.values()])];
+  }
+
+  private findMembers(byProcess: ReadonlyMap<JobProcess, readonly JobThread[]>): void {
+    const [now, before] = [this.host.now(), this.members];
+    this.members = new Map();
+    for (const [process, [first]] of byProcess) {
+      const { id, parentId = -1 } = process;
+      let followed = this.announced.get(id) ?? before.get(id) ?? this.members.get(parentId);
+      this.announced.delete(id);
+      if (followed) followed.isStarting = now - followed.since < STARTING_SECONDS;
+      if (!this.inspected.has(process) && (followed?.rank.isWrapper ?? true))
+        followed = this.inspect(process, followed);
+      else if (followed?.pid === id && this.wasMisread(followed, first!))
+        followed = this.inspect(process) ?? followed;
+      this.inspected.add(process);
+      if (followed) this.members.set(id, followed);
+    }
+    for (const [pid, { since }] of this.announced)
+      if (now - since > ANNOUNCED_SECONDS) this.announced.delete(pid);
+  }
+
+  /** hwloc binds a starting program to each CPU in turn, and then puts back the mask that it found. */
+  private wasMisread({ isStarting, when, rank, startMask }: FollowedRank, first: JobThread): boolean {
+    const isSuspect = isStarting && when === 'after' && rank.cpus.length === 1 && rank.boundBy !== undefined;
+    return isSuspect && (this.reconciler.originalOf(first) ?? startMask) !== startMask;
   }
 
   /** For a new program that is no rank's yet, or that a wrapper has started. */
-  private meet(process: JobProcess, wrapper: Followed | undefined): Followed | undefined {
+  private inspect(process: JobProcess, wrapper?: FollowedRank): FollowedRank | undefined {
     const seen = this.host.ranks!.inspect(process);
-    if (!seen || seen.rank.isWrapper || this.host.lock(process) !== 'held') return wrapper;
+    if (!seen || (wrapper && seen.rank.isWrapper) || this.host.lock(process) !== 'held') return wrapper;
     // The script may have set a thread count, a memory policy or a GPU. It is not the launcher that its mask comes from.
     const rank = wrapper
       ? { ...seen.rank, cpus: wrapper.rank.cpus, boundBy: wrapper.rank.boundBy }
       : seen.rank;
-    const startMask = wrapper?.startMask ?? toMask(rank.cpus);
-    if (toMask(seen.rank.cpus) !== startMask) {
+    const isInherited = [wrapper?.startMask, wrapper?.lentMask].includes(toMask(seen.rank.cpus));
+    if (wrapper && !isInherited) {
       this.filePlacer?.addRank({ ...rank, keptBy: 'their scripts, which bind them' });
       return wrapper;
     }
-    const byOptions = keptByOptions(this.settings, [process.name, ...seen.command]);
-    const judged = withOptions(rank, byOptions, this.placement, this.host.machine().topology);
-    const followed = { ...this.follow(process.id, judged, true), startMask };
-    this.filePlacer?.addRank(judged);
-    // A script may start programs all week. One is news if the script has changed what its share depends on.
-    if (!wrapper || !isDeepStrictEqual(wrapper.told, followed.told))
-      this.tell(process.id, followed.rank, 'after');
-    if (wrapper) wrapper.told = followed.told;
-    if (followed.mask !== startMask) this.late.set(process, this.host.now() + RETRY_SECONDS);
+    const options = rankOptionsOf({ settings: this.settings, placement: this.placement }, [
+      process.name,
+      ...seen.command,
+    ]);
+    const judged = withOptions(rank, options, this.host.machine().topology);
+    const followed = this.follow(process.id, judged, 'after', wrapper?.startMask);
+    followed.loan = wrapper?.loan;
+    // A script may start programs all week. One is news if the script has changed what its verdict depends on.
+    const isNews =
+      !wrapper?.isTold ||
+      wrapper.rank.threads?.count !== judged.threads?.count ||
+      wrapper.rank.keptBy !== judged.keptBy;
+    if (followed.own === followed.startMask && isNews && !(judged.isWrapper && followed.verdict.share))
+      this.tell(followed);
     return followed;
   }
 
-  private follow(pid: number, rank: Rank, isLate: boolean): Followed {
-    const verdict = judgeRank(rank, this.host.machine().topology);
-    const isFree = (!rank.boundBy || verdict.share !== undefined) && !rank.keptBy;
-    const mask = (isLate && verdict.share) || startMaskOf(rank, verdict);
-    const awaitsProgram = isFree && !isLate && startsWide(rank);
-    return {
-      pid,
-      rank,
-      mask,
-      startMask: mask,
-      awaitsProgram,
-      mayWiden: isFree && !awaitsProgram && this.settings.policy !== 'none' && mask !== verdict.machine.mask,
-      isLate,
-      told: [rank.threads, rank.keptBy],
-    };
+  private follow(pid: number, rank: Rank, when: 'before' | 'after', startMask?: CpuMask): FollowedRank {
+    const { host } = this;
+    return new FollowedRank(pid, rank, judgeRank(rank, host.machine().topology), when, host.now(), startMask);
   }
 
-  private tell(pid: number, rank: Rank, when: 'before' | 'after'): void {
+  /** Once it has the mask that it is going to have. */
+  private tell(followed: FollowedRank, keptBy = followed.rank.keptBy): void {
+    if (followed.isTold) return;
+    followed.isTold = true;
+    const [{ pid, when }, rank] = [followed, { ...followed.rank, keptBy }];
     // A dry run says what dino would have done.
-    const judged = rank.keptBy === '--dry-run' ? { ...rank, keptBy: undefined } : rank;
+    const judged = keptBy === '--dry-run' ? { ...rank, keptBy: undefined } : rank;
     this.emit({ type: 'rank', pid, rank, verdict: judgeRank(judged, this.host.machine().topology), when });
+    if (!rank.isWrapper) this.filePlacer?.addRank(rank);
   }
 
-  private give(
+  /** Moves its first thread, which fills its memory before any thread has been busy for long enough to be planned for. */
+  private sendHome(followed: FollowedRank, threads: readonly JobThread[]): void {
+    const [first, home] = [threads[0]!, followed.verdict.home!];
+    const { process } = first;
+    if (this.homeless.has(process)) return;
+    const pin = this.reconciler.get(first);
+    if (pin && liesWithin(pin.asked, home)) {
+      if (pin.hasMoved) this.bring(process, home);
+    } else if (!followed.isStarting) return;
+    else if (this.isTooLargeToMove(first, home)) return void this.homeless.add(process);
+    if (!followed.isStarting || (this.host.memory.residentBytes(process) ?? 0) < LOADED_BYTES) return;
+    const onApplied = (): void => this.emit({ type: 'home', thread: first, rank: followed.rank });
+    this.desire([first], [followed.own], { mask: home, onApplied });
+  }
+
+  private lend(followed: FollowedRank, threads: readonly JobThread[]): void {
+    const { pid, rank, own, loan, lentMask = own } = followed;
+    const tell = (): void => {
+      if (followed.lentMask === loan?.mask) return;
+      followed.lentMask = loan?.mask;
+      this.emit({ type: 'widen', pid, rank, from: lentMask, to: loan?.mask ?? own, isGivenBack: !loan });
+    };
+    if (loan) this.desire(threads, [own], { mask: loan.mask, onApplied: tell });
+    else tell();
+  }
+
+  /** For as long as the program is starting, because hwloc may put the launcher's mask back. */
+  private giveShare(followed: FollowedRank, threads: readonly JobThread[]): void {
+    if (!followed.isStarting) this.tell(followed, 'its memory or its own binding, which came first');
+    else this.replace(threads, [followed.startMask], followed.own, true, () => this.tell(followed));
+  }
+
+  private replace(
     threads: readonly JobThread[],
-    from: readonly CpuMask[],
+    originals: readonly CpuMask[],
     mask: CpuMask,
     bringsMemory: boolean,
+    onDone: () => void,
   ): void {
-    const { host, pins } = this;
-    const unplaced = threads.filter((thread) => from.includes(pins.ownMask(thread) ?? 0n));
-    const process = unplaced[0]?.process;
-    if (!process) return;
-    const machine = host.machine();
-    const node = machine.domainOfCpu.get(host.lastCpu(unplaced[0]!) ?? -1)?.memoryNode;
-    const leavesNode =
-      bringsMemory && !domainsIn(machine, mask).some(({ memoryNode }) => memoryNode === node);
-    if (leavesNode && (host.memory.residentBytes(process) ?? 0) > MOST_TOUCHED_BYTES) return;
-    for (const thread of unplaced) pins.setOwnMask(thread, mask);
-    const target = soleNodeOf(domainsIn(machine, mask));
-    if (leavesNode && target !== undefined) void this.mover.bring(process, target, machine);
+    const first = threads[0]!;
+    const isLeaving = bringsMemory && !this.runsOnNodesOf(first, mask);
+    if (bringsMemory && this.isTooLargeToMove(first, mask)) return;
+    const onApplied = (): void => {
+      if (isLeaving && !this.settings.dryRun) this.bring(first.process, mask);
+      onDone();
+    };
+    this.desire(threads, originals, { mask, isLasting: true, onApplied });
+  }
+
+  /** For those of the threads that have one of these original masks. Any other is the thread's own choice. */
+  private desire(
+    threads: readonly JobThread[],
+    originals: readonly CpuMask[],
+    desire: Omit<Desire, 'original'>,
+  ): void {
+    for (const thread of threads) {
+      const original = this.reconciler.originalOf(thread);
+      if (original !== undefined && originals.includes(original))
+        this.desires.set(thread, { ...desire, original });
+    }
+  }
+
+  private runsOnNodesOf(thread: JobThread, mask: CpuMask): boolean {
+    const machine = this.host.machine();
+    const node = machine.domainOfCpu.get(this.host.lastCpu(thread) ?? -1)?.memoryNode;
+    return domainsIn(machine, mask).some(({ memoryNode }) => memoryNode === node);
+  }
+
+  private isTooLargeToMove(thread: JobThread, mask: CpuMask): boolean {
+    return (
+      (this.host.memory.residentBytes(thread.process) ?? 0) > MOST_TOUCHED_BYTES &&
+      !this.runsOnNodesOf(thread, mask)
+    );
+  }
+
+  /** Sends what a program had touched elsewhere after it, once. */
+  private bring(process: JobProcess, mask: CpuMask): void {
+    const machine = this.host.machine();
+    const node = soleNodeOf(domainsIn(machine, mask));
+    if (node === undefined || this.brought.has(process)) return;
+    this.brought.add(process);
+    void this.mover.bring(process, node, machine);
   }
 }

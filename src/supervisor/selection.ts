@@ -1,24 +1,13 @@
 import type { Emit } from '../host/events.js';
 import type { Host } from '../host/host.js';
 import type { JobProcess } from '../host/job.js';
+import { LAUNCHERS } from '../shares/launchers.js';
 import { groupBy } from '../util/collections.js';
 import { programMatcher } from '../util/program-matcher.js';
 import type { BusyPeriod } from './busy-threads.js';
 
-const MPI_LAUNCHERS = [
-  'mpirun*',
-  'mpiexec*',
-  'orterun',
-  'orted',
-  'prterun',
-  'prte',
-  'prted',
-  'hydra_*',
-  'pmi_proxy',
-];
-
 /** dino's own processes, and launchers: those are busy only while they start ranks, which would inherit a mask. */
-const ALWAYS_LEFT_ALONE = [...MPI_LAUNCHERS, 'srun', 'ssh', 'dino *', 'dino-place'];
+const ALWAYS_LEFT_ALONE = [...LAUNCHERS.flatMap(({ programs }) => programs), 'ssh', 'dino *'];
 
 // Beyond this many, dino's own cost would no longer be negligible.
 const MOST_THREADS = 4096;

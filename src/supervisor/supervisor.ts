@@ -21,15 +21,17 @@ import type { ByProcess } from './groups.js';
 import { IntensityMeter } from './intensity.js';
 import { LocalityWatch } from './locality.js';
 import { OtherLoad } from './other-load.js';
-import { Pins } from './pins.js';
 import { Planner, type Situation } from './planner.js';
 import { Ranks } from './ranks.js';
+import { Reconciler } from './reconciler.js';
 import { Selection } from './selection.js';
 import { StayWatch } from './stays.js';
 import { classRules } from './snapshot.js';
 
 /** Until all of the first threads are measured, so many looks come after this share of an interval. */
 const QUICK_START = { looks: 60, share: 0.25 };
+/** While ranks start, they are polled this often, at a cost of at most so much of a core. */
+const RANK_POLLS = { seconds: 0.02, mostShareOfCore: 0.2 };
 /** Asleep, it looks only this often, for a wider allocation and for the end of the job. */
 const SLEEP_SECONDS = 10;
 const WATCHED_SECONDS = 30;
@@ -45,7 +47,7 @@ export class Supervisor {
   private readonly addresses: Addresses;
   private readonly meter: IntensityMeter;
   private readonly locality: LocalityWatch;
-  private readonly pins: Pins;
+  private readonly reconciler: Reconciler;
   private readonly ranks: Ranks;
   private readonly planner: Planner;
   private readonly mover: PageMover;
@@ -61,6 +63,8 @@ export class Supervisor {
     threads: [],
   };
   private hasSeenWork = false;
+  private isWatchingRanks = false;
+  private hasStoodDown = false;
   private alarm: AbortController | undefined;
 
   private readonly inspector: Inspector = {
@@ -69,7 +73,7 @@ export class Supervisor {
     domainOf: (thread) => {
       if (this.machine.domains.length === 1) return 0;
       const period = this.busyThreads.busy.get(thread);
-      const isPretended = this.settings.dryRun && this.pins.get(thread);
+      const isPretended = this.settings.dryRun && this.reconciler.get(thread);
       const placedIn = this.settings.dryRun ? undefined : period?.assignment.domain?.id;
       return (
         placedIn ??
@@ -117,9 +121,10 @@ export class Supervisor {
       ({ thread }) => this.machine.domains[this.inspector.domainOf(thread) ?? -1]?.memoryNode,
     );
     this.otherLoad = this.watchOtherLoad();
-    this.pins = new Pins(host, emit, settings.dryRun);
-    this.ranks = new Ranks(host, settings, this.pins, this.mover, emit, this.stopping.signal, placement);
-    this.planner = new Planner(host, settings, this.pins, this.scanner, emit);
+    const pinsFirstThreads = (): boolean => this.otherLoad.unit === 'core';
+    this.reconciler = new Reconciler(host, emit, { dryRun: settings.dryRun, pinsFirstThreads });
+    this.ranks = new Ranks(host, settings, this.reconciler, this.mover, emit, placement);
+    this.planner = new Planner(host, settings, this.reconciler, this.ranks, this.scanner, emit);
     // Before the job has filled the CPUs.
     if (this.machine.domains.length > 1 && this.needsMemory) host.registers?.prepare?.();
   }
@@ -134,6 +139,7 @@ export class Supervisor {
       this.ownSecondsAtLook = host.ownSeconds();
       this.nextLookAt = began + Math.max(settings.interval, this.isAsleep ? SLEEP_SECONDS : 0);
       const { threads, periods } = this.look();
+      void this.watchRanksStart();
       if (settings.policy === 'none' && !settings.record && this.ranks.hasPlacedAll)
         return this.emit({ type: 'leave' });
       const byProcess = groupBy(periods, ({ process }) => process);
@@ -146,7 +152,7 @@ export class Supervisor {
       this.report(threads, periods);
       if (this.isAsleep) {
         this.alarm = new AbortController();
-        await host.sleep(this.ranks.needsLooks ? settings.interval : SLEEP_SECONDS, this.alarm.signal);
+        await host.sleep(this.ranks.needsPolls ? settings.interval : SLEEP_SECONDS, this.alarm.signal);
         continue;
       }
       if (!signal.aborted) await this.decideAndAct(periods, byProcess);
@@ -173,12 +179,13 @@ export class Supervisor {
 
   addRank(started: StartedRank): void {
     this.ranks.add(started);
+    void this.watchRanksStart();
     if (this.isAsleep) this.alarm?.abort();
   }
 
-  /** For a job whose ranks are about to start, and will not report. */
+  /** For a job whose ranks are about to start. */
   expectRanks(): void {
-    this.ranks.expectPrograms();
+    this.ranks.expect();
   }
 
   /** Gives every mask back at once, without waiting for whatever the loop is waiting for. */
@@ -199,6 +206,36 @@ export class Supervisor {
     return mayPlace || this.meter.source === 'footprint' || this.settings.record !== '';
   }
 
+  /** Beside the loop, so that a rank gets its place before it has touched much memory. */
+  private async watchRanksStart(): Promise<void> {
+    const { host, ranks } = this;
+    const { signal } = this.stopping;
+    if (this.isWatchingRanks) return;
+    this.isWatchingRanks = true;
+    for (let spent = 0; ranks.areStarting;) {
+      await host.sleep(Math.max(RANK_POLLS.seconds, spent / RANK_POLLS.mostShareOfCore), signal);
+      if (signal.aborted) return;
+      const began = host.now();
+      this.reconcile(host.threads());
+      spent = host.now() - began;
+      // Asleep, the loop would not know for seconds that there are ranks to poll.
+      if (!ranks.areStarting && ranks.needsPolls) this.alarm?.abort();
+    }
+    this.isWatchingRanks = false;
+  }
+
+  private reconcile(threads: readonly JobThread[]): void {
+    this.ranks.review(threads);
+    this.planner.reconcile();
+    this.reconciler.returnStrays();
+    this.checkBlocked();
+  }
+
+  private checkBlocked(): void {
+    const { blocked } = this.reconciler;
+    if (blocked && !this.hasStoodDown) this.giveUp(`threads cannot be placed: ${blocked}`);
+  }
+
   private tellOfGap(): void {
     // A look that takes long is still a look.
     const seconds = this.host.now() - this.nextLookAt - (this.host.ownSeconds() - this.ownSecondsAtLook);
@@ -207,7 +244,7 @@ export class Supervisor {
 
   private trackThreads(threads: readonly JobThread[]): void {
     const { born, died } = this.busyThreads.update(threads, this.host.now(), this.host.stolenShare?.());
-    this.pins.review(born, died);
+    this.reconciler.review(born, died);
   }
 
   /** Returns all threads, and the busy ones that it manages. */
@@ -218,7 +255,7 @@ export class Supervisor {
     this.lastLook = { threads };
     this.followAllocation();
     this.trackThreads(threads);
-    this.ranks.review(threads);
+    this.reconcile(threads);
     const dropped = selection.update(this.isAsleep ? [] : [...busyThreads.busy.values()]);
     this.meter.release(dropped.map(({ thread }) => thread));
     this.addresses.turns?.release(dropped.map(({ thread }) => thread));
@@ -236,13 +273,15 @@ export class Supervisor {
   }
 
   private mayStrayUnmeasured({ thread, admitted, ownMask = 0n }: BusyPeriod): boolean {
-    return !admitted && !this.pins.get(thread) && soleNodeOf(domainsIn(this.machine, ownMask)) === undefined;
+    return (
+      !admitted && !this.planner.pinOf(thread) && soleNodeOf(domainsIn(this.machine, ownMask)) === undefined
+    );
   }
 
   private followAllocation(): void {
     const machine = this.host.machine();
     if (machine === this.machine) return;
-    this.pins.releaseInto(this.machine, machine);
+    this.reconciler.releaseInto(this.machine, machine);
     this.busyThreads.forgetAssignments();
     this.machine = machine;
     this.otherLoad = this.watchOtherLoad();
@@ -256,14 +295,18 @@ export class Supervisor {
   }
 
   private locate(period: BusyPeriod): void {
-    const { host, machine, pins } = this;
+    const { host, machine, reconciler, ranks } = this;
     const { thread, assignment } = period;
-    period.ownMask = pins.ownMask(thread, period.admitted);
-    const mask = pins.get(thread)?.mask ?? period.ownMask ?? 0n;
+    const original = (period.originalMask = reconciler.originalOf(thread, period.admitted));
+    period.ownMask = original && (ranks.loanOf(thread, original) ?? original);
+    period.rankNode = original === undefined ? undefined : ranks.nodeOf(thread, original);
+    // A thread that had strayed from its pin has just been put back.
+    const pin = reconciler.get(thread);
+    const mask = (pin && pin.asked & pin.mask) ?? original ?? 0n;
     const domains = domainsIn(machine, mask);
     // Where the mask tells enough, the kernel need not be asked.
     if (this.otherLoad.unit === 'core')
-      period.cpu = pins.get(thread) && assignment.domain ? fromMask(mask)[0] : host.lastCpu(thread);
+      period.cpu = this.planner.pinOf(thread) && assignment.domain ? fromMask(mask)[0] : host.lastCpu(thread);
     else period.cpu = domains.length === 1 ? domains[0]!.cpus[0] : host.lastCpu(thread);
     // One that was left free and has wandered off is placed afresh.
     if (!assignment.mask && machine.domainOfCpu.get(period.cpu ?? -1) !== assignment.domain)
@@ -288,7 +331,7 @@ export class Supervisor {
         unmeasured,
         isAdmitted: admitted,
         wait: demand - run,
-        mask: (this.settings.dryRun ? undefined : this.pins.get(thread)?.mask) ?? period.ownMask,
+        mask: (this.settings.dryRun ? undefined : this.reconciler.get(thread)?.mask) ?? period.ownMask,
         stay: assignment.stay,
         local,
         group,
@@ -357,8 +400,9 @@ export class Supervisor {
     // Taking threads away from memory that cannot follow them is worse than doing nothing.
     if (plan.moveMemory && machine.movableNodes.size > 1 && host.memory.blocked)
       return this.giveUp(`pages cannot be moved, so threads are not either: ${host.memory.blocked}`);
-    const blocked = await planner.carryOut(plan, question);
-    return blocked ? this.giveUp(`threads cannot be placed: ${blocked}`) : plan;
+    await planner.carryOut(plan, question);
+    this.checkBlocked();
+    return this.hasStoodDown ? undefined : plan;
   }
 
   private giveUp(why: string): void {
@@ -368,9 +412,10 @@ export class Supervisor {
   }
 
   private standDown(): void {
+    this.hasStoodDown = true;
     this.policy?.close();
     this.policy = undefined;
-    this.pins.close();
+    this.reconciler.close();
     this.busyThreads.forgetAssignments();
   }
 }

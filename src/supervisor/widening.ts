@@ -1,118 +1,135 @@
-// Widens the share of a rank whose threads wait for a CPU while other CPUs of the allocation are idle. It needs only
-// the scheduler's figures, so it works on one domain and without any sensor. A share never shrinks again.
-import type { Emit } from '../host/events.js';
+// Lends idle CPUs to a rank that has too few, and takes them back when others need them. It uses only the scheduler's
+// figures, so it works on one domain and without any sensor.
+//
+// A rank gets all the idle CPUs of the nearest kind, not only as many as it lacks. The kernel then spreads its threads
+// over whichever stay idle, so jobs that borrow at the same moment do not pile on the same few.
 import type { Host } from '../host/host.js';
 import type { JobThread } from '../host/job.js';
-import type { Rank } from '../shares/rank.js';
 import { countCpus, fromMask, toMask, type CpuMask } from '../topology/cpu-set.js';
 import { domainsIn, type Machine } from '../topology/machine.js';
 import { sum } from '../util/collections.js';
-import type { Pins } from './pins.js';
 
-/** Threads must wait in two such periods in a row, and a CPU be idle through the second. */
-const PERIOD_SECONDS = 0.5;
+/** The time over which a CPU is seen to be idle. The short one is for a thread count that is known beforehand. */
+const PERIOD_SECONDS = { usual: 0.5, declared: 0.1 };
 /** A CPU of another node must be idle for this long. Its own rank may only be late, and the way there costs locality. */
 const OTHER_NODE_SECONDS = 5;
 /** In CPUs. Less waiting, or less use of a CPU, is the noise of helpers and of the kernel's accounting. */
 const NOISE_CPUS = 0.3;
 
-export interface RankMask {
-  readonly pid: number;
-  readonly rank: Rank;
-  /** The rank's own mask: its share, or what its launcher gave it. */
-  mask: CpuMask;
-  readonly mayWiden: boolean;
-  /** Whether it got that only after its program had started, and so after the pools were sized. */
-  readonly isLate: boolean;
+export interface Borrower {
+  /** The mask that it has without a loan, and all that the job's ranks may use. */
+  readonly own: CpuMask;
+  readonly allocation: CpuMask;
+  /** Its share, while it is known to need that because it was told to start more threads than it has CPUs. */
+  readonly needed: CpuMask | undefined;
+  /** Its mask with the loan, and the load of others that there was on its own before. */
+  loan: { readonly mask: CpuMask; readonly othersBefore: number } | undefined;
 }
 
-/** By CPU: for how long it has been idle while ranks waited. */
-type IdleSeconds = Map<number, number>;
-
-interface Crowd {
-  readonly rank: RankMask;
+export interface Crowd {
+  readonly borrower: Borrower;
   readonly threads: readonly JobThread[];
 }
 
-/** Whole idle cores come first, and among those the nearest. */
-function nearestFirst(idle: IdleSeconds, mask: CpuMask, machine: Machine): number[] {
+/** In CPUs, over the last period. */
+interface Usage {
+  readonly waited: number;
+  readonly ran: number;
+}
+
+/** Whole idle cores of its own nodes, or else their idle CPUs, or else those of the nearest node that has any. */
+function nearestIdle(idle: ReadonlyMap<number, number>, mask: CpuMask, machine: Machine): CpuMask {
   const own = domainsIn(machine, mask);
   const distances = machine.topology.nodes.find(({ id }) => id === own[0]?.node)?.distances ?? {};
-  const candidates = machine.domains.flatMap((domain) => {
-    const isOwnNode = own.some(({ node }) => node === domain.node);
-    const distance = own.includes(domain) ? 0 : isOwnNode ? 1 : (distances[domain.node ?? -1] ?? 2);
-    return domain.cores.flatMap((core) => {
-      const free = core.filter((cpu) => idle.has(cpu));
-      return free
-        .filter((cpu) => isOwnNode || idle.get(cpu)! >= OTHER_NODE_SECONDS)
-        .map((cpu, order) => ({ cpu, distance, siblings: core.length - free.length + order }));
-    });
+  const kinds = machine.domains.flatMap(({ node, cores }) => {
+    const isOwnNode = own.some((domain) => domain.node === node);
+    return cores.flatMap((core) =>
+      core
+        .filter((cpu) => (idle.get(cpu) ?? -1) >= (isOwnNode ? 0 : OTHER_NODE_SECONDS))
+        .map((cpu) => ({
+          cpu,
+          node: isOwnNode ? -1 : node,
+          distance: isOwnNode ? Number(!core.every((one) => idle.has(one))) : (distances[node ?? -1] ?? 2),
+        })),
+    );
   });
-  return candidates.sort((a, b) => a.siblings - b.siblings || a.distance - b.distance).map(({ cpu }) => cpu);
+  const [nearest] = kinds.sort((a, b) => a.distance - b.distance);
+  return toMask(
+    kinds.flatMap(({ cpu, node, distance }) =>
+      node === nearest!.node && distance === nearest!.distance ? cpu : [],
+    ),
+  );
 }
 
 export class Widening {
-  private readonly waitedSeconds = new WeakMap<JobThread, number>();
+  private readonly seen = new WeakMap<JobThread, Usage>();
   private lastAt = -Infinity;
-  /** Those that waited in the last period, and how busy each CPU had been by its end. */
+  /** Kept only while some rank is short of CPUs. */
   private before:
-    { ranks: Set<RankMask>; busySeconds: ReadonlyMap<number, number>; idle: IdleSeconds } | undefined;
+    | { short: Set<Borrower>; busySeconds: ReadonlyMap<number, number>; idleSeconds: Map<number, number> }
+    | undefined;
 
-  constructor(
-    private readonly host: Host,
-    private readonly pins: Pins,
-    private readonly emit: Emit,
-  ) {}
+  constructor(private readonly host: Host) {}
 
+  /** Changes the loans. */
   review(crowds: readonly Crowd[]): void {
     const { host, before } = this;
     const seconds = host.now() - this.lastAt;
-    if (seconds < PERIOD_SECONDS) return;
+    if (seconds < PERIOD_SECONDS[crowds.some(({ borrower }) => borrower.needed) ? 'declared' : 'usual'])
+      return;
     this.lastAt = host.now();
-    const waiting = crowds
-      .map((crowd) => ({ ...crowd, cpus: sum(crowd.threads, (thread) => this.newWait(thread)) / seconds }))
-      .filter(({ cpus }) => cpus >= NOISE_CPUS);
+    const short = crowds
+      .map(({ borrower, threads }) => ({ borrower, usage: this.usageOf(threads, seconds) }))
+      .filter(({ borrower, usage }) => borrower.needed || usage.waited >= NOISE_CPUS);
     this.before = undefined;
-    if (waiting.length === 0) return;
+    if (short.length === 0) return;
 
     const busySeconds = host.busySeconds();
-    const idle: IdleSeconds = new Map();
-    for (const [cpu, earlier] of before?.busySeconds ?? [])
-      if ((busySeconds.get(cpu) ?? Infinity) - earlier < NOISE_CPUS * seconds)
-        idle.set(cpu, (before!.idle.get(cpu) ?? 0) + seconds);
-    const unhelped = waiting.filter((crowd) => !before?.ranks.has(crowd.rank) || !this.widen(crowd, idle));
-    this.before = { ranks: new Set(unhelped.map(({ rank }) => rank)), busySeconds, idle };
+    const loadOn = (cpu: number): number =>
+      ((busySeconds.get(cpu) ?? 0) - (before!.busySeconds.get(cpu) ?? 0)) / seconds;
+    const idleSeconds = new Map<number, number>();
+    for (const cpu of before ? host.machine().domainOfCpu.keys() : [])
+      if (loadOn(cpu) < NOISE_CPUS) idleSeconds.set(cpu, (before!.idleSeconds.get(cpu) ?? 0) + seconds);
+    const unchanged = short.filter(
+      ({ borrower, usage }) =>
+        !before?.short.has(borrower) || !this.change(borrower, usage, idleSeconds, loadOn),
+    );
+    this.before = { short: new Set(unchanged.map(({ borrower }) => borrower)), busySeconds, idleSeconds };
   }
 
-  private newWait(thread: JobThread): number {
-    const total = thread.demandSeconds - thread.runSeconds;
-    const earlier = this.waitedSeconds.get(thread) ?? total;
-    this.waitedSeconds.set(thread, total);
-    return total - earlier;
+  private usageOf(threads: readonly JobThread[], seconds: number): Usage {
+    let [waited, ran] = [0, 0];
+    for (const thread of threads) {
+      const total = { waited: thread.demandSeconds - thread.runSeconds, ran: thread.runSeconds };
+      const earlier = this.seen.get(thread) ?? total;
+      this.seen.set(thread, total);
+      waited += (total.waited - earlier.waited) / seconds;
+      ran += (total.ran - earlier.ran) / seconds;
+    }
+    return { waited, ran };
   }
 
-  /** `cpus` is how many its threads wait for. Those that it takes are idle no more. */
-  private widen({ rank, threads, cpus }: Crowd & { cpus: number }, idle: IdleSeconds): boolean {
-    const { pins } = this;
-    const machine = this.host.machine();
-    // A thread that has bound itself keeps its binding, and one that the policy has placed is the policy's to help.
-    const inShare = threads.filter((thread) => pins.ownMask(thread) === rank.mask);
-    if (inShare.every((thread) => pins.get(thread))) return false;
-
-    const open = new Set(fromMask(toMask(rank.rank.allocation.cpus ?? []) & ~rank.mask));
-    const candidates = nearestFirst(new Map([...idle].filter(([cpu]) => open.has(cpu))), rank.mask, machine);
-    const taken = candidates.slice(0, Math.ceil(cpus - NOISE_CPUS / 2));
-    // A pool that was sized for the launcher's mask spins on a smaller one, and is worse off than without dino.
-    const first = toMask(rank.rank.cpus);
-    const givenBack =
-      rank.isLate && cpus >= 1 - NOISE_CPUS && countCpus(first) > countCpus(rank.mask) ? first : 0n;
-    const mask = rank.mask | toMask(taken) | givenBack;
-    if (mask === rank.mask) return false;
-
-    for (const cpu of taken) idle.delete(cpu);
-    for (const thread of inShare) pins.setOwnMask(thread, mask);
-    this.emit({ type: 'widen', pid: rank.pid, rank: rank.rank, from: rank.mask, to: mask });
-    rank.mask = mask;
+  /** Returns whether the loan has changed. */
+  private change(
+    borrower: Borrower,
+    { ran, waited }: Usage,
+    idleSeconds: ReadonlyMap<number, number>,
+    loadOn: (cpu: number) => number,
+  ): boolean {
+    const { own, allocation, needed = 0n, loan } = borrower;
+    const mask = loan?.mask ?? own;
+    const others = sum(fromMask(mask), loadOn) - ran;
+    const open = new Map([...idleSeconds].filter(([cpu]) => ((allocation & ~mask) >> BigInt(cpu)) & 1n));
+    const ofShare = needed & toMask([...open.keys()]);
+    const more = ofShare || (waited >= NOISE_CPUS ? nearestIdle(open, mask, this.host.machine()) : 0n);
+    if (more === 0n) {
+      const isNeededByOthers = loan && waited >= NOISE_CPUS && others - loan.othersBefore >= NOISE_CPUS;
+      if (isNeededByOthers) borrower.loan = undefined;
+      return isNeededByOthers === true;
+    }
+    // A launcher's core outside the share is in another rank's, and may be on another node.
+    const kept = countCpus(ofShare) > countCpus(mask) ? mask & needed : mask;
+    borrower.loan = { mask: kept | more, othersBefore: loan?.othersBefore ?? others };
     return true;
   }
 }

@@ -3,7 +3,8 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { assign } from '../../src/advice/assign.js';
 import { explain } from '../../src/advice/explain.js';
-import { exportFor, logicalCores, type Target } from '../../src/advice/exports.js';
+import { logicalCores } from '../../src/shares/spellings.js';
+import { exportFor, type Target } from '../../src/advice/exports.js';
 import { readMachine } from '../../src/advice/machine-file.js';
 import { writePlacement } from '../../src/advice/placement-text.js';
 import { readJob, RecordedThread, type RecordedJob } from '../../src/advice/recorded-job.js';
@@ -215,7 +216,12 @@ test('a file of version 1 counts cores in the order of the allocation, on any pa
   ];
   const shareOf = (localRank: number, cpus: number[]) => {
     const rank = rankOf({ localRank, localRanks: 2, allocation: { cpus }, boundBy: '--bind-to' });
-    return listOf(judgeRank(withOptions(rank, '--policy none', placement, topology), topology).share);
+    return listOf(
+      judgeRank(
+        withOptions(rank, { keptBy: '--policy none', asksShare: false, placement }, topology),
+        topology,
+      ).share,
+    );
   };
   expect([shareOf(0, range(8, 8)), shareOf(1, range(8, 8)), shareOf(0, range(8))]).toEqual([
     '10-13',

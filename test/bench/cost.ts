@@ -9,12 +9,14 @@ import { readers } from './cost/readers.js';
 import { sampling } from './cost/sampling.js';
 import { probes } from './cost/probes.js';
 import { churn, hpcc, stream } from './cost/slowdown.js';
+import { spinning } from './cost/spinning.js';
 import { startUp } from './cost/start-up.js';
 import { supervision } from './cost/supervision.js';
 import { week } from './cost/week.js';
 
 const PARTS = {
   bindings,
+  spinning,
   'start-up': startUp,
   supervision,
   decision,

@@ -32,7 +32,7 @@ describe.skipIf(B === undefined || lacksWorkloads('advice', 'mpirun.mpich', 'mpi
   () => {
     test.each([
       'dino run --placement file.yaml -- mpirun.mpich -n 2',
-      'dino run --placement file.yaml -- mpirun.openmpi --oversubscribe --bind-to core -n 2',
+      'dino run --placement file.yaml -- mpirun.openmpi --oversubscribe -n 2',
       'mpirun.mpich -n 2 dino run --policy none --placement file.yaml --',
       'echo "placement: file.yaml" >.dinorc; mkdir below; cd below; dino run --policy none -- mpirun.mpich -n 2',
     ])('ranks start where the file says: %s', (form) => {

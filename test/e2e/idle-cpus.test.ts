@@ -6,15 +6,23 @@ import { lacksWorkloads } from '../support/workloads.js';
 describe.skipIf(B === undefined || lacksWorkloads('idle CPUs', 'mpirun.mpich', 'mpirun.openmpi'))(
   'idle CPUs',
   () => {
+    test.each(['dino run -- mpirun.openmpi -n 1', 'mpirun.openmpi -n 1 dino run --'])(
+      'under %s a rank of two threads is not left on one core',
+      (form) => {
+        const { ends, stderr } = run(`OMP_NUM_THREADS=2 ${form} start 3`);
+        expect(ends, stderr).toEqual([`rank 0 ends with 2 threads on ${BOTH}`]);
+        expect(stderr).toMatch(/problem: mpirun had bound .*\n.*action: gave 1 rank more CPUs/);
+      },
+    );
+
     test('a share whose threads wait is widened, while the other rank sleeps', () => {
       const wait = `exec xz -T4 -c /dev/urandom >/dev/null & until grep -q "Cpus_allowed_list:.${BOTH}" /proc/$!/status; do sleep 0.1; done; kill $!`;
       const app = `#!/usr/bin/python3
 import os, time
 if os.environ['PMI_RANK'] == '0': os.system('''${wait}; : >done''')
 while not os.path.exists('done'): time.sleep(0.1)`;
-      expect(run('dino run -- mpirun.mpich -n 2 ./app.py', { 'app.py': app }).stderr).toContain(
-        'gave 1 rank more CPUs',
-      );
+      const { stderr } = run('mpirun.mpich -n 2 dino run --placement shares -- ./app.py', { 'app.py': app });
+      expect(stderr).toContain('gave 1 rank more CPUs');
     });
 
     test('two jobs that Open MPI bound to the same core end on different ones', () => {

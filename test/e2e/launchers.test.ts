@@ -94,6 +94,11 @@ describe('srun', () => {
     ),
   );
 
+  test("a program's options are its own, though they are spelt like srun's", () =>
+    expect(inJob(`echo 'echo "$*"' >>srun; dino run -q -- srun -n 2 app --task-p x --image y`)).toBe(
+      `${PROLOG}\n-n 2 app --task-p x --image y\n1\n`,
+    ));
+
   test('a job that calls no srun causes no check', () => expect(inJob('dino run -q -- true')).toBe('0\n'));
 
   test.each([

@@ -1,7 +1,6 @@
 // Ranks of real launchers, on two cores of this machine.
 import { describe, expect, test } from 'vitest';
 import { unpackedDir } from '../lab/systems.js';
-import { root } from '../support/project.js';
 import { lacks } from '../support/tools.js';
 import { A, B, BOTH, run } from '../support/two-cores.js';
 import { lacksWorkloads } from '../support/workloads.js';
@@ -20,27 +19,44 @@ const FORMS = [
   ['mpirun dino run', (mpirun: string, flags = '') => `${mpirun} dino run ${flags} --`],
 ] as const;
 
+const SHARES = '--placement shares';
+
 describe.skipIf(B === undefined || lacksWorkloads('shares', 'mpirun.mpich', 'numactl'))('shares', () => {
   describe.each(FORMS)('%s', (_, form) => {
     for (const [name, mpirun] of Object.entries(OPEN_MPI))
       describe.skipIf(lacks(name, mpirun))(name, () => {
-        test('a rank of two threads is not left on one core', () => {
-          const { lines, stderr } = run(`OMP_NUM_THREADS=2 ${form(`${mpirun} -n 1`)} start 1.5`);
-          expect(lines).toEqual([`rank 0 ends with 2 threads on ${BOTH}`, `rank 0 on ${BOTH}`]);
-          expect(stderr).toMatch(/problem: mpirun had bound .*\n.*action: dino gave the rank 2 CPUs\n/);
+        test('a rank of two threads starts in its share', () => {
+          const { lines, stderr } = run(`OMP_NUM_THREADS=2 ${form(`${mpirun} -n 1`, SHARES)} start 1.5`);
+          expect(lines, stderr).toEqual([`rank 0 ends with 2 threads on ${BOTH}`, `rank 0 on ${BOTH}`]);
+          expect(stderr).toMatch(
+            /action: dino gave the rank 2 CPUs\n|started each rank in its share, with --/,
+          );
         });
 
         test("the user's binding stands", () => {
           const job = `${mpirun} -n 1 --bind-to core`;
-          expect(run(`OMP_NUM_THREADS=2 ${form(job)} start`).lines).toEqual(run(`${job} start`).lines);
+          expect(run(`OMP_NUM_THREADS=2 ${form(job, SHARES)} start`).lines).toEqual(
+            run(`${job} start`).lines,
+          );
         });
       });
 
-    test('ranks of MPICH with no thread count start one thread each, and dino says so', () => {
-      const { lines, ends, stderr } = run(`${form('mpirun.mpich -n 2')} start 1.5`);
+    test('by default unbound ranks keep their CPUs and their pools, and spin less', () => {
+      const { ends } = run(`${form('mpirun.mpich -n 2')} start 1.5`);
+      expect(ends).toEqual([0, 1].map((rank) => `rank ${rank} ends with 2 threads on ${BOTH}`));
+      const spinCount = (before: string, flags = '') =>
+        run(`${before} ${form(`mpirun.mpich -n 2 ${flags}`, '-q')} sh -c 'echo "=$GOMP_SPINCOUNT"'`).lines[0];
+      expect(spinCount('')).toBe('=1000');
+      expect(spinCount('GOMP_SPINCOUNT=5')).toBe('=5');
+      expect([spinCount('OMP_WAIT_POLICY=active'), spinCount('OMP_NUM_THREADS=1')]).toEqual(['=', '=']);
+      expect([spinCount('', '-bind-to core'), spinCount('', '-genv OMP_NUM_THREADS 1')]).toEqual(['=', '=']);
+    });
+
+    test('in their shares, ranks of MPICH with no thread count start one thread each, and dino says so', () => {
+      const { lines, ends, stderr } = run(`${form('mpirun.mpich -n 2', SHARES)} start 1.5`);
       expect(lines).toEqual(expect.arrayContaining(APART));
       expect(ends).toEqual([`rank 0 ends with 1 threads on ${A}`, `rank 1 ends with 1 threads on ${B}`]);
-      expect(stderr.match(/4 threads on 2 CPUs\n[^]*? add --placement launcher/g)).toHaveLength(1);
+      expect(stderr.match(/4 threads on 2 CPUs\n|in its share, with -bind-to user:/g)).toHaveLength(1);
     });
 
     test.skipIf(lacks('Intel MPI', INTEL_MPI))(
@@ -51,22 +67,26 @@ describe.skipIf(B === undefined || lacksWorkloads('shares', 'mpirun.mpich', 'num
         expect(lines).toEqual(expect.arrayContaining(APART));
         expect(stderr.match(/by mpirun, and keeps them/g)).toHaveLength(2);
         expect(run(`I_MPI_PIN=0 ${job}`).lines).toEqual(UNBOUND);
+        expect(run(`DINO_PLACEMENT=shares ${job}`).lines).toEqual(APART);
       },
     );
 
     test.each([
+      '',
       '--placement launcher',
-      '--respect-bindings',
-      '--leave-alone start',
+      `${SHARES} --respect-bindings`,
+      `${SHARES} --leave-alone start`,
       '--policy none',
-      '--dry-run',
+      `${SHARES} --dry-run`,
     ])('%s changes no mask', (flags) =>
       expect(run(`${form('mpirun.mpich -n 2', flags)} start`).lines).toEqual(UNBOUND),
     );
 
     test('a script can bind its program to any CPU, and one that it leaves free gets its share', () => {
       const wrapper = `#!/bin/sh\n[ $PMI_RANK = 1 ] || exec numactl --physcpubind=${B} start\nexec start 2`;
-      const { lines, stderr } = run(`OMP_NUM_THREADS=1 ${form('mpirun.mpich -n 2')} ./wrapper`, { wrapper });
+      const { lines, stderr } = run(`OMP_NUM_THREADS=1 ${form('mpirun.mpich -n 2', SHARES)} ./wrapper`, {
+        wrapper,
+      });
       expect(lines.slice(0, 2)).toEqual([`rank 0 on ${B}`, `rank 1 ends with 1 threads on ${B}`]);
       expect(stderr).toContain('only once it saw the program');
     });
@@ -77,17 +97,30 @@ describe.skipIf(B === undefined || lacksWorkloads('shares', 'mpirun.mpich', 'num
     ['PALS', 'PALS_APID=$$ PALS_RANKID=$i PALS_LOCAL_RANKID=$i PALS_LOCAL_SIZE=2'],
     ['torchrun', 'TORCHELASTIC_RUN_ID=$$ RANK=$i LOCAL_RANK=$i LOCAL_WORLD_SIZE=2'],
   ])("ranks with %s's variables take their shares", (_, variables) =>
-    expect(run(`for i in 0 1; do ${variables} dino run -- start </dev/null & done; wait`).lines).toEqual(
-      APART,
-    ),
+    expect(
+      run(`for i in 0 1; do ${variables} dino run ${SHARES} -- start </dev/null & done; wait`).lines,
+    ).toEqual(APART),
   );
 
-  test('each program of a : b gets its share, and its arguments', () =>
-    expect(
-      run(
-        `dino run -- mpirun.mpich -n 1 start : -n 1 grep -e '$(x) "' -e Cpus_allowed_list /proc/self/status`,
-      ).lines,
-    ).toEqual([`Cpus_allowed_list:\t${B}`, APART[0]]));
+  test.each([
+    ['-n 1 start 2 : -n 1 start 2', 'the command is not one program with -n'],
+    ['-configfile ranks', 'it does not know the option -configfile'],
+    ['-hosts localhost -n 2 start 2', 'ranks may run on other hosts'],
+  ])('where no option is sure to fit %s, the ranks get their shares as they appear', (words, why) => {
+    const { ends, stderr } = run(`OMP_NUM_THREADS=1 dino run ${SHARES} -- mpirun.mpich ${words}`, {
+      ranks: '-n 2 start 2\n',
+    });
+    expect(ends).toEqual([`rank 0 ends with 1 threads on ${A}`, `rank 1 ends with 1 threads on ${B}`]);
+    expect(stderr).toContain(`passed mpirun no binding, because ${why}`);
+  });
+
+  test.each([
+    'mpirun.mpich -n 5',
+    'mpirun.openmpi --oversubscribe -n 5',
+    'mpirun.openmpi --map-by ppr:1:core',
+  ])('shares do not make %s abort', (launch) =>
+    expect(run(`dino run -q ${SHARES} -- ${launch} echo ran`).lines).toEqual(run(`${launch} echo ran`).lines),
+  );
 
   test.each(['mpirun.mpich', 'mpirun.openmpi'])(
     'under %s a rank inherits what it would without dino',
@@ -105,34 +138,15 @@ describe.skipIf(B === undefined || lacksWorkloads('shares', 'mpirun.mpich', 'num
 
   test('a dry run draws the shares, and a recording holds them', () => {
     const { lines, stderr } = run(
-      `dino run --dry-run --record run.jsonl -- mpirun.mpich -n 2 start 1.5 >/dev/null; grep '"type":"rank"' run.jsonl`,
+      `dino run ${SHARES} --dry-run --record run.jsonl -- mpirun.mpich -n 2 start 1.5 >/dev/null; grep '"type":"rank"' run.jsonl`,
     );
     expect(stderr).toContain(`CPUs ${BOTH}  [rank 0: ${A}] [rank 1: ${B}]\n`);
     expect(lines.map((line) => JSON.parse(line)).sort((a, b) => a.rank - b.rank)).toMatchObject(
-      [A, B].map((cpu, rank) => ({ rank, firstMask: BOTH, share: `${cpu}`, reached: 'before' })),
+      [A, B].map((cpu, rank) => ({ rank, firstMask: BOTH, share: `${cpu}`, reached: 'after' })),
     );
   });
 
-  test('where dino cannot get in first, the job runs, and the summary says so', () =>
-    expect(run('dino run -- mpirun.mpich -configfile ranks', { ranks: '-n 2 start 1.5\n' }).stderr).toMatch(
-      /could not get in before the ranks' programs: dino does not know the flag -configfile/,
-    ));
-
-  describe('a failure on the way starts the rank unplaced', () => {
-    const COPY = `mkdir copy; cp -a ${root}/{bin,dist,templates,package.json} copy; ln -s ${root}/node_modules copy`;
-    test.each([
-      ['the helper crashes', `echo 'process.abort()' >copy/dist/place.cjs`],
-      ['the host lacks dino', 'rm copy/templates/hooks/rank-agent'],
-    ])('%s', (_, damage) =>
-      expect(
-        run(
-          `${COPY}; ${damage}; echo 'process.exit()' >copy/dist/supervisor.cjs; copy/bin/dino run -- mpirun.mpich -n 2 start`,
-        ).lines,
-      ).toEqual(UNBOUND),
-    );
-
-    test.each(FORMS)('masks cannot be set, under %s', (_, form) =>
-      expect(run(`deny sched_setaffinity ${form('mpirun.mpich -n 2')} start`).lines).toEqual(UNBOUND),
-    );
-  });
+  test.each(FORMS)('where masks cannot be set, the ranks start unplaced under %s', (_, form) =>
+    expect(run(`deny sched_setaffinity ${form('mpirun.mpich -n 2', SHARES)} start`).lines).toEqual(UNBOUND),
+  );
 });

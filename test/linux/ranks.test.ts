@@ -2,11 +2,12 @@ import { execFileSync } from 'node:child_process';
 import { chmodSync } from 'node:fs';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { countOnNode } from '../../src/linux/ranks/launchers.js';
+import { readOptions, settingsIn } from '../../src/shares/launcher-options.js';
+import { countOnNode, DIALECTS } from '../../src/shares/launchers.js';
 import {
+  bindingAmong,
   bindingInOpenMpiFiles,
   bindingInVariables,
-  bindingInWords,
   mayUseGpu,
   threadBindingIn,
   threadCountIn,
@@ -40,7 +41,11 @@ test.each([
   ['--map-by node', undefined],
   ['--map-by ppr:4:node:oversubscribe', undefined],
   ['-n 4 --report-bindings', undefined],
-])('among words, %s is the binding %s', (words, flag) => expect(bindingInWords(words.split(' '))).toBe(flag));
+  ['-n 4 ./app --bind-to core', undefined],
+])('among words, %s is the binding %s', (words, flag) => {
+  const { syntax } = DIALECTS[words.startsWith('-genv') ? 'intel-mpi' : 'openmpi'];
+  expect(bindingAmong(settingsIn(readOptions(words.split(' '), syntax)))).toBe(flag);
+});
 
 test.each([
   ['OMPI_MCA_hwloc_base_binding_policy=none', true],

@@ -9,7 +9,8 @@ packages='gcc g++ gfortran libc6-dev make bzip2 xz-utils cpio busybox-static qem
   tcl lua5.3 lua-filesystem lua-json lua-posix lua-term chromium fonts-dejavu-core'
 # These hold the programs without the services that would start them.
 [ "${1-}" != bench ] || packages="$packages apache2-bin apache2-utils libapache2-mod-php8.2 php8.2-mysql
-  mariadb-server-core mariadb-client-core hwloc-nox lammps gromacs sqlite3 time python3-numpy"
+  mariadb-server-core mariadb-client-core hwloc-nox lammps gromacs sqlite3 time python3-numpy
+  libopenblas0-pthread libomp-dev"
 [ "${1-}" != other-labs ] || packages="$packages qemu-system-arm gcc-aarch64-linux-gnu libc6-dev-arm64-cross
   gfortran-aarch64-linux-gnu clang"
 cache=${XDG_CACHE_HOME:-$HOME/.cache}/dino-lab

@@ -5,7 +5,10 @@ import type { Rank } from '../../src/shares/rank.js';
 import { judgeRank, startMaskOf } from '../../src/shares/verdict.js';
 import { countCpus, toMask } from '../../src/topology/cpu-set.js';
 import { range, topologyOf } from '../support/machines.js';
-import { listOf, rankOf } from '../support/ranks.js';
+import { listOf, rankOf as plainRankOf } from '../support/ranks.js';
+
+/** Under --placement shares. */
+const rankOf: typeof plainRankOf = (traits) => plainRankOf({ asksShare: true, ...traits });
 
 const TOPOLOGY = topologyOf([[4], [4]]);
 const judge = (rank: Rank) => judgeRank(rank, TOPOLOGY);
@@ -26,7 +29,7 @@ test.each([
   [
     {},
     '0-1',
-    'the 4 ranks had no thread count, so their thread pools could have put 32 threads on 8 CPUs; dino gave each rank 2 CPUs, and so pools of that size. To have that without dino, set OMP_NUM_THREADS=2. If only some ranks use threads, add --placement launcher',
+    'the 4 ranks had no thread count, so their thread pools could have put 32 threads on 8 CPUs; dino gave each rank 2 CPUs, and so pools of that size. To have that without dino, set OMP_NUM_THREADS=2',
   ],
   [
     { localRanks: 2, cpus: [0] },
@@ -52,7 +55,7 @@ test.each([
     /because of --bind-to\. .* --map-by slot:PE=2 --bind-to core$/,
   ],
   [{ threads: 2, cpus: [0], launcher: 'srun', boundBy: 'x' }, /^srun had bound .* use --cpus-per-task=2$/],
-  [{ keptBy: '--placement launcher' }, /32 threads on 8 CPUs; dino kept .* use OMP_NUM_THREADS=2$/],
+  [{ keptBy: '--placement launcher' }, /left the 4 ranks unbound; dino kept .* use --map-by slot:PE=2 /],
   [{ threads: 8 }, /^4 ranks of 8 threads had only 8 CPUs\. To mend it, use OMP_NUM_THREADS=2$/],
   [{ localRanks: 9, threads: 1 }, /use fewer ranks$/],
 ] as const)('where dino may not mend it, the line names what would: %j', (traits, line) => {
@@ -108,5 +111,15 @@ test('the ranks of a host all keep their masks, or all take their shares', () =>
           judge({ ...rank, localRank, cpus: range(width, (localRank * width) % 8) }).share !== undefined,
       );
       expect(new Set(isMended).size).toBe(1);
+    }),
+  ));
+
+test('by default every rank starts with the mask of its launcher, and an unbound one has a home inside that', () =>
+  fc.assert(
+    fc.property(anyRank, (asking) => {
+      const rank = { ...asking, asksShare: false };
+      const { share, home } = judge(rank);
+      expect([share, startMaskOf(rank, judge(rank))]).toEqual([undefined, toMask(rank.cpus)]);
+      if (home !== undefined) expect([rank.cpus.length, countCpus(home)]).toEqual([8, 4]);
     }),
   ));

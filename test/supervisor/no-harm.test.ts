@@ -91,7 +91,7 @@ function start({ shape, processes, freeMebibytes, samples }: Job) {
     };
     cpus.forEach((cpu, own) => {
       const mask = { none: all, cpu: toMask([cpu]), node: toMask(cpusOn(nodeOf(cpu))) }[binding];
-      const thread = host.spawn({ process, cpu, mask, misses });
+      const thread = host.spawn({ process, cpu, mask, misses, isFirst: own === 0 });
       used.set(
         thread,
         mappings.filter((_, index) => sharesData || index % cpus.length === own),

@@ -49,6 +49,7 @@ function start({ cores, processes, seed }: Job) {
       { threads: team(host, cpus.splice(0, threads), [array], { misses }), array, hunger: Number(isHungry) },
     ];
   });
+  for (const { threads } of started) threads[0]!.isFirst = true;
   return { host, processes: started };
 }
 

@@ -54,6 +54,8 @@ test('with down to a thousandth of a CPU, a job ends local and even, and little 
     fc.asyncProperty(anyCase, async ({ job, isBound, counters, share }) => {
       const host = Object.assign(new FakeHost(), { supervisorShare: share, balancesDomains: true });
       const { needed, uses } = { uses: undefined, ...JOBS[job](host, isBound) };
+      for (const thread of host.alive)
+        thread.isFirst = host.alive.find(({ process }) => process === thread.process) === thread;
       addRegisters(host, uses);
       const { supervisor, state } = supervise(host, { counters });
       await host.advance(15 + 1 / share);

@@ -36,6 +36,8 @@ export interface FakeThread {
   mask: bigint;
   cpu: number;
   startsPrograms?: boolean;
+  /** Unless a test sets it, a thread stands for a worker, which can be pinned. */
+  isFirst?: boolean;
 }
 
 /** Roughly what the supervisor's work costs in CPU seconds, before its code has been optimised. */
@@ -69,6 +71,7 @@ export class FakeHost implements Host {
   private supervisorSeconds = 0;
   affinityCalls = 0;
   affinityFailure: Failure | undefined;
+  private moves = 0;
   private time = 0;
   nextId = 100;
   private timers: { at: number; wake: () => void }[] = [];
@@ -132,6 +135,8 @@ export class FakeHost implements Host {
 
   private balance() {
     const busy = this.alive.filter(({ load }) => load > 0);
+    // Which of two threads on a CPU is taken away is chance.
+    if (this.moves % 2 === 1) busy.reverse();
     const counts = new Map<number, number>();
     for (const { cpu } of busy) addTo(counts, cpu, 1);
     for (const thread of counts.size < this.current.domainOfCpu.size ? busy : []) {
@@ -190,7 +195,10 @@ export class FakeHost implements Host {
     this.affinityCalls++;
     if (this.affinityFailure) return this.affinityFailure;
     thread.mask = mask;
-    if (!fromMask(mask).includes(thread.cpu)) thread.cpu = fromMask(mask)[0]!;
+    const cpus = fromMask(mask);
+    // Among busy CPUs the kernel takes turns.
+    const areBusy = thread.isFirst && cpus.every((cpu) => this.alive.some((other) => other.cpu === cpu));
+    if (!cpus.includes(thread.cpu)) thread.cpu = cpus[areBusy ? this.moves++ % cpus.length : 0]!;
     return undefined;
   }
 }

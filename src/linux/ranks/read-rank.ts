@@ -8,13 +8,13 @@ import { cpusetDirectoryOf, readCpuset } from '../cgroup.js';
 import { ancestry, readAllowed, readStrings } from '../procfs.js';
 import { isStepDaemon, isUnderStepsTerminal } from '../slurm-step.js';
 import { hasSeveralNodes, readOnlineCpus } from '../sysfs.js';
-import { LAUNCHERS, type LauncherVariables, type Variables } from './launchers.js';
+import { readOptions, settingsIn } from '../../shares/launcher-options.js';
+import { LAUNCHERS, type LauncherTraits, type Variables } from '../../shares/launchers.js';
 import {
+  bindingAmong,
   bindingInOpenMpiFiles,
   bindingInVariables,
-  bindingInWords,
   mayUseGpu,
-  SRUN_BINDING_VARIABLE,
   threadBindingIn,
   threadCountIn,
 } from './users-word.js';
@@ -25,19 +25,17 @@ export interface RankProcess {
   readonly variables: Variables;
   /** What it runs, or is about to. */
   readonly command: readonly string[];
-  /** Whether dino itself read the launcher's words, and found no binding in them and nothing before the command. */
-  readonly isLaunchedByDino?: boolean;
 }
 
 export const variablesOf = (pid: number): Variables => toVariables(readStrings(pid, 'environ'));
 
 interface Origin {
-  readonly kind: LauncherVariables;
+  readonly kind: LauncherTraits;
   readonly pid: number;
   readonly name: string;
 }
 
-export const kindsIn = (variables: Variables): LauncherVariables[] =>
+export const kindsIn = (variables: Variables): LauncherTraits[] =>
   LAUNCHERS.filter((kind) => Number(variables[kind.localRank]) < kind.localRanks(variables));
 
 /** Launchers nest, and variables are inherited. A rank's own is the nearest ancestor that was started without its variables. */
@@ -73,28 +71,42 @@ function cpusOfStep({ pid, variables }: RankProcess): readonly number[] {
 
 /** Only these two launchers bind by default in a way that a rank can tell from a binding that someone asked for. */
 function isBoundByDefault(subject: RankProcess, origin: Origin, cpus: readonly number[]): boolean {
-  const { pid, variables, isLaunchedByDino } = subject;
+  const { pid, variables, command } = subject;
   if (origin.kind.launcher === 'Intel MPI') return variables.I_MPI_PIN_INFO === cpus.join();
   if (origin.kind.launcher !== 'Open MPI') return false;
   // Another command may have come between the launcher and this one. Open MPI 5 shows its flags only on the first host.
-  const started = basename(variables.OMPI_COMMAND ?? '');
-  const own = pid === process.pid ? 'dino' : basename(subject.command[0] ?? '');
-  return isLaunchedByDino === true || (started === own && origin.name !== 'prted');
+  // A script's name comes after its interpreter's.
+  const own = pid === process.pid ? ['dino'] : command.slice(0, 2).map((word) => basename(word));
+  return own.includes(basename(variables.OMPI_COMMAND ?? '')) && origin.name !== 'prted';
 }
 
-function bindingOf(subject: RankProcess, { kind, pid }: Origin): string | undefined {
-  if (kind.launcher === 'srun') return subject.variables[SRUN_BINDING_VARIABLE];
-  if (!kind.launcher.includes('MPI')) return undefined;
-  // Hydra's flags are on the proxy's parent, or for Intel's on the parent of that.
+function bindingInOptions({ kind, pid }: Origin): string | undefined {
+  // Hydra's options are on the proxy's parent, or for Intel's on the parent of that.
   const mpirun = [...ancestry(pid)].find(({ name }) => !name.startsWith('hydra_'));
-  return (
-    (subject.isLaunchedByDino || !mpirun ? undefined : bindingInWords(readStrings(mpirun.id, 'cmdline'))) ??
-    bindingInVariables(subject.variables) ??
-    (kind.launcher === 'Open MPI' ? bindingInOpenMpiFiles(subject.variables) : undefined)
+  const words = mpirun ? readStrings(mpirun.id, 'cmdline').slice(1) : [];
+  const read = readOptions(words, Object.values(kind.dialects!)[0]!.syntax);
+  // Past an option that is not known, any word may be one.
+  return bindingAmong(
+    read.unknown ? words.map((word, at) => settingAt(word, words[at + 1])) : settingsIn(read),
   );
 }
 
-function otherReasonToKeep(pid: number, variables: Variables): string | undefined {
+function settingAt(word: string, next: string | undefined): [string, string?] {
+  const [name, attached] = word.split(/=(.*)/s);
+  return [name!, attached ?? next];
+}
+
+function bindingOf({ variables }: RankProcess, origin: Origin): string | undefined {
+  const { launcher } = origin.kind;
+  if (!launcher.includes('MPI')) return undefined;
+  return (
+    bindingInOptions(origin) ??
+    bindingInVariables(variables) ??
+    (launcher === 'Open MPI' ? bindingInOpenMpiFiles(variables) : undefined)
+  );
+}
+
+export function otherReasonToKeep(pid: number, variables: Variables): string | undefined {
   const threadBinding = threadBindingIn(variables);
   if (threadBinding || !hasSeveralNodes()) return threadBinding;
   if (hasNodePolicy(pid)) return 'the memory policy';

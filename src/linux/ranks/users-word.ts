@@ -3,7 +3,7 @@ import type { Rank } from '../../shares/rank.js';
 import { minBy } from '../../util/collections.js';
 import { listDirectory, readText } from '../files.js';
 import { GPU_DEVICE } from '../gpus.js';
-import type { Variables } from './launchers.js';
+import type { Variables } from '../../shares/launchers.js';
 
 const BINDING_FLAG =
   /^--?(bind-to(-\w+)?|binding|membind|cpu-(set|list)|slot-list|cpus-per-(proc|rank)|rf|rankfile|npersocket|ppr|by(core|socket)|cpu[-_]b(ind?)?|hint)$/;
@@ -15,7 +15,10 @@ const AMONG_HOSTS = /^(node|slot|ppr:\d+:node)?(:(oversubscribe|nooversubscribe|
 const BINDING_VARIABLE =
   /^(HYDRA_(BINDING|MAPPING)|I_MPI_PIN(_(DOMAIN|PROCESSOR_\w*LIST|PROCS|ORDER|CELL|MODE))?)$/;
 
-function bindingAmong(settings: Iterable<readonly [name: string, value?: string]>): string | undefined {
+/** The option, parameter or variable that binds the ranks. */
+export function bindingAmong(
+  settings: Iterable<readonly [name: string, value?: string]>,
+): string | undefined {
   for (const [name, value = ''] of settings) {
     const isMapping = MAPPING.test(name) && !AMONG_HOSTS.test(value);
     if (isMapping || [BINDING_FLAG, BINDING_PARAMETER, BINDING_VARIABLE].some((kind) => kind.test(name)))
@@ -23,18 +26,6 @@ function bindingAmong(settings: Iterable<readonly [name: string, value?: string]
   }
   return undefined;
 }
-
-/** The flag or parameter that binds the ranks, among a launcher's words. */
-export const bindingInWords = (words: readonly string[]): string | undefined =>
-  bindingAmong(
-    words.map((word, at) => {
-      const [name, attached] = word.split(/=(.*)/s);
-      return [name!, attached ?? words[at + 1]];
-    }),
-  );
-
-/** SLURM does not show a task whether its binding was asked for. Where dino starts srun, it puts the flag in this. */
-export const SRUN_BINDING_VARIABLE = 'SLURM_DINO_BINDING';
 
 export const bindingInVariables = (variables: Variables): string | undefined =>
   bindingAmong(Object.entries(variables));

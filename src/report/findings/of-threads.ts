@@ -33,12 +33,13 @@ function describeOversubscription({ threads, cpus, processes, largest }: Crowd):
   const pooled = largest.filter((process) => process.threads > 1);
   const variables = [...new Set(pooled.flatMap(({ details }) => details?.pools ?? []))];
   const settings = variables.map((variable) => `${variable}=${Math.max(1, Math.floor(cpus / processes))}`);
+  const flag = processes <= cpus && bindingFlagOf(pooled[0]?.details?.launcher, Math.floor(cpus / processes));
   const whose = pooled.length > 0 ? `, of which ${pooled[0]!.threads} were one ${pooled[0]!.name}'s` : '';
   return {
     what: `up to ${threads} busy threads took turns on ${count(cpus, 'CPU')}${processes > 1 ? whose : ''}`,
     remedy:
       settings.length > 0
-        ? `set ${listSome(settings)}${processes > cpus ? ' and start fewer processes' : ''}, or ask for more CPUs`
+        ? `set ${listSome(settings)}${flag ? ` and bind with ${flag}` : ''}${processes > cpus ? ' and start fewer processes' : ''}, or ask for more CPUs`
         : 'start fewer, or ask for more CPUs',
   };
 }
