@@ -12,7 +12,7 @@ import { wrapsRanks } from '../session/hook-scripts.js';
 import { divide } from '../shares/divide.js';
 import { settingsIn } from '../shares/launcher-options.js';
 import type { Variables } from '../shares/launchers.js';
-import { maskOf, whyUnfit, type Placement } from '../shares/placement.js';
+import { describeMisfit, maskOf, whyUnfit, type Placement } from '../shares/placement.js';
 import { splitsCores } from '../shares/spellings.js';
 import { countCpus, formatList, fromMask, type CpuMask } from '../topology/cpu-set.js';
 import { describeMachine, type Machine } from '../topology/machine.js';
@@ -35,6 +35,8 @@ const settingsOf = (job: JobCommand, mpirun: Mpirun): Variables => ({
   // `-x NAME` only passes a variable on.
   ...Object.fromEntries(settingsIn(mpirun).filter(([, value]) => value !== undefined)),
 });
+
+const thisMachine = (): Machine => describeMachine(readTopology(), readAllocation(process.pid));
 
 const ranksOf = ({ options }: Mpirun): number =>
   Number(options.findLast(({ name }) => /^(n|np|c)$/.test(name))?.values[0]);
@@ -91,13 +93,21 @@ function masksFor(
     return ranks * (threads?.count ?? 1) > countCpus(machine.mask)
       ? undefined
       : divide(machine, ranks, threads?.count);
-  if (whyUnfit(placement, machine, { localRanks: ranks, threads })) return undefined;
   return Array.from({ length: ranks }, (_, rank) =>
     maskOf(
       placement.processes.find((one) => one.rank === rank)!,
       machine,
     ),
   );
+}
+
+/** Why a placement file does not fit, if the command line alone shows that. */
+export function misfitOf(job: JobCommand, mpirun: Mpirun, placement: Placement): string | undefined {
+  const settings = settingsOf(job, mpirun);
+  if (whyUnsure(job, mpirun, settings)) return undefined;
+  const rank = { localRanks: ranksOf(mpirun), threads: threadCountIn(settings) };
+  const why = whyUnfit(placement, thisMachine(), rank);
+  return why && describeMisfit(placement, why);
 }
 
 /** Returns the options that it has added, or else why it could not. */
@@ -109,7 +119,7 @@ function passMasks(
 ): readonly string[] | string {
   const why = whyUnsure(job, mpirun, settings);
   if (why) return why;
-  const machine = describeMachine(readTopology(), readAllocation(process.pid));
+  const machine = thisMachine();
   const masks = masksFor(machine, ranksOf(mpirun), settings, placement);
   if (!masks) return 'the ranks do not fit';
   const isBeyondRankfile =
@@ -124,7 +134,7 @@ function passMasks(
   return words;
 }
 
-/** Returns lines for the summary. */
+/** Returns lines for the summary. A placement file must have passed `misfitOf`. */
 export function prepareRanks(job: JobCommand, mpirun: Mpirun, options: JobOptions): string[] {
   const { keptBy, asksShare, placement } = rankOptionsOf(options, job.words);
   if (!mayPlace(keptBy) || wrapsRanks(job.words)) return [];

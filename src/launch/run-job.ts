@@ -16,7 +16,7 @@ import { JobCommand } from './job-command.js';
 import { launch } from './launch.js';
 import { findRank } from './find-rank.js';
 import { findMpirun } from './find-mpirun.js';
-import { prepareRanks } from './prepare-ranks.js';
+import { misfitOf, prepareRanks } from './prepare-ranks.js';
 import { runAsRank } from './rank.js';
 import { reachThroughMpirun } from './reach-mpirun.js';
 import { becomeJob } from './start-job.js';
@@ -39,13 +39,15 @@ async function runManaged(given: Inheritance, parseFlags: ParseFlags): Promise<v
   const rank = findRank();
   // Each rank reads the file, and one line is enough.
   const warn = rank && localRankOfThis() > 0 ? () => {} : say;
-  const placement = await loadPlacement(settings.placement, batchJobIn(process.env) ? warn : undefined);
-  const options = { settings, policyUrl, placement, label: labelOf(given.command) };
+  const file = await loadPlacement(settings.placement, batchJobIn(process.env) ? warn : undefined);
+  const job = new JobCommand(given);
+  const mpirun = rank ? undefined : findMpirun(job);
+  const misfit = mpirun && file && misfitOf(job, mpirun, file);
+  if (misfit) say(misfit);
+  const options = { settings, policyUrl, placement: misfit ? undefined : file, label: labelOf(given.command) };
 
   if (rank) runAsRank(rank, given, options);
   const recording = settings.record ? reserveRecording(settings.record, say) : undefined;
-  const job = new JobCommand(given);
-  const mpirun = findMpirun(job);
   if (mpirun) reachThroughMpirun(job, mpirun, options);
   const notes = mpirun ? prepareRanks(job, mpirun, options) : [];
   placeOnlyTeam(job, options);

@@ -67,6 +67,8 @@ const membersOf = (groups: Iterable<Group>): Member[] => [...groups].flatMap(({ 
 export class Planner {
   /** The last plan's placements of shared data that passed the filter. */
   placedData: ReadonlyMap<JobProcess, readonly PlacedData[]> | undefined;
+  /** Whether its pins confine a process's first thread too. */
+  narrowsFirstThreads = false;
   /** As in the last plan. A policy is asked from the first interval, long before it has threads to place. */
   private pages: Rules['pages'] = 'follow';
   /** Those of the last decision. */
@@ -219,6 +221,7 @@ export class Planner {
   /** A lasting mask changes what the planner starts from, so it comes first. The ranks' other desires give way. */
   private apply(desires: Map<JobThread, Desire>): void {
     const all = new Map(desires);
+    if (this.narrowsFirstThreads) for (const [thread, desire] of all) all.set(thread, { ...desire, mayNarrow: true });
     for (const [thread, desire] of this.ranks.desires)
       if (desire.isLasting || !all.has(thread)) all.set(thread, desire);
     this.desires = desires;

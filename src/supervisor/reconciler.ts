@@ -1,9 +1,9 @@
 // The only caller of `setAffinity` on a job's threads. Each thread has its original mask, and at most one desired mask.
 // The reconciler applies the difference, records it only once the call has succeeded, and gives each original back.
 //
-// A process's first thread is never left with fewer CPUs than it had, because thread pools are sized from its mask and
-// children inherit it. To move it, the reconciler sets the narrow mask and at once widens that again. The kernel leaves
-// a running thread where it is, and one that strays is moved again.
+// Thread pools are sized from the mask of a process's first thread, and children inherit it. So unless its desire says
+// otherwise, that thread keeps as many CPUs as it had. To move it, the reconciler sets the narrow mask and at once
+// widens that again. The kernel leaves a running thread where it is, and one that strays is moved again.
 import type { Emit, StayReason } from '../host/events.js';
 import type { Host, SetMask } from '../host/host.js';
 import type { JobThread } from '../host/job.js';
@@ -19,6 +19,8 @@ export interface Desire {
   readonly original: CpuMask;
   /** Whether it replaces the original for good, as a launcher's binding would. */
   readonly isLasting?: boolean;
+  /** Whether even a process's first thread is to be confined to it. */
+  readonly mayNarrow?: boolean;
   /** Called when the thread has got it, and did not have it before. */
   readonly onApplied?: () => void;
 }
@@ -26,6 +28,7 @@ export interface Desire {
 export interface Pin extends SetMask {
   /** The desired mask. `mask` is wider for a first thread, and narrower if a cpuset of the thread's own trims it. */
   readonly asked: CpuMask;
+  readonly staysWide: boolean;
   /** Whether the thread ran elsewhere when it got the pin, or has since. */
   hasMoved: boolean;
   /** Its run time when it was last seen to be in place. */
@@ -61,7 +64,7 @@ export class Reconciler {
   constructor(
     private readonly host: Host,
     private readonly emit: Emit,
-    private readonly options: { readonly dryRun: boolean; readonly pinsFirstThreads: () => boolean },
+    private readonly dryRun: boolean,
   ) {}
 
   get(thread: JobThread): Pin | undefined {
@@ -86,8 +89,10 @@ export class Reconciler {
   apply(desires: ReadonlyMap<JobThread, Desire>): void {
     const applied: Desire[] = [];
     for (const [thread, desire] of this.isClosed ? [] : desires) {
-      const isNew = desire.isLasting || this.pins.get(thread)?.asked !== desire.mask;
-      if (isNew && this.give(thread, desire)) applied.push(desire);
+      const pin = this.pins.get(thread);
+      const isNew = desire.isLasting || pin?.asked !== desire.mask;
+      if (!isNew && pin!.staysWide === this.staysWide(thread, desire)) continue;
+      if (this.give(thread, desire) && isNew) applied.push(desire);
     }
     this.widenAgain();
     for (const thread of this.pins.keys()) if (this.isClosed || !desires.has(thread)) this.release(thread);
@@ -95,18 +100,20 @@ export class Reconciler {
     for (const { onApplied } of applied) onApplied?.();
   }
 
-  /** Moves back the first threads that have left their desired masks. */
-  returnStrays(): void {
-    for (const pin of this.options.dryRun ? [] : this.pins.values()) {
-      const { thread, asked, mask } = pin;
+  /** Moves back the first threads that have left their desired masks. Returns whether there were any. */
+  returnStrays(): boolean {
+    for (const pin of this.pins.values()) {
+      const { thread, asked } = pin;
       // The kernel does not move a thread that sleeps.
-      if ((mask & ~asked) === 0n || pin.checkedAt === thread.runSeconds) continue;
+      if (!pin.staysWide || pin.checkedAt === thread.runSeconds) continue;
       pin.checkedAt = thread.runSeconds;
       if (this.runsIn(thread, asked) || this.check(thread) || !this.set(thread, asked)) continue;
       pin.hasMoved = true;
       this.narrowed.push({ thread, mask: asked, original: pin.original });
     }
+    const hasStrays = this.narrowed.length > 0;
     this.widenAgain();
+    return hasStrays;
   }
 
   /** Releases all, and refuses a desire from a step that was already under way. */
@@ -134,31 +141,34 @@ export class Reconciler {
       this.pasts.delete(thread);
     }
     const ended = this.ended.splice(0);
-    if (born.length > 0 && !this.options.dryRun) this.adoptInherited(born, [...ended, ...this.pins.values()]);
+    if (born.length > 0 && !this.dryRun) this.adoptInherited(born, [...ended, ...this.pins.values()]);
     for (const thread of this.pasts.keys()) this.check(thread);
     for (const { thread, asked, original } of this.pins.values())
       if (this.isClosed || wouldConfineChildren(thread, asked, original)) this.release(thread);
   }
 
   /** Returns whether the thread now has it. */
-  private give(thread: JobThread, { mask, original, isLasting }: Desire): boolean {
+  private give(thread: JobThread, desire: Desire): boolean {
+    const { mask, original, isLasting } = desire;
     if (this.blocked || this.check(thread) || this.originalOf(thread) !== original) return false;
     if (isLasting) return this.replaceOriginal(thread, mask);
     if (this.isInsistent(thread) || wouldConfineChildren(thread, mask, original)) return false;
 
-    const { dryRun, pinsFirstThreads } = this.options;
-    const staysWide =
-      !dryRun && thread.isFirst && !pinsFirstThreads() && countCpus(mask) < countCpus(original);
+    const staysWide = this.staysWide(thread, desire);
     const hasMoved = thread.isFirst === true && !this.runsIn(thread, mask);
     const wide = mask | original;
     const first = staysWide && !hasMoved ? wide : mask;
     if (first !== (this.pins.get(thread)?.mask ?? original) && !this.set(thread, first)) return false;
     if (staysWide && hasMoved) this.narrowed.push({ thread, mask, original });
-    const actual = dryRun ? mask : staysWide ? wide : (this.host.affinity(thread) ?? mask);
-    this.enter({ thread, original, asked: mask, mask: actual, hasMoved, checkedAt: NaN });
+    const actual = this.dryRun ? mask : staysWide ? wide : (this.host.affinity(thread) ?? mask);
+    this.enter({ thread, original, asked: mask, mask: actual, staysWide, hasMoved, checkedAt: NaN });
     // It may save the narrow mask in the moment that it has it, and put that back later.
     if (staysWide) this.pastOf(thread).originals.set(mask, original);
     return true;
+  }
+
+  private staysWide({ isFirst = false }: JobThread, { mask, original, mayNarrow }: Desire): boolean {
+    return isFirst && !mayNarrow && !this.dryRun && countCpus(mask) < countCpus(original);
   }
 
   /** Only once all have moved: until then the CPU that one has left would pull it back. */
@@ -175,7 +185,7 @@ export class Reconciler {
   }
 
   private replaceOriginal(thread: JobThread, mask: CpuMask): boolean {
-    if (this.options.dryRun) return true;
+    if (this.dryRun) return true;
     if (!this.set(thread, mask)) return false;
     this.forget(thread);
     this.settledMasks.delete(thread);
@@ -188,19 +198,19 @@ export class Reconciler {
   private enter(pin: Pin): void {
     this.forget(pin.thread);
     this.pins.set(pin.thread, pin);
-    if (!this.options.dryRun) this.pastOf(pin.thread).originals.set(pin.mask, pin.original);
+    if (!this.dryRun) this.pastOf(pin.thread).originals.set(pin.mask, pin.original);
     this.isSaved = false;
   }
 
   private release(thread: JobThread): void {
     this.check(thread);
     const pin = this.forget(thread);
-    if (pin && pin.mask !== pin.original && !this.options.dryRun) this.giveBack(pin);
+    if (pin && pin.mask !== pin.original && !this.dryRun) this.giveBack(pin);
   }
 
   /** Returns whether the call succeeded. */
   private set(thread: JobThread, mask: CpuMask): boolean {
-    const failure = this.options.dryRun ? undefined : this.host.setAffinity(thread, mask);
+    const failure = this.dryRun ? undefined : this.host.setAffinity(thread, mask);
     if (failure?.failed === 'blocked') this.blocked = failure.why;
     if (failure?.failed === 'refused') {
       this.pastOf(thread).overrides = MOST_OVERRIDES;
@@ -218,7 +228,7 @@ export class Reconciler {
   }
 
   private save(): void {
-    if (this.isSaved || this.options.dryRun) return;
+    if (this.isSaved || this.dryRun) return;
     this.isSaved = true;
     this.host.saveMasks?.(
       [...this.pasts].flatMap(([thread, { originals }]) =>
@@ -245,14 +255,14 @@ export class Reconciler {
       const original = byProcess.get(id)?.get(mask) ?? byProcess.get(parentId)?.get(mask);
       if (original === undefined || original === mask) continue;
       note(id, mask, original);
-      this.enter({ thread, mask, original, asked: mask, hasMoved: false, checkedAt: NaN });
+      this.enter({ thread, mask, original, asked: mask, staysWide: false, hasMoved: false, checkedAt: NaN });
     }
   }
 
   /** Returns whether the thread has changed its mask from a pin, or to one of dino's. */
   private check(thread: JobThread): boolean {
     const past = this.pasts.get(thread);
-    const mask = past && !this.options.dryRun ? this.host.affinity(thread) : undefined;
+    const mask = past && !this.dryRun ? this.host.affinity(thread) : undefined;
     const pin = this.pins.get(thread);
     if (!past || mask === undefined || mask === pin?.mask) return false;
 

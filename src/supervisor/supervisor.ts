@@ -65,6 +65,7 @@ export class Supervisor {
   private hasSeenWork = false;
   private isWatchingRanks = false;
   private hasStoodDown = false;
+  private isPushedAbout = false;
   private alarm: AbortController | undefined;
 
   private readonly inspector: Inspector = {
@@ -121,8 +122,7 @@ export class Supervisor {
       ({ thread }) => this.machine.domains[this.inspector.domainOf(thread) ?? -1]?.memoryNode,
     );
     this.otherLoad = this.watchOtherLoad();
-    const pinsFirstThreads = (): boolean => this.otherLoad.unit === 'core';
-    this.reconciler = new Reconciler(host, emit, { dryRun: settings.dryRun, pinsFirstThreads });
+    this.reconciler = new Reconciler(host, emit, settings.dryRun);
     this.ranks = new Ranks(host, settings, this.reconciler, this.mover, emit, placement);
     this.planner = new Planner(host, settings, this.reconciler, this.ranks, this.scanner, emit);
     // Before the job has filled the CPUs.
@@ -226,9 +226,20 @@ export class Supervisor {
 
   private reconcile(threads: readonly JobThread[]): void {
     this.ranks.review(threads);
+    this.noteStrays(this.reconciler.returnStrays());
     this.planner.reconcile();
-    this.reconciler.returnStrays();
     this.checkBlocked();
+  }
+
+  /**
+   * Where the job has a busy thread for every CPU, a thread that the kernel moves takes the place of another, and the
+   * supervisor's own work can set that off at every poll. A thread pool that is sized later has no CPU to gain there.
+   * So from the first stray on, and until a CPU is free, first threads are pinned like the rest.
+   */
+  private noteStrays(hasStrays: boolean): void {
+    const isFull = this.selection.managed.size >= this.machine.domainOfCpu.size;
+    this.isPushedAbout = isFull && (this.isPushedAbout || hasStrays);
+    this.planner.narrowsFirstThreads = this.isPushedAbout || this.otherLoad.unit === 'core';
   }
 
   private checkBlocked(): void {
@@ -264,6 +275,9 @@ export class Supervisor {
     const periods = [...selection.managed];
     this.hasSeenWork ||= periods.some(({ history }) => history.length > 0);
     for (const period of selection.own) this.locate(period);
+    const isAway = ({ assignment: { node }, cpu = -1 }: BusyPeriod): boolean =>
+      node !== undefined && node !== this.machine.domainOfCpu.get(cpu)?.memoryNode;
+    this.noteStrays(periods.some(isAway));
     if (this.policy && this.machine.domains.length > 1) {
       const usedByOthers =
         sum(busyThreads.busy.values(), ({ run }) => run) - sum(selection.own, ({ run }) => run);

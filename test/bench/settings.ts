@@ -3,7 +3,7 @@
 import { parseArgs } from 'node:util';
 import { printTable, writeTable } from '../docs/figures.js';
 import { closeLab } from '../lab/lab.js';
-import { MAIN_JOBS, runMainJob, watchAndAdvise, type MainJob, type Setting } from '../lab/main-jobs.js';
+import { localityOver, MAIN_JOBS, runMainJob, UNBOUND_JOBS, watchAndAdvise, type MainJob, type Setting } from '../lab/main-jobs.js';
 import { harmlessJob, runManaged, type HarmlessJob, type HarmlessName } from '../lab/no-harm.js';
 import { workload } from '../support/project.js';
 
@@ -66,6 +66,19 @@ const leave =
     )}`;
   };
 
+const start =
+  (job: MainJob): Row =>
+  async (setting, runs) => {
+    const all = await repeat(runs, () => localityOver(24, job, setting));
+    const [overRun, atEnd] = [all.map(({ overRun }) => 100 * overRun), all.map(({ atEnd }) => 100 * atEnd)];
+    return `${span(overRun, '%')} over the run, ${span(atEnd, '%')} at its end, ${span(all.map(({ movedMiB }) => movedMiB), ' MiB')}`;
+  };
+
+const STARTS: Record<string, Row> = {
+  ...Object.fromEntries(Object.entries(UNBOUND_JOBS).map(([name, job]) => [name, start(job)])),
+  'The ranks, with `--placement shares`': start({ ...UNBOUND_JOBS['4 MPICH ranks of 2 threads'], flags: '--placement shares' }),
+};
+
 const ROWS: Record<string, Row> = {
   ...Object.fromEntries(Object.entries(MAIN_JOBS).map(([name, job]) => [name, repair(job)])),
   'bound-ranks, recorded for 25 s': watch(MAIN_JOBS['bound-ranks'], 25),
@@ -79,15 +92,21 @@ const text = { type: 'string' } as const;
 const { values } = parseArgs({ options: { runs: { ...text, default: '3' }, jobs: text, settings: text } });
 const chosen = (all: object, pattern = '') =>
   Object.keys(all).filter((name) => new RegExp(pattern).test(name));
-const [jobs, settings] = [chosen(ROWS, values.jobs), chosen(SETTINGS, values.settings)];
+const [runs, isPart] = [Number(values.runs), values.jobs !== undefined || values.settings !== undefined];
+
+async function tabulate(name: string, all: Record<string, Row>, settings: string[]) {
+  const jobs = chosen(all, values.jobs);
+  const rows = [['Job', ...settings], ...jobs.map((job) => [job])];
+  for (const setting of settings)
+    for (const [at, job] of jobs.entries()) {
+      rows[at + 1]!.push(await all[job]!(SETTINGS[setting]!, runs));
+      console.error(`${job}, ${setting}: ${rows[at + 1]!.at(-1)}`);
+    }
+  if (isPart) printTable(name, rows);
+  else await writeTable(name, rows, `measured in the emulated lab; ${runs} runs`);
+}
 
 workload('team.mpich');
-const rows = [['Job', ...settings], ...jobs.map((job) => [job])];
-for (const setting of settings)
-  for (const [at, job] of jobs.entries()) {
-    rows[at + 1]!.push(await ROWS[job]!(SETTINGS[setting]!, Number(values.runs)));
-    console.error(`${job}, ${setting}: ${rows[at + 1]!.at(-1)}`);
-  }
+await tabulate('unbound', STARTS, ['cgroup']);
+await tabulate('settings', ROWS, chosen(SETTINGS, values.settings));
 await closeLab();
-if (values.jobs || values.settings) printTable('settings', rows);
-else await writeTable('settings', rows, `measured in the emulated lab; ${values.runs} runs`);

@@ -39,10 +39,15 @@ describe.skipIf(B === undefined || lacksWorkloads('advice', 'mpirun.mpich', 'mpi
       expect(run(`${form} start`).lines).toEqual([`rank 0 on ${B}`, `rank 1 on ${A}`]);
     });
 
+    test("the file outweighs the launcher's binding, once the ranks have appeared", () =>
+      expect(
+        run('OMP_NUM_THREADS=1 dino run --placement file.yaml -- mpirun.openmpi --bind-to core -n 2 start 2 | grep ends').lines,
+      ).toEqual([`rank 0 ends with 1 threads on ${B}`, `rank 1 ends with 1 threads on ${A}`]));
+
     test('with --policy none the supervisor leaves, and the masks stay', () => {
       const wait = 'until ! pgrep -P $! -f "^dino supervisor" >/dev/null; do sleep 0.1; done';
       const { lines, stderr } =
-        run(`dino run --policy none --placement file.yaml -- mpirun.mpich -n 2 stream 1 >pids &
+        run(`: >pids; dino run --policy none --placement file.yaml -- mpirun.mpich -n 2 stream 1 >>pids &
       until [ $(wc -l <pids) = 2 ]; do sleep 0.1; done; ${wait}
       for pid in $(<pids); do echo $(grep -z ^PMI_RANK= /proc/$pid/environ | tr -d '\\0') $(taskset -pc $pid | cut -d: -f2); done
       kill -USR2 $(<pids); wait`);

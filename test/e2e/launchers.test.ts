@@ -95,7 +95,7 @@ describe('srun', () => {
   );
 
   test("a program's options are its own, though they are spelt like srun's", () =>
-    expect(inJob(`echo 'echo "$*"' >>srun; dino run -q -- srun -n 2 app --task-p x --image y`)).toBe(
+    expect(inJob(`printf '\\necho "$*"' >>srun; dino run -q -- srun -n 2 app --task-p x --image y`)).toBe(
       `${PROLOG}\n-n 2 app --task-p x --image y\n1\n`,
     ));
 

@@ -3,10 +3,11 @@ import { spawnSync } from 'node:child_process';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { mean } from '../../src/util/collections.js';
 import { dino } from '../support/project.js';
 import { inLab, type LabOptions } from './lab.js';
 import { holdsFrom } from './samples.js';
-import { framesOf, isLocalAndEven, type Frame } from './timeline.js';
+import { framesOf, isLocalAndEven, localityByThread, type Frame } from './timeline.js';
 
 export interface MainJob {
   /** Without a launcher, it is a single task under srun. */
@@ -113,4 +114,25 @@ export async function watchAndAdvise(job: MainJob, seconds: number, setting: Set
     // Two hungry threads must change places with two quiet ones.
     isReplaySpread: threadMigrations >= 4 && locality > 0.8,
   };
+}
+
+/** Jobs that nothing binds, and that are local only if their threads stay where they first touch their data. */
+export const UNBOUND_JOBS = {
+  '4 MPICH ranks of 2 threads': {
+    program: 'team.mpich 2 96',
+    launch: { mpirun: '-n 4', srun: '-n 4 --whole --cpu-bind=none' },
+    variables: 'OMP_NUM_THREADS=2',
+    processes: 4,
+    neededMiB: 0,
+  },
+  '8 OpenMP threads': { program: 'omp parallel 600 never-bound', neededMiB: 0 },
+} satisfies Record<string, MainJob>;
+
+/** The mean locality of a run of so many seconds, and its worst thread's at the end. */
+export async function localityOver(seconds: number, job: MainJob, setting: Setting) {
+  const until = (output: string) => (framesOf(output, job.processes).at(-1)?.seconds ?? 0) >= seconds;
+  const output = await inLab(commandOf(job, setting.underSrun), { perf: true, ...setting, until });
+  const frames = framesOf(output, job.processes);
+  const { local, movedMiB } = frames.at(-1)!;
+  return { output, overRun: mean(localityByThread(frames)), atEnd: Math.min(...local), movedMiB };
 }

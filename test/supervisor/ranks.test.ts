@@ -70,15 +70,28 @@ describe('unbound ranks', () => {
   test('have their other threads pinned, and a first thread that strays is moved again', async () => {
     const { host, start, addThreads } = hostOf();
     const firsts = UNBOUND.map((rank) => start(rank, { load: 1, misses: undefined }));
-    const others = firsts.flatMap((first) => addThreads(first, 1));
+    const others = firsts.slice(1).flatMap((first) => addThreads(first, 1));
     const { supervisor } = supervise(host);
     await host.advance(20);
-    expect(masksOf(others)).toEqual(['0-1', '2-3', '4-5', '6-7']);
+    expect(masksOf(others)).toEqual(['2-3', '4-5', '6-7']);
     firsts[3]!.cpu = 0;
     await host.advance(1);
     expect([firsts.map(host.nodeOf), masksOf(firsts)]).toEqual([[0, 1, 2, 3], Array(4).fill('0-7')]);
     supervisor.stop();
-    expect(masksOf(others)).toEqual(Array(4).fill('0-7'));
+    expect(masksOf(others)).toEqual(Array(3).fill('0-7'));
+  });
+
+  test('that fill every CPU are pinned from the first stray on, until a CPU is free', async () => {
+    const { host, start, addThreads } = hostOf();
+    const firsts = UNBOUND.map((rank) => start(rank, { load: 1, misses: undefined }));
+    const others = firsts.flatMap((first) => addThreads(first, 1));
+    supervise(host);
+    const after = async (seconds: number) => (await host.advance(seconds), masksOf(firsts));
+    expect(await after(20)).toEqual(Array(4).fill('0-7'));
+    [firsts[0]!.cpu, firsts[3]!.cpu] = [firsts[3]!.cpu, firsts[0]!.cpu];
+    expect(await after(1)).toEqual(['0-1', '2-3', '4-5', '6-7']);
+    host.kill(others[0]!);
+    expect(await after(2)).toEqual(Array(4).fill('0-7'));
   });
 
   test('leave the whole machine to a lone worker', async () => {
@@ -117,7 +130,7 @@ describe('unbound ranks', () => {
   });
 });
 
-test('by default no first thread is ever seen with fewer CPUs than it began with, and all masks go back', () =>
+test('by default, while the kernel moves none, no first thread is ever seen with fewer CPUs than it began with, and all masks go back', () =>
   fc.assert(
     fc.asyncProperty(
       fc.record({
