@@ -103,9 +103,11 @@ export function explain(
     listSome(
       (variables.length > 0 ? variables : ['OMP_NUM_THREADS']).map((name) => `${name}=${mostThreads}`),
     );
-  const unchanged = start.isRecorded
-    ? 'the job was well placed already, and this keeps it as it ran'
-    : 'no order of the threads is better than the plain one';
+  const unchanged = job.isLittleMeasured
+    ? 'this keeps the threads in their order, but too little was measured to say that it is a good one: record a longer run'
+    : start.isRecorded
+      ? 'the job was well placed already, and this keeps it as it ran'
+      : 'no order of the threads is better than the plain one';
   return [
     ...(job.whyUnsteady
       ? [`the job changes too much for a fixed placement: ${job.whyUnsteady}. Prefer a supervised "dino run"`]

@@ -12,6 +12,8 @@ import { count, formatPercent, listSome } from '../util/units.js';
 const MOST_PHASES = 256;
 /** Of the time of the busiest thread. One that is busy for less is a helper. */
 const LEAST_BUSY_SHARE = 0.25;
+/** Of the busy time. Threads that are seen to be hungry can be spread on less than it takes to call a job well placed. */
+const LEAST_MEASURED_SHARE = 0.2;
 /** A job changes too much if its main phase has less of the time, its threads leave their classes for more, or each is replaced more often. */
 const STEADY = { phaseShare: 0.5, otherClassShare: 0.2, replacements: 3 };
 const STARTS_RANKS = /(^|[\s/])(mpirun|mpiexec|orterun|prterun|srun)\b/;
@@ -78,6 +80,8 @@ export interface RecordedJob {
   readonly locality: number | undefined;
   /** Why one placement cannot suit the whole run. */
   readonly whyUnsteady: string | undefined;
+  /** Whether too little was measured to call it well placed. */
+  readonly isLittleMeasured?: boolean;
   /** What the advice has to assume. */
   readonly caveats: string[];
 }
@@ -230,7 +234,7 @@ export async function readJob(files: readonly string[]): Promise<RecordedJob> {
   const unmeasured = threads.filter(({ measuredSeconds }) => measuredSeconds === 0).length;
   const measured = describeCoverage(coverage.measuredShare);
   // A thread that is taken to be quiet, and is not, would be given the worst place.
-  if (unmeasured > 0 || coverage.isTooLittle)
+  if (unmeasured > 0 || coverage.measuredShare! < LEAST_MEASURED_SHARE)
     throw new UserError(
       `${listSome(files)} has too little to give advice on: ${measured} was measured${unmeasured > 0 ? `, and ${unmeasured} of ${count(threads.length, 'thread')} never` : ''}. ${remedy}. If it was that long, see "dino doctor".`,
     );
@@ -262,6 +266,7 @@ export async function readJob(files: readonly string[]): Promise<RecordedJob> {
       sum(phases.values(), ({ seconds }) => seconds),
       threads,
     ),
+    isLittleMeasured: coverage.isTooLittle,
     caveats,
   };
 }

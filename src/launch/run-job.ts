@@ -44,7 +44,12 @@ async function runManaged(given: Inheritance, parseFlags: ParseFlags): Promise<v
   const mpirun = rank ? undefined : findMpirun(job);
   const misfit = mpirun && file && misfitOf(job, mpirun, file);
   if (misfit) say(misfit);
-  const options = { settings, policyUrl, placement: misfit ? undefined : file, label: labelOf(given.command) };
+  const options = {
+    settings,
+    policyUrl,
+    placement: misfit ? undefined : file,
+    label: labelOf(given.command),
+  };
 
   if (rank) runAsRank(rank, given, options);
   const recording = settings.record ? reserveRecording(settings.record, say) : undefined;

@@ -20,6 +20,8 @@ import { ProfileTables } from './tables.js';
 const BUDGET = { firstSeconds: 0.12, share: 0.002, mostCpus: 4 };
 /** So many threads get one quick turn whatever it costs, or on a slow machine one thread's use of data would pass for all. */
 const FIRST_THREADS = 16;
+/** The loop's first readings come first, but the profile waits for them only so many polls in all. */
+const MOST_POLLS_DEFERRED = 8;
 /** That costs a thread about a thousandth of its time. */
 const SLOW = { millisecondsApart: 23, leastSamples: 10 };
 const QUICK = { millisecondsApart: 1, leastSamples: SAMPLES_PER_TURN };
@@ -34,6 +36,7 @@ export class Profiler {
   private readonly firstThreads = new Set<number>();
   private jobSeconds = 0;
   private lookedAt = 0;
+  private pollsDeferred = 0;
   private hasStopped = false;
 
   constructor(
@@ -87,6 +90,7 @@ export class Profiler {
         isDetail: true,
         text: 'the job started so many threads that dino stopped sampling which of them first touch its memory',
       });
+    if (busy.some(({ reading }) => !reading) && this.pollsDeferred++ < MOST_POLLS_DEFERRED) return;
 
     const threads = new Set(busy.map(({ thread }) => thread));
     const byProcess = groupBy(threads, ({ process }) => process);

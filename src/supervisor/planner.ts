@@ -221,7 +221,8 @@ export class Planner {
   /** A lasting mask changes what the planner starts from, so it comes first. The ranks' other desires give way. */
   private apply(desires: Map<JobThread, Desire>): void {
     const all = new Map(desires);
-    if (this.narrowsFirstThreads) for (const [thread, desire] of all) all.set(thread, { ...desire, mayNarrow: true });
+    if (this.narrowsFirstThreads)
+      for (const [thread, desire] of all) all.set(thread, { ...desire, mayNarrow: true });
     for (const [thread, desire] of this.ranks.desires)
       if (desire.isLasting || !all.has(thread)) all.set(thread, desire);
     this.desires = desires;

@@ -17,6 +17,7 @@ import { admit } from './admission.js';
 import { BusyThreads, type BusyPeriod } from './busy-threads.js';
 import type { Placement } from '../shares/placement.js';
 import { creationOrders } from './creation-order.js';
+import { FirstNodes } from './first-nodes.js';
 import type { ByProcess } from './groups.js';
 import { IntensityMeter } from './intensity.js';
 import { LocalityWatch } from './locality.js';
@@ -42,6 +43,7 @@ const LATE_SECONDS = 3;
 export class Supervisor {
   private readonly busyThreads = new BusyThreads();
   private readonly stays = new StayWatch();
+  private readonly firstNodes: FirstNodes;
   private readonly selection: Selection;
   private readonly scanner: MemoryScanner;
   private readonly addresses: Addresses;
@@ -108,6 +110,7 @@ export class Supervisor {
     if (host.memory.blocked && this.machine.movableNodes.size < 2) {
       emit({ type: 'note', text: `on several nodes, pages could not be moved: ${host.memory.blocked}` });
     }
+    this.firstNodes = new FirstNodes(host);
     this.selection = new Selection(host, settings.leaveAlone, emit);
     this.scanner = new MemoryScanner(host, settings);
     this.mover = new PageMover(host, this.scanner, settings, emit, this.stopping.signal);
@@ -255,6 +258,7 @@ export class Supervisor {
 
   private trackThreads(threads: readonly JobThread[]): void {
     const { born, died } = this.busyThreads.update(threads, this.host.now(), this.host.stolenShare?.());
+    this.firstNodes.note(born, threads, this.machine);
     this.reconciler.review(born, died);
   }
 
@@ -275,6 +279,7 @@ export class Supervisor {
     const periods = [...selection.managed];
     this.hasSeenWork ||= periods.some(({ history }) => history.length > 0);
     for (const period of selection.own) this.locate(period);
+    this.firstNodes.assign(periods);
     const isAway = ({ assignment: { node }, cpu = -1 }: BusyPeriod): boolean =>
       node !== undefined && node !== this.machine.domainOfCpu.get(cpu)?.memoryNode;
     this.noteStrays(periods.some(isAway));

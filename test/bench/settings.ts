@@ -3,7 +3,15 @@
 import { parseArgs } from 'node:util';
 import { printTable, writeTable } from '../docs/figures.js';
 import { closeLab } from '../lab/lab.js';
-import { localityOver, MAIN_JOBS, runMainJob, UNBOUND_JOBS, watchAndAdvise, type MainJob, type Setting } from '../lab/main-jobs.js';
+import {
+  localityOver,
+  MAIN_JOBS,
+  runMainJob,
+  UNBOUND_JOBS,
+  watchAndAdvise,
+  type MainJob,
+  type Setting,
+} from '../lab/main-jobs.js';
 import { harmlessJob, runManaged, type HarmlessJob, type HarmlessName } from '../lab/no-harm.js';
 import { workload } from '../support/project.js';
 
@@ -71,12 +79,18 @@ const start =
   async (setting, runs) => {
     const all = await repeat(runs, () => localityOver(24, job, setting));
     const [overRun, atEnd] = [all.map(({ overRun }) => 100 * overRun), all.map(({ atEnd }) => 100 * atEnd)];
-    return `${span(overRun, '%')} over the run, ${span(atEnd, '%')} at its end, ${span(all.map(({ movedMiB }) => movedMiB), ' MiB')}`;
+    return `${span(overRun, '%')} over the run, ${span(atEnd, '%')} at its end, ${span(
+      all.map(({ movedMiB }) => movedMiB),
+      ' MiB',
+    )}`;
   };
 
 const STARTS: Record<string, Row> = {
   ...Object.fromEntries(Object.entries(UNBOUND_JOBS).map(([name, job]) => [name, start(job)])),
-  'The ranks, with `--placement shares`': start({ ...UNBOUND_JOBS['4 MPICH ranks of 2 threads'], flags: '--placement shares' }),
+  'The ranks, with `--placement shares`': start({
+    ...UNBOUND_JOBS['4 MPICH ranks of 2 threads'],
+    flags: '--placement shares',
+  }),
 };
 
 const ROWS: Record<string, Row> = {

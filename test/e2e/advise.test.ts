@@ -41,7 +41,9 @@ describe.skipIf(B === undefined || lacksWorkloads('advice', 'mpirun.mpich', 'mpi
 
     test("the file outweighs the launcher's binding, once the ranks have appeared", () =>
       expect(
-        run('OMP_NUM_THREADS=1 dino run --placement file.yaml -- mpirun.openmpi --bind-to core -n 2 start 2 | grep ends').lines,
+        run(
+          'OMP_NUM_THREADS=1 dino run --placement file.yaml -- mpirun.openmpi --bind-to core -n 2 start 2 | grep ends',
+        ).lines,
       ).toEqual([`rank 0 ends with 1 threads on ${B}`, `rank 1 ends with 1 threads on ${A}`]));
 
     test('with --policy none the supervisor leaves, and the masks stay', () => {

@@ -12,7 +12,7 @@ import { inLab } from './suite.js';
 const STOCK = { flushesTlb: true };
 const PERF = { ...STOCK, perf: true };
 
-describe.skipIf(lacks('the lab', ...labNeeds, 'mpicc.mpich'))('on four nodes', () => {
+describe.skipIf(lacks('the lab', ...labNeeds, 'mpicc.mpich', 'numactl'))('on four nodes', () => {
   beforeAll(() => void workload('team.mpich'));
 
   test('without perf events the hungry are spread, and their hot memory alone follows', async () => {
@@ -50,12 +50,22 @@ describe.skipIf(lacks('the lab', ...labNeeds, 'mpicc.mpich'))('on four nodes', (
     void (await expectPutRight(MAIN_JOBS['split-ranks'], PERF)));
 
   test('a recording that changed nothing is enough for the advice and the replay to spread the hungry', async () => {
-    const { output, isAdviceSpread, isReplaySpread } = await watchAndAdvise(MAIN_JOBS.packed, 14, PERF);
+    const { output, isAdviceSpread, isReplaySpread } = await watchAndAdvise(MAIN_JOBS.packed, 16, PERF);
     expect([isAdviceSpread, isReplaySpread], output).toEqual([true, true]);
   });
 
-  test("a good placement is as local as without dino, beside the kernel's balancing", () =>
-    expectNoHarm('a good placement', { ...PERF, balancing: true }));
+  test("a good binding is as local as without dino, beside the kernel's balancing", () =>
+    expectNoHarm('a good binding', { ...PERF, balancing: true }));
+
+  test('unbound ranks keep their CPUs and their pools, and a child can bind itself to any CPU', async () => {
+    const output = await inLab(
+      `dino run -q -- mpirun.mpich -n 2 sh -c 'start 2; numactl --physcpubind=$((7 * PMI_RANK)) nproc' | sort`,
+      PERF,
+    );
+    expect(output).toBe(
+      `1\n1\n${[0, 1].map((rank) => `rank ${rank} ends with 8 threads on 0-7\nrank ${rank} on 0-7\n`).join('')}`,
+    );
+  });
 
   test('reparented descendants and those in other sessions are placed, and nothing outside the job is', async () => {
     const output = await inLab(

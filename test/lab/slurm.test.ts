@@ -44,9 +44,9 @@ describe.skipIf(lacksCluster('SLURM in the lab'))('SLURM in the lab', () => {
         is_over() { [ -z "$(squeue -h -p pair)" ]; }
         await is_over; scontrol show job 1 | grep -o 'JobState=[A-Z]*'; head -n 1 limited/dino-1.a.txt; nodejs`),
       shares: asUser(`
-        salloc -Q -n 8 srun --whole -n 3 dino run -q -- start | sort | xargs
+        salloc -Q -n 8 srun --whole -n 3 dino run -q --placement shares -- start | sort | xargs
         salloc -Q -n 8 dino run -q -- srun --whole -n 3 start | sort | xargs
-        DINO_POLICY=dino salloc -Q -n 8 srun --whole -n 3 sleep 600 2>/dev/null &
+        DINO_PLACEMENT=shares salloc -Q -n 8 srun --whole -n 3 sleep 600 2>/dev/null &
         are_placed() { [ "$(for pid in $(pgrep -x sleep); do mask $pid; done | sort | xargs)" = '0-1 2-3 4-5' ]; }
         await are_placed && echo placed; scancel $(squeue -h -p main -o %A); await queue_is_empty`),
       srunOnTwoHosts: asUser(`
@@ -109,8 +109,10 @@ describe.skipIf(lacksCluster('SLURM in the lab'))('SLURM in the lab', () => {
       /^spread\ndino: host lab: [^]*memory-hungry threads were unevenly spread[^]*moved 2 threads.*\n(dino: .*\n)*status 0\n$/,
     ));
 
-  test("unbound tasks start in their shares in both forms, and under the site's hook they get them later", () =>
-    expect(output.shares).toBe(`${'rank 0 on 0-1 rank 1 on 2-3 rank 2 on 4-5\n'.repeat(2)}placed\n`));
+  test("unbound tasks start in their shares only if asked, and under the site's hook they get them later", () =>
+    expect(output.shares).toBe(
+      'rank 0 on 0-1 rank 1 on 2-3 rank 2 on 4-5\nrank 0 on 0-7 rank 1 on 0-7 rank 2 on 0-7\nplaced\n',
+    ));
 
   test('an MPI program initialises through pmi2', () => expect(output.pmi).toBe('ranks=2 sum=1\nstatus 0\n'));
 

@@ -1,5 +1,7 @@
 // What was not measured is never "no problem", in the summary, the report or the advice.
 import { expect, test } from 'vitest';
+import { assign } from '../../src/advice/assign.js';
+import { explain } from '../../src/advice/explain.js';
 import { readJob } from '../../src/advice/recorded-job.js';
 import { reportOn } from '../../src/report/host-report.js';
 import { FakeHost } from '../support/fake-host.js';
@@ -47,5 +49,16 @@ test('time in which dino got no CPU was not measured', async () => {
   });
   expect(summary).toMatch(/^no verdict.*measured: only 4\d% of/);
   expect(report.measuredShare).toBeCloseTo(0.41, 1);
-  await expect(readJob([file])).rejects.toThrow('too little to give advice on');
+  const job = await readJob([file]);
+  const advice = explain(job, assign(job, job.machine, true), job.machine, true).join();
+  expect(advice).toMatch(/^this keeps the threads in their order, but too little was measured/);
+});
+
+test('a recording that is nearly all gap gives no advice', async () => {
+  const { file } = await watch(0, async (host) => {
+    await host.advance(3);
+    host.stall(60);
+    await host.advance(1);
+  });
+  await expect(readJob([file])).rejects.toThrow(/too little to give advice on: \d% of/);
 });

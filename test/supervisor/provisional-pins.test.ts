@@ -103,6 +103,16 @@ test('two threads that the kernel has swapped before they were pinned are put ba
   expect([threads.map(host.nodeOf), state.movedBytes]).toEqual([range(8).map((cpu) => cpu >> 1), 0]);
 });
 
+test('a new pool is kept where it was first seen, though the kernel swaps two threads before they count as busy', async () => {
+  const { host, threads } = team(range(8));
+  threads[0]!.process.mappings.push(...range(4).map((node) => mapping(64, node)));
+  supervise(host);
+  await host.advance(0.1);
+  [threads[1]!.cpu, threads[6]!.cpu] = [6, 1];
+  await host.advance(0.2);
+  expect(threads.map(host.nodeOf)).toEqual(range(8).map((cpu) => cpu >> 1));
+});
+
 test('a thread that starts programs gets its mask back, so that they can bind themselves', async () => {
   const host = new FakeHost();
   const [driver] = range(8).map((cpu) => host.spawn({ cpu, name: cpu ? 'app' : 'driver' }));

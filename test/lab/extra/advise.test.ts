@@ -13,7 +13,7 @@ const isMissing = lacksCluster('advice in the lab') || lacks('advice in the lab'
 const record = (file: string, threads: number, job: string) => `
   dino run -q --policy none --record ${file} -- ${job} >/dev/null 2>&1 &
   is_measured() { [[ $(<${file}) =~ \\"intensity\\":\\[([0-9.]+,){${threads - 1}}[0-9] ]]; }
-  await is_measured; await_looks ${file} 2; kill $!; wait`;
+  await is_measured; await_looks ${file} 8; kill $!; wait`;
 
 const alone = (target: string, launcher: string) =>
   `${launcher} $(dino advise --for ${target} ranks.jsonl 2>/dev/null)`;
@@ -28,8 +28,8 @@ const masksIn = (output: string) =>
 
 describe.skipIf(isMissing)('advice on four nodes', () => {
   const FORMS = {
-    'dino run -- mpirun': 'dino run --placement ranks.yaml -- mpirun.openmpi --bind-to core -n 8',
-    'dino run -- srun': 'salloc -Q --exclusive dino run --policy none --placement ranks.yaml -- srun -n 8',
+    'dino run -- mpirun': 'dino run --placement ranks.yaml -- mpirun.openmpi -n 8',
+    'srun dino run': 'salloc -Q --exclusive srun -n 8 dino run --policy none --placement ranks.yaml --',
     srun: `${alone('srun', 'srun --exclusive')} -n 8`,
     ...Object.fromEntries(Object.entries(MPIRUNS).map(([name, words]) => [name, `${words} -n 8`])),
   };

@@ -16,7 +16,7 @@ describe.skipIf(missing)("beside the kernel's balancing", () => {
         numactl --localalloc bash -c '. "$0"/test/lab/helpers.sh; await has_decided exempt.jsonl && await_looks exempt.jsonl 3' "$project"
         kill $!; wait`,
       ranks: `for launch in 'mpirun.openmpi --bind-to core' 'mpirun.mpich -bind-to core'; do
-          dino run --quiet --no-kernel-balancing -- $launch -n 1 head -n 1 /proc/self/numa_maps | cut -d' ' -f2
+          $launch -n 1 dino run --quiet --no-kernel-balancing -- head -n 1 /proc/self/numa_maps | cut -d' ' -f2
         done`,
       policies: `policy() { "$@" head -n 1 /proc/self/numa_maps | cut -d' ' -f2; }
         policy dino run --quiet --
@@ -39,7 +39,7 @@ describe.skipIf(missing)("beside the kernel's balancing", () => {
     expect(parseSamples(output.exempt).at(-1)).toMatchObject({ movedMiB: 0 });
   });
 
-  test('a rank is exempt too, though its launcher resets the policy as it binds', () =>
+  test('as a rank it exempts the program, though its launcher resets the policy as it binds', () =>
     expect(output.ranks).toBe('local\nlocal\n'));
 
   test("exempting takes the flag, and never replaces the user's own policy", () => {

@@ -17,11 +17,12 @@ describe.skipIf(lacks('placement in the lab', ...labNeeds, 'mpicc.mpich'))('plac
     stranded: `dino run -- mix stranded ${SECONDS} until-settled`,
     good: 'goal=is_local until_decided -- mix good 120',
     bound: 'until_decided -- mix good 120 bound',
-    hybrid: `observe team.mpich 6 dino run -- mpirun.mpich -n 4 team.mpich 2 96 | grep -v '"process"'`,
+    hybrid: `observe team.mpich 6 dino run --placement shares -- mpirun.mpich -n 4 team.mpich 2 96 | grep -v '"process"'`,
     team: `: >samples; dino run -- omp parallel 120 never-bound >samples &
       find_team() { team=$(pgrep -x omp); }; await find_team
       masks_of_team() { for task in /proc/$team/task/*; do mask $team/task/\${task##*/}; done | grep -vx 0-7 | sort | xargs; }
-      are_held() { [ "$(masks_of_team)" = '0-1 0-1 2-3 2-3 4-5 4-5 6-7 6-7' ]; }
+      # The first thread may still have its whole mask.
+      are_held() { masks=$(masks_of_team); [ \${#masks} -ge 27 ] && [[ $masks =~ ^(0-1 ){1,2}(2-3 ){1,2}(4-5 ){1,2}6-7( 6-7)?$ ]]; }
       await_more_lines samples 2; await are_held && echo held; kill $!; wait`,
     dry: 'until_planned --placement launcher',
   });
@@ -49,7 +50,7 @@ describe.skipIf(lacks('placement in the lab', ...labNeeds, 'mpicc.mpich'))('plac
     expect(output.bound).toContain('nothing was changed: the job was well placed');
   });
 
-  test('unbound ranks of two threads are local from the start, and no page moves', () => {
+  test('in their shares, ranks of two threads are local from the start, and no page moves', () => {
     const all = parseSamples<ThreadsSample>(output.hybrid);
     expect(meanLocal(all), output.hybrid).toBeGreaterThanOrEqual(0.95);
     expect(all.at(-1)).toMatchObject({ movedMiB: 0, threadMoves: 0 });

@@ -4,7 +4,7 @@ import { labNeeds } from '../image.js';
 import { stepsForSuite } from '../suite.js';
 
 /** Starts dino on two streams that have their memory on node 0, and waits until one, then $1, is pinned. */
-const twoStreams = (flags = '') => `
+const twoStreams = (flags = '--pin core') => `
   : >pids
   dino run ${flags} -- sh -c 'stream 64 0 & stream 64 0 & wait' >>pids &
   dino=$!

@@ -36,8 +36,8 @@ describe.skipIf(missing)('restricted machines', () => {
           await has_lines words 1; await has_lines pids 2; kill $(<pids); wait; cat words
         done`,
       doctor: `${asUser} dino doctor`,
-      regrown: streams([0, 0], '0-1 N0, 2-3 N1', {
-        before: `${enter('0-3', '0-3')} ${asUser}`,
+      regrown: streams([0, 0], '[01] N0, [23] N1', {
+        before: `${enter('0-3', '0-3')} ${asUser} env DINO_PIN=core`,
         then: `pkill -TERM -x 'dino supervisor'; set -- $(<pids); await has_mask $1 0-3 && await has_mask $2 0-3
           echo 0-7 >${GROUP}/cpuset.cpus; echo "grown to $(mask $1) $(mask $2)"`,
       }),
