@@ -259,7 +259,8 @@ export class Ranks {
   private sendHome(followed: FollowedRank, threads: readonly JobThread[]): void {
     const [first, home] = [threads[0]!, followed.verdict.home!];
     const { process } = first;
-    if (this.homeless.has(process)) return;
+    // Until it has become the program, its size says nothing.
+    if (this.homeless.has(process) || process.name === 'dino run') return;
     const pin = this.reconciler.get(first);
     if (pin && liesWithin(pin.asked, home)) {
       if (pin.hasMoved) this.bring(process, home);

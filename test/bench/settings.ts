@@ -96,7 +96,7 @@ const STARTS: Record<string, Row> = {
 const ROWS: Record<string, Row> = {
   ...Object.fromEntries(Object.entries(MAIN_JOBS).map(([name, job]) => [name, repair(job)])),
   'bound-ranks, recorded for 25 s': watch(MAIN_JOBS['bound-ranks'], 25),
-  'packed, recorded for 25 s': watch(MAIN_JOBS.packed, 25),
+  'packed, recorded for 20 s': watch(MAIN_JOBS.packed, 20),
   good: leave('a good placement', false),
   'good, balancing on': leave('a good placement', true),
   'good and bound, balancing on': leave('a good binding', true),

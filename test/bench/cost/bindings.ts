@@ -4,30 +4,43 @@ import type { ArmResult } from '../../../src/experiments/compare.js';
 import { improvementsOver } from '../../../src/experiments/improvement.js';
 import { signedPercent } from '../../../src/report/comparison-view.js';
 import { mean } from '../../../src/util/collections.js';
+import { MELT } from '../scenarios.js';
 import { cwd, run, secondsOf } from './tools.js';
 
 /** `dino compare` runs one command, so the expert's runs come between its calls, and drift falls on all alike. */
 const CALLS = 2;
-const RUNS = 4;
+const RUNS = 3;
 
 export const mdrun = (steps: number) => `-nobackup mdrun -s water.tpr -notunepme -noconfout -nsteps ${steps}`;
 
+const TWO_COPIES = {
+  typed: ['-u OMP_NUM_THREADS', 'mpirun.mpich -n 2'],
+  expert: 'OMP_NUM_THREADS=1 mpirun.mpich -n 2 -bind-to core',
+  program: `gmx ${mdrun(2000)} -ntmpi 1`,
+};
 /** Each job's variables and launcher as they are commonly typed, and as an expert would type them. */
-const JOBS = {
-  'Open MPI, a rank of 2 threads': {
+const JOBS: Record<string, { typed: string[]; expert?: string; program: string }> = {
+  'GROMACS, an Open MPI rank of 2 threads': {
     typed: ['OMP_NUM_THREADS=2', 'mpirun.openmpi -n 1'],
     expert: 'OMP_NUM_THREADS=2 mpirun.openmpi -n 1 --map-by slot:PE=2 --bind-to core',
     program: `gmx_mpi ${mdrun(3500)}`,
   },
-  'MPICH, 2 ranks with no thread count': {
-    typed: ['-u OMP_NUM_THREADS', 'mpirun.mpich -n 2'],
-    expert: 'OMP_NUM_THREADS=1 mpirun.mpich -n 2 -bind-to core',
-    program: `gmx ${mdrun(2000)} -ntmpi 1`,
+  'Two copies of GROMACS under MPICH, no thread count': TWO_COPIES,
+  'The same with `--placement shares`': {
+    ...TWO_COPIES,
+    typed: ['-u OMP_NUM_THREADS DINO_PLACEMENT=shares', 'mpirun.mpich -n 2'],
   },
-  'Open MPI, 2 ranks, bound well': {
+  'GROMACS, 2 ranks, bound well': {
     typed: ['OMP_NUM_THREADS=1', 'mpirun.openmpi -n 2'],
-    expert: undefined,
     program: `gmx_mpi ${mdrun(3500)}`,
+  },
+  'LAMMPS, 2 ranks, bound well': {
+    typed: ['OMP_NUM_THREADS=1', 'mpirun.openmpi -n 2'],
+    program: 'lmp -in melt.in -log none -screen none',
+  },
+  'An idle manager, and GROMACS on all CPUs': {
+    typed: ['-u OMP_NUM_THREADS', 'mpirun.mpich -n 1 sleep 1 : -n 1'],
+    program: `gmx ${mdrun(3500)} -ntmpi 1`,
   },
 };
 
@@ -51,6 +64,7 @@ function gainOver(base: number[], times: number[]) {
 
 export async function bindings() {
   prepareWater();
+  writeFileSync(`${cwd}/melt.in`, [...MELT.slice(0, -1), 'run 200\n'].join('\n'));
   const rows = Object.entries(JOBS).map(([name, { typed, expert, program }]) => {
     const [bare, placed, byHand]: [number[], number[], number[]] = [[], [], []];
     for (let call = 0; call < CALLS; call++) {
@@ -65,7 +79,7 @@ export async function bindings() {
     return [name, ...seconds, gainOver(bare, placed), expert ? gainOver(byHand, placed) : ''];
   });
   return [
-    ['GROMACS', 'As typed, s', 'dino, s', "Expert's flags, s", 'Time saved', 'Against the expert'],
+    ['Job', 'As typed, s', 'dino, s', "Expert's flags, s", 'Time saved', 'Against the expert'],
     ...rows,
   ];
 }

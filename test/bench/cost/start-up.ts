@@ -13,10 +13,11 @@ function untilRanksStart(launch: string) {
 }
 
 const LAUNCHES = [
+  'mpirun.mpich -n 2',
   'dino run -- mpirun.mpich -n 2',
-  'dino run --placement launcher -- mpirun.mpich -n 2',
+  'mpirun.mpich -n 256',
+  'dino run -- mpirun.mpich -n 256',
   'mpirun.mpich -n 2 dino run --',
-  'mpirun.mpich -n 2 dino run --placement launcher --',
 ];
 const TIMERS: Record<string, () => number> = {
   'node -e 0': () => untilEnd(['node', '-e', '0']),
