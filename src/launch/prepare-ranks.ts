@@ -3,7 +3,7 @@ import { writeSync } from 'node:fs';
 import type { JobOptions } from '../config/job-options.js';
 import { mayPlace, rankOptionsOf } from '../config/placement.js';
 import { readAllocation } from '../linux/allocation.js';
-import { call } from '../linux/ffi.js';
+import { createMemoryFile } from '../linux/memory-file.js';
 import { otherReasonToKeep } from '../linux/ranks/read-rank.js';
 import { bindingAmong, bindingInOpenMpiFiles, threadCountIn } from '../linux/ranks/users-word.js';
 import { mayBindItself } from '../linux/ranks/wrappers.js';
@@ -22,7 +22,6 @@ import type { JobCommand } from './job-command.js';
 import { isInBatchJob, namesHosts } from './reach-mpirun.js';
 import { shortenSpinning } from './spinning.js';
 
-const CLOSE_ON_EXEC = 1;
 /** Open MPI 4 crashes on a longer list of slots. */
 const LONGEST_SLOT_LIST = 48;
 /** Well under the kernel's 128 KiB for one argument, and Hydra's buffers. */
@@ -33,7 +32,9 @@ const settingsOf = (job: JobCommand, mpirun: Mpirun): Variables => ({
   ...job.variables,
   ...toVariables(job.words.slice(0, mpirun.at).filter((word) => /^\w+=/.test(word))),
   // `-x NAME` only passes a variable on.
-  ...Object.fromEntries(settingsIn(mpirun).filter(([, value]) => value !== undefined)),
+  ...Object.fromEntries(
+    settingsIn(mpirun).flatMap(([name, value]) => (value === undefined ? [] : [[name, value] as const])),
+  ),
 });
 
 const thisMachine = (): Machine => describeMachine(readTopology(), readAllocation(process.pid));
@@ -48,7 +49,7 @@ function bindingIn(settings: Variables, { traits }: Mpirun): string | undefined 
 
 /** The file is gone when this process is, which outlives mpirun. */
 function keepInMemory(text: string): string {
-  const descriptor = call('memfd_create', Buffer.from('dino-rankfile\0'), CLOSE_ON_EXEC);
+  const descriptor = createMemoryFile('dino-rankfile');
   writeSync(descriptor, text);
   return `/proc/${process.pid}/fd/${descriptor}`;
 }

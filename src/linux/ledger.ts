@@ -7,12 +7,11 @@ import type { CpuMask } from '../topology/cpu-set.js';
 import { getOrAdd, groupBy } from '../util/collections.js';
 import { tolerate } from '../util/errors.js';
 import { getAffinity } from './affinity.js';
-import { call } from './ffi.js';
 import { giveMask } from './give-mask.js';
+import { createMemoryFile } from './memory-file.js';
 import { childrenOf, readStat, threadsOf, ticksSinceBoot } from './procfs.js';
 import type { LinuxThread } from './task.js';
 
-const CLOSE_ON_EXEC = 1;
 const PULSE_BYTES = 8;
 const END = '\n\n';
 /** A pin is entered after it has been set, and at most this much later. */
@@ -33,7 +32,7 @@ export class Ledger {
   private readonly pinnedAt = new WeakMap<JobThread, number>();
   private beats = 0n;
 
-  constructor(readonly descriptor = call('memfd_create', Buffer.from('dino-pins\0'), CLOSE_ON_EXEC)) {}
+  constructor(readonly descriptor = createMemoryFile('dino-pins')) {}
 
   get pulse(): bigint {
     const count = new BigUint64Array(1);

@@ -37,7 +37,7 @@ export class Coverage {
   /** A thread with a class has a reading. */
   addInterval(elapsed: number, threads: readonly { id: number; class: string | null | undefined }[]): void {
     const [seconds, before] = [Math.max(0, elapsed - this.gapSeconds), this.unknown];
-    [this.gapSeconds, this.busyThreads, this.unknown] = [0, threads.length, new Map()];
+    [this.gapSeconds, this.busyThreads, this.unknown] = [0, threads.length, new Map<number, number>()];
     this.seconds += seconds * threads.length;
     for (const { id, class: hasReading } of threads) {
       const earlier = before.get(id) ?? 0;

@@ -65,7 +65,7 @@ export const SPELLINGS = {
     ],
     limits: [hostsLimit(ranks)],
   }),
-  logicalRankfile(ranks) {
+  logicalRankfile: (ranks) => {
     const { topology, mask: allowed } = ranks.machine;
     const cores = logicalCores(topology)
       .map((core) => toMask(core) & allowed)

@@ -91,7 +91,7 @@ export class Reconciler {
     for (const [thread, desire] of this.isClosed ? [] : desires) {
       const pin = this.pins.get(thread);
       const isNew = desire.isLasting || pin?.asked !== desire.mask;
-      if (!isNew && pin!.staysWide === this.staysWide(thread, desire)) continue;
+      if (!isNew && pin.staysWide === this.staysWide(thread, desire)) continue;
       if (this.give(thread, desire) && isNew) applied.push(desire);
     }
     this.widenAgain();
