@@ -20,7 +20,8 @@ const parallel = (name: string, files: string, exclude: string[] = []) => ({
   },
 });
 
-const NEEDS_IDLE_CPUS = 'test/e2e/idle-cpus.test.ts';
+// One counts on idle CPUs, and the other on all the memory that this user may lock.
+const ALONE = 'test/e2e/{idle-cpus,sampling}.test.ts';
 
 // These have the machine to themselves, one file at a time.
 const serial = (name: string, groupOrder: number, testTimeout: number, files = `test/${name}/*.test.ts`) => ({
@@ -47,7 +48,7 @@ export default defineConfig({
         test: {
           name: 'e2e',
           include: ['test/e2e/*.test.ts'],
-          exclude: [NEEDS_IDLE_CPUS],
+          exclude: [ALONE],
           globalSetup: ['test/support/build-workloads.ts'],
           // They spend half of their time waiting.
           maxWorkers: 2 * availableParallelism(),
@@ -56,7 +57,7 @@ export default defineConfig({
           hookTimeout: 180_000,
         },
       },
-      serial('idle-cpus', 2, 120_000, NEEDS_IDLE_CPUS),
+      serial('e2e-alone', 2, 120_000, ALONE),
       serial('lab', 3, 1_200_000),
       // The suites on placement and harm again, under the other policy that users are meant to run.
       {

@@ -1,12 +1,13 @@
 import { tryCall } from './ffi.js';
 
-/** The functions of libc whose system calls a launcher or a rank makes, and Node's start does not. */
+/** The functions of libc whose system calls a launcher or a rank makes, and Node's start does not always. */
 const NEEDED = [
   ...[
     'socket',
     'bind',
     'listen',
     'connect',
+    'getsockname',
     'getsockopt',
     'memfd_create',
     'pipe2',

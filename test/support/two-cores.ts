@@ -11,9 +11,12 @@ export const [A, B] = describeMachine(readTopology(), readAllocation(process.pid
 );
 export const BOTH = formatList([A!, B ?? A!]);
 
+/** MPICH's mpirun dies of SIGPIPE now and then if its input ends just as a short job does. */
+export const ENDLESS_INPUT = 'exec 0<> <(:)';
+
 export function run(script: string, files: Record<string, string> = {}) {
   const { stdout, stderr, status } = bash(
-    `taskset -pc ${BOTH} $$ >/dev/null; chmod +x ./* 2>/dev/null\n${script}`,
+    `${ENDLESS_INPUT}; taskset -pc ${BOTH} $$ >/dev/null; chmod +x ./* 2>/dev/null\n${script}`,
     scratch(files),
     { OMPI_ALLOW_RUN_AS_ROOT: '1', OMPI_ALLOW_RUN_AS_ROOT_CONFIRM: '1' },
   );
