@@ -33,8 +33,10 @@ export function whyPagesCannotMove(): Obstacle | undefined {
 }
 
 function toFailure({ id }: JobProcess, error: unknown): Failure {
+  // EINVAL is for a process that has given up its memory, and is about to end.
+  if (['ESRCH', 'EINVAL'].includes(codeOf(error) ?? '')) return { failed: 'gone' };
   tolerate(`find or move pages of process ${id}`, error);
-  return { failed: ['ESRCH', 'EINVAL'].includes(codeOf(error) ?? '') ? 'gone' : 'refused' };
+  return { failed: 'refused' };
 }
 
 /** Written in halves, which needs no BigInt for each page. */

@@ -37,6 +37,7 @@ export class Profiler {
   private jobSeconds = 0;
   private lookedAt = 0;
   private pollsDeferred = 0;
+  private nextLook: NodeJS.Immediate | undefined;
   private hasStopped = false;
 
   constructor(
@@ -52,9 +53,11 @@ export class Profiler {
   readonly onEvent: Emit = (event) => {
     if (this.hasStopped) return;
     if (event.type === 'machine') this.machine = event.machine;
-    // After the loop has acted.
-    else if (event.type === 'interval') setImmediate(() => this.guard(() => this.look(event)));
-    else if (event.type === 'rank' && event.when === 'before')
+    else if (event.type === 'interval') {
+      // After the loop has acted. Two looks in a row would end turns that stand for no run time.
+      clearImmediate(this.nextLook);
+      this.nextLook = setImmediate(() => this.guard(() => this.look(event)));
+    } else if (event.type === 'rank' && event.when === 'before')
       this.firstTouches.watchRank(event.pid, readAllowed(event.pid, 'Cpus') ?? [], event.rank.localRanks);
   };
 

@@ -2,7 +2,7 @@ import { readdirSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { readAllowed } from '../../src/linux/procfs.js';
 import { unpackedDir } from '../lab/systems.js';
-import { bash, scratch } from '../support/shell.js';
+import { bash, ENDLESS_INPUT, scratch } from '../support/shell.js';
 import { lacks } from '../support/tools.js';
 import { lacksWorkloads } from '../support/workloads.js';
 
@@ -20,7 +20,7 @@ const SWAPPED =
 
 function run(script: string, entries = SWAPPED, cwd = scratch({ entries })) {
   const { stdout, stderr, status } = bash(
-    `taskset -pc ${A},${B} $$ >/dev/null; export OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
+    `${ENDLESS_INPUT}; taskset -pc ${A},${B} $$ >/dev/null; export OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
     ${WRITE_FILE}\n${script}`,
     cwd,
   );

@@ -2,7 +2,16 @@
 import { execFileSync } from 'node:child_process';
 import { readFileSync, statSync } from 'node:fs';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { bash, childrenOf, sameUnderDino, scratch, start, stateOf, until } from '../support/shell.js';
+import {
+  bash,
+  childrenOf,
+  ENDLESS_INPUT,
+  sameUnderDino,
+  scratch,
+  start,
+  stateOf,
+  until,
+} from '../support/shell.js';
 import { lacksWorkloads } from '../support/workloads.js';
 
 const jobs = (): { supervisor: number; job: string; threads: { process: number }[] }[] =>
@@ -21,7 +30,7 @@ ${inherit}
 $RUN sh -c 'read children </proc/$$/task/$$/children; echo "children: $children."'
 $RUN ./missing 2>/dev/null; echo "missing $?"
 END
-      export RUN; mpirun.mpich -n 1 bash rank | grep -av '^env \\(RUN\\|_\\|PMI_\\|HYDI_\\)\\|^fd [12] \\|^group '`);
+      ${ENDLESS_INPUT}; export RUN; mpirun.mpich -n 1 bash rank | grep -av '^env \\(RUN\\|_\\|PMI_\\|HYDI_\\)\\|^fd [12] \\|^group '`);
     expect(stdout).toMatch(/arg --help[^]*fd 9 [^]*children: \.\nmissing 127\n$/);
   });
 

@@ -30,6 +30,9 @@ export const environment = (home: string) => ({
   LANG: 'C.UTF-8',
 });
 
+/** MPICH's mpirun dies of SIGPIPE now and then if its input ends just as a short job does. */
+export const ENDLESS_INPUT = 'exec 0<> <(:)';
+
 export function bash(script: string, cwd = scratch(), env: Record<string, string> = {}) {
   const { stdout, stderr, status, error } = spawnSync('bash', ['--norc', '-c', script], {
     cwd,

@@ -4,15 +4,12 @@ import { readAllocation } from '../../src/linux/allocation.js';
 import { readTopology } from '../../src/linux/sysfs.js';
 import { formatList } from '../../src/topology/cpu-set.js';
 import { describeMachine } from '../../src/topology/machine.js';
-import { bash, scratch } from './shell.js';
+import { bash, ENDLESS_INPUT, scratch } from './shell.js';
 
 export const [A, B] = describeMachine(readTopology(), readAllocation(process.pid)).domains[0]!.cores.map(
   ([cpu]) => cpu!,
 );
 export const BOTH = formatList([A!, B ?? A!]);
-
-/** MPICH's mpirun dies of SIGPIPE now and then if its input ends just as a short job does. */
-export const ENDLESS_INPUT = 'exec 0<> <(:)';
 
 export function run(script: string, files: Record<string, string> = {}) {
   const { stdout, stderr, status } = bash(
