@@ -16,14 +16,14 @@ export const mdrun = (steps: number) => `-nobackup mdrun -s water.tpr -notunepme
 const TWO_COPIES = {
   typed: ['-u OMP_NUM_THREADS', 'mpirun.mpich -n 2'],
   expert: 'OMP_NUM_THREADS=1 mpirun.mpich -n 2 -bind-to core',
-  program: `gmx ${mdrun(2000)} -ntmpi 1`,
+  program: `gmx ${mdrun(1400)} -ntmpi 1`,
 };
 /** Each job's variables and launcher as they are commonly typed, and as an expert would type them. */
 const JOBS: Record<string, { typed: string[]; expert?: string; program: string }> = {
   'GROMACS, an Open MPI rank of 2 threads': {
     typed: ['OMP_NUM_THREADS=2', 'mpirun.openmpi -n 1'],
     expert: 'OMP_NUM_THREADS=2 mpirun.openmpi -n 1 --map-by slot:PE=2 --bind-to core',
-    program: `gmx_mpi ${mdrun(3500)}`,
+    program: `gmx_mpi ${mdrun(2500)}`,
   },
   'Two copies of GROMACS under MPICH, no thread count': TWO_COPIES,
   'The same with `--placement shares`': {
@@ -32,7 +32,7 @@ const JOBS: Record<string, { typed: string[]; expert?: string; program: string }
   },
   'GROMACS, 2 ranks, bound well': {
     typed: ['OMP_NUM_THREADS=1', 'mpirun.openmpi -n 2'],
-    program: `gmx_mpi ${mdrun(3500)}`,
+    program: `gmx_mpi ${mdrun(2500)}`,
   },
   'LAMMPS, 2 ranks, bound well': {
     typed: ['OMP_NUM_THREADS=1', 'mpirun.openmpi -n 2'],
@@ -40,7 +40,7 @@ const JOBS: Record<string, { typed: string[]; expert?: string; program: string }
   },
   'An idle manager, and GROMACS on all CPUs': {
     typed: ['-u OMP_NUM_THREADS', 'mpirun.mpich -n 1 sleep 1 : -n 1'],
-    program: `gmx ${mdrun(3500)} -ntmpi 1`,
+    program: `gmx ${mdrun(2500)} -ntmpi 1`,
   },
 };
 
@@ -64,7 +64,7 @@ function gainOver(base: number[], times: number[]) {
 
 export async function bindings() {
   prepareWater();
-  writeFileSync(`${cwd}/melt.in`, [...MELT.slice(0, -1), 'run 200\n'].join('\n'));
+  writeFileSync(`${cwd}/melt.in`, [...MELT.slice(0, -1), 'run 140\n'].join('\n'));
   const rows = Object.entries(JOBS).map(([name, { typed, expert, program }]) => {
     const [bare, placed, byHand]: [number[], number[], number[]] = [[], [], []];
     for (let call = 0; call < CALLS; call++) {
@@ -76,6 +76,7 @@ export async function bindings() {
         byHand.push(secondsOf(() => runLine(`env ${expert} ${program}`)));
     }
     const seconds = [bare, placed, byHand].map((times) => (times.length > 0 ? mean(times).toFixed(1) : ''));
+    console.error(name, ...seconds);
     return [name, ...seconds, gainOver(bare, placed), expert ? gainOver(byHand, placed) : ''];
   });
   return [
