@@ -13,23 +13,29 @@ const RUNS = 3;
 
 export const mdrun = (steps: number) => `-nobackup mdrun -s water.tpr -notunepme -noconfout -nsteps ${steps}`;
 
+/** A job's variables and launcher as they are commonly typed, and as an expert would type them. */
+type Job = { typed: string[]; expert?: string; program: string };
+
+const STARVED = {
+  typed: ['OMP_NUM_THREADS=2', 'mpirun.openmpi -n 1'],
+  expert: 'OMP_NUM_THREADS=2 mpirun.openmpi -n 1 --map-by slot:PE=2 --bind-to core',
+  program: `gmx_mpi ${mdrun(2500)}`,
+};
 const TWO_COPIES = {
   typed: ['-u OMP_NUM_THREADS', 'mpirun.mpich -n 2'],
   expert: 'OMP_NUM_THREADS=1 mpirun.mpich -n 2 -bind-to core',
   program: `gmx ${mdrun(1400)} -ntmpi 1`,
 };
-/** Each job's variables and launcher as they are commonly typed, and as an expert would type them. */
-const JOBS: Record<string, { typed: string[]; expert?: string; program: string }> = {
-  'GROMACS, an Open MPI rank of 2 threads': {
-    typed: ['OMP_NUM_THREADS=2', 'mpirun.openmpi -n 1'],
-    expert: 'OMP_NUM_THREADS=2 mpirun.openmpi -n 1 --map-by slot:PE=2 --bind-to core',
-    program: `gmx_mpi ${mdrun(2500)}`,
-  },
+const inShares = (job: Job) => ({
+  ...job,
+  typed: job.typed.with(0, `${job.typed[0]} DINO_PLACEMENT=shares`),
+});
+
+const JOBS: Record<string, Job> = {
+  'GROMACS, an Open MPI rank of 2 threads': STARVED,
+  'That rank with `--placement shares`': inShares(STARVED),
   'Two copies of GROMACS under MPICH, no thread count': TWO_COPIES,
-  'The same with `--placement shares`': {
-    ...TWO_COPIES,
-    typed: ['-u OMP_NUM_THREADS DINO_PLACEMENT=shares', 'mpirun.mpich -n 2'],
-  },
+  'Those copies with `--placement shares`': inShares(TWO_COPIES),
   'GROMACS, 2 ranks, bound well': {
     typed: ['OMP_NUM_THREADS=1', 'mpirun.openmpi -n 2'],
     program: `gmx_mpi ${mdrun(2500)}`,
