@@ -117,7 +117,7 @@ async function tabulate(name: string, all: Record<string, Row>, settings: string
       console.error(`${job}, ${setting}: ${rows[at + 1]!.at(-1)}`);
     }
   if (isPart) printTable(name, rows);
-  else await writeTable(name, rows, `measured in the emulated lab; ${runs} runs`);
+  else await writeTable(name, rows, `measured in the emulated lab; ${runs > 1 ? `${runs} runs` : 'one run'}`);
 }
 
 workload('team.mpich');
