@@ -1,5 +1,5 @@
 import { addTo, minBy, sum } from '../util/collections.js';
-import { fromMask, type CpuMask } from '../topology/cpu-set.js';
+import { fromMask, hasCpu, type CpuMask } from '../topology/cpu-set.js';
 import type { MachineDomain } from '../topology/machine.js';
 
 export interface CoreRequest {
@@ -43,8 +43,7 @@ export function chooseCpus(
 
   const seatsLeft = new Map(onCpu);
   const take = (request: CoreRequest, cpu: number | undefined): number | undefined => {
-    if (cpu === undefined || !seatsLeft.get(cpu) || ((request.allowed >> BigInt(cpu)) & 1n) === 0n)
-      return undefined;
+    if (cpu === undefined || !seatsLeft.get(cpu) || !hasCpu(request.allowed, cpu)) return undefined;
     addTo(seatsLeft, cpu, -1);
     return cpu;
   };

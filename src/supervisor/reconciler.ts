@@ -7,7 +7,7 @@
 import type { Emit, StayReason } from '../host/events.js';
 import type { Host, SetMask } from '../host/host.js';
 import type { JobThread } from '../host/job.js';
-import { countCpus, type CpuMask } from '../topology/cpu-set.js';
+import { countCpus, hasCpu, type CpuMask } from '../topology/cpu-set.js';
 import type { Machine } from '../topology/machine.js';
 import { getOrAdd } from '../util/collections.js';
 
@@ -224,7 +224,7 @@ export class Reconciler {
 
   private runsIn(thread: JobThread, mask: CpuMask): boolean {
     const cpu = this.host.lastCpu(thread);
-    return cpu === undefined || ((mask >> BigInt(cpu)) & 1n) === 1n;
+    return cpu === undefined || hasCpu(mask, cpu);
   }
 
   private save(): void {

@@ -5,7 +5,7 @@
 // over whichever stay idle, so jobs that borrow at the same moment do not pile on the same few.
 import type { Host } from '../host/host.js';
 import type { JobThread } from '../host/job.js';
-import { countCpus, fromMask, toMask, type CpuMask } from '../topology/cpu-set.js';
+import { countCpus, fromMask, hasCpu, toMask, type CpuMask } from '../topology/cpu-set.js';
 import { domainsIn, type Machine } from '../topology/machine.js';
 import { sum } from '../util/collections.js';
 
@@ -119,7 +119,7 @@ export class Widening {
     const { own, allocation, needed = 0n, loan } = borrower;
     const mask = loan?.mask ?? own;
     const others = sum(fromMask(mask), loadOn) - ran;
-    const open = new Map([...idleSeconds].filter(([cpu]) => ((allocation & ~mask) >> BigInt(cpu)) & 1n));
+    const open = new Map([...idleSeconds].filter(([cpu]) => hasCpu(allocation & ~mask, cpu)));
     const ofShare = needed & toMask([...open.keys()]);
     const more = ofShare || (waited >= NOISE_CPUS ? nearestIdle(open, mask, this.host.machine()) : 0n);
     if (more === 0n) {

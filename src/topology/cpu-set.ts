@@ -49,6 +49,8 @@ export function formatList(ids: Iterable<number>): string {
   return ranges.map(([first, last]) => (first === last ? `${first}` : `${first}-${last}`)).join(',');
 }
 
+export const hasCpu = (mask: CpuMask, cpu: number): boolean => ((mask >> BigInt(cpu)) & 1n) === 1n;
+
 export const liesWithin = (mask: CpuMask, outer: CpuMask): boolean => (mask & outer) === mask;
 
 export const countCpus = (mask: CpuMask): number => mask.toString(2).replaceAll('0', '').length;

@@ -106,13 +106,13 @@ export async function watchAndAdvise(job: MainJob, seconds: number, setting: Set
   const [advice, report] = [ask('advise').stderr, ask('report', '--json').stdout];
   const replay = ask('simulate', '--json', '--policies=dino').stdout;
   rmSync(dir, { recursive: true });
-  const { threadMigrations, locality } = JSON.parse(replay).policies[1];
+  const { pagesMoved, locality } = JSON.parse(replay).policies[1];
   return {
     output: [output, advice, replay].join('\n'),
     measuredShare: JSON.parse(report).hosts[0].measuredShare as number,
     isAdviceSpread: HUNGRY_PER_NODE.test(advice),
-    // Two hungry threads must change places with two quiet ones.
-    isReplaySpread: threadMigrations >= 4 && locality > 0.8,
+    // Two hungry threads must take their memory to other nodes. How many quiet ones make way depends on where they were first seen.
+    isReplaySpread: pagesMoved / 256 >= job.neededMiB && locality > 0.8,
   };
 }
 
