@@ -23,7 +23,10 @@ const costOfStep: number[] = [];
 export const costOf = ({ step }: Candidate): number =>
   (costOfStep[step] ??= 2 ** (step / STEPS_PER_DOUBLING));
 
-/** The threads, costliest to move first. Of equals, those that already run in their start bin come first. */
+/**
+ * The threads, costliest to move first. One that already runs in its start bin counts double, since sizes from samples
+ * are rough. Equals come from each domain in turn, so that those that stay are spread over a node's caches.
+ */
 export function toCandidates(
   threads: readonly Thread[],
   classes: ReadonlyMap<number, ThreadClass>,
@@ -34,14 +37,27 @@ export function toCandidates(
   const binOfNode = new Map<number | null, number>(bins.map((bin, index) => [bin.node, index]));
   const binsAreNodes = binOfNode.size === bins.length;
 
-  const byCost: Candidate[][] = [];
+  const byTurn: Thread[][] = [];
+  const turns: number[] = [];
   for (const thread of threads) {
+    const kind = thread.domain * CLASSES.length + CLASSES.indexOf(classes.get(thread.id)!);
+    (byTurn[(turns[kind] = (turns[kind] ?? -1) + 1)] ??= []).push(thread);
+  }
+
+  const byCost: Candidate[][] = [];
+  for (const thread of ([] as Thread[]).concat(...byTurn)) {
     const current = binOfDomain[thread.domain];
     const home = binsAreNodes && !thread.placed ? binOfNode.get(thread.home) : undefined;
     const start = home ?? current;
     const step = sizeStep(thread);
     const classIndex = CLASSES.indexOf(classes.get(thread.id)!);
-    (byCost[2 * step + Number(start === current)] ??= []).push({ thread, classIndex, start, current, step });
+    (byCost[step + (start === current ? STEPS_PER_DOUBLING : 0)] ??= []).push({
+      thread,
+      classIndex,
+      start,
+      current,
+      step,
+    });
   }
   // Quicker than flat().
   return ([] as Candidate[]).concat(...byCost.filter(Boolean).reverse());

@@ -115,7 +115,11 @@ export const OPTIONS = {
     'Which pages move along with one that was reached remotely',
   ),
   migrationPages: option(wholeNumber(1, 2 ** 20), 4096, "How many pages of 4 KiB that is: the paper's K"),
-  migrationRate: option(mebibytesPerSecond(2 ** 20), 1024, 'The most MiB that are moved in a second'),
+  migrationRate: option(
+    mebibytesPerSecond(2 ** 20),
+    2 ** 20,
+    'The most MiB that are moved in a second; the default is no limit',
+  ),
   kernelBalancing: option(
     onOrOff,
     true,

@@ -5,6 +5,17 @@ export interface Range {
   readonly end: number;
 }
 
+/** Without overlaps, by address. */
+export function unite(ranges: Iterable<Range>): Range[] {
+  const united: { start: number; end: number }[] = [];
+  for (const { start, end } of [...ranges].sort((a, b) => a.start - b.start)) {
+    const last = united.at(-1);
+    if (last && start <= last.end) last.end = Math.max(last.end, end);
+    else united.push({ start, end });
+  }
+  return united;
+}
+
 /** Data of a process: one of the kernel's mappings, or several small neighbours. */
 export interface Mapping extends Range {
   /** `hugetlb` has no referenced bits to read. */

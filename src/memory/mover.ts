@@ -1,8 +1,8 @@
-// Closes the difference between where a process's hot regions are and where their users run.
+// Closes the difference between where a process's hot pages are and where their users run.
 //
-// A sampled access to another node moves a window of pages round it to the thread that made it, as in section 4.2 of
-// the paper. Where samples do not do the work, the hot regions of a process whose threads are all on one node move
-// whole. Shared data goes where the policy has put it. One task at a time works on a process, and the supervisor's loop never waits for it.
+// Three strategies yield address ranges, and one queue moves them: a window round a sampled remote access; the whole
+// hot mappings of a process on one node, where samples do not do the work; and the interleaving of shared data. A
+// process has one round of moves at a time, and the supervisor's loop never waits for it.
 import type { Settings } from '../config/options.js';
 import type { Emit } from '../host/events.js';
 import type { Host } from '../host/host.js';
@@ -12,47 +12,46 @@ import { getOrAdd, groupBy, sum } from '../util/collections.js';
 import { seededRandom } from '../util/random.js';
 import { MIB } from '../util/units.js';
 import { dueRegions, type Destination } from './due-regions.js';
-import { moveRegion, type MoveTools } from './move-region.js';
+import { Interleaving, type PlacedData } from './interleaving.js';
+import { MigrationRate } from './migration-rate.js';
+import { MoveQueue, type Move } from './move-queue.js';
 import type { ProcessMemory } from './process-memory.js';
-import { RateLimit } from './rate-limit.js';
 import { NEGLIGIBLE_BYTES, type Region } from './region.js';
-import { drainSamples, type Access } from './sample-feed.js';
+import type { Access } from './sample-feed.js';
 import type { MemoryScanner } from './scanner.js';
-import { Stripes, type PlacedData } from './stripes.js';
 import { Windows } from './windows.js';
-
-/** The paper's period of sampling, which holds while there are pages to move. */
-const BUSY_DRAIN_SECONDS = 0.01;
-/** Each waits for the kernel most of the time. */
-const PROCESSES_AT_ONCE = 4;
 
 /** After a thread's move, by when the kernel's balancing has passed over its memory. */
 const WATCH_KERNEL_SECONDS = 60;
+/** While a round of moves runs, so many of the latest remote accesses are kept for the next. */
+const MOST_ACCESSES_PER_THREAD = 256;
+
+/** The node that a thread's pages are to follow it to, or undefined if it is only to be sampled. */
+export interface Target {
+  readonly node: number | undefined;
+  readonly intensity: number;
+}
 
 interface Work {
   readonly memory: ProcessMemory;
   readonly windows: Windows;
-  readonly stripes: Stripes;
+  readonly interleaving: Interleaving;
   destination: Destination | undefined;
   /** The remote ones of the latest samples. */
   accesses: readonly Access[];
-  threads: number;
-  isRunning: boolean;
+  threads: readonly JobThread[];
   /** In a dry run, the node that it was last said to move to. */
   announced?: number;
 }
 
 export class PageMover {
-  /** From a source that runs all the time. */
-  addressesSeen = 0;
-  private nodeOfThread: ReadonlyMap<JobThread, number | undefined> = new Map();
+  readonly rate: MigrationRate;
+  targets: ReadonlyMap<JobThread, Target> = new Map();
   private movableNodes: ReadonlySet<number> = new Set();
   private readonly works = new WeakMap<JobProcess, Work>();
   private followed: Work[] = [];
-  private running = 0;
-  private isDraining = false;
   private readonly served = new Set<JobThread>();
-  private readonly tools: MoveTools;
+  private readonly queue: MoveQueue;
   // The same on every run, so that a simulation repeats.
   private readonly random = seededRandom(1);
 
@@ -61,59 +60,42 @@ export class PageMover {
     private readonly scanner: MemoryScanner,
     private readonly settings: Settings,
     private readonly emit: Emit,
-    private readonly signal: AbortSignal,
+    signal: AbortSignal,
   ) {
-    this.tools = {
-      host,
-      emit,
-      room: scanner.room,
-      rate: new RateLimit(host, settings.migrationRate * MIB, signal),
-    };
+    this.rate = new MigrationRate(host, settings.migrationRate * MIB, signal);
+    this.queue = new MoveQueue(host, this.rate, scanner.room, emit);
+    signal.addEventListener('abort', () => this.queue.close());
   }
 
-  /**
-   * Sets the node that each thread's pages are to follow it to, or undefined for one that is only to be sampled.
-   * Moves that no longer fit stop after their present batch. Returns the threads whose node has changed.
-   */
+  /** Moves that no longer fit stop after their present batch. Returns the threads whose node has changed. */
   follow(
-    nodeOfThread: ReadonlyMap<JobThread, number | undefined>,
+    targets: ReadonlyMap<JobThread, Target>,
     machine: Machine,
     placedData?: ReadonlyMap<JobProcess, readonly PlacedData[]>,
   ): Set<JobThread> {
-    const { host } = this;
-    const before = this.followed;
     const changed = new Set<JobThread>();
-    nodeOfThread.forEach(
-      (node, thread) => node !== undefined && node !== this.nodeOfThread.get(thread) && changed.add(thread),
+    targets.forEach(
+      ({ node }, thread) => node !== undefined && node !== this.nodeOf(thread) && changed.add(thread),
     );
-    this.nodeOfThread = nodeOfThread;
+    this.targets = targets;
     this.movableNodes = machine.movableNodes;
-    this.followed = [];
-    for (const [process, threads] of groupBy(nodeOfThread.keys(), ({ process }) => process)) {
+    const byProcess = groupBy(targets.keys(), ({ process }) => process);
+    for (const work of this.followed.filter(({ memory }) => !byProcess.has(memory.process)))
+      [work.destination, work.interleaving.placed] = [undefined, []];
+    this.followed = [...byProcess].map(([process, threads]) => {
       const work = this.workOn(process);
       const node = this.targetOf(threads[0]!);
       if (node === undefined || threads.some((thread) => this.targetOf(thread) !== node))
         work.destination = undefined;
-      else if (work.destination?.node !== node) work.destination = { node, since: host.now() };
-      work.threads = threads.length;
+      else if (work.destination?.node !== node) work.destination = { node, since: this.host.now() };
+      work.threads = threads;
+      if (threads.some((thread) => changed.has(thread))) work.windows.onThreadMoved();
       // All memory of a process on one node follows it there.
-      work.stripes.place(work.destination ? undefined : placedData?.get(process));
-      if (host.sampler) work.memory.samples.retain((thread) => nodeOfThread.has(thread));
-      this.followed.push(work);
+      work.interleaving.placed = (!work.destination && placedData?.get(process)) || [];
       if (this.isLeftToKernel(work)) void this.scanner.rescan(process);
-    }
-    const kept = new Set(this.followed);
-    for (const work of before.filter((work) => !kept.has(work))) {
-      work.destination = undefined;
-      work.stripes.place(undefined);
-    }
-    this.startTasks();
-
-    if (!host.sampler) return changed;
-    host.sampler.watch([...nodeOfThread.keys()], [...machine.domainOfCpu.keys()]);
-    if (host.sampler.unsampled > 0)
-      this.emit({ type: 'note', text: 'some threads had no address samples; raise ulimit -l and ulimit -n' });
-    if (nodeOfThread.size > 0 && !this.isDraining) void this.keepDraining();
+      void this.serve(work);
+      return work;
+    });
     return changed;
   }
 
@@ -122,64 +104,32 @@ export class PageMover {
     const memory = this.scanner.memoryOf(process);
     if (this.host.memory.blocked || !sources.has(node)) return;
     await this.scanner.refresh(process);
-    const isStillWanted = (): boolean => !this.signal.aborted && memory.gpuNodes.length === 0;
-    for (const region of memory.regions) {
-      if (!region.mayMove || region.bytesAwayFrom(node) < NEGLIGIBLE_BYTES) continue;
-      const move = { region, ranges: [region.mapping], node, sources, isStillWanted };
-      await moveRegion(memory, { ...move, reason: 'hot mappings' }, this.tools);
-    }
-  }
-
-  isWatching(thread: JobThread): boolean {
-    return this.nodeOfThread.has(thread);
-  }
-
-  /** With amdkfd, moving a page of a process stops its GPU's queues. */
-  private targetOf(thread: JobThread): number | undefined {
-    const node = this.nodeOfThread.get(thread);
-    const isOpen = node !== undefined && this.movableNodes.has(node);
-    return isOpen && this.scanner.memoryOf(thread.process).gpuNodes.length === 0 ? node : undefined;
-  }
-
-  private workOn(process: JobProcess): Work {
-    return getOrAdd(this.works, process, () => ({
-      memory: this.scanner.memoryOf(process),
-      windows: new Windows(this.scanner.memoryOf(process), this.settings, this.tools, {
-        nodeOf: (thread) => this.nodeOfThread.get(thread),
-        targetOf: (thread) => this.targetOf(thread),
-        isMovable: (node) => this.movableNodes.has(node),
-        isFresh: () => this.scanner.isFresh(process),
-        isPlaced: (address) => this.workOn(process).stripes.holds(address),
-        random: this.random,
-      }),
-      stripes: new Stripes(this.scanner.memoryOf(process), this.tools, this.settings.dryRun),
-      destination: undefined,
-      accesses: [],
-      threads: 0,
-      isRunning: false,
-    }));
+    const regions = memory.regions.filter((region) => region.bytesAwayFrom(node) >= NEGLIGIBLE_BYTES);
+    const moves = wholeMoves(regions, node, sources, () => memory.gpuNodes.length === 0);
+    await this.queue.run(memory, moves, 0);
   }
 
   /** Starts to move pages to the threads that made these accesses. Returns whether there are any to move. */
   offer(accesses: readonly Access[]): boolean {
     let hasRemote = false;
-    for (const [process, own] of groupBy(accesses, ({ thread }) => thread.process)) {
+    for (const [process, own] of this.settings.dryRun
+      ? []
+      : groupBy(accesses, ({ thread }) => thread.process)) {
       const work = this.workOn(process);
       const { memory, windows, destination } = work;
-      if (work.threads > 1 && !memory.isSampledInTurns) windows.claim(own);
-      // Turns come too seldom to pick out the pages of a region that is all hot, which moves whole instead.
+      // Bursts come too seldom to pick out the pages of a region that is all hot, which moves whole instead.
       const whole = memory.isSampledInTurns ? this.dueRegions(work) : [];
       const picked = own.filter(
         ({ address }) => whole.length === 0 || !whole.includes(memory.regionAt(address)!),
       );
-      const remote = this.settings.dryRun ? [] : windows.worthPulling(picked, destination !== undefined);
+      const remote = windows.worthPulling(picked, destination !== undefined);
       if (remote.length === 0) continue;
-      // A thread's newer accesses replace its older ones.
-      const callers = new Set(remote.map(({ thread }) => thread));
-      work.accesses = [...work.accesses.filter(({ thread }) => !callers.has(thread)), ...remote];
+      work.accesses = [...work.accesses, ...remote].slice(
+        -MOST_ACCESSES_PER_THREAD * (work.threads.length || 1),
+      );
       hasRemote = true;
+      void this.serve(work);
     }
-    if (hasRemote) this.startTasks();
     return hasRemote;
   }
 
@@ -190,48 +140,43 @@ export class PageMover {
     return threads;
   }
 
-  /** Slows to once an interval when there is nothing to move. */
-  private async keepDraining(): Promise<void> {
-    const { host, settings, signal } = this;
-    this.isDraining = true;
-    for (let pause = settings.interval; !signal.aborted && host.sampler; await host.sleep(pause, signal)) {
-      const accesses = drainSamples(
-        host,
-        (process) => this.scanner.memoryOf(process),
-        this.movableNodes,
-        (process) => this.workOn(process).threads > 1,
-      );
-      this.addressesSeen += accesses.length;
-      const hasRemote = this.offer(accesses);
-      this.startTasks();
-      pause =
-        this.takeServed().length > 0 || hasRemote
-          ? BUSY_DRAIN_SECONDS
-          : Math.min(2 * pause, settings.interval);
-    }
+  threadsOf(process: JobProcess): number {
+    return this.workOn(process).threads.length;
   }
 
-  private startTasks(): void {
-    for (const work of this.followed) {
-      if (this.running >= PROCESSES_AT_ONCE) return;
-      if (work.isRunning) continue;
-      if (work.accesses.length === 0 && !work.stripes.isDue && this.dueRegions(work).length === 0) continue;
-      work.isRunning = true;
-      this.running++;
-      void this.serve(work).then(() => {
-        work.isRunning = false;
-        this.running--;
-        // The others come first.
-        this.followed = this.followed.toSorted((a, b) => Number(a === work) - Number(b === work));
-        this.startTasks();
+  private nodeOf(thread: JobThread): number | undefined {
+    return this.targets.get(thread)?.node;
+  }
+
+  /** With amdkfd, moving a page of a process stops its GPU's queues. */
+  private targetOf(thread: JobThread): number | undefined {
+    const node = this.nodeOf(thread);
+    const isOpen = node !== undefined && this.movableNodes.has(node);
+    return isOpen && this.scanner.memoryOf(thread.process).gpuNodes.length === 0 ? node : undefined;
+  }
+
+  private workOn(process: JobProcess): Work {
+    const { host, settings, emit } = this;
+    return getOrAdd(this.works, process, () => {
+      const memory = this.scanner.memoryOf(process);
+      const interleaving = new Interleaving(host, memory, emit, settings.dryRun);
+      const windows = new Windows(host, memory, settings, emit, {
+        nodeOf: (thread) => this.nodeOf(thread),
+        targetOf: (thread) => this.targetOf(thread),
+        isMovable: (node) => this.movableNodes.has(node),
+        isFresh: () => this.scanner.isFresh(process),
+        isPlaced: (address) => interleaving.holds(address),
+        onServed: (thread) => this.served.add(thread),
+        random: this.random,
       });
-    }
+      return { memory, windows, interleaving, destination: undefined, accesses: [], threads: [] };
+    });
   }
 
   /** The model learns of the kernel's moves only from a scan. */
-  private isLeftToKernel({ memory, destination, isRunning }: Work): boolean {
-    const { hot } = memory;
-    if (!memory.isBalanced || memory.isSampledInTurns || isRunning || !destination || !hot) return false;
+  private isLeftToKernel({ memory, destination }: Work): boolean {
+    const { hot, isBalanced, isSampledInTurns, movingUntil } = memory;
+    if (!isBalanced || isSampledInTurns || movingUntil === Infinity || !destination || !hot) return false;
     return (
       this.host.now() - destination.since < WATCH_KERNEL_SECONDS &&
       hot.bytesToMove(destination.node) > hot.negligibleBytes
@@ -243,34 +188,54 @@ export class PageMover {
     return isOpen ? dueRegions(memory, destination, this.host, this.settings) : [];
   }
 
+  /** Runs rounds of moves for a process while it has any. */
   private async serve(work: Work): Promise<void> {
-    const { memory, windows } = work;
+    const { memory, windows, interleaving } = work;
     const { process } = memory;
-    const sampled = work.accesses;
-    work.accesses = [];
-    if (sampled.length === 0 || !this.scanner.isFresh(process)) await this.scanner.refresh(process);
-    await this.moveWhole(work);
-    await work.stripes.move(this.movableNodes);
-    const accesses = windows.worthPulling(sampled, work.destination !== undefined);
-    for (const thread of await windows.pull(accesses)) this.served.add(thread);
-    memory.relocateSamples(this.host.memory);
+    if (memory.movingUntil === Infinity) return;
+    while (work.accesses.length > 0 || interleaving.due.length > 0 || this.dueRegions(work).length > 0) {
+      memory.movingUntil = Infinity;
+      if (work.accesses.length === 0 || !this.scanner.isFresh(process)) await this.scanner.refresh(process);
+      const accesses = windows.worthPulling(work.accesses, work.destination !== undefined);
+      work.accesses = [];
+      const moves = [
+        ...this.dueMappings(work),
+        ...interleaving.moves(this.movableNodes),
+        ...windows.movesFor(accesses, work.threads.length),
+      ];
+      const intensity = sum(work.threads, (thread) => this.targets.get(thread)?.intensity ?? 0);
+      await this.queue.run(memory, moves, intensity / (memory.hot?.bytes || Infinity));
+      memory.relocateSamples(this.host.memory);
+      memory.movingUntil = this.host.now();
+    }
   }
 
-  private async moveWhole(work: Work): Promise<void> {
+  /** A dry run only reports them. */
+  private dueMappings(work: Work): Move[] {
     const { memory, destination } = work;
     const regions = this.dueRegions(work);
-    if (!destination || regions.length === 0) return;
+    if (!destination || regions.length === 0) return [];
     const { node } = destination;
-    const reason = 'hot mappings';
-    if (this.settings.dryRun) {
-      work.announced = node;
-      const bytes = sum(regions, (region) => region.bytesAwayFrom(node));
-      return this.emit({ type: 'pages', process: memory.process, node, bytes, reason });
-    }
-    const isStillWanted = (): boolean => work.destination === destination;
-    for (const region of regions) {
-      const move = { region, ranges: [region.mapping], node, sources: this.movableNodes, isStillWanted };
-      await moveRegion(memory, { ...move, reason }, this.tools);
-    }
+    if (!this.settings.dryRun)
+      return wholeMoves(regions, node, this.movableNodes, () => work.destination === destination);
+    work.announced = node;
+    const bytes = sum(regions, (region) => region.bytesAwayFrom(node));
+    this.emit({ type: 'pages', process: memory.process, node, bytes, reason: 'hot mappings' });
+    return [];
   }
 }
+
+const wholeMoves = (
+  regions: readonly Region[],
+  node: number,
+  sources: ReadonlySet<number>,
+  isStillWanted: () => boolean,
+): Move[] =>
+  regions.map((region) => ({
+    region,
+    ranges: [region.mapping],
+    node,
+    sources,
+    reason: 'hot mappings',
+    isStillWanted,
+  }));

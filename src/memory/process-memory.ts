@@ -2,12 +2,12 @@
 // mover read it. What is not known, or no longer true, is undefined and never zero.
 import type { JobProcess, JobThread } from '../host/job.js';
 import type { Mapping, MemoryHost, Residence } from '../host/memory.js';
-import { addTo, firstIndexWhere, getOrAdd, groupBy, sum } from '../util/collections.js';
+import { addTo, firstIndexWhere, getOrAdd, sum } from '../util/collections.js';
 import { FootprintEstimate } from './footprint.js';
 import { HotMemory, negligibleOf, type Part } from './hot-memory.js';
 import { Region, type Refusal } from './region.js';
 import { coverageOf, LEAST_SAMPLES } from './sharing.js';
-import { ThreadSamples, type LocatedSample, type OwnSamples } from './thread-samples.js';
+import { ThreadSamples, within, type LocatedSample, type OwnSamples } from './thread-samples.js';
 
 const NOTHING = new HotMemory([]);
 /** Fewer say nothing of how much of it is used, and are a negligible share of a thread's accesses. */
@@ -39,6 +39,8 @@ export class ProcessMemory {
   locatedAt = -Infinity;
   readonly samples: ThreadSamples;
   lastSampleAt = -Infinity;
+  /** When the mover last finished with it. Infinity while it has moves waiting or running. */
+  movingUntil = -Infinity;
   /** By node, what dino has moved away and not back. */
   readonly takenFrom = new Map<number, number>();
   private residentWhenScanned = -Infinity;
@@ -99,12 +101,14 @@ export class ProcessMemory {
     if (known) return known;
 
     const parts: Part[] = [];
-    for (const [region, inside] of groupBy(own.byAddress, ({ address }) => this.regionAt(address))) {
-      if (!region) continue;
-      const isOnlyUser = this.isSampledInTurns && samples.in(region.mapping).length === inside.length;
+    for (const region of this.regions) {
+      const inside = within(own.byAddress, region.mapping);
+      if (inside.length === 0) continue;
+      const isOnlyUser = this.isSampledInTurns && samples.countIn(region.mapping) === inside.length;
+      const { bytes } = inside === own.byAddress ? own.coverage : coverageOf(inside);
       const part = isOnlyUser
         ? this.toPart(region)
-        : sampledPart(region, inside, Math.min(coverageOf(inside).bytes, region.mapping.residentBytes));
+        : sampledPart(region, inside, Math.min(bytes, region.mapping.residentBytes));
       parts.push(
         region.isLarge ? part : { ...part, fixed: { bytesByNode: part.bytesByNode, why: 'threads-share' } },
       );

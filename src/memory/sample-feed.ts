@@ -2,7 +2,7 @@ import type { Host } from '../host/host.js';
 import type { JobProcess, JobThread } from '../host/job.js';
 import type { AddressSample } from '../host/memory.js';
 import { groupBy } from '../util/collections.js';
-import type { ProcessMemory } from './process-memory.js';
+import type { MemoryScanner } from './scanner.js';
 
 export interface Access extends AddressSample {
   /** Where the page was. */
@@ -37,17 +37,18 @@ export function locateSamples(
 /** Drains the samples of a source that runs all the time, and feeds them to the models. */
 export function drainSamples(
   host: Host,
-  memoryOf: (process: JobProcess) => ProcessMemory,
-  movableNodes: ReadonlySet<number>,
+  scanner: MemoryScanner,
   hasSeveralThreads: (process: JobProcess) => boolean,
 ): Access[] {
   return [...groupBy(host.sampler!.drain(), ({ thread }) => thread.process)].flatMap(([process, samples]) => {
-    const [memory, accesses] = [memoryOf(process), locateSamples(host, process, samples, movableNodes)];
+    const [memory, accesses] = [
+      scanner.memoryOf(process),
+      locateSamples(host, process, samples, scanner.machine.movableNodes),
+    ];
     memory.lastSampleAt = host.now();
     // Only the threads of one process have to be told apart.
     if (hasSeveralThreads(process))
-      for (const [thread, own] of groupBy(accesses, ({ thread }) => thread))
-        memory.samples.add(thread, own, memory.lastSampleAt);
+      memory.samples.collect(accesses, host.now(), memory.movingUntil > host.now() - 1);
     return accesses;
   });
 }

@@ -22,7 +22,8 @@ export class MemoryScanner {
   readonly room: Room;
   private readonly budget = new Budget();
   private readonly probes = new WeakMap<JobProcess, Probe>();
-  private machine: Machine;
+  /** As of the last scan. */
+  machine: Machine;
   private lastScanAt: number;
   private gpuChecks = 0;
   private nextGpuCheckAt = -Infinity;

@@ -32,14 +32,18 @@ export function privateUsers<User>(
   before?: ReadonlySet<User>,
 ): Set<User> {
   const counts = new Map<User, { samples: number; runs: number }>();
-  const users = sorted.map(({ thread }) => userOf(thread));
+  let [lastThread, count] = [undefined as JobThread | undefined, { samples: 0, runs: 0 }];
   for (let from = 0, to = 0; from < sorted.length; from = to) {
+    const first = sorted[from]!;
     let isMixed = false;
-    for (; sorted[to]?.address === sorted[from]!.address; to++) isMixed ||= users[to] !== users[from];
+    for (to++; to < sorted.length && sorted[to]!.address === first.address; to++)
+      isMixed ||= userOf(sorted[to]!.thread) !== userOf(first.thread);
     for (let at = from; at < to; at++) {
-      const count = getOrAdd(counts, users[at] as User, () => ({ samples: 0, runs: 0 }));
+      const [{ thread }, before] = [sorted[at]!, count];
+      if (thread !== lastThread) count = getOrAdd(counts, userOf(thread), () => ({ samples: 0, runs: 0 }));
+      lastThread = thread;
       count.samples++;
-      if (isMixed || at === 0 || users[at - 1] !== users[at]) count.runs++;
+      if (isMixed || count !== before) count.runs++;
     }
   }
   const owners = [...counts].filter(([user, { samples, runs }]) => {
@@ -105,10 +109,11 @@ function splitAtHoles<T extends Sample>(sorted: readonly T[]): T[][] {
 
 /** The stretches that the samples cover, and the bytes of those without the holes between them. */
 export function coverageOf(sorted: readonly Sample[]): { bytes: number; stretches: number } {
-  const gaps = sorted
-    .slice(1)
-    .map(({ address }, at) => address - sorted[at]!.address)
-    .filter((gap) => gap > 0);
+  const gaps: number[] = [];
+  for (let at = 1; at < sorted.length; at++) {
+    const gap = sorted[at]!.address - sorted[at - 1]!.address;
+    if (gap > 0) gaps.push(gap);
+  }
   if (gaps.length === 0) return { bytes: 0, stretches: 1 };
   const widest = WIDEST_GAP * median(gaps);
   const inside = gaps.filter((gap) => gap <= widest);

@@ -1,12 +1,13 @@
 // The recent address samples of one process's threads.
 import type { JobThread } from '../host/job.js';
 import type { Range } from '../host/memory.js';
-import { addTo, firstIndexWhere } from '../util/collections.js';
+import { addTo, firstIndexWhere, groupBy } from '../util/collections.js';
 import { coverageOf, LEAST_SAMPLES, privateUsers, sharingGroups } from './sharing.js';
 
 // Some at a time, because two threads that sweep one array are at different places at any one moment.
 const SAMPLES_PER_BATCH = 32;
 const SECONDS_BETWEEN_BATCHES = 0.4;
+const SECONDS_BETWEEN_SETTLED_BATCHES = 4;
 const KEPT_BATCHES = 8;
 const LEAST_BATCHES = 3;
 /** How well the batches must be mixed, against what chance gives for a thread that reads all its data in each. */
@@ -19,9 +20,12 @@ export interface LocatedSample {
   node: number;
 }
 
+type Located = Omit<LocatedSample, 'at'>;
+
 /** One thread's. It is replaced when they change, so what is derived from it can be kept with it. */
 export class OwnSamples {
   readonly countsByNode = new Map<number, number>();
+  private covered: ReturnType<typeof coverageOf> | undefined;
   private counted: { slices: number | undefined } | undefined;
 
   constructor(
@@ -39,24 +43,35 @@ export class OwnSamples {
     return (this.counted ??= { slices: this.countSlices() }).slices;
   }
 
+  get coverage(): ReturnType<typeof coverageOf> {
+    return (this.covered ??= coverageOf(this.byAddress));
+  }
+
   private countSlices(): number | undefined {
     const { byAddress, batches } = this;
     const { length } = byAddress;
     const runs = byAddress.filter(({ at }, index) => at !== byAddress[index - 1]?.at).length;
     const isMixed = length < LEAST_SAMPLES || runs >= MIXED_SHARE * length * (1 - 1 / batches.length);
-    return isMixed ? undefined : coverageOf(byAddress).stretches;
+    return isMixed ? undefined : this.coverage.stretches;
   }
 }
 
+export const placeOf = (sorted: readonly LocatedSample[], bound: number): number =>
+  firstIndexWhere(sorted, ({ address }) => address >= bound);
+
 export function within(sorted: readonly LocatedSample[], { start, end }: Range): readonly LocatedSample[] {
-  const placeOf = (bound: number): number => firstIndexWhere(sorted, ({ address }) => address >= bound);
-  return sorted.slice(placeOf(start), placeOf(end));
+  const [from, to] = [placeOf(sorted, start), placeOf(sorted, end)];
+  return to - from === sorted.length ? sorted : sorted.slice(from, to);
 }
 
 export class ThreadSamples {
   /** Changes whenever they do. */
   version = 0;
   private readonly threads = new Map<JobThread, OwnSamples>();
+  /** Of a continuous source, since the last batches. */
+  private pending: readonly Located[] = [];
+  private collectedAt = -Infinity;
+  private batchedAt = -Infinity;
   private sorted: readonly LocatedSample[] | undefined;
   private owners: Set<JobThread> | undefined;
   private lastOwners: Set<JobThread> | undefined;
@@ -64,7 +79,19 @@ export class ThreadSamples {
 
   constructor(public comeInTurns = false) {}
 
-  add(thread: JobThread, samples: readonly Pick<LocatedSample, 'address' | 'node'>[], now: number): void {
+  /** For a continuous source. All threads get a batch at once, and seldom while they are known and nothing moves. */
+  collect(samples: readonly Located[], now: number, isMoving: boolean): void {
+    this.pending = now - this.collectedAt < SECONDS_BETWEEN_BATCHES ? this.pending.concat(samples) : samples;
+    this.collectedAt = now;
+    const isSettled =
+      !isMoving && samples.every(({ thread }) => this.of(thread)?.batches.length === KEPT_BATCHES);
+    if (now - this.batchedAt < (isSettled ? SECONDS_BETWEEN_SETTLED_BATCHES : SECONDS_BETWEEN_BATCHES))
+      return;
+    for (const [thread, own] of groupBy(this.pending, ({ thread }) => thread)) this.add(thread, own, now);
+    [this.pending, this.batchedAt] = [[], now];
+  }
+
+  add(thread: JobThread, samples: readonly Omit<Located, 'thread'>[], now: number): void {
     const { batches = [], byAddress = [] } = this.threads.get(thread) ?? {};
     if (now - (batches.at(-1)?.at ?? -Infinity) < SECONDS_BETWEEN_BATCHES) return;
     const step = Math.ceil(samples.length / SAMPLES_PER_BATCH);
@@ -112,10 +139,19 @@ export class ThreadSamples {
     return within(this.byAddress, range);
   }
 
+  countIn({ start, end }: Range): number {
+    return placeOf(this.byAddress, end) - placeOf(this.byAddress, start);
+  }
+
   isKnown(thread: JobThread): boolean {
     const batches = this.threads.get(thread)?.batches.length ?? 0;
     if (!this.comeInTurns) return batches >= LEAST_BATCHES;
     return batches >= (this.slicesOf(thread) === undefined && !this.isTrickling(thread) ? 2 : KEPT_BATCHES);
+  }
+
+  /** For a continuous source. A thread that has had no samples while others have will not get enough. */
+  isBecomingKnown(thread: JobThread): boolean {
+    return !this.isKnown(thread) && (this.threads.has(thread) || this.threads.size === 0);
   }
 
   knowsAnyBut(thread: JobThread): boolean {
@@ -168,18 +204,6 @@ export class ThreadSamples {
     ));
   }
 
-  /** The nodes whose threads have had their parts of a range to themselves since some time. */
-  privateNodesIn(
-    range: Range,
-    since: number,
-    nodeOf: (thread: JobThread) => number | undefined,
-  ): Set<number | undefined> {
-    return privateUsers(
-      this.in(range).filter(({ at }) => at > since),
-      nodeOf,
-    );
-  }
-
   private slicesOf(thread: JobThread): number | undefined {
     return this.comeInTurns ? this.threads.get(thread)?.slices : undefined;
   }
@@ -192,7 +216,7 @@ export class ThreadSamples {
   }
 
   /** Each thread's are in order already, and the sort only has to merge them. */
-  private get byAddress(): readonly LocatedSample[] {
+  get byAddress(): readonly LocatedSample[] {
     return (this.sorted ??= ([] as LocatedSample[])
       .concat(...[...this.threads.values()].map(({ byAddress }) => byAddress))
       .sort((a, b) => a.address - b.address));

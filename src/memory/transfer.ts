@@ -2,16 +2,15 @@ import { forEachConcurrent } from '../util/concurrent.js';
 import type { Failure, JobProcess } from '../host/job.js';
 import { addTo, sum } from '../util/collections.js';
 import { MIB } from '../util/units.js';
-import type { RateLimit } from './rate-limit.js';
+import type { MigrationRate } from './migration-rate.js';
 import type { Mapping, MemoryHost, Range } from '../host/memory.js';
 
-// Every call that moves pages waits for all CPUs once, so calls should be few. But a change of plan, and the
-// rate limit, take effect only between calls.
+// Every call that moves pages waits for all CPUs once, so calls should be few. But a thread that needs one of the pages
+// may wait for as long as the call takes, which for these sizes is about 5 ms. On a slow machine, or under a cap, a batch
+// is smaller, because a change of plan takes effect only between calls.
 const BATCH_PAGES = 4096;
 const BATCH_BYTES = 40 * MIB;
 const BATCH_SECONDS = 0.25;
-// Of the cost of moving the same pages.
-const LOOK_COST = 1 / 8;
 
 // A move spends much of its time waiting for other CPUs to flush their TLBs, so two at once are nearly twice as fast.
 const BATCHES_AT_ONCE = 2;
@@ -36,6 +35,8 @@ export interface TransferRequest {
 /** Moves pages of one mapping to a node, in batches, and counts what the kernel confirms. */
 export class Transfer {
   movedBytes = 0;
+  /** In calls that have not returned. */
+  bytesInFlight = 0;
   /** Asked for, and still elsewhere. */
   stuckBytes = 0;
   stoppedBy: Failure | 'full' | 'split' | 'unwanted' | undefined;
@@ -47,7 +48,7 @@ export class Transfer {
 
   constructor(
     private readonly memory: MemoryHost,
-    private readonly rate: RateLimit,
+    private readonly rate: MigrationRate,
     private readonly request: TransferRequest,
   ) {}
 
@@ -131,8 +132,8 @@ export class Transfer {
     const { pageBytes } = this.memory;
     const sources = new Map<number, number>();
     const remote = this.select(pages, this.noting(sources));
-    // Looking is not free either, and a long stretch with nothing to move must not hold up the loop.
-    if (remote.length === 0) return this.rate.spend(pages.length * pageBytes * LOOK_COST);
+    // A long range with nothing to move must not hold up the loop.
+    if (remote.length === 0) return this.rate.yield();
     const { arrived, stuck } = await this.move(remote, pageBytes);
     for (const start of arrived) {
       const last = this.moved.at(-1);
@@ -185,11 +186,14 @@ export class Transfer {
     const { process, node } = this.request;
     const nothing = { arrived: [], stuck: 0 };
     if (addresses.length === 0) return nothing;
-    await this.rate.spend(addresses.length * bytesEach);
-    if (!this.request.hasRoomFor(addresses.length * bytesEach)) this.stoppedBy ??= 'full';
+    const bytes = addresses.length * bytesEach;
+    await this.rate.spend(bytes);
+    if (!this.request.hasRoomFor(bytes)) this.stoppedBy ??= 'full';
     if (this.isOver()) return nothing;
 
-    const failure = await this.memory.move(process, addresses, node);
+    this.bytesInFlight += bytes;
+    const failure = await this.rate.measure(bytes, () => this.memory.move(process, addresses, node));
+    this.bytesInFlight -= bytes;
     this.stoppedBy ??= failure;
     // A call that fails part-way leaves its statuses unwritten, so the kernel is asked again.
     let stuck = 0;
@@ -197,6 +201,9 @@ export class Transfer {
       if (found >= 0 && found !== node) stuck++;
       return found === node;
     });
+    // The process has ended since, so there is nothing left to ask about.
+    if (!failure && typeof this.stoppedBy === 'object' && arrived.length + stuck === 0)
+      this.movedBytes += bytes;
     return { arrived, stuck };
   }
 }

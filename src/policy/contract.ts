@@ -28,7 +28,7 @@ export interface Snapshot {
   readonly nodes?: readonly MemoryNode[];
   /** Only address samples show it. */
   readonly sharedData?: readonly SharedData[];
-  /** The most that dino moves in a second. */
+  /** The rate at which pages move on this machine, as dino has measured it. */
   readonly moveBytesPerSecond?: number;
 }
 

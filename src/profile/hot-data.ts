@@ -5,7 +5,8 @@ import { groupBy, minBy } from '../util/collections.js';
 import type { CodePlace } from './names.js';
 import type { SourceLine } from './source-lines.js';
 import { soleThreadOf, type Stretch } from './touches.js';
-import { bytesIn, pictureOf, unite, usageOf, type DataAccess } from './usage.js';
+import { unite } from '../host/memory.js';
+import { bytesIn, pictureOf, usageOf, type DataAccess } from './usage.js';
 
 /** The latest are kept, enough for a few turns of each thread. */
 const ACCESSES = { forEachThread: 256, most: 1024 };

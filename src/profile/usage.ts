@@ -31,17 +31,6 @@ export function usageOf(accesses: readonly DataAccess[]): ProfiledData['usage'] 
   return changes <= MOST_MIXING_OF_PARTS * byChance ? 'parts' : 'together';
 }
 
-/** Without overlaps, by address. */
-export function unite(ranges: Iterable<Range>): Range[] {
-  const united: { start: number; end: number }[] = [];
-  for (const { start, end } of [...ranges].sort((a, b) => a.start - b.start)) {
-    const last = united.at(-1);
-    if (last && start <= last.end) last.end = Math.max(last.end, end);
-    else united.push({ start, end });
-  }
-  return united;
-}
-
 export const bytesIn = (ranges: readonly Range[]): number => sum(ranges, ({ start, end }) => end - start);
 
 /** For some of the threads: which parts of the ranges each used, and where those lay. The latest access counts. */

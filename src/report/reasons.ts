@@ -14,7 +14,7 @@ export const REASONS: Record<StayReason, string> = {
   sparse: 'the hot pages are a small part of a large mapping, and there are no samples to find them',
   full: 'other nodes had no room for the hot memory',
   stuck: 'the kernel would not move the hot pages, as when a network card or io_uring has pinned them',
-  slow: 'moving the hot memory would take over a minute; raise --migration-rate',
+  slow: 'moving the hot memory would take over a minute at the measured rate, or that of --migration-rate',
   'pages-stay': 'the policy does not move memory; have its plan set moveMemory',
   gpu: 'holds a GPU',
   binding: 'kept inside its own binding',

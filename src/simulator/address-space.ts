@@ -1,4 +1,4 @@
-import { getOrAdd } from '../util/collections.js';
+import { addTo, getOrAdd } from '../util/collections.js';
 import { TRACE_PAGE_BYTES } from './traces.js';
 import type { Use } from './workload.js';
 
@@ -7,38 +7,34 @@ export const BASE_ADDRESS = 2 ** 40;
 // A traced miss stands for the pages round it, because the trace keeps only a sample.
 const NEIGHBOURHOOD_BYTES = 64 * TRACE_PAGE_BYTES;
 
-const heatMaps = new WeakMap<readonly Use[], Map<number, Float64Array>>();
+/** The fraction of a thread's misses that go to each unit of memory, from the `first` on. */
+interface Heat {
+  readonly first: number;
+  readonly shares: Float64Array;
+}
+
+const heatMaps = new WeakMap<Use, Map<number, Heat>>();
 
 const isTraced = (use: Use): use is Required<Use> => (use.missed?.length ?? 0) > 0;
 const neighbourhoodOf = (page: number): number =>
   Math.floor((page * TRACE_PAGE_BYTES) / NEIGHBOURHOOD_BYTES) * NEIGHBOURHOOD_BYTES;
 
-/** By unit of memory: the share of a thread's misses that go to it. */
-function heatOf(uses: readonly Use[], unitBytes: number): Float64Array {
-  return getOrAdd(
-    getOrAdd(heatMaps, uses, () => new Map<number, Float64Array>()),
-    unitBytes,
-    () => {
-      const heat = new Float64Array(
-        Math.ceil(Math.max(...uses.map((use) => use.offsetBytes + use.bytes)) / unitBytes),
-      );
-      const spread = (from: number, bytes: number, share: number): void => {
-        const [first, end] = [Math.floor(from / unitBytes), Math.ceil((from + bytes) / unitBytes)];
-        for (let unit = first; unit < end; unit++) heat[unit]! += share / (end - first);
-      };
-      for (const use of uses) {
-        if (!isTraced(use)) spread(use.offsetBytes, use.bytes, use.share);
-        else
-          for (const page of use.missed)
-            spread(
-              use.offsetBytes + neighbourhoodOf(page),
-              NEIGHBOURHOOD_BYTES,
-              use.share / use.missed.length,
-            );
-      }
-      return heat;
-    },
-  );
+function heatOf(use: Use, unitBytes: number): Heat {
+  const known = getOrAdd(heatMaps, use, () => new Map<number, Heat>());
+  return getOrAdd(known, unitBytes, () => {
+    const first = Math.floor(use.offsetBytes / unitBytes);
+    const shares = new Float64Array(Math.ceil((use.offsetBytes + use.bytes) / unitBytes) - first);
+    const spread = (from: number, bytes: number, share: number): void => {
+      const start = Math.floor(from / unitBytes) - first;
+      const end = Math.min(Math.ceil((from + bytes) / unitBytes) - first, shares.length);
+      for (let unit = start; unit < end; unit++) shares[unit]! += share / (end - start);
+    };
+    if (!isTraced(use)) spread(use.offsetBytes, use.bytes, use.share);
+    else
+      for (const page of use.missed)
+        spread(use.offsetBytes + neighbourhoodOf(page), NEIGHBOURHOOD_BYTES, use.share / use.missed.length);
+    return { first, shares };
+  });
 }
 
 /** An address that a thread misses on. */
@@ -57,7 +53,7 @@ const UNTOUCHED = -2;
 export class AddressSpace {
   readonly nodeOfUnit: Int16Array;
   readonly unitsOnNode: Int32Array;
-  private readonly users = new Map<Float64Array, Float64Array>();
+  private readonly users = new Map<Float64Array, readonly Heat[]>();
 
   constructor(
     bytes: number,
@@ -81,19 +77,15 @@ export class AddressSpace {
 
   /** A thread starts, and touches its parts. Returns the shares of its misses by node, which are kept up to date. */
   addUser(uses: readonly Use[], node: number): Float64Array {
-    for (const { offsetBytes, bytes } of uses) {
-      for (
-        let unit = Math.floor(offsetBytes / this.unitBytes);
-        unit * this.unitBytes < offsetBytes + bytes;
-        unit++
-      )
+    const heats = uses.map((use) => heatOf(use, this.unitBytes));
+    const byNode = new Float64Array(this.nodes);
+    for (const { first, shares } of heats)
+      for (let unit = first; unit < first + shares.length; unit++) {
         if (this.nodeOfUnit[unit] === UNTOUCHED) this.put(unit, node);
-    }
-    const heat = heatOf(uses, this.unitBytes);
-    const shares = new Float64Array(this.nodes);
-    heat.forEach((share, unit) => share > 0 && (shares[this.nodeOfUnit[unit]!]! += share));
-    this.users.set(shares, heat);
-    return shares;
+        byNode[this.nodeOfUnit[unit]!]! += shares[unit - first]!;
+      }
+    this.users.set(byNode, heats);
+    return byNode;
   }
 
   removeUser(shares: Float64Array): void {
@@ -104,23 +96,33 @@ export class AddressSpace {
     return Math.floor((address - BASE_ADDRESS) / this.unitBytes);
   }
 
-  /** Returns how many units changed their node. */
-  move(addresses: readonly number[], node: number): number {
-    const users = [...this.users];
-    let moved = 0;
+  /** Returns how many units changed their node, and how many of those each user misses on. */
+  move(addresses: readonly number[], node: number): { units: number; usedBy: Map<Float64Array, number> } {
+    const moved: { unit: number; from: number }[] = [];
+    let [lowest, highest] = [Infinity, -1];
     for (const address of addresses) {
       const unit = this.unitAt(address);
       const from = this.nodeOfUnit[unit] ?? UNTOUCHED;
       if (from === UNTOUCHED || from === node) continue;
       this.unitsOnNode[from]!--;
       this.put(unit, node);
-      moved++;
-      for (const [shares, heat] of users) {
-        shares[from]! -= heat[unit] ?? 0;
-        shares[node]! += heat[unit] ?? 0;
-      }
+      moved.push({ unit, from });
+      [lowest, highest] = [Math.min(lowest, unit), Math.max(highest, unit)];
     }
-    return moved;
+    const usedBy = new Map<Float64Array, number>();
+    for (const [byNode, heats] of this.users)
+      for (const { first, shares } of heats) {
+        if (first > highest || first + shares.length <= lowest) continue;
+        let used = 0;
+        for (const { unit, from } of moved) {
+          const share = shares[unit - first] ?? 0;
+          byNode[from]! -= share;
+          byNode[node]! += share;
+          used += Number(share > 0);
+        }
+        addTo(usedBy, byNode, used);
+      }
+    return { units: moved.length, usedBy };
   }
 
   private put(unit: number, node: number): void {

@@ -52,9 +52,7 @@ export class SimulatedKernel {
         if (lastNodes.get(space.unitAt(address)) === node) due.push(address);
         lastNodes.set(space.unitAt(address), node);
       }
-      const units = space.move(due, node);
-      this.movedBytes += units * space.unitBytes;
-      for (const thread of threads) thread.stallSeconds += units * hardware.moveStallSeconds;
+      this.movedBytes += process.movePages(due, node, hardware);
     }
   }
 }

@@ -1,9 +1,10 @@
+// The modelled machines. docs/evaluation.md names the measurement behind each figure.
 import { UserError } from '../util/errors.js';
 import { didYouMean } from '../util/suggest.js';
 import { describeMachine, type Machine } from '../topology/machine.js';
 import type { Topology } from '../topology/topology.js';
 import { MIB } from '../util/units.js';
-import type { Hardware } from './model.js';
+import type { Hardware, Resource } from './model.js';
 
 export interface SimulatedMachine {
   readonly name: string;
@@ -18,24 +19,27 @@ export function evenTopology(
   cachesPerNode: number,
   coresPerCache: number,
   cacheBytes: number,
-  /** By the steps between two nodes on a ring. */
+  /** By the steps between two sockets on a ring. The first is between the nodes of one socket. */
   distances: readonly number[] = [],
+  sockets = nodes,
 ): Topology {
   const coresPerNode = cachesPerNode * coresPerCache;
+  const cores = nodes * coresPerNode;
+  const socketOf = (node: number): number => Math.floor((node * sockets) / nodes);
+  const distance = (from: number, to: number): number => {
+    const steps = Math.abs(socketOf(to) - socketOf(from));
+    return from === to ? 10 : distances[Math.min(steps, sockets - steps)]!;
+  };
   return {
-    cpus: range(nodes * coresPerNode),
+    cpus: range(cores),
     nodes: range(nodes).map((id) => ({
       id,
       cpus: range(coresPerNode, id * coresPerNode),
       memoryBytes: null,
-      distances: Object.fromEntries(
-        range(distances.length && nodes).map((to) => {
-          const steps = Math.abs(to - id);
-          return [to, distances[Math.min(steps, nodes - steps)]!];
-        }),
-      ),
+      distances: Object.fromEntries(range(distances.length && nodes).map((to) => [to, distance(id, to)])),
     })),
-    cores: range(nodes * coresPerNode).map((cpu) => [cpu]),
+    cores: range(cores).map((cpu) => [cpu]),
+    packages: range(sockets).map((socket) => range(cores / sockets, (socket * cores) / sockets)),
     caches: range(nodes * cachesPerNode).map((index) => ({
       level: 3,
       cpus: range(coresPerCache, index * coresPerCache),
@@ -44,53 +48,67 @@ export function evenTopology(
   };
 }
 
-// The peak bandwidth of a node for each of its cores, in GB/s: two channels of DDR2-667 for 4, twelve of DDR5-4800 for 64.
-const BANDWIDTH_PER_CORE = { opteron: 10.7 / 4, epyc: 460.8 / 64 };
-/** Two thirds of the peak can be sustained, and a miss moves two lines of 64 bytes: its own, and one written back or fetched ahead. */
-const ceilingOf = (gigabytesPerSecond: number): number => ((2 / 3) * gigabytesPerSecond * 1e9) / 128;
+/** A miss moves two lines of 64 bytes: its own, and one that is written back or fetched ahead. */
+export const BYTES_PER_MISS = 128;
+const missesAt = (gigabytesPerSecond: number): number => (gigabytesPerSecond * 1e9) / BYTES_PER_MISS;
+
+/** Two thirds of two channels of DDR2-667. */
+const OPTERON_QUEUE: Resource = { ceiling: missesAt((2 / 3) * 10.7), slope: 2.592, knee: 0 };
 
 /** Fitted to section 2 of the paper and to nothing else. test/simulator/model.test.ts holds it to that. */
 export const OPTERON: Hardware = {
   instructionSeconds: 1 / 2.3e9,
   missSeconds: 40e-9,
+  overlapInstructions: 0,
   remoteLatency: 0.3,
   remoteDistance: 16,
-  controllerLoad: 21.5e6,
-  linkLoad: 21.5e6,
-  controllerCeiling: ceilingOf(4 * BANDWIDTH_PER_CORE.opteron),
-  linkCeiling: ceilingOf(4 * BANDWIDTH_PER_CORE.opteron),
+  remoteLoad: 1,
+  controller: OPTERON_QUEUE,
+  socketLink: OPTERON_QUEUE,
+  cacheLink: { ceiling: Infinity, slope: 0, knee: 0 },
   privateCacheBytes: 0.5 * MIB,
   unitBytes: 4096,
   moveBytesPerSecond: 600 * MIB,
-  moveStallSeconds: 2e-6,
+  userStallSeconds: 2e-6,
+  flushSeconds: 2e-6,
 };
 
-/** The Opteron's fit, scaled by the data sheets of a current server with this many cores to a node. */
-function currentHardware(coresPerNode: number): Hardware {
-  const controllerLoad =
-    (OPTERON.controllerLoad * BANDWIDTH_PER_CORE.epyc * coresPerNode) / (BANDWIDTH_PER_CORE.opteron * 4);
-  const controllerCeiling = ceilingOf(BANDWIDTH_PER_CORE.epyc * coresPerNode);
-  return {
-    instructionSeconds: 1 / 6.2e9,
-    missSeconds: 15e-9,
-    remoteLatency: 0.8,
-    remoteDistance: 32,
-    controllerLoad,
-    linkLoad: controllerLoad / 2,
-    controllerCeiling,
-    linkCeiling: controllerCeiling / 2,
-    privateCacheBytes: MIB,
-    unitBytes: 2 * MIB,
-    moveBytesPerSecond: 4096 * MIB,
-    moveStallSeconds: 250e-6,
-  };
-}
+/** What differs between generations of servers: sustained GB/s, and the overlap that gives one thread its rate. */
+const GENERATIONS = {
+  genoa: { perCore: (0.79 * 460.8) / 64, perCache: 50, overlapInstructions: 22.5 },
+  rome: { perCore: 35.5 / 16, perCache: 50, overlapInstructions: 14 },
+};
+/** Of a socket's bandwidth, what its link to another carries. */
+const SOCKET_LINK_SHARE = 0.32;
 
 /** A real machine's shape, with the speeds of a current server. */
-export function withCurrentHardware(name: string, machine: Machine): SimulatedMachine {
-  const { topology } = machine;
-  const nodes = topology.nodes.filter(({ cpus }) => cpus.length > 0).length || 1;
-  return { name, machine, hardware: currentHardware(topology.cores.length / nodes) };
+export function withCurrentHardware(
+  name: string,
+  machine: Machine,
+  { perCore, perCache, overlapInstructions } = GENERATIONS.genoa,
+): SimulatedMachine {
+  const { cores, nodes, packages, caches } = machine.topology;
+  const nodeCount = nodes.filter(({ cpus }) => cpus.length > 0).length || 1;
+  const whole = perCore * cores.length;
+  const queue = (gigabytes: number): Resource => ({ ceiling: missesAt(gigabytes), slope: 0.17, knee: 1.85 });
+  const hardware = {
+    instructionSeconds: 1 / 6.2e9,
+    missSeconds: 15e-9,
+    overlapInstructions,
+    remoteLatency: 0.8,
+    remoteDistance: 32,
+    remoteLoad: 1.25,
+    controller: queue(whole / nodeCount),
+    socketLink: queue((SOCKET_LINK_SHARE * whole) / (packages?.length || nodeCount)),
+    // A cache that spans a whole node has no link of its own to fill.
+    cacheLink: { ceiling: missesAt(Math.max(perCache, whole / (caches.length || 1))), slope: 0, knee: 0 },
+    privateCacheBytes: MIB,
+    unitBytes: 2 * MIB,
+    moveBytesPerSecond: 11e9,
+    userStallSeconds: 190e-6,
+    flushSeconds: 5e-6,
+  };
+  return { name, machine, hardware };
 }
 
 export const MACHINES = {
@@ -103,12 +121,19 @@ export const MACHINES = {
   /** Two Genoas of 64 cores, one node to a socket, without SMT. */
   epyc: (): SimulatedMachine =>
     withCurrentHardware('epyc', describeMachine(evenTopology(2, 8, 8, 32 * MIB, [10, 32]))),
+  /** Two Romes of 64 cores, four nodes to a socket, without SMT. */
+  rome: (): SimulatedMachine =>
+    withCurrentHardware(
+      'rome',
+      describeMachine(evenTopology(8, 4, 4, 16 * MIB, [12, 32], 2)),
+      GENERATIONS.rome,
+    ),
 };
 
 export function machineNamed(name: string): SimulatedMachine {
   if (Object.hasOwn(MACHINES, name)) return MACHINES[name as keyof typeof MACHINES]();
   const names = Object.keys(MACHINES);
   throw new UserError(
-    `There is no machine "${name}": there are ${names.join(' and ')}, or give --sysroot.${didYouMean(name, names)}`,
+    `There is no machine "${name}": there are ${names.join(', ')}, or give --sysroot.${didYouMean(name, names)}`,
   );
 }

@@ -9,12 +9,13 @@ import type { SimulatedProcess } from './world.js';
 
 const NOT_MAPPED = -14;
 
-/** Each process is one private mapping. A move takes time, and stalls the process. */
+/** Each process is one private mapping. Moves take turns, since only one thread's rate has been measured. */
 export class SimulatedMemory implements MemoryHost {
   readonly blocked = undefined;
   readonly pageBytes: number;
   readonly hugePageBytes = 2 * MIB;
   movedBytes = 0;
+  private freeAt = 0;
 
   constructor(
     private readonly hardware: Hardware,
@@ -69,17 +70,14 @@ export class SimulatedMemory implements MemoryHost {
     addresses: readonly number[],
     node: number,
   ): Promise<Failure | undefined> {
-    const { unitBytes, moveBytesPerSecond, moveStallSeconds } = this.hardware;
+    const { hardware, clock } = this;
     // Small pages that are asked for in a huge one are one move.
-    const asked =
-      unitBytes === this.pageBytes
-        ? addresses.length
-        : new Set(addresses.map((address) => process.space.unitAt(address))).size;
-    await this.clock.sleep((asked * unitBytes) / moveBytesPerSecond);
+    const asked = new Set(addresses.map((address) => process.space.unitAt(address))).size;
+    this.freeAt =
+      Math.max(this.freeAt, clock.now) + (asked * hardware.unitBytes) / hardware.moveBytesPerSecond;
+    await clock.sleep(this.freeAt - clock.now);
     if (process.threads.size === 0) return { failed: 'gone' };
-    const units = process.space.move(addresses, node);
-    this.movedBytes += units * unitBytes;
-    for (const thread of process.threads) thread.stallSeconds += units * moveStallSeconds;
+    this.movedBytes += process.movePages(addresses, node, hardware);
     return undefined;
   }
 

@@ -7,7 +7,7 @@ import { readRecording } from '../recording/reader.js';
 import { describeMachine } from '../topology/machine.js';
 import { formatBytes, formatSeconds, MIB } from '../util/units.js';
 import { withCurrentHardware, type SimulatedMachine } from './machines.js';
-import { CURVE_BYTES, type Hardware } from './model.js';
+import { CURVE_BYTES, instructionSecondsAt, type Hardware } from './model.js';
 import type { Phase, ProcessPlan, Workload } from './workload.js';
 
 // What is kept in memory, and replayed in a minute or so.
@@ -99,13 +99,13 @@ class Collector {
   }
 }
 
-function phasesOf({ steps }: Stretch, { instructionSeconds, missSeconds }: Hardware): Phase[] {
+function phasesOf({ steps }: Stretch, hardware: Hardware): Phase[] {
   // Before its first reading it was doing what that reading shows.
   const first = steps.find(({ misses }) => misses !== null) ?? { misses: 0, footprintBytes: 0 };
   return steps.map((step) => {
     const { misses, footprintBytes } = step.misses === null ? first : step;
     return {
-      instructions: step.seconds / (instructionSeconds + (misses! / 1000) * missSeconds),
+      instructions: step.seconds / instructionSecondsAt(hardware, misses!),
       curve: CURVE_BYTES.map(() => misses!),
       footprintBytes,
     };

@@ -50,7 +50,8 @@ function inBundles(simulated: SimulatedMachine, settings: Settings): SimulatedMa
     hardware: {
       ...hardware,
       unitBytes: pages * TRACE_PAGE_BYTES,
-      moveStallSeconds: pages * hardware.moveStallSeconds,
+      userStallSeconds: pages * hardware.userStallSeconds,
+      flushSeconds: pages * hardware.flushSeconds,
     },
   };
 }

@@ -6,7 +6,7 @@ import type { JobProcess, JobThread } from '../host/job.js';
 import type { CpuMask } from '../topology/cpu-set.js';
 import { AddressSpace } from './address-space.js';
 import type { SimulatedMachine } from './machines.js';
-import { ContentionModel, type MissCurve, type Runner } from './model.js';
+import { ContentionModel, type Hardware, type MissCurve, type Runner } from './model.js';
 import type { ProcessPlan, ThreadPlan, Workload } from './workload.js';
 
 const TICK_SECONDS = 0.25;
@@ -31,6 +31,16 @@ export class SimulatedProcess implements JobProcess {
   ) {
     this.name = this.program = plan.name;
     this.threadsToCome = plan.threads.length;
+  }
+
+  /** Stalls its threads for that, and returns the bytes that changed their node. */
+  movePages(addresses: readonly number[], node: number, hardware: Hardware): number {
+    const { units, usedBy } = this.space.move(addresses, node);
+    for (const thread of this.threads) {
+      const used = usedBy.get(thread.accessShares) ?? 0;
+      thread.stallSeconds += used * hardware.userStallSeconds + (units - used) * hardware.flushSeconds;
+    }
+    return units * this.space.unitBytes;
   }
 }
 

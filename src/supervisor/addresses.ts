@@ -1,9 +1,10 @@
 // Keeps the job's source of addresses going: turns of register samples, or the hardware's for as long as it delivers.
+import type { Settings } from '../config/options.js';
 import type { Emit } from '../host/events.js';
 import type { Host } from '../host/host.js';
 import type { JobProcess, JobThread } from '../host/job.js';
 import type { PageMover } from '../memory/mover.js';
-import type { Access } from '../memory/sample-feed.js';
+import { drainSamples, type Access } from '../memory/sample-feed.js';
 import type { MemoryScanner } from '../memory/scanner.js';
 import { Turns } from '../memory/turns.js';
 import type { Machine } from '../topology/machine.js';
@@ -17,6 +18,8 @@ import type { BusyPeriod } from './busy-threads.js';
 const TRIAL = { seconds: 3, leastAddressesPerSecond: 20 };
 /** So many are read in a second at least, however many threads there are. */
 const ENOUGH_PER_SECOND = 200;
+/** While there are pages to move. More often would give the same samples in smaller batches. */
+const BUSY_DRAIN_SECONDS = 0.1;
 
 export class Addresses {
   turns: Turns | undefined;
@@ -25,13 +28,17 @@ export class Addresses {
   /** Whether the kernel's balancing acts on any of the job, as was last told. */
   private isBalanced: boolean;
   private lastLookAt: number;
+  private addressesSeen = 0;
+  private isDraining = false;
 
   constructor(
     private readonly host: Host,
     private readonly scanner: MemoryScanner,
     private readonly mover: PageMover,
     private readonly isHungry: (thread: JobThread, by: 'counters' | 'any reading') => boolean,
+    private readonly settings: Settings,
     private readonly emit: Emit,
+    private readonly signal: AbortSignal,
   ) {
     this.lastLookAt = host.now();
     this.isBalanced = host.kernelBalances;
@@ -48,9 +55,22 @@ export class Addresses {
     this.accesses = (await this.turns?.take(byProcess, machine)) ?? [];
   }
 
+  /** Whether samples are about to tell what a thread uses, and whether that is its own. */
+  isLearning(thread: JobThread): boolean {
+    if (this.turns) return this.turns.isLearning(thread);
+    const { hasPreciseSamples, samples } = this.scanner.memoryOf(thread.process);
+    const hasSiblings = this.mover.threadsOf(thread.process) > 1;
+    return (
+      hasPreciseSamples &&
+      hasSiblings &&
+      samples.isBecomingKnown(thread) &&
+      this.isHungry(thread, 'any reading')
+    );
+  }
+
   /** A thread's pages set out as it moves, by its last samples. A turn after that finds those that were missed. */
-  feedMover(moved: ReadonlySet<JobThread>): void {
-    if (!this.turns) return;
+  feedMover(moved: ReadonlySet<JobThread>, machine: Machine): void {
+    if (!this.turns) return this.watchTargets(machine);
     const remembered = [...moved].flatMap(
       (thread) => this.scanner.memoryOf(thread.process).samples.of(thread)?.byAddress ?? [],
     );
@@ -60,16 +80,39 @@ export class Addresses {
     this.turns.hurry(this.mover.takeServed());
   }
 
+  private watchTargets({ domainOfCpu }: Machine): void {
+    const [{ sampler }, { targets }] = [this.host, this.mover];
+    if (!sampler) return;
+    for (const process of new Set([...targets.keys()].map((thread) => thread.process)))
+      this.scanner.memoryOf(process).samples.retain((thread) => targets.has(thread));
+    sampler.watch([...targets.keys()], [...domainOfCpu.keys()]);
+    if (sampler.unsampled > 0)
+      this.emit({ type: 'note', text: 'some threads had no address samples; raise ulimit -l and ulimit -n' });
+    if (targets.size > 0 && !this.isDraining) void this.keepDraining();
+  }
+
+  /** Slows to once an interval when there is nothing to move. */
+  private async keepDraining(): Promise<void> {
+    const { host, mover, scanner, settings, signal } = this;
+    this.isDraining = true;
+    for (let pause = settings.interval; !signal.aborted && host.sampler; await host.sleep(pause, signal)) {
+      const accesses = drainSamples(host, scanner, (process) => mover.threadsOf(process) > 1);
+      this.addressesSeen += accesses.length;
+      const isBusy = mover.offer(accesses) || mover.takeServed().length > 0;
+      pause = isBusy ? BUSY_DRAIN_SECONDS : Math.min(2 * pause, settings.interval);
+    }
+  }
+
   private judgeSource(periods: readonly BusyPeriod[], elapsed: number): void {
     const { host, mover, trial } = this;
     const isTried = ({ thread }: BusyPeriod): boolean =>
-      mover.isWatching(thread) && this.isHungry(thread, 'any reading');
+      mover.targets.has(thread) && this.isHungry(thread, 'any reading');
     trial.seconds += elapsed * sum(periods, (period) => (isTried(period) ? period.run : 0));
     // Many threads add up to that within one look, before any ring has been drained.
     if (trial.seconds < TRIAL.seconds * Math.max(1, periods.filter(isTried).length)) return;
     const wanted = Math.min(TRIAL.leastAddressesPerSecond * trial.seconds, ENOUGH_PER_SECOND * TRIAL.seconds);
-    const isUseless = mover.addressesSeen - trial.addressesBefore < wanted;
-    this.trial = { seconds: 0, addressesBefore: mover.addressesSeen };
+    const isUseless = this.addressesSeen - trial.addressesBefore < wanted;
+    this.trial = { seconds: 0, addressesBefore: this.addressesSeen };
     if (!isUseless || !host.replaceSampler) return;
     const { source } = host.sampler!;
     host.replaceSampler();

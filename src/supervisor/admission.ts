@@ -1,5 +1,4 @@
 import type { MemoryScanner } from '../memory/scanner.js';
-import type { Turns } from '../memory/turns.js';
 import type { Snapshot } from '../policy/contract.js';
 import type { BusyPeriod } from './busy-threads.js';
 
@@ -16,7 +15,8 @@ interface Sensing {
   /** Whether where the memory lies has a bearing on where threads may go. */
   readonly mindsMemory: boolean;
   readonly scanner: MemoryScanner;
-  readonly turns: Turns | undefined;
+  /** Whether samples are about to tell what a thread uses, and whether that is its own. */
+  readonly isLearning: (period: BusyPeriod) => boolean;
 }
 
 /**
@@ -25,12 +25,10 @@ interface Sensing {
  */
 export function admit(
   periods: readonly BusyPeriod[],
-  { now, interval, source, mindsMemory, scanner, turns }: Sensing,
+  { now, interval, source, mindsMemory, scanner, isLearning }: Sensing,
 ): void {
   const newcomers = periods.filter(({ admitted }) => !admitted);
-  const learning = newcomers
-    .filter(({ thread }) => turns?.isLearning(thread))
-    .sort((a, b) => b.since - a.since);
+  const learning = newcomers.filter(isLearning).sort((a, b) => b.since - a.since);
   const firstLearningSince = new Map(learning.map(({ process, since }) => [process, since]));
   const areOthersComing =
     learning.some(({ process }) => scanner.isSteady(process)) ||
@@ -38,8 +36,8 @@ export function admit(
   for (const period of newcomers) {
     const { process, since, intervals, readings } = period;
     // Threads of a process that started together may be one group.
-    const isLearning = (firstLearningSince.get(process) ?? Infinity) <= since + interval;
-    const awaitsOwn = isLearning || scanner.expectsEstimate(process);
+    const awaitsSamples = (firstLearningSince.get(process) ?? Infinity) <= since + interval;
+    const awaitsOwn = awaitsSamples || scanner.expectsEstimate(process);
     // Learning takes polls as well as time, and a supervisor that gets little CPU time makes few.
     const isYoung = Math.min((now - since) / interval, intervals) < PATIENCE.intervalsForOwnMemory;
     const hasReadings = intervals >= BUSY_LOOKS && readings >= FIRST_READINGS[source];

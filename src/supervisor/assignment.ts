@@ -1,6 +1,7 @@
 import type { StayReason } from '../host/events.js';
 import type { CpuMask } from '../topology/cpu-set.js';
 import type { MachineDomain } from '../topology/machine.js';
+import type { Commitment } from './commitment.js';
 
 /** Where dino keeps a thread. It lasts through a lost reading and a pause, and passes to a thread that replaces it. */
 export class Assignment {
@@ -12,6 +13,8 @@ export class Assignment {
   mask: CpuMask | undefined;
   /** Where it was before any plan. */
   origin: MachineDomain | undefined;
+  /** Its last change of node, until that has paid for itself. */
+  commitment: Commitment | undefined;
   stay: StayReason | undefined;
   /** The domain that the policy last wanted for it in vain. */
   declined: MachineDomain | undefined;
@@ -27,6 +30,6 @@ export class Assignment {
 
   /** The next plan places it afresh. */
   clear(): void {
-    this.domain = this.mask = this.origin = undefined;
+    this.domain = this.mask = this.origin = this.commitment = undefined;
   }
 }

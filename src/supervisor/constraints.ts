@@ -2,6 +2,7 @@
 //
 //   1. A group starts from where it is. If dino has moved it and its pages did not follow, it starts from where it was.
 //   2. It may go to any node at which it loses none of its local hot memory, because that follows it or is there already.
+//      A group whose last move has not paid for itself stays where that has put it.
 //   3. A thread that is not measured, or whose memory is other threads' too, stays on a node that has some of it.
 //      While its reading is due, it does not go to a node that has the memory of more threads than it has CPUs.
 //   4. A node holds no more such threads than it has CPUs. The rest are let go: sharing a CPU costs more than remote memory.
@@ -49,16 +50,23 @@ const nodesOpenToAll = ({ members }: Group, machine: Machine): readonly number[]
 
 const nodesNow = ({ members }: Group): number[] => members.map(({ domain }) => domain.memoryNode);
 
+const isCommitted = ({ period }: Member): boolean => period.assignment.commitment !== undefined;
+
 const mindsMemory = ({ hot }: Group, { pages, machine }: Rules): boolean =>
   pages !== 'ignored' && machine.movableNodes.size > 1 && !hot?.isNegligible;
 
 /** Why its pages would not follow it to a node, if they would not. */
-function whyNotFollowed({ memory, members, hot }: Group, node: number, rules: Rules): StayReason | undefined {
+function whyNotFollowed(
+  { memory, members, hot }: Group,
+  node: number,
+  rules: Rules,
+  isUnderWay = false,
+): StayReason | undefined {
   if (memory.gpuNodes.length > 0) return 'gpu';
   if (rules.pages !== 'follow') return 'pages-stay';
   const bytes = hot!.bytesToMove(node);
   // Once they are on their way, only the mover can tell that they will not arrive.
-  const isUnderWay = members.every(({ period }) => period.assignment.domain?.memoryNode === node);
+  isUnderWay ||= members.every(({ period }) => period.assignment.domain?.memoryNode === node);
   if (bytes <= hot!.negligibleBytes || isUnderWay) return undefined;
   if (memory.pinnedBytes > hot!.negligibleBytes) return 'stuck';
   if (bytes > rules.mostBytesToMove) return 'slow';
@@ -68,11 +76,17 @@ function whyNotFollowed({ memory, members, hot }: Group, node: number, rules: Ru
 }
 
 /** Why a member would have less local hot memory if its group went from one node to another, if it might. */
-export function whyWorse(group: Group, from: number, to: number, rules: Rules): StayReason | undefined {
+export function whyWorse(
+  group: Group,
+  from: number,
+  to: number,
+  rules: Rules,
+  isUnderWay = false,
+): StayReason | undefined {
   const { hot, members } = group;
   if (from === to || !mindsMemory(group, rules)) return undefined;
   if (!hot) return 'unmeasured';
-  const whyNot = whyNotFollowed(group, to, rules);
+  const whyNot = whyNotFollowed(group, to, rules, isUnderWay);
   const { lostBytes, why } = hot.effectOfMove(from, to, whyNot === undefined);
   if (lostBytes <= hot.negligibleBytes) return undefined;
   // Pages that could migrate to the first node are no reason to leave it, and nor are those that may be another thread's.
@@ -133,8 +147,12 @@ function constrainAlone(group: Group, rules: Rules, overfull: ReadonlySet<number
 
   const origins = members.map(({ period, domain }) => (period.assignment.origin ?? domain).memoryNode);
   const hasLost = (origin: number, index: number): boolean =>
-    open.includes(origin) && hot !== undefined && whyWorse(group, origin, here[index]!, rules) !== undefined;
-  return constrainFrom(origins.some(hasLost) ? origins : here, group, rules);
+    open.includes(origin) &&
+    hot !== undefined &&
+    whyWorse(group, origin, here[index]!, rules, isCommitted(members[index]!)) !== undefined;
+  if (origins.some(hasLost)) return constrainFrom(origins, group, rules);
+  if (!members.some(isCommitted)) return constrainFrom(here, group, rules);
+  return { starts: here, nodes: here.every((node) => node === here[0]) ? [here[0]!] : [], why: undefined };
 }
 
 /** The threads that each node can take before they get less CPU time than they would elsewhere. */

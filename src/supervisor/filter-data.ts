@@ -4,7 +4,7 @@ import type { Emit } from '../host/events.js';
 import type { JobProcess, JobThread } from '../host/job.js';
 import { SAMPLING_ERROR } from '../memory/region.js';
 import { sharedDataOf } from '../memory/shared-data.js';
-import { excessOf, type PlacedData } from '../memory/stripes.js';
+import { excessOf, type PlacedData } from '../memory/interleaving.js';
 import type { DataPlacement } from '../policy/contract.js';
 import { getOrAdd, sum } from '../util/collections.js';
 import type { Rules } from './constraints.js';

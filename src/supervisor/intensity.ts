@@ -43,6 +43,8 @@ export class IntensityMeter {
         Object.assign(period, { history: [], readings: 0, admitted: false, since: now });
       // A thread that hardly ran says nothing about what it does when it runs.
       if (intensity === undefined || period.idleIntervals > 0) continue;
+      // Nor does one that waits for remote memory until its pages have arrived.
+      if (period.assignment.commitment?.isUnderWay && period.readings > 0) continue;
       const history = period.history.slice(Number(period.history.length >= this.settings.classWindow));
       history.push(intensity);
       period.history = history;

@@ -7,14 +7,16 @@ import type { Settings } from '../config/options.js';
 import type { Emit } from '../host/events.js';
 import type { Host } from '../host/host.js';
 import type { JobProcess, JobThread } from '../host/job.js';
+import type { MigrationRate } from '../memory/migration-rate.js';
+import type { Target } from '../memory/mover.js';
 import type { MemoryScanner } from '../memory/scanner.js';
-import type { PlacedData } from '../memory/stripes.js';
+import type { PlacedData } from '../memory/interleaving.js';
 import type { Plan, Snapshot } from '../policy/contract.js';
 import type { CpuMask } from '../topology/cpu-set.js';
 import { domainsIn, soleNodeOf, type Machine } from '../topology/machine.js';
 import { getOrAdd, sum } from '../util/collections.js';
-import { MIB } from '../util/units.js';
 import type { BusyPeriod } from './busy-threads.js';
+import { Commitment } from './commitment.js';
 import { constrain, type Constraint, type Rules } from './constraints.js';
 import { filterPlan, type Outcome } from './filter.js';
 import { filterData } from './filter-data.js';
@@ -64,6 +66,16 @@ const bytesUnderWay = (groups: readonly Group[], node: number): number =>
 
 const membersOf = (groups: Iterable<Group>): Member[] => [...groups].flatMap(({ members }) => members);
 
+/** The plan without its moves, unless it has a newcomer to make room for. */
+function asPlaced(plan: Plan, { threads }: Snapshot): Plan {
+  if (threads.some(({ placed }) => !placed)) return plan;
+  const domainOf = new Map(threads.map(({ id, domain }) => [id, domain]));
+  return {
+    ...plan,
+    placements: plan.placements.map(({ thread }) => ({ thread, domain: domainOf.get(thread)! })),
+  };
+}
+
 export class Planner {
   /** The last plan's placements of shared data that passed the filter. */
   placedData: ReadonlyMap<JobProcess, readonly PlacedData[]> | undefined;
@@ -73,6 +85,8 @@ export class Planner {
   private pages: Rules['pages'] = 'follow';
   /** Those of the last decision. */
   private desires = new Map<JobThread, Desire>();
+  /** How many threads were busy at each of the latest decisions. */
+  private busyCounts: number[] = [];
 
   constructor(
     private readonly host: Host,
@@ -80,6 +94,7 @@ export class Planner {
     private readonly reconciler: Reconciler,
     private readonly ranks: Pick<Ranks, 'desires'>,
     private readonly scanner: MemoryScanner,
+    private readonly rate: MigrationRate,
     private readonly emit: Emit,
   ) {}
 
@@ -113,7 +128,7 @@ export class Planner {
       source,
       classes: classRules(settings, source),
       pin: otherLoad.unit,
-      moveBytesPerSecond: settings.migrationRate * MIB,
+      moveBytesPerSecond: this.rate.bytesPerSecond,
     });
     return { situation, rules, groups, measured, unmeasured, snapshot };
   }
@@ -125,7 +140,12 @@ export class Planner {
     const question = isStale ? this.pose(asked.situation) : asked;
     const { situation, rules, groups, measured, unmeasured, snapshot } = question;
     const load = snapshot.domains.map(({ otherLoad }) => otherLoad);
-    const outcomes = filterPlan(plan, measured, load, rules);
+    const outcomes = filterPlan(
+      this.isShrinking(situation) ? asPlaced(plan, snapshot) : plan,
+      measured,
+      load,
+      rules,
+    );
     const pinsAll = this.pinsAll(
       outcomes.map(({ domain }) => domain.memoryNode),
       question,
@@ -161,21 +181,18 @@ export class Planner {
     this.placedData = plan.sharedData && filterData(plan.sharedData, placed, rules, emit);
   }
 
-  /** The node that each thread's pages are to follow it to, or undefined. */
-  targetsOfPages(
-    periods: readonly BusyPeriod[],
-    machine: Machine,
-    follows: boolean,
-  ): Map<JobThread, number | undefined> {
-    const targets = new Map<JobThread, number | undefined>();
-    for (const { thread, assignment, ownMask = 0n } of periods) {
+  targetsOfPages(periods: readonly BusyPeriod[], machine: Machine, follows: boolean): Map<JobThread, Target> {
+    const targets = new Map<JobThread, Target>();
+    for (const { thread, assignment, ownMask = 0n, history } of periods) {
       const { fitsInCache, takenFrom } = this.scanner.memoryOf(thread.process);
+      const aim = (node: number | undefined): unknown =>
+        targets.set(thread, { node, intensity: history.at(-1) ?? 0 });
       if (fitsInCache) continue;
-      if (follows && assignment.domain) targets.set(thread, assignment.node);
+      if (follows && assignment.domain) aim(assignment.node);
       // What dino has moved goes back with a thread that gets its binding back.
       else if (takenFrom.size > 0)
-        targets.set(thread, this.pinOf(thread) ? assignment.node : soleNodeOf(domainsIn(machine, ownMask)));
-      else if (follows && periods.length > 1) targets.set(thread, undefined);
+        aim(this.pinOf(thread) ? assignment.node : soleNodeOf(domainsIn(machine, ownMask)));
+      else if (follows && periods.length > 1) aim(undefined);
     }
     return targets;
   }
@@ -194,7 +211,7 @@ export class Planner {
       machine,
       load,
       pages: this.pages,
-      mostBytesToMove: MOST_SECONDS_TO_FOLLOW * settings.migrationRate * MIB,
+      mostBytesToMove: MOST_SECONDS_TO_FOLLOW * this.rate.bytesPerSecond,
       spareBytes: (node) =>
         getOrAdd(spare, node, () => scanner.room.spareBytes(node) - bytesUnderWay(groups, node)),
     };
@@ -203,6 +220,13 @@ export class Planner {
     for (const [group, constraint] of constrain(isAlone ? [] : groups, rules))
       (group.isMeasured ? measured : unmeasured).set(group, constraint);
     return { rules, groups, measured, unmeasured };
+  }
+
+  /** Fewer threads are a change that must last, like a change of class: the job or its phase may be about to end. */
+  private isShrinking({ byProcess }: Situation): boolean {
+    const count = sum(byProcess.values(), ({ length }) => length);
+    this.busyCounts = [...this.busyCounts, count].slice(-this.settings.classWindow);
+    return count < Math.max(...this.busyCounts);
   }
 
   /** No thread changes its place on old knowledge. Returns whether the plan moves any. */
@@ -268,11 +292,28 @@ export class Planner {
       group.hot?.isNegligible === false &&
       group.hot.home === domain.memoryNode &&
       member.runsOn.memoryNode !== domain.memoryNode;
+    this.commit(member, group, domain.memoryNode);
     assignment.place(domain, isBack ? domain : member.runsOn, whyDeclined ?? constraint.why);
     assignment.mask = this.pinOf(thread);
     if (whyDeclined && assignment.declined !== wanted)
       this.emit({ type: 'decline', thread, domain: wanted.id, why: whyDeclined });
     assignment.declined = whyDeclined && wanted;
+  }
+
+  /** Begins a commitment when pages set out after a thread, and ends it when they have arrived or stopped coming. */
+  private commit(
+    { period: { assignment } }: Member,
+    { hot, users, members, memory }: Group,
+    node: number,
+  ): void {
+    const now = this.host.now();
+    const bytes = this.pages === 'follow' && hot ? hot.bytesToMove(node) : 0;
+    const isAway = hot !== undefined && bytes > hot.negligibleBytes;
+    if (assignment.domain?.memoryNode !== node) {
+      const setsOut = isAway && users === members.length && !this.settings.dryRun;
+      assignment.commitment = setsOut ? new Commitment(now, bytes / this.rate.bytesPerSecond) : undefined;
+    } else if (assignment.commitment?.update(now, isAway, memory.movingUntil) === 'paid')
+      assignment.commitment = undefined;
   }
 
   private recordUnplaced(

@@ -55,14 +55,24 @@ function describeGroup(
   machine: Machine,
 ): Thread[] {
   const { members, memory, hot, users } = group;
-  const hotByNode = hot && !hot.isNegligible ? sharesOf(hot.bytesByNode) : undefined;
   const isSplit = starts.some((node) => node !== starts[0]);
+  // Pages that are under way count as having arrived.
+  const hasArrived = !isSplit && members.every(({ period }) => period.assignment.commitment?.isUnderWay);
+  const hotByNode = hasArrived
+    ? { [starts[0]!]: 1 }
+    : hot && !hot.isNegligible
+      ? sharesOf(hot.bytesByNode)
+      : undefined;
   const others = nodes.filter((node) => isSplit || node !== starts[0]);
-  const hasFixed = hotByNode && hot!.fixedBytes > hot!.negligibleBytes;
+  const hasFixed = hotByNode && hot && hot.fixedBytes > hot.negligibleBytes;
   return members.map((member, index) => {
     const { thread, history, assignment, farShare } = member.period;
     const own =
-      users > 1 && memory.hasPreciseSamples && !memory.samples.hasFew(thread) && memory.samples.of(thread);
+      users > 1 &&
+      !hasArrived &&
+      memory.hasPreciseSamples &&
+      !memory.samples.hasFew(thread) &&
+      memory.samples.of(thread);
     // Without samples, threads on several nodes may each be using only what lies on their own.
     const trafficByNode =
       hotByNode && (own ? sharesOf(own.countsByNode) : users === 1 || isOnOneNode ? hotByNode : undefined);
@@ -71,7 +81,7 @@ function describeGroup(
       ? (domainsOn(others, member, machine) ?? machine.domains.map(({ id }) => id))
       : undefined;
     const isStranded = isLetGo || users > members.length || (isSplit && !canGo);
-    const fixedByNode = hasFixed ? sharesOf(hot!.fixedBytesByNode, hot!.bytes) : undefined;
+    const fixedByNode = hasFixed ? sharesOf(hot.fixedBytesByNode, hot.bytes) : undefined;
     return {
       id: thread.id,
       process: thread.process.id,
@@ -81,7 +91,7 @@ function describeGroup(
       farShare,
       domain: member.domain.id,
       placed: assignment.domain !== undefined,
-      home: homeOf(group, member),
+      home: hasArrived ? starts[0]! : homeOf(group, member),
       hotBytes: Math.round((hot?.bytes ?? 0) / users),
       allowedDomains: domainsOn(members.length > 1 ? [starts[index]!] : nodes, member, machine),
       togetherDomains: isSplit ? undefined : asOne,

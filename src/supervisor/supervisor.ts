@@ -119,7 +119,15 @@ export class Supervisor {
       (by !== 'counters' || this.meter.source === by) &&
       (this.busyThreads.busy.get(thread)?.history.at(-1) ?? 0) >=
         classRules(settings, this.meter.source).devil;
-    this.addresses = new Addresses(host, this.scanner, this.mover, isHungry, emit);
+    this.addresses = new Addresses(
+      host,
+      this.scanner,
+      this.mover,
+      isHungry,
+      settings,
+      emit,
+      this.stopping.signal,
+    );
     this.locality = new LocalityWatch(
       (process) => this.scanner.memoryOf(process),
       ({ thread }) => this.machine.domains[this.inspector.domainOf(thread) ?? -1]?.memoryNode,
@@ -127,7 +135,15 @@ export class Supervisor {
     this.otherLoad = this.watchOtherLoad();
     this.reconciler = new Reconciler(host, emit, settings.dryRun);
     this.ranks = new Ranks(host, settings, this.reconciler, this.mover, emit, placement);
-    this.planner = new Planner(host, settings, this.reconciler, this.ranks, this.scanner, emit);
+    this.planner = new Planner(
+      host,
+      settings,
+      this.reconciler,
+      this.ranks,
+      this.scanner,
+      this.mover.rate,
+      emit,
+    );
     // Before the job has filled the CPUs.
     if (this.machine.domains.length > 1 && this.needsMemory) host.registers?.prepare?.();
   }
@@ -199,7 +215,7 @@ export class Supervisor {
     this.alarm?.abort();
     if (this.hasSeenWork) this.ranks.conclude();
     this.standDown();
-    this.mover.follow(new Map(), this.machine);
+    this.host.sampler?.watch([], []);
     this.addresses.turns?.release(this.busyThreads.busy.keys());
     this.trackThreads(this.host.threads());
   }
@@ -302,6 +318,7 @@ export class Supervisor {
     if (machine === this.machine) return;
     this.reconciler.releaseInto(this.machine, machine);
     this.busyThreads.forgetAssignments();
+    this.mover.follow(new Map(), machine);
     this.machine = machine;
     this.otherLoad = this.watchOtherLoad();
     this.emit({ type: 'machine', machine });
@@ -375,7 +392,7 @@ export class Supervisor {
       source: this.meter.source,
       mindsMemory: this.needsMemory && machine.movableNodes.size > 1,
       scanner: this.scanner,
-      turns: this.addresses.turns,
+      isLearning: ({ thread }) => this.addresses.isLearning(thread),
     });
     if (periods.length > 0 && periods.every(({ admitted }) => admitted)) this.quickLooksLeft = 0;
     const plan = this.policy && (await this.place(this.policy, byProcess));
@@ -388,7 +405,7 @@ export class Supervisor {
       machine,
       plan ? planner.placedData : undefined,
     );
-    this.addresses.feedMover(moved);
+    this.addresses.feedMover(moved, machine);
   }
 
   private situationOf(byProcess: ByProcess): Situation {

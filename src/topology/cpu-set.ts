@@ -1,4 +1,4 @@
-import { ascending } from '../util/collections.js';
+import { ascending, getOrAdd } from '../util/collections.js';
 
 /** A set of CPUs of any size, one bit each. Equal sets are `===`. */
 export type CpuMask = bigint;
@@ -53,4 +53,10 @@ export const hasCpu = (mask: CpuMask, cpu: number): boolean => ((mask >> BigInt(
 
 export const liesWithin = (mask: CpuMask, outer: CpuMask): boolean => (mask & outer) === mask;
 
-export const countCpus = (mask: CpuMask): number => mask.toString(2).replaceAll('0', '').length;
+const counts = new Map<CpuMask, number>();
+
+/** A job has few masks, and each is counted in every interval. */
+export function countCpus(mask: CpuMask): number {
+  if (counts.size > 4096) counts.clear();
+  return getOrAdd(counts, mask, () => fromMask(mask).length);
+}

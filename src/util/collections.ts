@@ -45,7 +45,7 @@ export const mean = (values: readonly number[]): number => sum(values, Number) /
 
 /** The lower middle value of a list that is not empty. */
 export const median = (values: readonly number[]): number =>
-  Float64Array.from(values).sort()[(values.length - 1) >> 1]!;
+  new Float64Array(values).sort()[(values.length - 1) >> 1]!;
 
 /** For items that fail the test up to some place and pass it from there. Their number if none passes. */
 export function firstIndexWhere<T>(items: ArrayLike<T>, test: (item: T) => boolean): number {

@@ -31,7 +31,7 @@ function layoutOf({ busy, inspector }: EventOf<'interval'>) {
   return nodes;
 }
 
-const machine = describeMachine(evenTopology(NODES, 1, CORES, 32 * MIB, [10, 12, 32, 32, 32]));
+const machine = describeMachine(evenTopology(NODES, 1, CORES, 32 * MIB, [12, 32], 2));
 const processes = Array.from({ length: NODES * CORES }, (_, rank) => rankOf(rank));
 const layouts: ReturnType<typeof layoutOf>[] = [];
 const { threadMigrations, pagesMoved } = await simulate(

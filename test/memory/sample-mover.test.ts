@@ -129,13 +129,13 @@ test('the rate of moves is capped', async () => {
   expect(movedMiB()).toBeLessThanOrEqual(200);
 });
 
-test('it drains every 10 ms while pages are remote, and once an interval when none is', async () => {
+test('it drains every 100 ms while pages are remote, and once an interval when none is', async () => {
   const { host, drains } = sampled(mapping(400, 0), (node) => (node === 1 ? somewhere(0, 400, 1) : []), {
     migrationRate: 100_000,
   });
   await host.advance(200);
   const gaps = drains.slice(1).map((time, index) => time - drains[index]!);
-  expect(Math.min(...gaps)).toBeCloseTo(0.01, 3);
+  expect(Math.min(...gaps)).toBeCloseTo(0.1, 3);
   expect(gaps.at(-1)).toBeCloseTo(1);
 });
 

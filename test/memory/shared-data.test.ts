@@ -156,7 +156,7 @@ describe('a plugin', () => {
     await run(placing([0], seen), [0, 2]);
     const { nodes, domains, threads, sharedData, moveBytesPerSecond } = seen.at(-1)!;
     expect(nodes![1]).toEqual({ id: 1, distances: { 0: 20, 1: 10, 2: 20, 3: 20 }, freeBytes: Infinity });
-    expect([domains[0]!.cacheBytes, moveBytesPerSecond]).toEqual([4 * MIB, 1024 * MIB]);
+    expect([domains[0]!.cacheBytes, moveBytesPerSecond]).toEqual([4 * MIB, 3.3e9]);
     expect(threads[1]).toMatchObject({
       trafficByNode: { 0: 1 },
       movableBytes: 32 * MIB,

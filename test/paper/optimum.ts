@@ -8,7 +8,7 @@ import {
   withCurrentHardware,
   type SimulatedMachine,
 } from '../../src/simulator/machines.js';
-import { ContentionModel, missesAt } from '../../src/simulator/model.js';
+import { ContentionModel, instructionSecondsAt, missesAt } from '../../src/simulator/model.js';
 import { drawError, farShareAt, MEASURED_ERROR } from '../../src/simulator/registers.js';
 import {
   MPI_PROGRAMS,
@@ -77,7 +77,7 @@ function tryCase(simulated: SimulatedMachine, all: number[][], random: () => num
       curve,
       hardware.privateCacheBytes + machine.domains[0]!.cores.length * machine.cacheShareBytes,
     );
-    const solo = hardware.instructionSeconds + (alone / 1000) * hardware.missSeconds;
+    const solo = instructionSecondsAt(hardware, alone);
     return { curve, solo, error: errors.get(name)!, hotBytes: window[PAGES_IN_SECOND]! * TRACE_PAGE_BYTES };
   });
   const settled = (domains: number[]) => {

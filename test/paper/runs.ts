@@ -26,7 +26,7 @@ export const SENSORS = {
 export interface Conditions {
   machine?: keyof typeof MACHINES;
   /** Factors for the model's constants. */
-  scale?: Partial<Hardware>;
+  scale?: Partial<Record<keyof Hardware, number>>;
   settings?: Partial<Settings>;
   seeds?: number;
   stretch?: number;
@@ -40,7 +40,10 @@ export async function runs(name: string, policy?: keyof typeof PLUGINS, conditio
   const { machine = 'opteron', scale = {}, settings = {}, seeds = SEEDS, stretch, hasKernel } = conditions;
   const usual = MACHINES[machine]();
   const hardware = { ...usual.hardware };
-  for (const key of Object.keys(scale) as (keyof Hardware)[]) hardware[key] *= scale[key]!;
+  for (const [key, factor] of Object.entries(scale))
+    hardware[key] = hardware[key].ceiling
+      ? { ...hardware[key], ceiling: hardware[key].ceiling * factor }
+      : hardware[key] * factor;
   const workload = bundledWorkload(name, usual.machine.topology.cores.length, stretch);
   const outcomes: Outcome[] = [];
   for (let seed = FIRST_SEED; seed < FIRST_SEED + seeds; seed++) {

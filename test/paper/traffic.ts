@@ -29,7 +29,7 @@ type Results = Awaited<ReturnType<typeof contest>>;
 const meanGain = (results: Results, policy: number) =>
   signedPercent(mean(results.map((row) => row[policy]!.gain)));
 
-export const traffic = (machine: 'opteron' | 'epyc') => async () => {
+export const traffic = (machine: 'opteron' | 'epyc' | 'rome') => async () => {
   const bySensor: Results[] = [];
   for (const settings of Object.values(SENSORS)) bySensor.push(await contest({ machine, settings }));
   const cells = (cell: (results: Results, policy: number) => string) =>
@@ -55,8 +55,8 @@ export const traffic = (machine: 'opteron' | 'epyc') => async () => {
 const CONSTANTS = {
   'Latency of a miss': ['missSeconds'],
   'Remote latency': ['remoteLatency'],
-  Controller: ['controllerLoad', 'controllerCeiling'],
-  Link: ['linkLoad', 'linkCeiling'],
+  Controller: ['controller'],
+  Link: ['socketLink'],
 };
 
 export async function constants() {

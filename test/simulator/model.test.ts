@@ -1,10 +1,19 @@
-// The model is fitted to section 2 of the paper, and these tests are that fit. It is not to be tuned to any other result.
+// The model's fit: to section 2 of the paper for its machine, and to public measurements for current servers.
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { factorShares } from '../../src/experiments/placements.js';
 import { MACHINES } from '../../src/simulator/machines.js';
 import { ContentionModel, missesAt } from '../../src/simulator/model.js';
 import { REFERENCE, runnerOf, timesInPlacements } from '../support/section-two.js';
+import { CHECKED, FITTED } from '../support/real-servers.js';
+
+test.each(FITTED)('%s is within 5%% of %s', (_, __, measured, modelled) =>
+  expect(Math.abs(modelled() / measured - 1)).toBeLessThan(0.05),
+);
+
+test.each(CHECKED)('%s is within 20%% of %s, which fitted nothing', (_, __, measured, modelled) =>
+  expect(Math.abs(modelled() / measured - 1)).toBeLessThan(0.2),
+);
 
 test("a devil whose memory is remote and shares a controller with three others' is 110% slower", () => {
   expect(timesInPlacements(REFERENCE.devil)[3]).toBeCloseTo(2.1, 2);
@@ -59,10 +68,11 @@ test('it settles for any threads, and none is quicker than when alone', () => {
 
 test.each([6, 16, 64])('%d streams on one controller get no more than its ceiling', (threads) => {
   const { machine, hardware } = MACHINES.opteron();
+  const flat = { ...hardware.controller, slope: 0 };
   const runners = Array.from({ length: threads }, (_, id) => runnerOf([150, 150, 150, 150], id % 4, 0));
-  new ContentionModel(machine, { ...hardware, controllerLoad: 1e12, linkLoad: 1e12 }).settle(runners, 60);
+  new ContentionModel(machine, { ...hardware, controller: flat, socketLink: flat }).settle(runners);
   const traffic = runners.reduce((total, { misses, speed }) => total + (misses / 1000) * speed, 0);
-  expect(traffic / hardware.controllerCeiling).toBeCloseTo(1, 2);
+  expect(traffic / flat.ceiling).toBeCloseTo(1, 2);
 });
 
 test('memory two steps round the ring costs twice as much more as memory one step away', () => {

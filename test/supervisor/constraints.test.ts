@@ -125,7 +125,7 @@ test('a thread stays if its memory would take too long to follow', async () => {
   const { summary } = supervise(host, { migrationRate: 1 });
   await host.advance(30);
   expect(domains()).toEqual([0, 0, 1, 1]);
-  expect(summary()).toContain('raise --migration-rate');
+  expect(summary()).toContain('that of --migration-rate');
 });
 
 describe.each([true, false])('with samples: %s', (hasSamples) => {

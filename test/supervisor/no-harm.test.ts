@@ -154,6 +154,6 @@ test('nor under a plugin that shuffles the threads and knows nothing of memory',
       expect(locality()).toBeGreaterThanOrEqual(before - 1e-9);
       expect(of('fault')).toEqual([]);
     }),
-    { numRuns: fc.readConfigureGlobal().numRuns! / 3 },
+    { numRuns: Math.ceil(fc.readConfigureGlobal().numRuns! / 3) },
   );
 }, 600_000);

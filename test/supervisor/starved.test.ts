@@ -67,5 +67,5 @@ test('with down to a thousandth of a CPU, a job ends local and even, and little 
       expect(state.movedBytes / MIB).toBeLessThanOrEqual(1.3 * needed);
       supervisor.stop();
     }),
-    { numRuns: fc.readConfigureGlobal().numRuns! / 3 },
+    { numRuns: Math.ceil(fc.readConfigureGlobal().numRuns! / 3) },
   ));
