@@ -20,8 +20,8 @@ const parallel = (name: string, files: string, exclude: string[] = []) => ({
   },
 });
 
-// One counts on idle CPUs, and the other on all the memory that this user may lock.
-const ALONE = 'test/e2e/{idle-cpus,sampling}.test.ts';
+// Two count on idle CPUs, and the third on all the memory that this user may lock.
+const ALONE = 'test/e2e/{idle-cpus,remedies,sampling}.test.ts';
 
 // These have the machine to themselves, one file at a time.
 const serial = (name: string, groupOrder: number, testTimeout: number, files = `test/${name}/*.test.ts`) => ({

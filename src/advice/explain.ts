@@ -79,7 +79,7 @@ function describeData({ profile, threads }: RecordedJob, assignment: Assignment,
   const findings = findingsOfData(profile, false).map(({ kind, what, remedy }) =>
     kind === 'shared-data'
       ? `${what}: ${prefix}`
-      : `${what}. No binding mends that: ${remedy}. Until then, ${prefix}`,
+      : `${what}. No binding mends that: ${remedy!.advice}. Until then, ${prefix}`,
   );
   const isShared = threads.some((thread) => thread.isHungry && thread.sharingSeconds > thread.ownDataSeconds);
   return !profile && isShared ? [`threads on several nodes will share their data: ${prefix}`] : findings;

@@ -4,6 +4,7 @@ import { Playback, type PlayedProcess } from '../recording/playback.js';
 import type { Profile } from '../recording/profile-format.js';
 import { readRecording } from '../recording/reader.js';
 import { Coverage, describeCoverage } from '../report/coverage.js';
+import { MOST_PLACED } from '../shares/placement.js';
 import { describeMachine, type Machine } from '../topology/machine.js';
 import { addTo, getOrAdd, groupBy, minBy, sum } from '../util/collections.js';
 import { UserError } from '../util/errors.js';
@@ -231,6 +232,10 @@ export async function readJob(files: readonly string[]): Promise<RecordedJob> {
   );
   const longest = candidates.reduce((most, { seconds }) => Math.max(most, seconds), 0);
   const threads = candidates.filter(({ seconds }) => seconds >= LEAST_BUSY_SHARE * longest);
+  if (ranks === undefined && threads.length > MOST_PLACED)
+    throw new UserError(
+      `${listSome(files)} shows ${threads.length} busy threads that are no ranks, and a placement file holds at most ${MOST_PLACED}. For a job of many short processes, use a supervised "dino run".`,
+    );
   const unmeasured = threads.filter(({ measuredSeconds }) => measuredSeconds === 0).length;
   const measured = describeCoverage(coverage.measuredShare);
   // A thread that is taken to be quiet, and is not, would be given the worst place.

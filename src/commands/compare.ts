@@ -3,17 +3,18 @@ import { checkFlag, settingFlagsExcept, toArguments } from '../config/flags.js';
 import { listOf, policyList, wholeNumber, word } from '../config/kinds.js';
 import { OPTIONS } from '../config/options.js';
 import { loadPlacement } from '../config/placement-file.js';
-import { loadChecked } from '../isolation/checked.js';
-import { UserError } from '../util/errors.js';
 import { armsOf, BARE, Comparison } from '../experiments/compare.js';
 import { runStages } from '../experiments/progress.js';
+import { findRemedies, type TriedRemedy } from '../experiments/remedies.js';
 import { Trials, type Workload } from '../experiments/trial.js';
-import { splitWords } from '../util/job-words.js';
+import { loadChecked } from '../isolation/checked.js';
 import { readAllocation } from '../linux/allocation.js';
 import { readTopology } from '../linux/sysfs.js';
-import { drawComparison } from '../report/comparison-view.js';
-import { say } from '../util/stderr.js';
+import { drawComparison, drawRemedies } from '../report/comparison-view.js';
 import { describeMachine } from '../topology/machine.js';
+import { UserError } from '../util/errors.js';
+import { splitWords } from '../util/job-words.js';
+import { say } from '../util/stderr.js';
 
 const forEveryArm = settingFlagsExcept('policy', 'record', 'quiet', 'verbose', 'dry-run');
 const K = word(
@@ -52,7 +53,7 @@ function linesOf(tries: readonly string[], workload: Workload): Map<string, stri
 export default class Compare extends Command {
   static override summary = 'Find out whether dino helps a job, by running it many times with and without';
   static override description =
-    'The job gets no input, and its output is kept only if it fails, or with --keep. dino exits with 1 if any run failed. Other flags are those of "dino run", for every policy.';
+    'The job gets no input, and its output is kept only if it fails, or with --keep. dino exits with 1 if any run failed, other than a remedy\'s. Other flags are those of "dino run", for every policy.';
   static override usage = 'compare [FLAGS] (-- COMMAND... | --mix COMMAND...)';
   static override examples = [
     { description: 'Ten runs each with and without dino', command: 'dino compare -- mpirun -n 64 ./app' },
@@ -61,6 +62,7 @@ export default class Compare extends Command {
       command:
         "dino compare --placements auto,placement.yaml --try 'unbound=mpirun --bind-to none -n 8 ./app' -- mpirun -n 8 ./app",
     },
+    { description: "Try dino's own advice", command: 'dino compare --remedies -- mpirun -n 8 ./app' },
     { description: 'Choose K', command: 'dino compare --sweep-k 64,4096,resident -- ./app' },
     {
       description: 'Programs that share the machine',
@@ -89,6 +91,9 @@ export default class Compare extends Command {
       multiple: true,
       multipleNonGreedy: true,
     }),
+    remedies: Flags.boolean({
+      description: "First run the job once to find its problems, and add an arm for each of dino's remedies",
+    }),
     keep: Flags.string({
       description: "Keep each run's output in this new directory, and record the runs under dino there",
       helpValue: 'DIR',
@@ -116,6 +121,8 @@ export default class Compare extends Command {
         ? []
         : [...new Set(checkFlag(flags, 'placements', listOf(OPTIONS.placement.kind, 100, 1)))];
     const lines = linesOf(flags.try ?? [], workload);
+    if (flags.remedies && 'mix' in workload)
+      throw new UserError('--remedies changes one command, so it cannot go with --mix.');
     for (const policy of policies.filter((name) => name !== BARE)) {
       const { settings, origins } = await loadChecked({ ...flags, policy });
       for (const placement of placements.length > 0 ? placements : [settings.placement])
@@ -130,17 +137,36 @@ export default class Compare extends Command {
       say("this process has one memory domain, so here dino can gain only by mending a launcher's bindings");
 
     const trials = new Trials(workload, flags.keep);
-    const arms = armsOf({ policies, sweep, placements, lines }, toArguments(flags, forEveryArm));
-    const comparison = new Comparison(arms, (arm, round) => trials.run(arm, round));
-    const interrupted = await runStages(comparison.stages(runs)).finally(() => trials.close());
+    const remedies: TriedRemedy[] = [];
+    let comparison: Comparison;
+    let interrupted;
+    try {
+      if (flags.remedies && 'command' in workload)
+        remedies.push(...(await findRemedies(trials, workload.command)));
+      for (const { arm, command } of remedies) if (arm !== null) lines.set(arm, command!);
+      const arms = armsOf({ policies, sweep, placements, lines }, toArguments(flags, forEveryArm));
+      comparison = new Comparison(arms, (arm, round) => trials.run(arm, round));
+      interrupted = await runStages(comparison.stages(runs));
+    } finally {
+      trials.close();
+    }
 
     const { failures } = comparison;
     const results = comparison.results('mix' in workload ? workload.mix : [workload.command.join(' ')]);
     this.log(
       flags.json
-        ? JSON.stringify({ commands: results, failures, interrupted: Boolean(interrupted) })
-        : drawComparison(results, failures).join('\n'),
+        ? JSON.stringify({
+            commands: results,
+            failures,
+            interrupted: Boolean(interrupted),
+            ...(flags.remedies && { remedies }),
+          })
+        : [
+            ...drawComparison(results, failures),
+            ...(flags.remedies ? drawRemedies(remedies, results[0]!.arms) : []),
+          ].join('\n'),
     );
-    process.exitCode = interrupted?.exitCode ?? Number(failures.length > 0);
+    process.exitCode =
+      interrupted?.exitCode ?? Number(failures.some(({ arm }) => !remedies.some((one) => one.arm === arm)));
   }
 }

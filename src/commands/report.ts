@@ -1,9 +1,10 @@
 import { Args, Command, Flags } from '@oclif/core';
+import { describeHosts } from '../report/account-view.js';
 import { reportOn, type Reported } from '../report/host-report.js';
 import { writePage } from '../report/page-file.js';
 import { drawReport } from '../report/terminal-report.js';
 import { worthShowing } from '../report/wording.js';
-import { say } from '../util/stderr.js';
+import { printable, say } from '../util/stderr.js';
 
 export default class Report extends Command {
   static override summary = 'Show what dino saw and did, from the files of --record';
@@ -35,12 +36,15 @@ export default class Report extends Command {
       writePage(flags.html, drawPage(worthShowing(all)));
     }
     const width = Math.min(process.stdout.columns ?? 100, 120);
+    const reports = worthShowing(all).map(({ report }) => report);
+    const texts = [
+      printable(describeHosts(reports) ?? ''),
+      ...reports.map((report) => drawReport(report, width).join('\n')),
+    ];
     this.log(
       flags.json
         ? JSON.stringify({ hosts: all.map(({ report }) => report) })
-        : worthShowing(all)
-            .map(({ report }) => drawReport(report, width).join('\n'))
-            .join('\n\n'),
+        : texts.filter(Boolean).join('\n\n'),
     );
     if (flags.html !== undefined) say(`wrote ${flags.html}`);
   }

@@ -1,7 +1,7 @@
 // Reads a placement file. docs/reference.md describes it, and version 1 only ever gains keys.
 import { readFileSync, statSync } from 'node:fs';
 import * as v from 'valibot';
-import { UNITS, type Placement, type Where } from '../shares/placement.js';
+import { MOST_PLACED, UNITS, type Placement, type Where } from '../shares/placement.js';
 import { parseList } from '../topology/cpu-set.js';
 import { groupBy, sum } from '../util/collections.js';
 import { codeOf, UserError } from '../util/errors.js';
@@ -14,7 +14,6 @@ import { decodeText } from './text.js';
 export const PLACEMENT_FORMAT = { format: 'dino-placement', version: 1 };
 const MOST_BYTES = 2 ** 20;
 /** It travels to each rank in one word of a command line. */
-const MOST_ENTRIES = 1024;
 const MOST_ORDER = 2 ** 16;
 
 const numberFrom = (least: number): v.GenericSchema<unknown, number> => {
@@ -100,8 +99,8 @@ function findMistake({ machine, ranks, processes }: Omit<Placement, 'path'>): st
       : [`${label} has ${unit} ${where[unit]}, but the machine's run from 0 to ${sizes[unit] - 1}.`];
   };
   if (processes.length === 0) return 'processes is empty. Give it an entry.';
-  if (processes.length + sum(processes, ({ threads = [] }) => threads.length) > MOST_ENTRIES)
-    return `it has more than ${MOST_ENTRIES} processes and threads. Leave the quiet ones out.`;
+  if (processes.length + sum(processes, ({ threads = [] }) => threads.length) > MOST_PLACED)
+    return `it has more than ${MOST_PLACED} processes and threads. Leave the quiet ones out.`;
   const byName = groupBy(processes, ({ rank, program, process = 0 }) =>
     rank === undefined ? `process ${process} of ${program}` : `rank ${rank}`,
   );

@@ -58,6 +58,22 @@ export class Trials {
     this.directory = keep === undefined ? mkdtempSync(join(tmpdir(), 'dino-compare-')) : makeKept(keep);
   }
 
+  /** One run that dino only watches. `use` gets its recording. */
+  async observe<T>(use: (recording: string) => Promise<T>): Promise<T> {
+    const recording = join(this.directory, 'observed.jsonl');
+    try {
+      const flags = ['--policy=none', `--record=${recording.replaceAll('%', '%%')}`];
+      const outcome = await this.run({ name: 'observed', flags }, 0);
+      if ('failure' in outcome)
+        throw new UserError(
+          `The job fails (${outcome.failure}), so there is nothing to compare. Its output is in ${outcome.log}`,
+        );
+      return await use(recording);
+    } finally {
+      if (this.keep === undefined) rmSync(recording, { force: true });
+    }
+  }
+
   /** `flags` are for `dino run`, and undefined for a run without dino. Round 0 is the warm-up. */
   async run(
     { name, flags, line }: { name: string; flags: readonly string[] | undefined; line?: string },

@@ -4,7 +4,9 @@ import type { Rank } from '../shares/rank.js';
 import type { Verdict } from '../shares/verdict.js';
 import type { CpuMask } from '../topology/cpu-set.js';
 import type { Machine } from '../topology/machine.js';
+import type { Quota } from './host.js';
 import type { JobProcess, JobThread, ProcessDetails } from './job.js';
+import type { RegisterSample } from './memory.js';
 
 export interface Reading {
   readonly intensity: number;
@@ -51,8 +53,6 @@ export interface BusyThread {
   readonly wait: number;
   /** The CPUs that it may run on. */
   readonly mask: CpuMask | undefined;
-  /** As of the last decision. Undefined if dino has moved it, or has nothing to decide. */
-  readonly stay: StayReason | undefined;
   /** Where samples tell: the share of its accesses to memory that are to its own node. */
   readonly local?: number;
   /** Where they show that it shares its data: the lowest id among the threads that do. */
@@ -67,10 +67,24 @@ export interface MemoryFacts {
   readonly hotBytesByNode: ReadonlyMap<number, number> | undefined;
 }
 
+/** In CPU seconds. `mpi`, `openmp`, `memory` and `undivided` are parts of `run`, and the rest of that is computing. */
+export interface ProcessAccount {
+  readonly process: JobProcess;
+  readonly run: number;
+  /** For a CPU. */
+  readonly wait: number;
+  readonly mpi: number;
+  readonly openmp: number;
+  /** Waiting for memory, and the part of that on other nodes. */
+  readonly memory: number;
+  readonly remote: number;
+  readonly undivided: number;
+  /** Those behind `mpi` and `openmp`. */
+  readonly samples: number;
+}
+
 /** What is looked up only for a listener that wants it. */
 export interface Inspector {
-  /** Since supervision began. After a sleep, the last interval was long ago. */
-  seconds(): number;
   cpuOf(thread: JobThread): number | undefined;
   /** Where it is pinned, or else where it last ran. */
   domainOf(thread: JobThread): number | undefined;
@@ -118,6 +132,33 @@ export type SupervisorEvent =
       readonly isNarrower: boolean;
       readonly reading: Reading;
       readonly reason: string | undefined;
+    }
+  /** Where one thread was, every `periodSeconds` of its time outside the kernel, in so many `seconds` of run time. */
+  | {
+      readonly type: 'code';
+      readonly process: JobProcess;
+      readonly sites: readonly number[];
+      readonly periodSeconds: number;
+      readonly seconds: number;
+    }
+  /** Register samples on the clock. They stand for the thread's run time since its last burst. `far` are places among them. */
+  | {
+      readonly type: 'burst';
+      readonly thread: JobThread;
+      readonly samples: readonly RegisterSample[];
+      readonly far: readonly number[];
+      readonly seconds: number;
+    }
+  /** The CPU time of the allocation in the `seconds` since the last one. What is left over was idle. */
+  | {
+      readonly type: 'account';
+      readonly seconds: number;
+      readonly cpus: number;
+      readonly processes: readonly ProcessAccount[];
+      /** That of processes which began and ended between two polls. */
+      readonly briefSeconds: number;
+      readonly others: number;
+      readonly quota: Quota | undefined;
     }
   /** `when` dino reached it: before its program started, or only after. */
   | {

@@ -1,8 +1,8 @@
-import type { AddressSampler, MemoryHost, RegisterSampler } from './memory.js';
 import type { Rank } from '../shares/rank.js';
 import type { CpuMask } from '../topology/cpu-set.js';
 import type { Machine } from '../topology/machine.js';
 import type { Failure, JobProcess, JobThread, ProcessDetails } from './job.js';
+import type { AddressSampler, MemoryHost, RegisterSampler, CodeSampler } from './memory.js';
 
 /** A mask that dino has given a thread, and the one that the thread would have without dino. */
 export interface SetMask {
@@ -21,6 +21,11 @@ export interface Counters {
   release(thread: JobThread): void;
 }
 
+export interface Quota {
+  readonly cpus: number;
+  readonly throttledSeconds: number;
+}
+
 export interface RankSource {
   /** The rank that a process belongs to, as it is now. Undefined if there is none, or the process is dino's own. */
   inspect(process: JobProcess): { readonly rank: Rank; readonly command: readonly string[] } | undefined;
@@ -33,6 +38,8 @@ export interface Host {
   /** A host has at most one of these two. `replaceSampler` changes them. */
   readonly sampler: AddressSampler | undefined;
   readonly registers?: RegisterSampler;
+  /** For the account and the profile, whichever of the two gives the addresses. */
+  readonly code?: CodeSampler;
   readonly whyNoSampler: string | undefined;
   /** Whether the kernel's own NUMA balancing is on. A process may be exempt from it. */
   readonly kernelBalances: boolean;
@@ -62,6 +69,10 @@ export interface Host {
   stolenShare?(): number;
   /** Those between which the kernel moves no thread by itself. */
   isolatedCpus?(): CpuMask;
+  /** The CPU time of the job's processes and of the children that they have reaped, from any origin. */
+  jobSeconds?(): number;
+  /** The CPU quota of a process's cgroup, if it has one, and for how long that has held its threads back so far. */
+  quotaOf?(process: JobProcess): Quota | undefined;
   /** The CPU time that dino itself has used. */
   ownSeconds(): number;
   lastCpu(thread: JobThread): number | undefined;

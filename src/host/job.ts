@@ -23,8 +23,8 @@ export interface ProcessDetails {
   readonly localRanks?: number;
   /** What a variable such as OMP_NUM_THREADS asks for. */
   readonly threadCount?: number;
-  /** Whether its variables have its runtime bind its threads. */
-  readonly bindsThreads?: boolean;
+  /** Those of its variables that size thread pools or bind threads. */
+  readonly variables?: Readonly<Record<string, string>>;
   /** The variables that size the thread pools of its libraries. */
   readonly pools: readonly string[];
 }

@@ -114,3 +114,26 @@ export interface RegisterSampler {
   prepare?(): void;
   begin(thread: JobThread, trigger: Trigger): Turn | undefined;
 }
+
+/** What fits in one page. */
+export const SAMPLES_PER_STREAM = 240;
+
+/** Slow samples of where in its code one thread is. */
+export interface CodeStream {
+  /** The instructions since the last call. */
+  read(): number[];
+  close(): void;
+}
+
+/** A sample of a thread that waits for other ranks or threads. */
+export interface Spin {
+  readonly library: 'mpi' | 'openmp';
+  /** Whether it gives its CPU up as it does, and so spends most of that time in the kernel. */
+  readonly isYield: boolean;
+}
+
+export interface CodeSampler extends RegisterSampler {
+  stream(thread: JobThread, periodSeconds: number): CodeStream | undefined;
+  /** One for each of the sites at which a thread of this process spins. */
+  spinsAt(process: JobProcess, sites: readonly number[]): Spin[];
+}

@@ -1,10 +1,11 @@
 import { existsSync, readdirSync } from 'node:fs';
 import { dirname, join, relative, resolve } from 'node:path';
+import type { Quota } from '../host/host.js';
 import { parseList } from '../topology/cpu-set.js';
 import type { Allocation } from '../topology/topology.js';
+import { tolerate } from '../util/errors.js';
 import { readText } from './files.js';
 import { idsIn } from './procfs.js';
-import { tolerate } from '../util/errors.js';
 
 /** The lines of /proc/PID/cgroup. Version 2 has no controllers on its line. */
 function parseMemberships(text: string): { controllers: string[]; path: string }[] {
@@ -69,6 +70,22 @@ export function readCpuset(directory: string): Required<Allocation> | undefined 
       return list ? parseList(list) : undefined;
     });
     if (cpus && memoryNodes) return { cpus, memoryNodes };
+  }
+  return undefined;
+}
+
+/** Of the nearest cgroup that has one. Version 1 has other files, and counts in nanoseconds. */
+export function readQuota(pid: number): Quota | undefined {
+  for (const cgroup of cgroupsFrom(directoryOf('cpu', pid) ?? '/')) {
+    const read = (name: string): string | undefined => readText(join(cgroup, name));
+    const [quota, period] = read('cpu.max')?.split(' ') ?? [
+      read('cpu.cfs_quota_us'),
+      read('cpu.cfs_period_us'),
+    ];
+    const cpus = Number(quota) / Number(period);
+    if (!(cpus > 0)) continue;
+    const [, unit, amount] = /^throttled_(usec|time) (\d+)/m.exec(read('cpu.stat') ?? '') ?? [];
+    return { cpus, throttledSeconds: Number(amount ?? 0) / (unit === 'time' ? 1e9 : 1e6) };
   }
   return undefined;
 }

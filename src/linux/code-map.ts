@@ -19,7 +19,9 @@ const SMALL_MAPPING_BYTES = 2 ** 20;
 export interface CodeMapping extends Range {
   readonly offset: number;
   /** Undefined for code that may change: generated at run time, or writable. */
-  readonly file: { readonly key: string; readonly inode: bigint; readonly path: string } | undefined;
+  readonly file:
+    | { readonly key: string; readonly inode: bigint; readonly path: string; readonly isDeleted: boolean }
+    | undefined;
 }
 
 export interface Layout {
@@ -44,10 +46,13 @@ export function parseLayout(text: string): Layout {
     wasSmall = isSmall;
     if (path === '[heap]') heap = start;
     if (access![2] !== 'x') continue;
-    const isFixed = access === 'r-xp' && inode !== '0' && !path!.endsWith(' (deleted)');
+    const isFixed = access === 'r-xp' && inode !== '0' && !/^\/(memfd:|dev\/|SYSV)/.test(path!);
     // A slice of the text would keep all of it in memory.
     const key = Buffer.from(`${device} ${inode} ${path}`).toString();
-    const file = isFixed ? { key, inode: BigInt(inode!), path: key.slice(-path!.length) } : undefined;
+    const [, name, deleted] = /^(.*?)( \(deleted\))?$/.exec(key.slice(-path!.length))!;
+    const file = isFixed
+      ? { key, inode: BigInt(inode!), path: name!, isDeleted: deleted !== undefined }
+      : undefined;
     code.push({ start, end, offset: parseInt(offset!, 16), file });
   }
   return { code, bounds: Float64Array.from(bounds), heap };

@@ -1,13 +1,14 @@
 import { setTimeout } from 'node:timers/promises';
 import type { Settings } from '../config/options.js';
-import { codeOf, tolerate } from '../util/errors.js';
-import type { Host } from '../host/host.js';
+import type { Host, Quota } from '../host/host.js';
 import type { Failure, JobProcess, ProcessDetails } from '../host/job.js';
 import { liesWithin, parseList, toMask, type CpuMask } from '../topology/cpu-set.js';
 import type { Machine } from '../topology/machine.js';
+import { codeOf, tolerate } from '../util/errors.js';
 import { confineSelf, getAffinity, setAffinity } from './affinity.js';
 import { watchMachine } from './allocation.js';
 import { isBalancingOn } from './balancing.js';
+import { readQuota } from './cgroup.js';
 import { parseBusySeconds, StolenTime } from './cpu-times.js';
 import { readText } from './files.js';
 import { giveMask } from './give-mask.js';
@@ -49,6 +50,7 @@ export class LinuxHost implements Host {
   readonly memory: LinuxMemory;
   sampler: PerfSampler | undefined;
   registers: PerfRegisterSampler | undefined;
+  code: PerfRegisterSampler | undefined;
   whyNoSampler: string | undefined;
   readonly kernelBalances: boolean;
   readonly capacity: Host['capacity'];
@@ -101,8 +103,10 @@ export class LinuxHost implements Host {
   private openSampler(): void {
     const { source, obstacle } = chooseSampler(this.settings, this.kernelBalances, this.useless);
     const isRegisters = source?.name === 'registers';
-    this.registers = isRegisters ? new PerfRegisterSampler(this.counters.missEvents) : undefined;
     this.sampler = source && !isRegisters ? new PerfSampler(source) : undefined;
+    if (isRegisters || this.sampler?.isPrecise)
+      this.code ??= new PerfRegisterSampler(this.counters.missEvents);
+    this.registers = isRegisters ? this.code : undefined;
     this.whyNoSampler = source ? undefined : explain(obstacle);
   }
 
@@ -143,6 +147,14 @@ export class LinuxHost implements Host {
   isolatedCpus(): CpuMask {
     const files = ['/sys/devices/system/cpu/isolated', '/sys/fs/cgroup/cpuset.cpus.isolated'];
     return toMask(files.flatMap((path) => parseList(readText(path)?.trim() ?? '') ?? []));
+  }
+
+  jobSeconds(): number {
+    return this.tree.cpuSeconds();
+  }
+
+  quotaOf({ id }: JobProcess): Quota | undefined {
+    return readQuota(id);
   }
 
   ownSeconds(): number {

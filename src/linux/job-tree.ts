@@ -1,5 +1,6 @@
 import type { Host } from '../host/host.js';
 import type { JobProcess } from '../host/job.js';
+import { sum } from '../util/collections.js';
 import { ForkDetector } from './fork-detector.js';
 import { foreignRootOf, lock } from './process-lock.js';
 import { readStat } from './procfs.js';
@@ -58,6 +59,13 @@ export class JobTree {
     }
     this.threadCount = threads.length;
     return threads;
+  }
+
+  /** A process's time passes to its parent when that reaps it. */
+  cpuSeconds(): number {
+    const stats = [...this.members.values()].flatMap((member) => member.stat() ?? []);
+    const reaped = this.scope.reaper && readStat(this.scope.reaper)?.childSeconds;
+    return sum(stats, ({ runSeconds, childSeconds }) => runSeconds + childSeconds) + (reaped ?? 0);
   }
 
   has(pid: number): boolean {

@@ -50,7 +50,11 @@ function identify(pid: number): Omit<ProcessDetails, 'pools'> {
     launcher: isRank ? kind!.launcher : null,
     ...(isRank && placeOnHost(kind!, variables)),
     threadCount: threadCountIn(variables)?.count,
-    bindsThreads: BINDING_VARIABLES.some((name) => variables[name]),
+    variables: Object.fromEntries(
+      [...Object.keys(POOLS), ...BINDING_VARIABLES].flatMap((name) =>
+        variables[name] ? [[name, shorten(variables[name])]] : [],
+      ),
+    ),
   };
 }
 

@@ -18,6 +18,8 @@ export interface Stat {
   readonly faults: number;
   /** To a hundredth. */
   readonly runSeconds: number;
+  /** That of the children that it has reaped. */
+  readonly childSeconds: number;
   /** True from the start of its exit, which for a large process is long before its parent hears. */
   readonly isExiting: boolean;
   readonly isKernelThread: boolean;
@@ -47,6 +49,7 @@ export function parseStat(text: string | undefined): Stat | undefined {
     threads: Number(fields[17]),
     faults: Number(fields[7]),
     runSeconds: (Number(fields[11]) + Number(fields[12])) / TICKS_PER_SECOND,
+    childSeconds: (Number(fields[13]) + Number(fields[14])) / TICKS_PER_SECOND,
     isExiting: (Number(fields[6]) & PF_EXITING) !== 0,
     isKernelThread: (Number(fields[6]) & PF_KTHREAD) !== 0,
     startTime: Number(fields[19]),
@@ -101,8 +104,12 @@ function readLink(pid: number, name: string): string | undefined {
   }
 }
 
+/** Even if that file has been deleted or replaced since. */
+export const executableOf = (pid: number): string | undefined =>
+  readLink(pid, 'exe')?.replace(/ \(deleted\)$/, '');
+
 export function programOf(pid: number): string | undefined {
-  const path = readLink(pid, 'exe');
+  const path = executableOf(pid);
   return path && basename(path);
 }
 

@@ -11,6 +11,8 @@ import { Transfer } from './transfer.js';
 
 /** With two batches each, these fill Node's pool of four threads. */
 const MOVES_AT_ONCE = 2;
+/** A long move is reported as it goes. */
+const REPORT_SECONDS = 2;
 
 /** Address ranges of one region that are to go to a node. */
 export interface Move {
@@ -29,6 +31,8 @@ interface Entry {
   readonly move: Move;
   readonly heat: number;
   readonly resolve: () => void;
+  reportedBytes: number;
+  reportedAt: number;
 }
 
 export class MoveQueue {
@@ -51,7 +55,7 @@ export class MoveQueue {
         // Only a whole mapping has cold pages in it.
         const own = heat * (move.reason === 'hot mappings' ? (move.region.hotShare ?? 1) : 1);
         const place = firstIndexWhere(this.waiting, (other) => other.heat >= own);
-        this.waiting.splice(place, 0, { memory, move, heat: own, resolve });
+        this.waiting.splice(place, 0, { memory, move, heat: own, resolve, reportedBytes: 0, reportedAt: 0 });
       });
     const done = moves.map(enqueue);
     this.startNext();
@@ -72,7 +76,8 @@ export class MoveQueue {
   private async start(entry: Entry): Promise<void> {
     const { memory, move } = entry;
     const { region, node } = move;
-    const transfer = new Transfer(this.host.memory, this.rate, {
+    entry.reportedAt = this.host.now();
+    const transfer: Transfer = new Transfer(this.host.memory, this.rate, {
       ...move,
       process: memory.process,
       mapping: region.mapping,
@@ -81,7 +86,10 @@ export class MoveQueue {
       isStillWanted: () =>
         !this.isClosed && memory.regionAt(region.mapping.start) === region && move.isStillWanted(),
       hasRoomFor: (bytes) => bytes <= memory.roomOn(node, this.room.spareBytes(node)),
-      onMoved: (from, bytes) => memory.recordMove(region, from, node, bytes),
+      onMoved: (from, bytes) => {
+        memory.recordMove(region, from, node, bytes);
+        if (this.host.now() - entry.reportedAt >= REPORT_SECONDS) this.report(entry, transfer.movedBytes);
+      },
     });
     this.running.set(entry, transfer);
     if (region.mayTry(node, this.host.now())) {
@@ -95,7 +103,13 @@ export class MoveQueue {
     this.startNext();
   }
 
-  private report({ memory: { process }, move: { node, reason } }: Entry, bytes: number): void {
+  private report(entry: Entry, movedBytes: number): void {
+    const [{ process }, { node, reason }, bytes] = [
+      entry.memory,
+      entry.move,
+      movedBytes - entry.reportedBytes,
+    ];
+    [entry.reportedBytes, entry.reportedAt] = [movedBytes, this.host.now()];
     if (bytes > 0 && !this.isClosed) this.emit({ type: 'pages', process, node, bytes, reason });
   }
 

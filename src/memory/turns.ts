@@ -3,13 +3,14 @@
 // A sample costs the thread an interrupt, and a turn costs dino its decoding. So a thread gets one turn after another
 // only while there is something to learn: it is new, it has changed, or its pages are on the move. After that it gets
 // one now and then, the more seldom the more threads there are. Every turn has the same rate, and so the same meaning.
+import type { Emit } from '../host/events.js';
 import type { Host } from '../host/host.js';
 import type { JobProcess, JobThread } from '../host/job.js';
 import { SAMPLES_PER_TURN, type RegisterSampler, type Trigger, type Turn } from '../host/memory.js';
 import type { Machine } from '../topology/machine.js';
 import { getOrAdd, median } from '../util/collections.js';
 import { LEAST_SECONDS_BETWEEN_TURNS, TurnBudget, type Occasion } from './budget.js';
-import { farShareOf, LEAST_SAMPLES, sparseSamples } from './far-share.js';
+import { farSamples, farShareOf, LEAST_SAMPLES, sparseSamples } from './far-share.js';
 import { negligibleOf } from './hot-memory.js';
 import type { ProcessMemory } from './process-memory.js';
 import { NEGLIGIBLE_BYTES } from './region.js';
@@ -43,11 +44,15 @@ class Sampling {
   lastTurnAt = -Infinity;
   /** How large its process may grow before its turns count no more. */
   mostResidentBytes = Infinity;
+  /** The run time that its turns on the clock so far stand for. */
+  countedSeconds: number;
 
   constructor(
     readonly thread: JobThread,
     readonly memory: ProcessMemory,
-  ) {}
+  ) {
+    this.countedSeconds = thread.runSeconds;
+  }
 
   get isUnreadable(): boolean {
     return this.failures >= FAILURES_UNTIL_UNREADABLE;
@@ -76,12 +81,14 @@ export class Turns {
   private hasSeenChange = false;
   private threadsOf: ReadonlyMap<JobProcess, readonly BusyThread[]> = new Map();
 
-  /** `missesOften` is for a thread that the counters show to be hungry. */
+  /** `missesOften` is for a thread that the counters show to be hungry. Unless it `feedsModels`, it only measures. */
   constructor(
     private readonly host: Host,
     private readonly sampler: RegisterSampler,
     private readonly scanner: MemoryScanner,
     private readonly missesOften: (thread: JobThread) => boolean,
+    private readonly emit: Emit,
+    readonly feedsModels: boolean,
   ) {}
 
   /** Once an interval, after the scanner. Returns the sparse accesses of the turns that have ended. */
@@ -107,6 +114,7 @@ export class Turns {
         isReadable &&= !sampling.isUnreadable;
       }
       threads += members.length;
+      if (!this.feedsModels) continue;
       memory.isSampledInTurns = isReadable;
       if (!hasNews || !isReadable) continue;
       // No sample shows that a memory policy has been lifted, or that a child no longer shares the pages.
@@ -126,6 +134,11 @@ export class Turns {
     return this.scanner.memoryOf(thread.process).fitsInCache ? 0 : this.samplings.get(thread)?.farShare;
   }
 
+  /** Of its last turn alone, which is noisier but adds up to the true mean. */
+  latestFarShareOf(thread: JobThread): number | undefined {
+    return this.scanner.memoryOf(thread.process).fitsInCache ? 0 : this.samplings.get(thread)?.shares.at(-1);
+  }
+
   isUnreadable(thread: JobThread): boolean {
     return this.samplings.get(thread)?.isUnreadable ?? false;
   }
@@ -134,6 +147,7 @@ export class Turns {
   isLearning(thread: JobThread): boolean {
     const sampling = this.samplings.get(thread);
     if (!sampling || sampling.isUnreadable || sampling.memory.fitsInCache) return false;
+    if (!this.feedsModels) return sampling.turns < TURNS_PER_ESTIMATE.first;
     const isAlone = this.threadsOf.get(thread.process)?.length === 1;
     const { samples } = sampling.memory;
     return (
@@ -150,22 +164,22 @@ export class Turns {
     }
   }
 
-  release(threads: Iterable<JobThread>): void {
+  release(threads: Iterable<JobThread> = this.samplings.keys()): void {
     for (const thread of threads) {
       const sampling = this.samplings.get(thread);
       sampling?.endTurn();
-      sampling?.memory.samples.retain((other) => other !== thread);
+      if (this.feedsModels) sampling?.memory.samples.retain((other) => other !== thread);
       this.samplings.delete(thread);
     }
   }
 
   private samplingOf(thread: JobThread, memory: ProcessMemory): Sampling {
     const known = this.samplings.get(thread);
-    memory.samples.comeInTurns = true;
+    memory.samples.comeInTurns = this.feedsModels;
     // If what it has gained is hot, what is known is wrong by half or more. Every MPI rank starts so.
     if (known && memory.residentBytes! > known.mostResidentBytes) {
       this.release([thread]);
-      memory.forgetHotRegions();
+      if (this.feedsModels) memory.forgetHotRegions();
     }
     return getOrAdd(this.samplings, thread, () => new Sampling(thread, memory));
   }
@@ -192,7 +206,10 @@ export class Turns {
       return false;
     }
     const sparse = sparseSamples(samples, machine.cacheShareBytes);
-    const used = sparse.map((place) => ({ thread, address: samples[place]!.address! }));
+    const used = (this.feedsModels ? sparse : []).map((place) => ({
+      thread,
+      address: samples[place]!.address!,
+    }));
     const located = locateSamples(this.host, thread.process, used, machine.movableNodes);
     // The kernel may have hidden their pages for its balancing. That must not pass for a thread without memory.
     const isHidden =
@@ -202,12 +219,24 @@ export class Turns {
       return false;
     }
     sampling.hiddenTurns = 0;
-    if (trigger === 'clock' && sampling.addShare(farShareOf(samples, sparse))) this.hasSeenChange = true;
+    if (trigger === 'clock') {
+      const far = farSamples(samples, sparse);
+      this.hasSeenChange = sampling.addShare(farShareOf(samples, sparse)) || this.hasSeenChange;
+      this.emit({
+        type: 'burst',
+        thread,
+        samples,
+        far,
+        seconds: thread.runSeconds - sampling.countedSeconds,
+      });
+      sampling.countedSeconds = thread.runSeconds;
+    }
     sampling.failures = 0;
     sampling.turns++;
     const resident = memory.residentBytes!;
     sampling.mostResidentBytes = resident + Math.max(negligibleOf(resident), memory.measuredHotBytes ?? 0);
 
+    if (!this.feedsModels) return true;
     memory.samples.add(thread, located, this.host.now());
     // The kernel's balancing moves pages without telling.
     if (memory.isBalanced) memory.relocateSamples(this.host.memory, thread);
@@ -232,7 +261,10 @@ export class Turns {
       const { thread } = sampling;
       const occasion = this.occasionFor(sampling, now);
       if (!occasion || !this.budget.spend(thread, occasion)) continue;
-      const trigger = this.missesOften(thread) && !sampling.hasFewMisses ? 'misses' : 'clock';
+      // Misses give better addresses, but only the clock shows where the time goes.
+      const wantsAddresses = this.feedsModels && occasion !== 'routine';
+      const trigger =
+        wantsAddresses && this.missesOften(thread) && !sampling.hasFewMisses ? 'misses' : 'clock';
       const turn = this.sampler.begin(thread, trigger);
       // With others open, it may only be locked memory that is short, until those end.
       if (!turn && open > 0) return void (sampling.lastTurnAt = now);

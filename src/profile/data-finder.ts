@@ -1,10 +1,10 @@
 // Tells which data an address of a process belongs to.
 import type { Range } from '../host/memory.js';
 import { mappingAt, type Layout } from '../linux/code-map.js';
+import type { Names } from '../linux/names.js';
 import type { Touch } from '../linux/perf/fault-sampler.js';
 import { getOrAdd } from '../util/collections.js';
 import type { DataKind } from './hot-data.js';
-import type { Names } from './names.js';
 import { stretchesOf, stretchOf, type Stretch, type Touches } from './touches.js';
 
 export interface FoundData {

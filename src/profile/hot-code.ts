@@ -1,6 +1,6 @@
 // A job's time by function.
+import type { CodePlace } from '../linux/names.js';
 import { addTo, getOrAdd, minBy } from '../util/collections.js';
-import type { CodePlace } from './names.js';
 
 const MOST_FUNCTIONS = 2048;
 

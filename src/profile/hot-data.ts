@@ -1,11 +1,11 @@
 // The data that a job waits for: a global variable, or the memory that one instruction first touched.
 import type { JobProcess } from '../host/job.js';
+import { unite } from '../host/memory.js';
+import type { CodePlace } from '../linux/names.js';
 import type { ProfiledData } from '../recording/profile-format.js';
 import { groupBy, minBy } from '../util/collections.js';
-import type { CodePlace } from './names.js';
 import type { SourceLine } from './source-lines.js';
 import { soleThreadOf, type Stretch } from './touches.js';
-import { unite } from '../host/memory.js';
 import { bytesIn, pictureOf, usageOf, type DataAccess } from './usage.js';
 
 /** The latest are kept, enough for a few turns of each thread. */

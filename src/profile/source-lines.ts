@@ -1,9 +1,9 @@
 // Files and lines from debug information, by the system's addr2line. Without it there are none.
 import { statSync } from 'node:fs';
 import { basename } from 'node:path';
+import { demangle } from '../linux/demangle.js';
+import type { CodePlace } from '../linux/names.js';
 import { groupBy } from '../util/collections.js';
-import { demangle } from './demangle.js';
-import type { CodePlace } from './names.js';
 
 /** The job's exit waits for this. */
 const MOST_MS = 1000;

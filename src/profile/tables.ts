@@ -1,16 +1,17 @@
 // Adds turns of samples up by function and by data.
-import { memoryIdOf, type JobProcess, type JobThread } from '../host/job.js';
+import type { EventOf } from '../host/events.js';
+import type { JobProcess, JobThread } from '../host/job.js';
 import type { MemoryHost } from '../host/memory.js';
+import { mappingAt } from '../linux/code-map.js';
 import { hasUserPolicyAt } from '../linux/memory-policy.js';
-import { farSamples, sparseSamples } from '../memory/far-share.js';
+import type { CodePlace } from '../linux/names.js';
+import type { PerfRegisterSampler } from '../linux/perf/register-sampler.js';
 import type { Profile } from '../recording/profile-format.js';
 import type { Machine } from '../topology/machine.js';
 import { getOrAdd, groupBy } from '../util/collections.js';
 import { DataFinder } from './data-finder.js';
 import { HotCodeTable, type HotFunction } from './hot-code.js';
 import { HotDataTable } from './hot-data.js';
-import { NameCache, Names, type CodePlace } from './names.js';
-import type { EndedTurn } from './rotation.js';
 import type { SourceLine } from './source-lines.js';
 import type { Touches } from './touches.js';
 
@@ -18,7 +19,7 @@ const MOST_ROWS = { functions: 10, data: 6 };
 /** Of the job's time. Less is not listed. */
 const LEAST_SHARE = 0.01;
 
-export interface QuickTurn extends EndedTurn {
+interface Burst extends EventOf<'burst'> {
   /** Where the thread ran, or -1. */
   readonly node: number;
   readonly touches: Touches | undefined;
@@ -28,39 +29,43 @@ export interface QuickTurn extends EndedTurn {
 const shareOf = (part: number, whole: number): number => Number(Math.min(1, part / whole).toFixed(3));
 
 export class ProfileTables {
-  private readonly cache = new NameCache();
   private readonly code = new HotCodeTable();
   private readonly data = new HotDataTable();
-  /** The run time that the slow turns stand for, and the quick ones. */
+  /** The run time that the slow samples stand for, and the bursts. */
   private seconds = 0;
   private quickSeconds = 0;
   private samples = 0;
   private hasSeveralNodes = false;
 
-  constructor(private readonly memory: Pick<MemoryHost, 'locate'>) {}
+  constructor(
+    private readonly sampler: Pick<PerfRegisterSampler, 'namesOf'>,
+    private readonly memory: Pick<MemoryHost, 'locate'>,
+  ) {}
 
-  addTime({ thread, turn, layout, seconds }: EndedTurn): void {
-    const [sites, names] = [turn.sites(), new Names(memoryIdOf(thread.process), layout, this.cache)];
+  addTime({ process, sites, seconds }: EventOf<'code'>): void {
+    const names = this.sampler.namesOf(process);
+    // A process that ended before its first sample was read shows no code.
+    if (sites.length === 0 || names.layout.code.length === 0) return;
     for (const place of sites.map((site) => names.codeAt(site)))
       this.code.of(place).add(place, seconds / sites.length);
     this.seconds += seconds;
     this.samples += sites.length;
   }
 
-  addAccesses(turn: QuickTurn, machine: Machine): void {
-    const { thread, layout, busy } = turn;
+  addAccesses(turn: Burst, machine: Machine): void {
+    const { thread, samples, busy } = turn;
     const { process } = thread;
-    const [sites, samples] = [turn.turn.sites(), turn.turn.samples(layout)];
-    const each = turn.seconds / sites.length;
-    const names = new Names(memoryIdOf(process), layout, this.cache);
+    const each = turn.seconds / samples.length;
+    const names = this.sampler.namesOf(process);
+    const { layout } = names;
+    const far = turn.far.filter((place) => mappingAt(layout, samples[place]!.address!));
     const functions = new Map<number, HotFunction>();
     const functionAt = (site: number): HotFunction =>
       getOrAdd(functions, site, () => this.code.of(names.codeAt(site)));
     this.quickSeconds += turn.seconds;
     this.hasSeveralNodes ||= machine.movableNodes.size > 1;
-    for (const site of sites) functionAt(site).quickSeconds += each;
+    for (const { site } of samples) functionAt(site).quickSeconds += each;
 
-    const far = farSamples(samples, sparseSamples(samples, machine.cacheShareBytes));
     const addresses = far.map((place) => samples[place]!.address!);
     const nodes = this.hasSeveralNodes && far.length > 0 ? this.memory.locate(process, addresses) : undefined;
     const finder = new DataFinder(layout, names, turn.touches);

@@ -104,6 +104,7 @@ export const LINES = {
     localRanks: v.optional(v.pipe(cpu, v.minValue(1))),
     launcher: v.optional(v.string()),
     pools: v.optional(v.array(v.string())),
+    variables: v.optional(v.record(v.string(), v.string())),
   }),
   mask: line('mask', {
     cpus: v.pipe(
@@ -121,7 +122,10 @@ export const LINES = {
   interval: line('interval', {
     threads: v.optional(id),
     processes: v.optional(id),
+    admitted: v.optional(id),
+    unmeasured: v.optional(v.string()),
     intensity: column(MOST.amount),
+    far: column(100),
     domain: column(MOST.cpu),
     wait: column(4),
     cpu: column(MOST.cpu),
@@ -136,6 +140,7 @@ export const LINES = {
     intensity: amount,
     class: v.string(),
     reason: v.nullable(v.string()),
+    narrows: v.optional(v.string()),
   }),
   rank: line('rank', {
     process: id,
@@ -147,15 +152,42 @@ export const LINES = {
     firstMask: v.string(),
     share: v.nullable(v.string()),
     reached: v.string(),
+    /** The rest is there only if something was wrong with its mask. */
+    fault: v.optional(v.string()),
+    cores: v.optional(cpu),
+    allowedCpus: v.optional(cpu),
+    shareCores: v.optional(cpu),
+    shareCpus: v.optional(cpus),
+    threadVariable: v.optional(v.string()),
+    boundBy: v.optional(v.string()),
+    keptBy: v.optional(v.string()),
+    isWrapper: v.optional(v.boolean()),
   }),
-  widen: line('widen', { process: id, rank: id, share: v.string() }),
-  hold: line('hold', { thread: id }),
+  widen: line('widen', { process: id, rank: id, share: v.string(), isGivenBack: v.optional(v.boolean()) }),
+  hold: line('hold', { thread: id, rank: v.optional(id), narrows: v.optional(v.string()) }),
+  placed: line('placed', { what: v.string() }),
+  account: line('account', {
+    seconds,
+    cpus: cpu,
+    others: amount,
+    quota: v.optional(amount),
+    throttled: v.optional(amount),
+    samples: amount,
+    process: column(MOST.id),
+    run: column(MOST.amount),
+    wait: column(MOST.amount),
+    mpi: column(MOST.amount),
+    openmp: column(MOST.amount),
+    memory: column(MOST.amount),
+    remote: column(MOST.amount),
+    undivided: column(MOST.amount),
+  }),
   stay: line('stay', { process: id, reason: v.nullable(v.string()) }),
   locality: line('locality', { first: upTo(1), latest: upTo(1) }),
   pages: line('pages', { process: id, node: cpu, bytes: amount, reason: v.string() }),
   cost: line('cost', { cpuSeconds: seconds, residentMiB: mebibytes, lostSamples: amount }),
   gap: line('gap', { seconds }),
-  note: line('note', { text: v.string() }),
+  note: line('note', { text: v.string(), kind: v.optional(v.string()) }),
   fault: line('fault', { text: v.string() }),
   profile: line('profile', PROFILE),
   end: line('end', {
@@ -164,6 +196,9 @@ export const LINES = {
     signal: v.optional(upTo(255)),
   }),
 };
+
+/** The columns of an `account` line, in CPU seconds for each process. */
+export const TIME_COLUMNS = ['run', 'wait', 'mpi', 'openmp', 'memory', 'remote', 'undivided'] as const;
 
 export type Header = v.InferOutput<typeof HEADER>;
 export type LineOf<T extends keyof typeof LINES> = v.InferOutput<(typeof LINES)[T]>;

@@ -2,7 +2,7 @@ import type { ProcessDetails } from '../host/job.js';
 import { classOf, type ThreadClass } from '../policy/classes.js';
 import { parseList, toMask, type CpuMask } from '../topology/cpu-set.js';
 import { firstIndexWhere } from '../util/collections.js';
-import { Damage, type Line, type LineOf } from './format.js';
+import { Damage, TIME_COLUMNS, type Line, type LineOf } from './format.js';
 
 export interface PlayedProcess {
   readonly id: number;
@@ -21,6 +21,8 @@ export interface PlayedThread {
   /** Among the threads of its process, as they were created. */
   readonly order: number | undefined;
   intensity: number | null;
+  /** If that was estimated from it: the fraction of its time beyond the cache. */
+  farShare: number | null;
   class: ThreadClass | undefined;
   domain: number | null;
   mask: CpuMask | undefined;
@@ -30,6 +32,20 @@ export interface PlayedThread {
   local: number | null;
   group: number | null;
   hasOwnData: boolean;
+}
+
+const THREAD_COLUMNS = ['intensity', 'far', 'domain', 'wait', 'cpu', 'local', 'group'] as const;
+
+function checkLengths<K extends string>(
+  line: Partial<Record<K, readonly unknown[]>>,
+  names: readonly K[],
+  wanted: number,
+  what: string,
+): void {
+  for (const name of names) {
+    const length = line[name]?.length ?? wanted;
+    if (length !== wanted) throw new Damage(`${name} has ${length} values for ${wanted} ${what}`);
+  }
 }
 
 /** The state that a recording's changes add up to. */
@@ -43,6 +59,7 @@ export class Playback {
 
   /** Throws Damage for a line that does not fit those before it. */
   play(line: Line): void {
+    if (line.type === 'account') checkLengths(line, TIME_COLUMNS, line.process?.length ?? 0, 'processes');
     if (line.t < this.seconds) throw new Damage(`t is ${line.t}, which is earlier than the line before`);
     this.seconds = line.t;
     if (line.type === 'machine') this.machine = line;
@@ -62,10 +79,14 @@ export class Playback {
         localRank,
         localRanks,
         pools = [],
+        variables,
       } = line;
       const process = this.processes.get(id);
       if (process)
-        [process.order, process.details] = [order, { command, rank, launcher, localRank, localRanks, pools }];
+        [process.order, process.details] = [
+          order,
+          { command, rank, launcher, localRank, localRanks, pools, variables },
+        ];
     } else if (line.type === 'mask') this.setMasks(line);
   }
 
@@ -107,6 +128,7 @@ export class Playback {
         process,
         order,
         intensity: null,
+        farShare: null,
         class: undefined,
         domain: null,
         mask: undefined,
@@ -122,18 +144,18 @@ export class Playback {
     this.threads = [...this.threads.filter(({ id }) => !gone.has(id)), ...added].sort((a, b) => a.id - b.id);
   }
 
-  private setColumns({ intensity, domain, wait, cpu, local, group }: LineOf<'interval'>): void {
+  private setColumns(line: LineOf<'interval'>): void {
+    const { intensity, far, domain, wait, local, group } = line;
     const { threads, machine } = this;
     if (!machine || !this.source)
       throw new Damage('type is interval, before the machine and the source are known');
-    for (const [name, column] of Object.entries({ intensity, domain, wait, cpu, local, group }))
-      if (column && column.length !== threads.length)
-        throw new Damage(`${name} has ${column.length} values for ${threads.length} threads`);
+    checkLengths(line, THREAD_COLUMNS, threads.length, 'threads');
     const unknown = domain?.find((id) => id !== null && !machine.domains[id]);
     if (unknown !== undefined) throw new Damage(`domain is ${unknown}, which the machine does not have`);
     threads.forEach((thread, index) => {
       if (intensity) thread.intensity = intensity[index]!;
       thread.class = this.classOf(thread);
+      if (far) thread.farShare = far[index] === null ? null : far[index]! / 100;
       if (domain) thread.domain = domain[index]!;
       if (local) thread.local = local[index] === null ? null : local[index]! / 100;
       if (group) thread.group = group[index]!;

@@ -1,18 +1,27 @@
-import { getOrAdd, groupBy } from '../util/collections.js';
-import type { BusyThread, Emit, EventOf, Inspector, Locality, MemoryFacts } from '../host/events.js';
+import type {
+  BusyThread,
+  Emit,
+  EventOf,
+  Inspector,
+  Locality,
+  MemoryFacts,
+  ProcessAccount,
+} from '../host/events.js';
 import type { Ending, JobProcess, JobThread, ProcessDetails } from '../host/job.js';
-import { formatList, fromMask, type CpuMask } from '../topology/cpu-set.js';
+import { coresIn } from '../shares/verdict.js';
+import { countCpus, formatList, fromMask, toMask, type CpuMask } from '../topology/cpu-set.js';
+import { groupBy, sum } from '../util/collections.js';
 import { MIB } from '../util/units.js';
 import { endingFields } from './ending.js';
-import type { Line, LineOf } from './format.js';
+import { TIME_COLUMNS, type Line, type LineOf } from './format.js';
 import type { Profile } from './profile-format.js';
 
 // CPUs and dino's own cost are looked up this rarely, because that is dear for thousands of threads.
-export const INTERVALS_PER_CENSUS = 10;
+const INTERVALS_PER_CENSUS = 10;
 const MAX_REMARKS = 100;
 
 type Untimed = Line extends infer L ? (L extends Line ? Omit<L, 't'> : never) : never;
-type Column = 'intensity' | 'domain' | 'wait' | 'local' | 'group';
+type Column = 'intensity' | 'far' | 'domain' | 'wait' | 'local' | 'group';
 
 /** By arithmetic: a string for each of thousands of readings would be most of the cost of a line. */
 function threeDigits(value: number): number {
@@ -29,32 +38,23 @@ const toMiB = (bytes: number): number =>
 const isSame = <T>(a: readonly T[], b: readonly T[] | undefined): boolean =>
   a.length === b?.length && a.every((value, index) => value === b[index]);
 
-export const quartersOf = (share: number): number => Math.min(4, Math.max(0, Math.round(4 * share)));
+const quartersOf = (share: number): number => Math.min(4, Math.max(0, Math.round(4 * share)));
 
-export function pinLine({
-  type,
-  thread,
-  from,
-  to,
-  cpus,
-  reading,
-  reason,
-}: EventOf<'pin'>): Omit<LineOf<'pin'>, 't'> {
-  const intensity = threeDigits(reading.intensity);
-  return {
-    type,
-    thread: thread.id,
-    from,
-    to,
-    cpus: formatList(cpus),
-    intensity,
-    class: reading.class,
-    reason: reason ?? null,
-  };
+const hundredths = (value: number): number => Math.round(100 * value) / 100;
+
+const narrowedBy = ({ thread, isNarrower }: EventOf<'pin' | 'hold'>): string | undefined =>
+  isNarrower ? thread.process.name : undefined;
+
+function pinLine(event: EventOf<'pin'>): Untimed {
+  const { type, thread, from, to, cpus, reading, reason = null } = event;
+  const fields = { cpus: formatList(cpus), intensity: threeDigits(reading.intensity), class: reading.class };
+  return { type, thread: thread.id, from, to, ...fields, reason, narrows: narrowedBy(event) };
 }
 
-function rankLine({ type, pid, rank, verdict: { share }, when }: EventOf<'rank'>): Omit<LineOf<'rank'>, 't'> {
-  const { launcher, number, localRank, localRanks, threads, cpus } = rank;
+export function rankLine({ type, pid, rank, verdict, when }: EventOf<'rank'>): Omit<LineOf<'rank'>, 't'> {
+  const { launcher, number, localRank, localRanks, threads, cpus, boundBy, keptBy, isWrapper } = rank;
+  const { share, shares, fault, machine } = verdict;
+  const sizes = shares.map(countCpus);
   return {
     type,
     process: pid,
@@ -66,30 +66,71 @@ function rankLine({ type, pid, rank, verdict: { share }, when }: EventOf<'rank'>
     firstMask: formatList(cpus),
     share: share === undefined ? null : formatList(fromMask(share)),
     reached: when,
+    keptBy,
+    ...(fault && {
+      fault,
+      cores: coresIn(machine, toMask(cpus)),
+      allowedCpus: countCpus(machine.mask),
+      shareCores: Math.min(...shares.map((one) => coresIn(machine, one))),
+      shareCpus: [...new Set([Math.min(...sizes), Math.max(...sizes)])],
+      threadVariable: threads?.variable,
+      boundBy,
+      isWrapper,
+    }),
   };
 }
 
-/** Turns events into lines that hold only what has changed. They go out together, once an interval. */
+/** Brief processes stand together, with no id. A column of zeros is left out. */
+function accountLine({
+  type,
+  seconds,
+  cpus,
+  others,
+  quota,
+  processes,
+  briefSeconds,
+}: EventOf<'account'>): Untimed {
+  const brief = { process: undefined, run: briefSeconds, undivided: briefSeconds };
+  const rows: (Partial<ProcessAccount> & { run: number })[] = [...processes, brief].filter(
+    ({ run }) => run >= 0.005,
+  );
+  const columns = TIME_COLUMNS.map((name) => [name, rows.map((row) => hundredths(row[name] ?? 0))] as const);
+  return {
+    type,
+    seconds: hundredths(seconds),
+    cpus,
+    others: hundredths(others),
+    quota: quota?.cpus,
+    throttled: quota && hundredths(Math.max(0, quota.throttledSeconds)),
+    samples: sum(processes, ({ samples }) => samples),
+    process: rows.map(({ process }) => process?.id ?? null),
+    ...Object.fromEntries(columns.filter(([, values]) => values.some(Boolean))),
+  };
+}
+
+/** Turns events into lines that hold only what has changed. */
 export class Recorder {
-  private lines: Line[] = [];
-  private readonly began: number;
+  /** Its first line starts the clock: a supervisor may wait long for its job. */
+  private began: number | undefined;
   private intervals = 0;
-  private counts: { threads?: number; processes?: number } = {};
+  private counts: { threads?: number; processes?: number; admitted?: number; unmeasured?: string } = {};
   private busy = new Map<JobThread, JobProcess>();
   private columns: Partial<Record<Column, (number | null)[]>> = {};
   private readonly memories = new WeakMap<JobProcess, MemoryFacts & { text: string }>();
   private readonly details = new WeakMap<JobProcess, ProcessDetails>();
   private readonly masks = new WeakMap<JobThread, CpuMask>();
   private locality: readonly number[] = [];
-  private readonly pages = new Map<string, LineOf<'pages'>>();
   private readonly remarks = new Set<string>();
   private inspector: Inspector | undefined;
 
   constructor(
-    private readonly write: (lines: readonly Line[]) => void,
+    private readonly onLine: (line: Line) => void,
     private readonly now: () => number,
-  ) {
-    this.began = now();
+  ) {}
+
+  get seconds(): number {
+    const now = this.now();
+    return now - (this.began ??= now);
   }
 
   readonly onEvent: Emit = (event) => {
@@ -130,25 +171,39 @@ export class Recorder {
           process: event.pid,
           rank: event.rank.number,
           share: formatList(fromMask(event.to)),
+          isGivenBack: event.isGivenBack || undefined,
         });
       case 'hold':
+        return this.add({ type: 'hold', thread: event.thread.id, narrows: narrowedBy(event) });
       case 'home':
-        return this.add({ type: 'hold', thread: event.thread.id });
+        return this.add({ type: 'hold', thread: event.thread.id, rank: event.rank.number });
+      case 'account':
+        return this.add(accountLine(event));
       case 'pages':
-        return this.addPages(event);
+        return this.add({ ...event, process: event.process.id });
       case 'stay':
         return this.add({ type: 'stay', process: event.process.id, reason: event.reason ?? null });
       case 'gap':
         return this.add({ type: 'gap', seconds: threeDigits(event.seconds) });
       case 'placed':
+        return this.add(event);
+      case 'code':
+      case 'burst':
       case 'leave':
       case 'release':
       case 'decline':
         return;
-      default:
-        if (this.remarks.has(event.text) || this.remarks.size >= MAX_REMARKS) return;
-        this.remarks.add(event.text);
-        return this.add({ type: event.type === 'fault' ? 'fault' : 'note', text: event.text });
+      default: {
+        const { type, text } = event;
+        if (this.remarks.has(text) || this.remarks.size >= MAX_REMARKS) return;
+        this.remarks.add(text);
+        if (type === 'fault') return this.add({ type, text });
+        return this.add({
+          type: 'note',
+          text,
+          kind: type !== 'note' ? type : event.isDetail ? 'detail' : undefined,
+        });
+      }
     }
   };
 
@@ -156,30 +211,18 @@ export class Recorder {
     this.add({ type: 'profile', ...profile });
   }
 
-  close(verdict?: string[], ending?: Ending): void {
-    // The job ends between two looks, and that time would otherwise count as one with no busy thread.
+  /** The job ends between two polls, and that time would otherwise count as one with no busy thread. */
+  extendInterval(): void {
     if (this.busy.size > 0) this.add({ type: 'interval' });
+  }
+
+  close(verdict?: string[], ending?: Ending): void {
     this.addCost();
     this.add({ type: 'end', verdict, ...endingFields(ending) });
-    this.flush();
   }
 
   private add({ type, ...fields }: Untimed): void {
-    this.lines.push({ type, t: Math.round(100 * (this.now() - this.began)) / 100, ...fields } as Line);
-  }
-
-  private flush(): void {
-    this.write(this.lines);
-    this.lines = [];
-    this.pages.clear();
-  }
-
-  /** Samples can move pages a hundred times a second. One interval's moves to one node are one line. */
-  private addPages({ process, node, bytes, reason }: EventOf<'pages'>): void {
-    getOrAdd(this.pages, `${process.id} ${node} ${reason}`, () => {
-      this.add({ type: 'pages', process: process.id, node, bytes: 0, reason });
-      return this.lines.at(-1) as LineOf<'pages'>;
-    }).bytes += bytes;
+    this.onLine({ type, t: hundredths(this.seconds), ...fields } as Line);
   }
 
   private addInterval({
@@ -200,8 +243,14 @@ export class Recorder {
     if (locality) this.addLocality(locality);
 
     const line: Omit<LineOf<'interval'>, 't'> = { type: 'interval' };
-    if (threads !== this.counts.threads || processes !== this.counts.processes)
-      Object.assign(line, (this.counts = { threads, processes }));
+    const { counts } = this;
+    if (threads !== counts.threads || processes !== counts.processes)
+      Object.assign(line, { threads, processes });
+    const admitted = sum(busy, ({ isAdmitted }) => Number(isAdmitted));
+    const unmeasured = busy.find((one) => one.unmeasured)?.unmeasured ?? counts.unmeasured;
+    if (admitted !== (counts.admitted ?? 0)) line.admitted = admitted;
+    if (unmeasured !== counts.unmeasured) line.unmeasured = unmeasured;
+    this.counts = { threads, processes, admitted, unmeasured };
     const addColumn = (name: Column, valueOf: (thread: BusyThread) => number | undefined): void => {
       const values = busy.map((thread) => valueOf(thread) ?? null);
       if (!isSame(values, this.columns[name])) line[name] = this.columns[name] = values;
@@ -209,7 +258,9 @@ export class Recorder {
     addColumn('intensity', ({ reading }) => reading && threeDigits(reading.intensity));
     addColumn('domain', ({ thread }) => inspector.domainOf(thread));
     addColumn('wait', ({ wait }) => quartersOf(wait));
-    // These two are written only once there is something in them. A twentieth is within the samples' noise.
+    // These are written only once there is something in them. A twentieth is within the samples' noise.
+    if (this.columns.far || busy.some(({ reading }) => reading?.farShare !== undefined))
+      addColumn('far', ({ reading }) => reading?.farShare && Math.round(100 * reading.farShare));
     if (this.columns.local || busy.some(({ local }) => local !== undefined))
       addColumn('local', ({ local }) => local && 5 * Math.round(20 * local));
     if (this.columns.group || busy.some(({ group }) => group !== undefined))
@@ -219,7 +270,6 @@ export class Recorder {
       this.addCost();
     }
     this.add(line);
-    this.flush();
   }
 
   private addRoll(busy: readonly BusyThread[], inspector: Inspector): void {
@@ -254,7 +304,7 @@ export class Recorder {
     const details = inspector.detailsOf(process);
     if (!details || details === this.details.get(process)) return;
     this.details.set(process, details);
-    const { command, rank, launcher, localRank, localRanks, threadCount, pools } = details;
+    const { command, rank, launcher, localRank, localRanks, threadCount, pools, variables = {} } = details;
     this.add({
       type: 'process',
       process: process.id,
@@ -266,6 +316,7 @@ export class Recorder {
       threadCount,
       launcher: launcher ?? undefined,
       pools: pools.length > 0 ? [...pools] : undefined,
+      variables: Object.keys(variables).length > 0 ? variables : undefined,
     });
   }
 

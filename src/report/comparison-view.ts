@@ -1,5 +1,7 @@
 import type { ArmResult, Failure } from '../experiments/compare.js';
 import type { Improvement } from '../experiments/improvement.js';
+import type { TriedRemedy } from '../experiments/remedies.js';
+import { minBy } from '../util/collections.js';
 import { printable } from '../util/stderr.js';
 import { alignColumns } from './table.js';
 
@@ -58,4 +60,34 @@ export function drawComparison(
       printable(`  ${arm}, round ${round}: ${failure}; see ${log}`),
     ),
   ];
+}
+
+function describeOutcome(arm: ArmResult): string {
+  const { percent, low, high, verdict } = arm.improvement!.mean;
+  if (percent === null) return 'the job failed with it';
+  const interval = low === null || high === null ? '' : ` (${signedPercent(low)} to ${signedPercent(high)})`;
+  return `${verdict}, ${signedPercent(percent)}${interval}`;
+}
+
+/** What came of each, and last the command that gained most. */
+export function drawRemedies(remedies: readonly TriedRemedy[], arms: readonly ArmResult[]): string[] {
+  const armOf = ({ arm }: TriedRemedy): ArmResult | undefined => arms.find(({ name }) => name === arm);
+  const runs = arms[0]!.seconds.length;
+  const gains = remedies.filter(
+    (one) => armOf(one)?.improvement!.mean.verdict === 'better' && armOf(one)!.seconds.length >= runs,
+  );
+  const best = minBy(gains, (one) => armOf(one)!.mean!);
+  return [
+    ...remedies.flatMap((one) => [
+      '',
+      one.finding,
+      one.arm
+        ? `  ${one.arm}: ${describeOutcome(armOf(one)!)}`
+        : '  not tried: that takes a change to the program, a script or the allocation',
+    ]),
+    '',
+    ...(best
+      ? [`The best remedy was ${describeOutcome(armOf(best)!)}:`, `  ${best.command}`]
+      : [remedies.length > 0 ? 'No remedy gave a measurable gain.' : 'dino found nothing to remedy.']),
+  ].map(printable);
 }

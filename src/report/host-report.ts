@@ -1,19 +1,16 @@
-import { addTo, ascending, sum } from '../util/collections.js';
-import { readRecording } from '../recording/reader.js';
 import type { ProfiledData, ProfiledFunction } from '../recording/profile-format.js';
+import { readRecording } from '../recording/reader.js';
 import { fromMask } from '../topology/cpu-set.js';
-import { toSentences, type FindingKind } from './findings/finding.js';
+import { addTo, ascending, groupBy } from '../util/collections.js';
+import type { AccountReport } from './account.js';
+import { toSentences, type FindingKind, type Remedy } from './findings/finding.js';
 import { findingsOf } from './findings/findings.js';
-import {
-  classOfSpot,
-  domainOfSpot,
-  History,
-  type Move,
-  type ProcessHistory,
-  type ShownClass,
-} from './history.js';
+import { History, classOfSpot, domainOfSpot, type ShownClass } from './history.js';
+import { JobModel, type Move, type ProcessTotals } from './job-model.js';
+import { ranksOf, type RankReport } from './rank-reports.js';
 import { describeGaps } from './reasons.js';
 import { largest } from './tally.js';
+import { verdictOf } from './verdict.js';
 
 export interface ProcessReport {
   readonly id: number;
@@ -40,6 +37,12 @@ export interface ProcessReport {
   readonly sampledThreads: readonly { id: number; finalLocality: number; group: number | null }[];
 }
 
+export interface FindingReport {
+  readonly kind: FindingKind;
+  readonly text: string;
+  readonly remedy: Remedy | null;
+}
+
 /** What `dino report --json` prints for one recording. */
 export interface HostReport {
   readonly file: string;
@@ -54,6 +57,12 @@ export interface HostReport {
   readonly signal: number | null;
   /** The lines with which the summary began. */
   readonly verdict: readonly string[];
+  /** Its line on the largest loss, and on what dino did. */
+  readonly lost: string | null;
+  readonly action: string;
+  readonly account: AccountReport | null;
+  readonly ranks: readonly RankReport[];
+  readonly launcher: string | null;
   readonly domains: readonly { id: number; node: number; cpus: readonly number[] }[];
   readonly source: 'counters' | 'footprint' | null;
   /** What stood in for the footprint, on its scale. */
@@ -69,10 +78,14 @@ export interface HostReport {
   readonly threadMoves: number;
   readonly movedBytes: number;
   readonly latestMoves: readonly Move[];
-  readonly cost: NonNullable<History['cost']> | null;
+  readonly cost: NonNullable<JobModel['cost']> | null;
   readonly functions: readonly ProfiledFunction[];
+  /** Those that the functions' fractions of the time come from. */
+  readonly profileSamples: number;
   readonly data: readonly ProfiledData[];
-  readonly findings: readonly { kind: FindingKind; text: string }[];
+  readonly findings: readonly FindingReport[];
+  /** Those that dino put right while the job ran. */
+  readonly mended: readonly FindingReport[];
   readonly notes: readonly string[];
 }
 
@@ -81,8 +94,8 @@ export interface Reported {
   readonly history: History;
 }
 
-function describeProcess(process: ProcessHistory): ProcessReport {
-  const buckets = process.spots.buckets();
+function describeProcess(process: ProcessTotals, history: History): ProcessReport {
+  const buckets = history.spotsOf(process).buckets();
   const classes: ProcessReport['classes'] = [];
   for (const { from, to, amounts } of buckets) {
     const byClass = new Map<ShownClass, number>();
@@ -122,12 +135,30 @@ function describeProcess(process: ProcessHistory): ProcessReport {
   };
 }
 
-export const localityOf = (amounts: ReadonlyMap<'local' | 'all', number> | undefined): number | null =>
+export const localShareIn = (amounts: ReadonlyMap<'local' | 'all', number> | undefined): number | null =>
   amounts?.get('all') ? amounts.get('local')! / amounts.get('all')! : null;
 
 export async function reportOn(file: string): Promise<Reported> {
-  const { header, listener: history, incomplete } = await readRecording(file, () => new History());
+  const {
+    header,
+    listener: history,
+    incomplete,
+  } = await readRecording(file, ({ settings }) => {
+    const placement = typeof settings.placement === 'string' ? settings.placement : 'auto';
+    return new History(new JobModel({ policy: settings.policy, dryRun: settings['dry-run'], placement }));
+  });
   const { host, job, startedAt, settings } = header;
+  const { model } = history;
+  const verdict = verdictOf(model, file);
+  const findings = groupBy(findingsOf(model), ({ isMended = false }) => isMended);
+  const [lasting, mended] = [false, true].map((isMended) =>
+    (findings.get(isMended) ?? []).map((one) => ({
+      kind: one.kind,
+      text: toSentences(one),
+      remedy: one.remedy ?? null,
+    })),
+  );
+  const launchers = [...model.ranks.values(), ...[...model.processes.values()].map(({ details }) => details)];
   const report = {
     file,
     host,
@@ -137,32 +168,36 @@ export async function reportOn(file: string): Promise<Reported> {
     dryRun: settings['dry-run'],
     seconds: history.playback.seconds,
     incomplete: incomplete ?? null,
-    exitCode: history.end?.exitCode ?? null,
-    signal: history.end?.signal ?? null,
-    verdict: history.end?.verdict ?? [],
+    exitCode: model.end?.exitCode ?? null,
+    signal: model.end?.signal ?? null,
+    verdict: model.end?.verdict ?? [],
+    lost: verdict.lost ?? null,
+    action: verdict.action,
+    account: model.account.report,
+    ranks: ranksOf(model),
+    launcher: launchers.find((one) => one?.launcher)?.launcher ?? null,
     domains: history.playback.machine?.domains ?? [],
     source: history.playback.source?.source ?? null,
     estimate: history.playback.source?.estimate === 'registers' ? ('registers' as const) : null,
-    addressSource: history.sampler?.source ?? null,
-    busyThreads: history.mostBusy,
-    measuredShare: history.coverage.measuredShare ?? null,
-    processes: [...history.processes.values()].map(describeProcess),
-    omittedProcesses: history.omittedProcesses,
-    locality: localityOf(history.hotMiB.totals()),
-    finalLocality: localityOf(history.hotMiB.buckets().at(-1)?.amounts),
-    threadMoves: history.threadMoves,
-    movedBytes: sum(history.movedBytes.totals().values(), Number),
-    latestMoves: history.latestMoves,
-    cost: history.cost ?? null,
-    functions: history.profile?.functions ?? [],
-    data: history.profile?.data ?? [],
-    findings: findingsOf(history, settings['dry-run'] ? 'none' : settings.policy).map((finding) => ({
-      kind: finding.kind,
-      text: toSentences(finding),
-    })),
+    addressSource: model.sampler?.source ?? null,
+    busyThreads: model.mostBusy,
+    measuredShare: model.coverage.measuredShare ?? null,
+    processes: [...model.processes.values()].map((process) => describeProcess(process, history)),
+    omittedProcesses: model.omittedProcesses,
+    locality: localShareIn(history.hotMiB.totals()),
+    finalLocality: localShareIn(history.hotMiB.buckets().at(-1)?.amounts),
+    threadMoves: model.threadMoves,
+    movedBytes: model.movedBytes,
+    latestMoves: model.latestMoves,
+    cost: model.cost ?? null,
+    functions: model.profile?.functions ?? [],
+    profileSamples: model.profile?.samples ?? 0,
+    data: model.profile?.data ?? [],
+    findings: lasting!,
+    mended: mended!,
     notes: [
-      describeGaps({ unseenSeconds: history.unseenSeconds, seconds: history.playback.seconds }) ?? [],
-      history.remarks.flatMap(({ type, text }) => (type === 'note' ? text : [])),
+      describeGaps(model) ?? [],
+      model.remarks.flatMap(({ type, text }) => (type === 'note' ? text : [])),
     ].flat(),
   };
   return { report, history };

@@ -1,4 +1,3 @@
-import type { Reading } from '../host/events.js';
 import { farShareOfIntensity } from '../memory/far-share.js';
 import type { Snapshot } from '../policy/contract.js';
 
@@ -10,15 +9,18 @@ function span(values: readonly number[], format: (value: number) => string): str
 }
 
 /** An estimate is never worded as a miss rate. */
-export function describeIntensity(source: Snapshot['source'], readings: readonly Reading[]): string {
+export function describeIntensity(
+  source: Snapshot['source'],
+  readings: readonly { intensity: number | null; farShare?: number | null }[],
+): string {
   const shares = readings.flatMap(({ farShare }) => farShare ?? []);
-  const others = readings.filter(({ farShare }) => farShare === undefined);
+  const others = readings.filter(({ farShare }) => farShare == null);
   if (shares.length > 0) {
     const time = `${span(shares, (share) => (100 * share).toFixed(0))}% of the time beyond the cache`;
     return others.length > 0 ? `${time}, or ${describeIntensity(source, others)}` : time;
   }
   const amount = span(
-    readings.map(({ intensity }) => intensity),
+    readings.map(({ intensity }) => intensity!),
     round,
   );
   return source === 'counters'

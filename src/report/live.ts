@@ -1,19 +1,47 @@
 import type { Settings } from '../config/options.js';
 import type { Emit, EventOf, SupervisorEvent } from '../host/events.js';
 import type { JobThread } from '../host/job.js';
-import { formatList } from '../topology/cpu-set.js';
+import type { Rank } from '../shares/rank.js';
+import { traitsOf } from '../shares/launchers.js';
+import type { Verdict } from '../shares/verdict.js';
+import { countCpus, formatList, fromMask } from '../topology/cpu-set.js';
+import { groupBy } from '../util/collections.js';
 import { messageOf } from '../util/errors.js';
 import type { Say } from '../util/stderr.js';
-import { formatBytes } from '../util/units.js';
+import { count, formatBytes } from '../util/units.js';
 import { describeIntensity } from './intensity-text.js';
-import type { JobState } from './job-state.js';
+import type { JobModel } from './job-model.js';
 import { describeStay } from './reasons.js';
-import { describeRank, describeWidening, drawShares } from './shares-text.js';
+import { alignColumns } from './table.js';
 
 /** The same error comes again in every interval, and a job of a week must not fill its log with it. */
 const MOST_REMEMBERED_LINES = 1000;
 
 const nameOf = ({ id, process }: JobThread): string => `${process.name} (thread ${id})`;
+
+/** Each domain, with the ranks that would start in it. */
+export function drawShares({ machine, shares, share }: Verdict, { launcher, placedOn }: Rank): string[] {
+  if (share === undefined || placedOn) return [];
+  const byDomain = machine.domains.map(({ id, node, cpus, mask }) => {
+    const here = [...shares.entries()].filter(([, own]) => (own & mask) !== 0n);
+    const cells = [...groupBy(here, ([, own]) => own & mask)].map(
+      ([own, ranks]) => `[rank ${formatList(ranks.map(([rank]) => rank))}: ${formatList(fromMask(own))}]`,
+    );
+    return [`  node ${node ?? '-'}`, `domain ${id}`, `CPUs ${formatList(cpus)}`, cells.join(' ') || 'free'];
+  });
+  return [
+    `would start ${launcher}'s ranks on these CPUs, by their numbers on this host:`,
+    ...alignColumns(byDomain),
+  ];
+}
+
+const describeWidening = ({ rank, from, to, isGivenBack }: EventOf<'widen'>): string =>
+  `${isGivenBack ? 'narrowed' : 'widened'} rank ${rank.number} from ${countCpus(from)} to ${count(countCpus(to), 'CPU')} (${formatList(fromMask(to))}): ${isGivenBack ? 'others needed the rest' : 'it had too few for its threads'}`;
+
+function describeRank({ pid, rank, verdict: { share } }: EventOf<'rank'>): string {
+  const outcome = share === undefined ? 'keeps them' : `its share is ${formatList(fromMask(share))}`;
+  return `rank ${rank.number} (process ${pid}) was given CPUs ${formatList(rank.cpus)} by ${traitsOf(rank.launcher)!.command}, and ${outcome}`;
+}
 
 /** What is said while the job runs: faults, the moves of a dry run, all decisions if verbose, and what is another's. */
 export class LiveMessages {
@@ -21,7 +49,8 @@ export class LiveMessages {
 
   constructor(
     private readonly settings: Settings,
-    private readonly state: JobState,
+    private readonly model: JobModel,
+    private readonly seconds: () => number,
     private readonly say: Say,
     private readonly isAttached: boolean,
   ) {}
@@ -62,7 +91,7 @@ export class LiveMessages {
   private describePin({ thread, from, to, cpus, reading, reason }: EventOf<'pin'>): string {
     const [would, did] = from === to ? ['pin', 'pinned'] : ['move', 'moved'];
     const where = `${from === to ? 'in' : `from domain ${from} to`} domain ${to} (CPUs ${formatList(cpus)})`;
-    const measured = `${reading.class}, ${describeIntensity(this.state.source!.source, [reading])}`;
+    const measured = `${reading.class}, ${describeIntensity(this.model.playback.source!.source, [reading])}`;
     return `${this.settings.dryRun ? `would ${would}` : did} ${nameOf(thread)} ${where}: ${measured}${reason ? `; ${reason}` : ''}`;
   }
 
@@ -74,7 +103,7 @@ export class LiveMessages {
   }
 
   private log(line: string): void {
-    this.say(this.settings.verbose ? `${this.state.seconds.toFixed(1)} s: ${line}` : line);
+    this.say(this.settings.verbose ? `${this.seconds().toFixed(1)} s: ${line}` : line);
   }
 
   private drawOnce(lines: readonly string[]): void {

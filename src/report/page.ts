@@ -1,23 +1,28 @@
 import * as Plot from '@observablehq/plot';
 import { formatList } from '../topology/cpu-set.js';
 import { count, formatBytes, formatSeconds, percentOrDash } from '../util/units.js';
-import { chartsOf, type Chart } from './charts/charts.js';
-import { classKey } from './charts/threads.js';
+import { accountSentences, describeHosts, rankRows } from './account-view.js';
+import { accountCharts, chartsOf, type Chart } from './charts/charts.js';
 import { drawData } from './charts/data-picture.js';
 import { drawMachine } from './charts/machine-map.js';
+import { classKey } from './charts/threads.js';
 import { Elements, type Child } from './elements.js';
-import { functionRows } from './profile-text.js';
 import type { HostReport, Reported } from './host-report.js';
+import { functionRows, qualifyProfile } from './profile-text.js';
 import { commandOf, describeMove, factsOf, staysIn, threadsIn, conclusionsOf } from './wording.js';
 
 const MAX_OPEN_HOSTS = 4;
 const MAX_LISTED_PROCESSES = 24;
 
 class Page extends Elements {
-  figure({ title, caption, isByClass, options }: Chart): HTMLElement {
+  figure({ title, caption, key = [], isByClass, options }: Chart): HTMLElement {
     return this.element('figure', [
       this.element('h3', [title]),
-      this.element('figcaption', [caption, ...(isByClass ? classKey(this) : [])]),
+      this.element('figcaption', [
+        caption,
+        ...key.map((entry) => this.key(...entry)),
+        ...(isByClass ? classKey(this) : []),
+      ]),
       Plot.plot({ ...options, document: this.document, ariaLabel: title }),
     ]);
   }
@@ -27,6 +32,7 @@ class Page extends Elements {
     const { processes, latestMoves, notes, functions } = report;
     const { verdict, findings } = conclusionsOf(report);
     const [heads, ...rows] = functionRows(functions);
+    const [rankHeads, ...rankCells] = rankRows(report);
     const list = (items: readonly string[], kind: string): Child =>
       items.length > 0 &&
       this.element(
@@ -37,10 +43,21 @@ class Page extends Elements {
     return [
       list(verdict, 'verdict'),
       list(findings, 'findings'),
+      report.account !== null &&
+        this.element('section', [
+          this.element('h2', ['CPU time']),
+          this.element('p', [accountSentences(report).join(' ')]),
+          ...accountCharts(reported).map((chart) => this.figure(chart)),
+          rankHeads !== undefined && this.table(rankHeads, rankCells),
+        ]),
       functions.length > 0 &&
-        this.element('section', [this.element('h2', ['Where the time goes']), this.table(heads!, rows)]),
+        this.element('section', [
+          this.element('h2', ['Where the time goes']),
+          this.table(heads!, rows),
+          this.element('figcaption', [qualifyProfile(report.profileSamples)]),
+        ]),
       drawData(this, report.data),
-      drawMachine(this, reported.history),
+      drawMachine(this, reported.history.model),
       this.element('h2', ['The run']),
       this.element(
         'dl',
@@ -128,6 +145,7 @@ export function drawPage(all: readonly Reported[]): string {
     all.length === 1
       ? page.host(all[0]!)
       : [
+          page.element('p', [describeHosts(all.map(({ report }) => report)) ?? '']),
           page.overview(all.map(({ report }) => report)),
           ...all.map((reported, index) =>
             page.folded(

@@ -1,9 +1,13 @@
 // The profile, in the words that the terminal report and the page share.
 import type { ProfiledData, ProfiledFunction } from '../recording/profile-format.js';
-import { formatBytes, formatPercent, percentOrDash } from '../util/units.js';
+import { count, formatBytes, formatPercent, percentOrDash } from '../util/units.js';
+import { marginOf } from './account.js';
 
 export const nameCode = ({ name, source }: { name: string; source: string | null }): string =>
   source ? `${name} (${source})` : name;
+
+export const qualifyProfile = (samples: number): string =>
+  `From ${count(samples, 'sample')}, so each time is within ${count(marginOf(0.5, samples), 'point')}.`;
 
 /** With its heading. The last column is the one that may be long. */
 export function functionRows(functions: readonly ProfiledFunction[]): string[][] {

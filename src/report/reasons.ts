@@ -1,6 +1,6 @@
 // Why dino left a process where it was, in the words that the summary, `dino top` and `dino report` share.
-import type { Locality, StayReason } from '../host/events.js';
-import { formatPercent, formatSeconds } from '../util/units.js';
+import type { StayReason } from '../host/events.js';
+import { formatSeconds } from '../util/units.js';
 
 export const REASONS: Record<StayReason, string> = {
   'well-placed': 'already well placed',
@@ -26,14 +26,6 @@ export const REASONS: Record<StayReason, string> = {
 /** A recording of a later dino may have reasons that this one does not know. */
 export const describeStay = (reason: string): string =>
   Object.hasOwn(REASONS, reason) ? REASONS[reason as StayReason] : reason;
-
-/** Less than this is the noise of the estimate. */
-const FALL = 0.05;
-
-export const describeFall = (locality: Locality | undefined): string | undefined =>
-  locality && locality.first - locality.latest > FALL
-    ? `locality fell from ${formatPercent(locality.first)} to ${formatPercent(locality.latest)} of hot memory`
-    : undefined;
 
 /** Of a run. Less is not worth a line. */
 const NOTABLE_GAP_SHARE = 0.05;

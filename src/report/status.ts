@@ -1,12 +1,10 @@
 // What a supervisor answers when `dino top` asks.
-import type { JobOptions } from '../config/job-options.js';
-import type { StayReason } from '../host/events.js';
 import type { ThreadClass } from '../policy/classes.js';
 import { formatList, fromMask } from '../topology/cpu-set.js';
-import { localShare, meanLocalShare } from '../topology/locality.js';
-import { groupBy, sum } from '../util/collections.js';
-import type { Move } from './history.js';
-import type { JobState } from './job-state.js';
+import { sum } from '../util/collections.js';
+import type { AccountReport } from './account.js';
+import { localityOf, type JobModel, type Move } from './job-model.js';
+import { ranksOf, type RankReport } from './rank-reports.js';
 import { verdictOf } from './verdict.js';
 
 export interface ThreadStatus {
@@ -30,7 +28,7 @@ export interface ThreadStatus {
   /** Its own where samples tell, and else its process's. */
   readonly locality: number | null;
   /** Why dino has left it where it is. */
-  readonly stay: StayReason | null;
+  readonly stay: string | null;
 }
 
 export interface JobStatus {
@@ -51,68 +49,64 @@ export interface JobStatus {
   readonly firstLocality: number | null;
   /** What the summary would begin with, if the job ended now. */
   readonly verdict: readonly string[];
+  readonly account: AccountReport | null;
+  readonly ranks: readonly RankReport[];
   readonly notes: readonly string[];
   readonly threadMoves: number;
   readonly movedBytes: number;
   readonly recentMoves: readonly Move[];
 }
 
-export function statusOf(state: JobState, { label, settings }: JobOptions, asleep: boolean): JobStatus {
-  const domains =
-    state.machine?.domains.map(({ id, memoryNode, cpus }) => ({ id, node: memoryNode, cpus })) ?? [];
-  const processes = [...groupBy(state.latest?.busy ?? [], ({ thread }) => thread.process)].map(
-    ([process, busy]) => {
-      const { inspector } = state.latest!;
-      const placed = busy.map((entry) => ({ ...entry, domain: inspector.domainOf(entry.thread) ?? null }));
-      const hot = inspector.memoryOf(process)?.hotBytesByNode ?? new Map<number, number>();
-      const hotBytes = sum(hot.values(), Number);
-      const nodes = placed.flatMap(({ domain }) => domains[domain ?? -1]?.node ?? []);
-      const locality =
-        hotBytes < state.machine!.cacheShareBytes * busy.length
-          ? null
-          : (meanLocalShare(busy.map(({ local }) => local)) ?? localShare(hot, nodes) ?? null);
-      return { process, details: inspector.detailsOf(process), placed, hotBytes, locality };
-    },
-  );
-  const located = processes.filter(({ locality }) => locality !== null);
+const MOST = { moves: 20, notes: 10 };
+
+interface Occasion {
+  readonly job: string;
+  readonly seconds: number;
+  readonly asleep: boolean;
+  readonly recording?: string;
+}
+
+export function statusOf(model: JobModel, { recording, ...occasion }: Occasion): JobStatus {
+  const { machine, source, processes, threads } = model.playback;
+  const located = new Map([...processes.values()].map((process) => [process, localityOf(process, machine!)]));
+  const hot = [...located.values()].flatMap((one) => one ?? []);
   return {
     supervisor: process.pid,
-    job: label,
-    policy: settings.policy,
-    dryRun: settings.dryRun,
-    asleep,
-    seconds: state.seconds,
-    source: state.source?.source ?? null,
-    estimate: state.source?.estimate ?? null,
-    domains,
-    threads: processes.flatMap(({ process, details, placed, locality }) =>
-      placed.map(({ thread, mask, wait, domain, reading, stay, local, group }) => ({
-        id: thread.id,
+    ...occasion,
+    policy: model.settings.policy,
+    dryRun: model.settings.dryRun,
+    source: source?.source ?? null,
+    estimate: source?.estimate === 'registers' ? 'registers' : null,
+    domains: machine?.domains ?? [],
+    threads: threads.map(
+      ({ id, process, mask, wait, domain, class: own, intensity, farShare, group, local }) => ({
+        id,
         process: process.id,
         name: process.name,
-        command: details?.command ?? null,
-        rank: details?.rank ?? null,
+        command: process.details?.command ?? null,
+        rank: process.details?.rank ?? null,
         cpus: mask ? formatList(fromMask(mask)) : null,
-        wait: Math.min(1, Math.max(0, wait)),
+        wait,
         domain,
-        class: reading?.class ?? null,
-        intensity: reading?.intensity ?? null,
-        farShare: reading?.farShare ?? null,
-        group: group ?? null,
-        locality: local ?? locality,
-        stay: stay ?? null,
-      })),
+        class: own ?? null,
+        intensity,
+        farShare,
+        group,
+        locality: local ?? located.get(process)?.local ?? null,
+        stay: model.totalsOf(process).stay,
+      }),
     ),
     locality:
-      located.length > 0
-        ? sum(located, ({ hotBytes, locality }) => hotBytes * locality!) /
-          sum(located, ({ hotBytes }) => hotBytes)
+      hot.length > 0
+        ? sum(hot, ({ hotMiB, local }) => hotMiB * local) / sum(hot, ({ hotMiB }) => hotMiB)
         : null,
-    firstLocality: state.latest?.locality?.first ?? null,
-    verdict: verdictOf(state, settings),
-    notes: [...state.notes, ...state.details],
-    threadMoves: state.threadMoves,
-    movedBytes: state.movedBytes,
-    recentMoves: state.recentMoves,
+    firstLocality: model.locality?.first ?? null,
+    verdict: verdictOf(model, recording).lines,
+    account: model.account.report,
+    ranks: ranksOf(model).filter((rank) => rank.processes.some((id) => processes.has(id))),
+    notes: model.notes(undefined, 'detail').slice(0, MOST.notes),
+    threadMoves: model.threadMoves,
+    movedBytes: model.movedBytes,
+    recentMoves: model.latestMoves.slice(-MOST.moves),
   };
 }

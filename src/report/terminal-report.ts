@@ -1,11 +1,12 @@
+import { formatList } from '../topology/cpu-set.js';
 import { groupBy, mean, minBy, sum } from '../util/collections.js';
 import { printable } from '../util/stderr.js';
-import { formatList } from '../topology/cpu-set.js';
 import { count, formatSeconds, percentOrDash } from '../util/units.js';
+import { accountSentences, rankRows } from './account-view.js';
 import { tableOfCommands } from './command-labels.js';
-import { describeData, functionRows, nameData } from './profile-text.js';
 import type { ShownClass } from './history.js';
 import type { HostReport, ProcessReport } from './host-report.js';
+import { describeData, functionRows, nameData, qualifyProfile } from './profile-text.js';
 import { alignColumns, clip, wrap } from './table.js';
 import { commandOf, describeMove, factsOf, staysIn, threadsIn, conclusionsOf } from './wording.js';
 
@@ -62,12 +63,24 @@ function processTable({ processes, omittedProcesses, seconds }: HostReport, widt
   ];
 }
 
-function functionTable({ functions }: HostReport, width: number): string[] {
+function accountTable(report: HostReport, width: number): string[] {
+  const rows = rankRows(report).map((cells, at) =>
+    at === 0 ? cells.map((cell) => cell.toUpperCase()) : cells,
+  );
+  const table = alignColumns(rows).map((line) => clip(`  ${line}`, width));
+  return [...section('CPU time', accountSentences(report), width), ...table];
+}
+
+function functionTable({ functions, profileSamples }: HostReport, width: number): string[] {
   if (functions.length === 0) return [];
   const rows = functionRows(functions).map((cells, at) =>
     at === 0 ? cells.map((cell) => cell.toUpperCase()) : cells.with(-2, clip(cells.at(-2)!, MAX_FILE_LENGTH)),
   );
-  return ['', 'Where the time goes', ...alignColumns(rows).map((line) => clip(`  ${line}`, width))];
+  return [
+    '',
+    'Where the time goes',
+    ...[...alignColumns(rows), qualifyProfile(profileSamples)].map((line) => clip(`  ${line}`, width)),
+  ];
 }
 
 const section = (title: string, items: readonly string[], width: number): string[] =>
@@ -83,6 +96,7 @@ export function drawReport(report: HostReport, width: number): string[] {
     ...wrap('', printable(`${report.host}: ${report.job}`), width),
     ...section('Verdict', verdict, width),
     ...section('Findings', findings, width),
+    ...accountTable(report, width),
     ...functionTable(report, width),
     ...section(
       'Hot data',

@@ -1,11 +1,12 @@
-import { groupBy, sum } from '../util/collections.js';
 import { formatList } from '../topology/cpu-set.js';
+import { groupBy, sum } from '../util/collections.js';
 import { printable } from '../util/stderr.js';
 import { count, formatBytes, formatSeconds, listSome, percentOrDash } from '../util/units.js';
-import type { JobStatus, ThreadStatus } from './status.js';
+import { describeParts } from './account.js';
 import { tableOfCommands } from './command-labels.js';
 import { shownIntensity } from './intensity-text.js';
 import { describeStay } from './reasons.js';
+import type { JobStatus, ThreadStatus } from './status.js';
 import { alignColumns, clip, wrap } from './table.js';
 import { commandOf, describeMove, nameSource } from './wording.js';
 
@@ -14,7 +15,7 @@ const MAX_MOVES = 5;
 const MOST_REMARK_COLUMNS = 200;
 
 const intensityOf = ({ intensity, farShare }: ThreadStatus, { estimate }: JobStatus): number | null =>
-  farShare != null ? 100 * farShare : intensity && shownIntensity(intensity, estimate);
+  farShare !== null ? 100 * farShare : intensity && shownIntensity(intensity, estimate);
 
 const formatIntensity = (value: number | null, { estimate }: JobStatus): string =>
   value === null
@@ -46,31 +47,35 @@ function domainTable(job: JobStatus): string[] {
   ]);
 }
 
-/** A supervisor of an earlier release gives no commands, ranks, masks or waits. */
 function threadTable(job: JobStatus, width: number): string[] {
   const threads = job.threads.toSorted((a, b) => (b.intensity ?? -1) - (a.intensity ?? -1) || a.id - b.id);
+  const spinning = new Map(
+    job.ranks.flatMap(({ processes, parts, runSeconds }) =>
+      processes.map((id) => [id, (parts.mpi + parts.openmp) / runSeconds || null] as const),
+    ),
+  );
   const rows = threads.map((thread) => [
     String(thread.rank ?? '-'),
     String(thread.id),
     clip(thread.cpus ?? '-', 11),
-    percentOrDash(thread.wait ?? null),
+    percentOrDash(thread.wait),
+    percentOrDash(spinning.get(thread.process) ?? null),
     job.domains.length > 1 ? String(thread.domain ?? '-') : '-',
     thread.class ?? '-',
     formatIntensity(intensityOf(thread, job), job),
     percentOrDash(thread.locality),
   ]);
-  const head = ['RANK', 'THREAD', 'CPUS', 'WAIT', 'DOMAIN', 'CLASS', 'INTENSITY', 'LOCAL'];
+  const head = ['RANK', 'THREAD', 'CPUS', 'WAIT', 'SPIN', 'DOMAIN', 'CLASS', 'INTENSITY', 'LOCAL'];
   return tableOfCommands(threads.map(commandOf), [head, ...rows], width);
 }
 
-/** A supervisor of an earlier release gives no verdict, reasons or notes. */
-function remarks({ threads, verdict = [], notes = [] }: JobStatus): string[] {
+function remarks({ threads, verdict, notes }: JobStatus): string[] {
   const stays = [...groupBy(threads, ({ stay }) => stay)].flatMap(([stay, some]) =>
     stay
       ? `${count(some.length, 'thread')} of ${listSome([...new Set(some.map(({ name }) => name))])} in place: ${describeStay(stay)}`
       : [],
   );
-  return [...verdict.filter((line) => /^(problem|action|result|next):/.test(line)), ...stays, ...notes];
+  return [...verdict, ...stays, ...notes];
 }
 
 /** Keeps the heading and as many rows as fit, and counts the rest. */
@@ -87,8 +92,9 @@ function drawJob(job: JobStatus, width: number, height: number): string[] {
     job.job,
     `policy ${job.policy}${job.dryRun ? ' (dry run)' : ''}, ${formatSeconds(seconds)}, supervisor ${job.supervisor}${job.source ? `; intensity is ${nameSource(job)}` : ''}`,
     job.asleep
-      ? 'asleep until now, having one domain and --quiet; its threads show in a moment'
+      ? 'Monitoring was paused (one domain, and --quiet). Threads will appear shortly.'
       : `${count(threads.length, 'busy thread')}, ${job.locality === null ? '' : `${percentOrDash(job.locality)} local, `}${count(job.threadMoves, 'thread move')}, ${formatBytes(job.movedBytes)} moved`,
+    ...(job.account ? [`CPU time: ${describeParts(job.account)}`] : []),
   ];
   const moves = recentMoves
     .slice(-Math.min(MAX_MOVES, Math.max(1, Math.floor(height / 8))))

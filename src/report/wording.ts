@@ -2,8 +2,8 @@
 import { groupBy } from '../util/collections.js';
 import { count, listSome, formatBytes, formatPercent, formatSeconds, percentOrDash } from '../util/units.js';
 import { describeCoverage } from './coverage.js';
-import type { Move } from './history.js';
 import type { HostReport } from './host-report.js';
+import type { Move } from './job-model.js';
 import { describeStay } from './reasons.js';
 
 export const SOURCE_NAMES = {
@@ -12,11 +12,7 @@ export const SOURCE_NAMES = {
   registers: '% of the time beyond the cache (an estimate, from register samples)',
 };
 
-/** A supervisor of an earlier release names no estimate. */
-export const nameSource = ({
-  source,
-  estimate,
-}: Partial<Pick<HostReport, 'source' | 'estimate'>>): string | null =>
+export const nameSource = ({ source, estimate }: Pick<HostReport, 'source' | 'estimate'>): string | null =>
   source ? SOURCE_NAMES[estimate ?? source] : null;
 
 export const CLASS_MEANINGS = {
@@ -49,19 +45,16 @@ function describeLocality({ locality, finalLocality, domains }: HostReport): str
     : 'no hot memory was measured';
 }
 
-/** The summary's verdict, and the findings that it does not tell. A recording that was cut short has only findings. */
-export function conclusionsOf({ verdict, findings }: HostReport): { verdict: string[]; findings: string[] } {
-  if (verdict.length + findings.length === 0) return { verdict: ['Nothing stands out.'], findings: [] };
-  const problems = verdict.flatMap(
-    (line) => /^problem: (.*?)( \(and \d+ more\))?$/s.exec(line)?.[1]?.toLowerCase() ?? [],
-  );
-  return {
-    verdict: verdict.filter((line) => !line.startsWith('next: for the details')),
-    findings: findings.flatMap(({ text }) =>
-      problems.some((what) => text.toLowerCase().startsWith(what)) ? [] : text,
-    ),
-  };
-}
+/** The largest loss and what dino did, and then what it found. */
+export const conclusionsOf = ({
+  lost,
+  action,
+  findings,
+  mended,
+}: HostReport): { verdict: string[]; findings: string[] } => ({
+  verdict: [lost ?? (findings.length + mended.length === 0 ? 'nothing stands out' : []), action].flat(),
+  findings: [...findings.map(({ text }) => text), ...mended.map(({ text }) => `Mended by dino: ${text}`)],
+});
 
 /** The headline facts, each with its label. */
 export function factsOf(report: HostReport): [label: string, text: string][] {

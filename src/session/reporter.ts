@@ -1,13 +1,13 @@
 import { hostname } from 'node:os';
+import type { Emit } from '../host/events.js';
 import { sayThroughTask } from '../linux/borrowed-stderr.js';
-import type { JobState } from '../report/job-state.js';
-import { onToleratedError } from '../util/errors.js';
+import type { JobModel } from '../report/job-model.js';
 import { LiveMessages } from '../report/live.js';
 import { SummaryFile } from '../report/summary-file.js';
 import { summaryOf } from '../report/summary.js';
+import { onToleratedError } from '../util/errors.js';
 import { sayTo, type Say } from '../util/stderr.js';
 import { DESCRIPTORS, type SupervisorConfig } from './supervisor-config.js';
-import type { Emit } from '../host/events.js';
 
 // A file is rewritten as the job runs, because SLURM may kill the supervisor with it: when the run has grown by a
 // tenth, within these bounds.
@@ -16,6 +16,9 @@ const REWRITE_SECONDS = { least: 2, most: 600 };
 /** All that a supervisor tells the user, on the job's stderr or in a file. */
 export class Reporter {
   readonly say: Say;
+  /** The path of the job's recording. */
+  recording: string | undefined;
+  private hasLeft = false;
   private readonly file: SummaryFile | undefined;
   private readonly host: string | undefined;
   private readonly live: LiveMessages;
@@ -24,7 +27,8 @@ export class Reporter {
 
   constructor(
     private readonly config: SupervisorConfig,
-    private readonly state: JobState,
+    private readonly model: JobModel,
+    seconds: () => number,
   ) {
     const { job, settings, audience } = config;
     this.file = audience?.kind === 'file' ? new SummaryFile(audience.path) : undefined;
@@ -33,12 +37,13 @@ export class Reporter {
       (audience?.kind === 'task' ? sayThroughTask(audience.pid) : sayTo(DESCRIPTORS.messages));
     const isOneOfSeveral = job.kind !== 'launched' && audience?.kind !== 'terminal';
     this.host = isOneOfSeveral ? hostname() : undefined;
-    this.live = new LiveMessages(settings, state, this.say, audience?.kind === 'terminal');
+    this.live = new LiveMessages(settings, model, seconds, this.say, audience?.kind === 'terminal');
     if (settings.verbose) onToleratedError(this.live.onError);
   }
 
   readonly onEvent: Emit = (event) => {
     this.live.onEvent(event);
+    this.hasLeft ||= event.type === 'leave';
     if (this.config.audience?.kind === 'task' && event.type === 'interval') this.say();
     if (!this.file || event.type !== 'interval' || event.seconds < this.rewriteAt) return;
     this.rewriteAt =
@@ -54,7 +59,8 @@ export class Reporter {
 
   private tell(): void {
     if (this.config.settings.quiet) return;
-    const lines = summaryOf(this.state, this.config.settings, this.host);
+    const { host, recording, hasLeft } = this;
+    const lines = summaryOf(this.model, { verbose: this.config.settings.verbose, host, recording, hasLeft });
     if (this.file) this.file.write(lines);
     else this.say(...lines);
   }

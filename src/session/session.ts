@@ -1,34 +1,36 @@
 import { setImmediate } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
-import { messageOf } from '../util/errors.js';
+import type { Emit } from '../host/events.js';
+import type { Host } from '../host/host.js';
+import type { Ending } from '../host/job.js';
+import { inProcess, inThread } from '../isolation/runners.js';
+import { startPolicy } from '../isolation/start.js';
 import { exemptFromBalancing } from '../linux/balancing.js';
 import { LinuxHost } from '../linux/host.js';
 import { endProcess, forbidCoreFiles } from '../linux/process.js';
+import { KERNEL_HAS, namespacesOfThisProcess } from '../linux/procfs.js';
 import { FoundScope } from '../linux/scopes/found.js';
 import { JoinedScope } from '../linux/scopes/joined.js';
 import { LaunchedScope } from '../linux/scopes/launched.js';
 import type { Scope } from '../linux/scopes/scope.js';
 import { CATCHABLE_SIGNALS, setDisposition, SIGNALS } from '../linux/signals.js';
-import { inProcess, inThread } from '../isolation/runners.js';
-import { startPolicy } from '../isolation/start.js';
 import { RecordingFile } from '../recording/file.js';
-import { JobState } from '../report/job-state.js';
-import type { Host } from '../host/host.js';
-import type { StartedRank } from '../shares/rank.js';
+import type { Line } from '../recording/format.js';
+import { Recorder } from '../recording/recorder.js';
+import { JobModel } from '../report/job-model.js';
 import { statusOf } from '../report/status.js';
-import { DESCRIPTORS, STOPPED_BY_FAULT, type SupervisorConfig } from './supervisor-config.js';
-import type { Ending } from '../host/job.js';
 import { verdictOf } from '../report/verdict.js';
-import type { Emit } from '../host/events.js';
-import { watchForRemoteWork } from './out-of-reach.js';
-import { KERNEL_HAS, namespacesOfThisProcess } from '../linux/procfs.js';
-import { CONTAINER_ADVICE, serveRequests, type JoinRequest } from './requests.js';
-import { serveStatus } from './status-socket.js';
+import type { StartedRank } from '../shares/rank.js';
 import { Supervisor } from '../supervisor/supervisor.js';
+import { messageOf } from '../util/errors.js';
 import { Keeper } from './keeper.js';
 import { guardMemory } from './memory-guard.js';
+import { watchForRemoteWork } from './out-of-reach.js';
 import { Recording } from './recording.js';
 import { Reporter } from './reporter.js';
+import { CONTAINER_ADVICE, serveRequests, type JoinRequest } from './requests.js';
+import { serveStatus } from './status-socket.js';
+import { DESCRIPTORS, STOPPED_BY_FAULT, type SupervisorConfig } from './supervisor-config.js';
 
 /** A supervisor on this machine, from its config to the end of its process. */
 export class Session {
@@ -37,7 +39,8 @@ export class Session {
   /** How the job ended, where the supervisor's parent is the job's too. */
   ending: Ending | undefined;
   private supervisor: Supervisor | undefined;
-  private readonly state = new JobState();
+  private readonly model: JobModel;
+  private readonly recorder: Recorder;
   private readonly reporter: Reporter;
   private readonly listeners: Emit[];
   private readonly keeper: Keeper | undefined;
@@ -51,8 +54,14 @@ export class Session {
     private readonly saveMasks?: Host['saveMasks'],
   ) {
     if (!saveMasks && !config.isClosedToOwner) this.keeper = new Keeper(config.audience === undefined);
-    this.reporter = new Reporter(config, this.state);
-    this.listeners = [this.state.onEvent, this.reporter.onEvent];
+    this.model = new JobModel(config.settings);
+    const onLine = (line: Line): void => {
+      this.model.onLine(line);
+      this.recording?.onLine(line);
+    };
+    this.recorder = new Recorder(onLine, () => performance.now() / 1000);
+    this.reporter = new Reporter(config, this.model, () => this.recorder.seconds);
+    this.listeners = [this.recorder.onEvent, this.reporter.onEvent];
   }
 
   /** Unless it is to wait for ranks, it is watching the job when this returns. */
@@ -124,18 +133,22 @@ export class Session {
   /** The summary comes first, because SLURM is about to kill whatever is left of the step. */
   private onJobEnd(): void {
     if (this.isEnding) return;
-    this.state.profile = this.recording?.describe(false);
+    this.supervisor?.closeAccount();
+    this.model.profile = this.recording?.describe(false);
     this.reporter.conclude();
     this.conclude(true);
     this.finish();
   }
 
   private conclude(hasJobEnded: boolean): void {
-    const { recording, state } = this;
+    const { recorder, model, reporter } = this;
+    if (model.end) return;
+    const profile = this.recording?.describe(hasJobEnded);
+    if (profile) recorder.addProfile(profile);
+    recorder.extendInterval();
+    reporter.conclude();
+    recorder.close(verdictOf(model, reporter.recording).lines, this.ending);
     this.recording = undefined;
-    state.profile = recording?.describe(hasJobEnded);
-    this.reporter.conclude();
-    recording?.close(state.profile, verdictOf(state, this.config.settings), this.ending);
   }
 
   private startRecording(): void {
@@ -144,10 +157,10 @@ export class Session {
     if (!recording && (job.kind === 'launched' || audience?.kind === 'terminal')) return;
     const file = new RecordingFile(this.config, this.reporter.say);
     if (!file.isOpen) return;
-    if (!recording) this.emit({ type: 'note', text: `recorded to ${file.path}` });
-    this.state.recording = file.path;
-    this.recording = new Recording(file);
+    this.reporter.recording = file.path;
+    this.recording = new Recording(file, this.recorder);
     this.listeners.push(this.recording.onEvent);
+    if (!recording) this.emit({ type: 'note', text: `recorded to ${file.path}` });
   }
 
   private followRanks(supervisor: Supervisor, first: StartedRank | undefined): void {
@@ -163,9 +176,14 @@ export class Session {
     for (const text of this.config.warnings ?? []) this.emit({ type: 'warning', text });
     for (const text of this.config.notes ?? []) this.emit({ type: 'note', text });
     serveStatus(() => {
-      const wasAsleep = this.supervisor!.isAsleep;
+      const asleep = this.supervisor!.isAsleep;
       this.supervisor!.wake();
-      return statusOf(this.state, this.config, wasAsleep);
+      return statusOf(this.model, {
+        job: this.config.label,
+        seconds: this.recorder.seconds,
+        asleep,
+        recording: this.reporter.recording,
+      });
     });
     try {
       const policy =

@@ -136,3 +136,6 @@ export function withOptions(
     placedOn: fromMask(maskOf(entry, machine)),
   };
 }
+
+/** The most processes and threads that a file may name. */
+export const MOST_PLACED = 1024;

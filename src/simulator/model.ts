@@ -70,7 +70,7 @@ export interface Runner {
 
 // So that a thread that hardly misses still holds a little of the cache.
 const LEAST_TRAFFIC = 1000;
-const STEPS_TO_SETTLE = 60;
+const STEPS_TO_SETTLE = 25;
 const LOCAL_DISTANCE = 10;
 
 /** What a miss waits at a resource that other threads fill to this fraction of its ceiling. */
@@ -201,7 +201,7 @@ export class ContentionModel {
     const speed = 1 / instructionSecondsAt(hardware, misses, this.latencyOf(runner));
     const isFirst = runner.speed === 0;
     runner.misses = isFirst ? misses : (runner.misses + misses) / 2;
-    runner.speed = isFirst ? speed : Math.sqrt(runner.speed * speed);
+    runner.speed = isFirst ? speed : (runner.speed + speed) / 2;
   }
 }
 

@@ -63,6 +63,8 @@ interface Activity {
 export interface ThreadChanges {
   readonly born: JobThread[];
   readonly died: JobThread[];
+  /** Those of them that were busy. */
+  readonly diedBusy: BusyPeriod[];
 }
 
 /**
@@ -88,14 +90,14 @@ export class BusyThreads {
 
   /** `stolenShare` is the part of the CPUs' time since the last call that a hypervisor took, which no thread is charged for. */
   update(threads: readonly JobThread[], now: number, stolenShare = 0): ThreadChanges {
-    const changes: ThreadChanges = { born: [], died: [] };
+    const changes: ThreadChanges = { born: [], died: [], diedBusy: [] };
     const activities: Activity[] = [];
     for (const thread of threads) {
       const { demandSeconds, runSeconds } = thread;
       const last = this.seen.get(thread);
       this.seen.set(thread, { demandSeconds, runSeconds, at: now });
       if (!last) changes.born.push(thread);
-      else {
+      else if (now > last.at) {
         const demand = (demandSeconds - last.demandSeconds) / (now - last.at);
         const run = (runSeconds - last.runSeconds) / (now - last.at);
         activities.push({ thread, runSecondsBefore: last.runSeconds, demand, run });
@@ -104,6 +106,7 @@ export class BusyThreads {
     if (this.seen.size > threads.length) {
       const alive = new Set(threads);
       changes.died.push(...[...this.seen.keys()].filter((thread) => !alive.has(thread)));
+      changes.diedBusy.push(...changes.died.flatMap((thread) => this.busy.get(thread) ?? []));
       for (const thread of changes.died) this.forget(thread);
     }
     this.cpusUsed = sum(activities, ({ run }) => run);

@@ -4,6 +4,7 @@ import { isDeepStrictEqual } from 'node:util';
 import type { Emit } from '../host/events.js';
 import type { Host } from '../host/host.js';
 import type { JobProcess, JobThread } from '../host/job.js';
+import { BINDING_VARIABLES } from '../shares/openmp.js';
 import {
   describeMisfit,
   maskOf,
@@ -115,7 +116,8 @@ export class FilePlacer {
     const { host, masks, placement } = this;
     this.progress.set(process, 'process');
     if (rank?.keptBy || masks.isLeftAlone(process) || host.lock(process) !== 'held') return false;
-    const [machine, { bindsThreads, threadCount = 1 }] = [host.machine(), host.detailsOf?.(process) ?? {}];
+    const [machine, { variables, threadCount = 1 }] = [host.machine(), host.detailsOf?.(process) ?? {}];
+    const bindsThreads = BINDING_VARIABLES.some((name) => variables?.[name]);
     if (
       !rank &&
       Math.min(threadCount, countCpus(machine.mask) / placement.processes.length) >=

@@ -20,6 +20,14 @@ export class LocalityWatch {
     return node === undefined ? undefined : memory.shareOn(period.thread, node);
   }
 
+  /** Its own where samples tell, else its process's, and 1 if nothing is known. */
+  roughlyOf(period: BusyPeriod): number {
+    const [{ hot }, node] = [this.memoryOf(period.process), this.nodeOf(period)];
+    return (
+      this.ofThread(period) ?? (hot && node !== undefined ? localShare(hot.bytesByNode, [node]) : 1) ?? 1
+    );
+  }
+
   measure(all: readonly BusyPeriod[]): Locality | undefined {
     const local = { first: 0, latest: 0 };
     let bytes = 0;

@@ -7,15 +7,15 @@ import { MemoryScanner } from '../memory/scanner.js';
 import { classOf } from '../policy/classes.js';
 import type { Plan } from '../policy/contract.js';
 import type { Decider } from '../policy/decider.js';
+import type { Placement } from '../shares/placement.js';
 import type { StartedRank } from '../shares/rank.js';
 import { fromMask } from '../topology/cpu-set.js';
 import { domainsIn, soleNodeOf, type Machine } from '../topology/machine.js';
 import { groupBy, sum } from '../util/collections.js';
 import { messageOf } from '../util/errors.js';
-import { Addresses } from './addresses.js';
+import { Accountant } from './accountant.js';
 import { admit } from './admission.js';
 import { BusyThreads, type BusyPeriod } from './busy-threads.js';
-import type { Placement } from '../shares/placement.js';
 import { creationOrders } from './creation-order.js';
 import { FirstNodes } from './first-nodes.js';
 import type { ByProcess } from './groups.js';
@@ -25,9 +25,10 @@ import { OtherLoad } from './other-load.js';
 import { Planner, type Situation } from './planner.js';
 import { Ranks } from './ranks.js';
 import { Reconciler } from './reconciler.js';
+import { Sampler } from './sampler.js';
 import { Selection } from './selection.js';
-import { StayWatch } from './stays.js';
 import { classRules } from './snapshot.js';
+import { StayWatch } from './stays.js';
 
 /** Until all of the first threads are measured, so many looks come after this share of an interval. */
 const QUICK_START = { looks: 60, share: 0.25 };
@@ -46,13 +47,14 @@ export class Supervisor {
   private readonly firstNodes: FirstNodes;
   private readonly selection: Selection;
   private readonly scanner: MemoryScanner;
-  private readonly addresses: Addresses;
+  private readonly sampler: Sampler;
   private readonly meter: IntensityMeter;
   private readonly locality: LocalityWatch;
   private readonly reconciler: Reconciler;
   private readonly ranks: Ranks;
   private readonly planner: Planner;
   private readonly mover: PageMover;
+  private readonly accountant: Accountant;
   private readonly began: number;
   private readonly stopping = new AbortController();
   private machine: Machine;
@@ -71,7 +73,6 @@ export class Supervisor {
   private alarm: AbortController | undefined;
 
   private readonly inspector: Inspector = {
-    seconds: () => this.host.now() - this.began,
     cpuOf: (thread) => this.host.lastCpu(thread),
     domainOf: (thread) => {
       if (this.machine.domains.length === 1) return 0;
@@ -114,18 +115,23 @@ export class Supervisor {
     this.selection = new Selection(host, settings.leaveAlone, emit);
     this.scanner = new MemoryScanner(host, settings);
     this.mover = new PageMover(host, this.scanner, settings, emit, this.stopping.signal);
-    this.meter = new IntensityMeter(host, this.scanner, () => this.addresses.turns, settings, emit);
+    this.meter = new IntensityMeter(host, this.scanner, () => this.sampler.turns, settings, emit);
     const isHungry = (thread: JobThread, by: string): boolean =>
       (by !== 'counters' || this.meter.source === by) &&
       (this.busyThreads.busy.get(thread)?.history.at(-1) ?? 0) >=
         classRules(settings, this.meter.source).devil;
-    this.addresses = new Addresses(
+    this.accountant = new Accountant(host, emit);
+    const onSamples: Emit = (event) => {
+      if (event.type === 'code') this.accountant.addCode(event);
+      emit(event);
+    };
+    this.sampler = new Sampler(
       host,
       this.scanner,
       this.mover,
       isHungry,
       settings,
-      emit,
+      onSamples,
       this.stopping.signal,
     );
     this.locality = new LocalityWatch(
@@ -166,9 +172,10 @@ export class Supervisor {
       if (this.policy && periods.some((period) => this.mayStrayUnmeasured(period)))
         this.planner.pinUnmeasured(this.situationOf(byProcess));
       if (this.needsMemory) await this.scanner.scan(byProcess, this.machine);
-      if (this.needsMemory) await this.addresses.update(byProcess, this.machine);
+      if (this.needsMemory) await this.sampler.update(byProcess, this.machine, this.hasAudience);
       this.meter.measure(periods, host.now());
       this.report(threads, periods);
+      this.sampler.code.update(this.hasAudience ? byProcess : new Map(), this.machine);
       if (this.isAsleep) {
         this.alarm = new AbortController();
         await host.sleep(this.ranks.needsPolls ? settings.interval : SLEEP_SECONDS, this.alarm.signal);
@@ -184,10 +191,22 @@ export class Supervisor {
 
   /** With one domain there is nothing to decide, so it measures only for someone who will see that, or for their plugin. */
   get isAsleep(): boolean {
+    return this.machine.domains.length < 2 && !this.hasAudience && this.policy?.isBuiltIn !== false;
+  }
+
+  private get isWatched(): boolean {
+    return this.host.now() <= this.watchedUntil;
+  }
+
+  private get hasAudience(): boolean {
     const { quiet, verbose, record } = this.settings;
-    const isWatched = this.host.now() <= this.watchedUntil;
-    const hasAudience = !quiet || verbose || record !== '' || this.policy?.isBuiltIn === false || isWatched;
-    return this.machine.domains.length < 2 && !hasAudience;
+    return !quiet || verbose || record !== '' || this.isWatched;
+  }
+
+  /** Brings the account up to now, for a summary. */
+  closeAccount(threads = this.trackThreads()): void {
+    this.sampler.code.readAll();
+    this.accountant.close(threads, this.machine);
   }
 
   /** Someone is watching, for the next while. */
@@ -216,13 +235,18 @@ export class Supervisor {
     if (this.hasSeenWork) this.ranks.conclude();
     this.standDown();
     this.host.sampler?.watch([], []);
-    this.addresses.turns?.release(this.busyThreads.busy.keys());
-    this.trackThreads(this.host.threads());
+    this.sampler.release();
+    this.closeAccount();
   }
 
   private get needsMemory(): boolean {
     const mayPlace = this.settings.policy !== 'none' && this.machine.movableNodes.size > 1;
-    return mayPlace || this.meter.source === 'footprint' || this.settings.record !== '';
+    return (
+      mayPlace ||
+      this.meter.source === 'footprint' ||
+      this.settings.record !== '' ||
+      (this.hasAudience && !!this.host.code)
+    );
   }
 
   /** Beside the loop, so that a rank gets its place before it has touched much memory. */
@@ -272,10 +296,15 @@ export class Supervisor {
     if (seconds > LATE_SECONDS) this.emit({ type: 'gap', seconds });
   }
 
-  private trackThreads(threads: readonly JobThread[]): void {
-    const { born, died } = this.busyThreads.update(threads, this.host.now(), this.host.stolenShare?.());
+  /** Returns all threads. */
+  private trackThreads(threads = this.host.threads()): readonly JobThread[] {
+    const { host, busyThreads } = this;
+    const stolen = host.stolenShare?.() ?? 0;
+    const { born, died, diedBusy } = busyThreads.update(threads, host.now(), stolen);
+    this.accountant.onPoll(threads, died, diedBusy, (busyThreads.cpusUsed * stolen) / (1 - stolen));
     this.firstNodes.note(born, threads, this.machine);
     this.reconciler.review(born, died);
+    return threads;
   }
 
   /** Returns all threads, and the busy ones that it manages. */
@@ -287,9 +316,10 @@ export class Supervisor {
     this.followAllocation();
     this.trackThreads(threads);
     this.reconcile(threads);
+    if (this.accountant.isDue(this.isWatched)) this.closeAccount(threads);
     const dropped = selection.update(this.isAsleep ? [] : [...busyThreads.busy.values()]);
     this.meter.release(dropped.map(({ thread }) => thread));
-    this.addresses.turns?.release(dropped.map(({ thread }) => thread));
+    this.sampler.release(dropped.map(({ thread }) => thread));
     for (const { process } of dropped) this.scanner.release(process);
 
     const periods = [...selection.managed];
@@ -352,10 +382,12 @@ export class Supervisor {
   private report(threads: readonly JobThread[], periods: readonly BusyPeriod[]): void {
     const rules = classRules(this.settings, this.meter.source);
     const describe = (period: BusyPeriod): BusyThread => {
-      const { thread, history, admitted, demand, run, assignment, farShare } = period;
+      const { thread, history, admitted, demand, run, farShare } = period;
       const intensity = history.at(-1);
       const reading =
         intensity === undefined ? undefined : { intensity, class: classOf(intensity, rules), farShare };
+      const far = this.sampler.farShareOf(thread);
+      if (far !== undefined) this.accountant.addMemory(period, far, far && this.locality.roughlyOf(period));
       const unmeasured = reading ? undefined : this.meter.whyUnmeasured(thread);
       const [local, group] = [
         this.locality.ofThread(period),
@@ -368,14 +400,13 @@ export class Supervisor {
         isAdmitted: admitted,
         wait: demand - run,
         mask: (this.settings.dryRun ? undefined : this.reconciler.get(thread)?.mask) ?? period.ownMask,
-        stay: assignment.stay,
         local,
         group,
       };
     };
     this.emit({
       type: 'interval',
-      seconds: this.inspector.seconds(),
+      seconds: this.host.now() - this.began,
       threads: threads.length,
       processes: new Set(threads.map((thread) => thread.process)).size,
       busy: periods.map(describe),
@@ -392,7 +423,7 @@ export class Supervisor {
       source: this.meter.source,
       mindsMemory: this.needsMemory && machine.movableNodes.size > 1,
       scanner: this.scanner,
-      isLearning: ({ thread }) => this.addresses.isLearning(thread),
+      isLearning: ({ thread }) => this.sampler.isLearning(thread),
     });
     if (periods.length > 0 && periods.every(({ admitted }) => admitted)) this.quickLooksLeft = 0;
     const plan = this.policy && (await this.place(this.policy, byProcess));
@@ -405,7 +436,7 @@ export class Supervisor {
       machine,
       plan ? planner.placedData : undefined,
     );
-    this.addresses.feedMover(moved, machine);
+    this.sampler.feedMover(moved, machine);
   }
 
   private situationOf(byProcess: ByProcess): Situation {
@@ -417,7 +448,7 @@ export class Supervisor {
       leftAlone: selection.own.filter((period) => !selection.managed.has(period)),
       isAlone: selection.managed.size < 2 && this.busyThreads.paused.size === 0,
       source: this.meter.source,
-      seconds: this.inspector.seconds(),
+      seconds: this.host.now() - this.began,
     };
   }
 

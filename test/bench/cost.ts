@@ -5,7 +5,7 @@ import { root } from '../support/project.js';
 import { bindings } from './cost/bindings.js';
 import { decision } from './cost/decision.js';
 import { profileAgreement, profileCost } from './cost/profile.js';
-import { readers } from './cost/readers.js';
+import { commands } from './cost/commands.js';
 import { sampling } from './cost/sampling.js';
 import { probes } from './cost/probes.js';
 import { churn, hpcc, stream } from './cost/slowdown.js';
@@ -21,7 +21,7 @@ const PARTS = {
   supervision,
   decision,
   week,
-  readers,
+  commands,
   churn,
   stream,
   probes,
@@ -31,16 +31,7 @@ const PARTS = {
   hpcc,
 };
 
-const ONLY_PRINTED = [
-  'decision',
-  'week',
-  'readers',
-  'profile-cost',
-  'profile-agreement',
-  'churn',
-  'probes',
-  'sampling',
-];
+const ONLY_PRINTED = ['decision', 'week', 'profile-cost', 'profile-agreement', 'churn', 'probes', 'sampling'];
 
 const wanted = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS);
 const unknown = wanted.find((name) => !(name in PARTS));

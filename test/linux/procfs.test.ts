@@ -26,6 +26,7 @@ test('a name with spaces, brackets or line ends does not shift the fields of sta
         isExiting: false,
         isKernelThread: false,
         runSeconds: 0.29,
+        childSeconds: 0.33,
         startTime: 22,
         image: '26,27,28',
         cpu: 39,

@@ -76,11 +76,11 @@ test("a process's hungry threads are spread with their own parts of one array", 
       ? array.start + Math.floor((threads.indexOf(thread) + random()) * 64 * MIB)
       : undefined,
   );
-  const { state } = supervise(host, NO_COUNTERS);
+  const { state, latest } = supervise(host, NO_COUNTERS);
   await host.advance(15);
   expect(threads.slice(0, 4).map(host.domainOf).sort()).toEqual([0, 1, 2, 3]);
   expect(range(4).map((node) => mebibytesOn(array, node))).toEqual([64, 64, 64, 64]);
-  expect(state.latest!.busy.map(({ local }) => local)).toEqual([1, 1, 1, 1, ...Array(4)]);
+  expect(latest().busy.map(({ local }) => local)).toEqual([1, 1, 1, 1, ...Array(4)]);
 });
 
 test.each([
@@ -93,11 +93,11 @@ test.each([
   const sweep = (thread: FakeThread, seconds: number) =>
     array.start + (Math.floor((seconds + 2 * threads.indexOf(thread)) * bytesPerSecond!) % (mebibytes * MIB));
   addRegisters(host, undefined, bytesPerSecond ? sweep : undefined);
-  const { of, state } = supervise(host, NO_COUNTERS);
+  const { of, latest } = supervise(host, NO_COUNTERS);
   await host.advance(120);
   expect([threads.map(host.domainOf), of('pages')]).toEqual([[0, 0], []]);
   if (!bytesPerSecond)
-    expect(state.latest!.busy.map(({ group }) => group)).toEqual([threads[0]!.id, threads[0]!.id]);
+    expect(latest().busy.map(({ group }) => group)).toEqual([threads[0]!.id, threads[0]!.id]);
 });
 
 test('of hot and cold data in one mapping, little more than the hot moves', async () => {
@@ -105,7 +105,7 @@ test('of hot and cold data in one mapping, little more than the hot moves', asyn
   const arrays = [0, 1].map(() => mapping(800, 0, { use: 0.4, huge: false }));
   arrays.forEach((array, cpu) => host.spawn({ cpu, misses: 30, mappings: [array] }));
   addRegisters(host);
-  const { state } = supervise(host, NO_COUNTERS);
+  const { state, latest } = supervise(host, NO_COUNTERS);
   await host.advance(30);
   expect(trueLocality(host)).toBeGreaterThan(0.98);
   expect(state.movedBytes / MIB).toSatisfy((moved: number) => moved > 300 && moved < 1.1 * 320);
@@ -156,13 +156,13 @@ test('with counters, a hungry thread is sampled at its misses and a quiet one on
   const host = new FakeHost();
   const threads = [30, 0.1].map((misses, cpu) => host.spawn({ cpu, misses, mappings: [mapping(64, 0)] }));
   const { turns } = addRegisters(host);
-  const { state } = supervise(host);
+  const { latest } = supervise(host);
   await host.advance(20);
-  expect(threads.map((thread) => turns.findLast((turn) => turn.thread === thread)!.trigger)).toEqual([
-    'misses',
-    'clock',
-  ]);
-  expect(state.latest!.busy.map(({ reading }) => reading!.intensity)).toEqual([30, 0.1]);
+  const triggersOf = (thread) =>
+    new Set(turns.flatMap((turn) => (turn.thread === thread ? turn.trigger : [])));
+  // Its routine turns are on the clock too, for the account.
+  expect(threads.map(triggersOf)).toEqual([new Set(['misses', 'clock']), new Set(['clock'])]);
+  expect(latest().busy.map(({ reading }) => reading!.intensity)).toEqual([30, 0.1]);
 });
 
 test('a memory policy that held only while the data was allocated holds no thread for good', async () => {
@@ -190,7 +190,7 @@ test('a helper thread that is busy now and then moves no hungry thread about', a
     thread === helper ? undefined : array.start + Math.floor((threads.indexOf(thread) + random()) * 40 * MIB),
   );
   helper.load = 0;
-  const { state } = supervise(host, NO_COUNTERS);
+  const { state, latest } = supervise(host, NO_COUNTERS);
   await host.advance(15);
   const [moves, bytes] = [state.threadMoves, state.movedBytes];
   for (const seconds of [2, 4, 8, 3, 20, 2]) {

@@ -203,8 +203,8 @@ test('a time in which dino could not look is told, and not taken for an idle job
 });
 
 test.each([
-  ['every reading changes', true, 25_000],
-  ['none does', false, 6000],
+  ['every reading changes', true, 26_000],
+  ['none does', false, 8000],
 ])('with 64 threads, when %s, a thread-hour is within the stated size', async (_, isNoisy, limit) => {
   const [host, random] = [new FakeHost(machineOf(range(8).map(() => [8]))), seededRandom(1)];
   const threads = range(64).map((cpu) => host.spawn({ cpu, misses: 30 }));

@@ -11,7 +11,7 @@ async function logOf(verbose: boolean) {
   await host.advance(20);
   supervisor.stop();
   const lines: string[] = [];
-  const live = new LiveMessages(settings, state, (...more) => lines.push(...more), false);
+  const live = new LiveMessages(settings, state, host.now, (...more) => lines.push(...more), false);
   events.forEach(live.onEvent);
   return { lines, live };
 }

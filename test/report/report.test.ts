@@ -1,11 +1,9 @@
 import { expect, test } from 'vitest';
 import { reportOn } from '../../src/report/host-report.js';
 import { localShare } from '../../src/topology/locality.js';
-import { statusOf } from '../../src/report/status.js';
 import { Clock, Tally } from '../../src/report/tally.js';
 import { drawReport } from '../../src/report/terminal-report.js';
 import { drawTop } from '../../src/report/top-view.js';
-import { DEFAULTS } from '../../src/config/options.js';
 import { toMask } from '../../src/topology/cpu-set.js';
 import { FakeHost, supervise } from '../support/fake-host.js';
 import { mapping } from '../support/fake-memory.js';
@@ -118,12 +116,8 @@ const NASTY = '\x1b]0;x\x07\x1b[2J\n';
 test('512 processes fit a screen of 80 columns, and their names cannot control it', async () => {
   const host = new FakeHost(machineOf(range(8).map(() => range(4).map(() => 16))));
   for (const cpu of range(512)) host.spawn({ cpu, misses: cpu % 3 ? 1 : 30, name: NASTY });
-  const { file, state } = await record(host, () => host.advance(20), {}, NASTY);
-  const status = statusOf(
-    state,
-    { settings: DEFAULTS, policyUrl: undefined, label: NASTY.repeat(20) },
-    false,
-  );
+  const { file, status: statusOf } = await record(host, () => host.advance(20), {}, NASTY);
+  const status = statusOf(NASTY.repeat(20));
   const [report, top] = [
     drawReport((await reportOn(file)).report, 80),
     drawTop([status, status], [7], 80, 23),
@@ -137,9 +131,9 @@ test('top shows domains, classes, locality and the latest moves', async () => {
   const host = new FakeHost();
   for (const [cpu, misses, node] of PACKED)
     host.spawn({ cpu, misses, mappings: node === undefined ? [] : [mapping(16, node)] });
-  const { state } = supervise(host);
+  const run = supervise(host);
   await host.advance(20);
-  const status = statusOf(state, { settings: DEFAULTS, policyUrl: undefined, label: './app' }, false);
+  const status = run.status('./app');
   expect(drawTop([status], [], 80, Infinity).join('\n')).toMatch(
     /8 busy threads, 100% local, 4 thread moves, 32 MiB moved[^]*^3 +3 +6-7 +1 +1 +0 +31$[^]*devil +30 +100%$[^]*ago: 16 MiB of app/m,
   );
@@ -179,19 +173,12 @@ test('top and the report give the reason for each process that stayed, and say t
       ...(cpu === 0 && { gpus: [undefined], mask: 1n }),
       mappings: node === undefined ? [] : [mapping(16, node)],
     });
-  const { file, state, settings } = await record(host, () => host.advance(20), { policy: 'di-plain' });
+  const { file, status } = await record(host, () => host.advance(20), { policy: 'di-plain' });
   const { report } = await reportOn(file);
   expect(report.processes[0]).toMatchObject({ id: 100, stay: 'gpu' });
   expect(report.findings.map(({ kind }) => kind)).toContain('locality-fell');
   expect(drawReport(report, 80).join('\n')).toMatch(/Left in place\n {2}- app \(100\): holds a GPU/);
-  expect(
-    drawTop(
-      [statusOf(state, { settings, policyUrl: undefined, label: '' }, false)],
-      [],
-      Infinity,
-      Infinity,
-    ).join('\n'),
-  ).toMatch(
-    /^- problem: locality fell from 100% to 75% of hot memory$[^]*^- 1 thread of app in place: holds a GPU$/m,
+  expect(drawTop([status()], [], Infinity, Infinity).join('\n')).toMatch(
+    /^- problem: the locality fell from 100% to 75% of hot memory$[^]*^- 1 thread of app in place: holds a GPU$/m,
   );
 });

@@ -1,11 +1,10 @@
 import { expect, test } from 'vitest';
 import type { Plugin } from '../../src/index.js';
 import { reportOn } from '../../src/report/host-report.js';
-import { statusOf } from '../../src/report/status.js';
 import { FakeHost, supervise } from '../support/fake-host.js';
 import { mapping } from '../support/fake-memory.js';
 import { addRegisters, team } from '../support/jobs.js';
-import { machineOf } from '../support/machines.js';
+import { machineOf, range } from '../support/machines.js';
 import { record } from '../support/recordings.js';
 
 const IDLE: Plugin = { apiVersion: 1, name: 'idle', create: () => ({ decide: () => ({ placements: [] }) }) };
@@ -19,12 +18,12 @@ test.each([
   for (const cpu of [0, 1]) host.spawn({ cpu });
   const { summary } = supervise(host, {}, IDLE);
   await host.advance(seconds);
-  expect(summary().split('\n')).toContain(`nothing was changed: ${why}`);
+  expect(summary()).toContain(`nothing was changed: ${why}`);
 });
 
 test('its time runs to the end of the job, not to the last look', async () => {
   const host = new FakeHost();
-  host.spawn();
+  for (const cpu of range(8)) host.spawn({ cpu });
   const { summary } = supervise(host, { interval: 60 });
   await host.advance(42);
   expect(summary().split('\n')[0]).toContain(' in 42.0 s');
@@ -65,7 +64,7 @@ test('threads that start just before the end do not hide that the others were me
   for (const thread of host.alive) host.kill(thread);
   for (const cpu of [2, 3, 4]) host.spawn({ cpu });
   await host.advance(2.5);
-  expect(summary().split('\n')).toContain('nothing was changed: the policy placed no thread');
+  expect(summary()).toContain('nothing was changed: the policy placed no thread');
 });
 
 const verdict = (run: ReturnType<typeof supervise>) => run.summary({ verbose: false }).split('\n');
@@ -77,27 +76,27 @@ test('a job whose memory dino brought home is told what was wrong, what dino did
   const run = supervise(host);
   await host.advance(30);
   expect(verdict(run)).toEqual([
+    'lost: 50% of the allocation (120.0 of 240.0 CPU seconds) was unused: the job kept 4.0 of its 8 CPUs busy',
     'problem: only 25% of the hot memory was on the node of the threads that used it',
-    expect.stringMatching(/^action: moved 96 MiB of memory/),
-    'result: 100% of the hot memory was local at the end',
-    "measured: 100% of the threads' busy time",
+    expect.stringMatching(
+      /^action: moved 96 MiB of memory.*; result: 100% of the hot memory was local at the end; measured: 100% of the threads' busy time$/,
+    ),
   ]);
 });
 
-test('a job that needs nothing is told so in two lines', async () => {
-  const host = new FakeHost();
+test('a job that needs nothing is told so in one line', async () => {
+  const host = new FakeHost(machineOf([[1], [1], [1], [1]]));
   for (const node of [0, 1, 2, 3])
     host.spawn({
-      cpu: 2 * node,
-      mask: 3n << BigInt(2 * node),
+      cpu: node,
+      mask: 1n << BigInt(node),
       misses: node ? 1 : 30,
       mappings: [mapping(32, node)],
     });
   const run = supervise(host);
   await host.advance(30);
   expect(verdict(run)).toEqual([
-    "no problem found in 30.0 s: up to 4 busy threads, 1 memory-hungry, 100% of hot memory local; measured: 100% of the threads' busy time",
-    'nothing was changed: the job was well placed',
+    "no problem found in 30.0 s: up to 4 busy threads, 1 memory-hungry, 100% of hot memory local; nothing was changed: the job was well placed; measured: 100% of the threads' busy time",
   ]);
 });
 
@@ -106,7 +105,7 @@ test('a team that fits in one node is not blamed for leaving the others idle', a
   team(host, [0, 1], [mapping(32, 0)]);
   const run = supervise(host);
   await host.advance(30);
-  expect(verdict(run)[0]).toMatch(/^no problem found/);
+  expect(verdict(run).join()).not.toMatch(/problem:/);
 });
 
 test.each([
@@ -120,7 +119,7 @@ test.each([
     { launcher: null, rank: null, pools: ['OPENBLAS_NUM_THREADS'] },
     [0, 0, 1, 1],
     3n,
-    /^Up to 4 busy threads took turns on 2 CPUs\. Set OPENBLAS_NUM_THREADS=2, /,
+    /^Up to 4 busy threads took turns on 2 CPUs\. Set OPENBLAS_NUM_THREADS=1, and lower the program's own thread setting to 2\.$/,
   ],
 ])('the summary, top and the report name the same remedy: %j', async (details, cpus, mask, finding) => {
   const host = new FakeHost(machineOf([[2]]));
@@ -130,14 +129,12 @@ test.each([
   const { text } = (await reportOn(run.file)).report.findings[0]!;
   expect(text).toMatch(finding);
   const [what, remedy] = text.toLowerCase().slice(0, -1).split('. ');
-  expect(verdict(run).map((line) => line.toLowerCase())).toEqual([
-    `problem: ${what}`,
-    expect.stringMatching(/^nothing was changed/),
-    expect.stringMatching(/^measured: /),
-    `next: ${remedy}`,
-  ]);
-  const status = statusOf(run.state, { settings: run.settings, policyUrl: undefined, label: '' }, false);
-  expect(status.verdict).toEqual(verdict(run));
+  expect(
+    verdict(run)
+      .slice(-3)
+      .map((line) => line.toLowerCase()),
+  ).toEqual([`problem: ${what}`, expect.stringMatching(/^nothing was changed/), `next: ${remedy}`]);
+  expect(run.status().verdict).toEqual(verdict(run));
 });
 
 test('a process whose footprint cannot be read is not said to have been measured by it', async () => {

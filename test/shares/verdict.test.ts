@@ -1,6 +1,9 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { describeStart, drawShares } from '../../src/report/shares-text.js';
+import { rankLine } from '../../src/recording/recorder.js';
+import { describeRemedy } from '../../src/report/findings/finding.js';
+import { describeShares, findingsOfRanks } from '../../src/report/findings/of-ranks.js';
+import { drawShares } from '../../src/report/live.js';
 import type { Rank } from '../../src/shares/rank.js';
 import { judgeRank, startMaskOf } from '../../src/shares/verdict.js';
 import { countCpus, toMask } from '../../src/topology/cpu-set.js';
@@ -12,29 +15,33 @@ const rankOf: typeof plainRankOf = (traits) => plainRankOf({ asksShare: true, ..
 
 const TOPOLOGY = topologyOf([[4], [4]]);
 const judge = (rank: Rank) => judgeRank(rank, TOPOLOGY);
-const lineOf = (rank: Rank, when: 'before' | 'after' = 'before') =>
-  describeStart({ type: 'rank', pid: 1, rank, verdict: judge(rank), when });
+/** The problem, what dino did, and the remedy. */
+function lineOf(rank: Rank, when: 'before' | 'after' = 'before') {
+  const lines = [rankLine({ type: 'rank', pid: 1, rank, verdict: judge(rank), when })];
+  const [finding] = findingsOfRanks(lines, 2);
+  return finding && [finding.what, ...describeShares(lines), describeRemedy(finding.remedy)].join('; ');
+}
 
 test.each([
   [
     { localRanks: 1, threads: 8, cpus: [0] },
     '0-7',
-    'mpirun had bound the rank of 8 threads to one core; dino gave the rank 8 CPUs. To have that without dino, use --map-by slot:PE=8 --bind-to core',
+    'mpirun had bound the rank of 8 threads to one core; dino gave the rank 8 CPUs; bind with --map-by slot:PE=8 --bind-to core',
   ],
   [
     { threads: 2 },
     '0-1',
-    'mpirun had left the 4 ranks of 2 threads unbound; dino gave each rank 2 CPUs. To have that without dino, use --map-by slot:PE=2 --bind-to core',
+    'mpirun had left the 4 ranks of 2 threads unbound; dino gave each rank 2 CPUs; bind with --map-by slot:PE=2 --bind-to core',
   ],
   [
     {},
     '0-1',
-    'the 4 ranks had no thread count, so their thread pools could have put 32 threads on 8 CPUs; dino gave each rank 2 CPUs, and so pools of that size. To have that without dino, set OMP_NUM_THREADS=2',
+    'the 4 ranks had no thread count, so their thread pools could have put 32 threads on 8 CPUs; dino gave each rank 2 CPUs, and so pools of that size; set OMP_NUM_THREADS=2',
   ],
   [
     { localRanks: 2, cpus: [0] },
     '0-3',
-    'mpirun had bound each rank to one core, and left 6 of 8 CPUs unused; dino gave each rank 4 CPUs. To have that without dino, use --map-by slot:PE=4 --bind-to core',
+    'mpirun had bound each rank to one core, and left 6 of 8 CPUs unused; dino gave each rank 4 CPUs; bind with --map-by slot:PE=4 --bind-to core',
   ],
 ])('a default gives way: %j', (traits, share, line) =>
   expect([listOf(judge(rankOf(traits)).share), lineOf(rankOf(traits))]).toEqual([share, line]),
@@ -52,12 +59,18 @@ test.each([
 test.each([
   [
     { threads: 2, cpus: [0], boundBy: '--bind-to' },
-    /because of --bind-to\. .* --map-by slot:PE=2 --bind-to core$/,
+    /because of --bind-to; .* --map-by slot:PE=2 --bind-to core$/,
   ],
-  [{ threads: 2, cpus: [0], launcher: 'srun', boundBy: 'x' }, /^srun had bound .* use --cpus-per-task=2$/],
-  [{ keptBy: '--placement launcher' }, /left the 4 ranks unbound; dino kept .* use --map-by slot:PE=2 /],
-  [{ threads: 8 }, /^4 ranks of 8 threads had only 8 CPUs\. To mend it, use OMP_NUM_THREADS=2$/],
-  [{ localRanks: 9, threads: 1 }, /use fewer ranks$/],
+  [
+    { threads: 2, cpus: [0], launcher: 'srun', boundBy: 'x' },
+    /^srun had bound .* bind with --cpus-per-task=2$/,
+  ],
+  [
+    { keptBy: '--placement launcher' },
+    /left the 4 ranks unbound; dino kept .* bind with --map-by slot:PE=2 /,
+  ],
+  [{ threads: 8 }, /^the 4 ranks of 8 threads had only 8 CPUs; set OMP_NUM_THREADS=2$/],
+  [{ localRanks: 9, threads: 1 }, /start fewer ranks$/],
 ] as const)('where dino may not mend it, the line names what would: %j', (traits, line) => {
   expect(judge(rankOf(traits)).share).toBeUndefined();
   expect(lineOf(rankOf(traits))).toMatch(line);

@@ -70,7 +70,7 @@ test.each([6, 16, 64])('%d streams on one controller get no more than its ceilin
   const { machine, hardware } = MACHINES.opteron();
   const flat = { ...hardware.controller, slope: 0 };
   const runners = Array.from({ length: threads }, (_, id) => runnerOf([150, 150, 150, 150], id % 4, 0));
-  new ContentionModel(machine, { ...hardware, controller: flat, socketLink: flat }).settle(runners);
+  new ContentionModel(machine, { ...hardware, controller: flat, socketLink: flat }).settle(runners, 60);
   const traffic = runners.reduce((total, { misses, speed }) => total + (misses / 1000) * speed, 0);
   expect(traffic / flat.ceiling).toBeCloseTo(1, 2);
 });

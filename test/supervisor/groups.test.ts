@@ -257,5 +257,5 @@ test('a job whose pages had to move is not told that it had no problem', async (
     });
   const { summary } = run(host, 'counters');
   await host.advance(20);
-  expect(summary()).toMatch(/^problem: 48 MiB of memory had to be brought to the threads/);
+  expect(summary()).toMatch(/^problem: 48 MiB of memory had to be brought to the threads/m);
 });

@@ -36,8 +36,8 @@ test('with register samples, a change of phase in 256 threads shows within 10 s,
     host.spawn({ cpu, misses: 0.1, mappings: [mapping(64, cpu >> 7)] }),
   );
   addRegisters(host);
-  const { state } = supervise(host, { counters: false });
-  const hungry = () => state.latest!.busy.filter(({ reading }) => reading?.class === 'devil').length;
+  const { state, latest } = supervise(host, { counters: false });
+  const hungry = () => latest().busy.filter(({ reading }) => reading?.class === 'devil').length;
   // Just after a round of turns.
   await host.advance(91);
   expect(hungry()).toBe(0);

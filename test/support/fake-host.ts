@@ -6,8 +6,10 @@ import type { AddressSampler } from '../../src/host/memory.js';
 import type { Emit, SupervisorEvent } from '../../src/host/events.js';
 import type { Host } from '../../src/host/host.js';
 import type { Failure } from '../../src/host/job.js';
-import { JobState } from '../../src/report/job-state.js';
+import { Recorder } from '../../src/recording/recorder.js';
+import { JobModel } from '../../src/report/job-model.js';
 import type { Placement } from '../../src/shares/placement.js';
+import { statusOf } from '../../src/report/status.js';
 import { summaryOf } from '../../src/report/summary.js';
 import { Supervisor } from '../../src/supervisor/supervisor.js';
 import { fromMask } from '../../src/topology/cpu-set.js';
@@ -54,6 +56,8 @@ export class FakeHost implements Host {
   };
   sampler: AddressSampler | undefined;
   registers: Host['registers'];
+  code: Host['code'];
+  quotaOf: Host['quotaOf'];
   readonly whyNoSampler = undefined;
   kernelBalances = false;
   ranks: Host['ranks'];
@@ -210,18 +214,20 @@ export function supervise(
   plugin: Plugin | null = PLUGINS.dino,
   listener: Emit = () => {},
   placement?: Placement,
+  onLine = (_: object) => {},
 ) {
   const events: SupervisorEvent[] = [];
-  const state = new JobState();
   const decider = plugin ? deciderOf(plugin) : undefined;
   const settings = { ...DEFAULTS, ...given };
+  const state = new JobModel(settings);
+  const recorder = new Recorder((line) => (state.onLine(line), onLine(line)), host.now);
   const supervisor = new Supervisor(
     host,
     decider,
     settings,
     (event) => {
       events.push(event);
-      state.onEvent(event);
+      recorder.onEvent(event);
       listener(event);
     },
     placement,
@@ -235,6 +241,12 @@ export function supervise(
     events,
     of,
     state,
-    summary: ({ verbose = true } = {}) => summaryOf(state, { ...settings, verbose }).join('\n'),
+    recorder,
+    latest: () => of('interval').at(-1)!,
+    status: (job = '') => statusOf(state, { job, seconds: host.now(), asleep: false }),
+    summary({ verbose = true } = {}) {
+      supervisor.closeAccount();
+      return summaryOf(state, { verbose }).join('\n');
+    },
   };
 }

@@ -98,3 +98,22 @@ export function team(
   const process = { id: host.nextId++, name: 'app', program: 'app', parentId: 1, mappings };
   return cpus.map((cpu) => host.spawn({ process, cpu, misses: 30, ...traits }));
 }
+
+/** Gives the host slow samples of the code, of which this fraction lies in MPI. */
+export function addCodeSamples(host: FakeHost, inMpi: (thread: FakeThread) => number) {
+  host.code = {
+    begin: () => undefined,
+    stream(thread: FakeThread, periodSeconds) {
+      const [began, fraction] = [thread.runSeconds, inMpi(thread)];
+      let taken = 0;
+      return {
+        read: () =>
+          range(Math.floor((thread.runSeconds - began) / periodSeconds) - taken).map(
+            () => Math.floor(++taken * fraction) - Math.floor((taken - 1) * fraction),
+          ),
+        close: () => {},
+      };
+    },
+    spinsAt: (_, sites) => sites.flatMap((site) => (site ? { library: 'mpi' as const, isYield: false } : [])),
+  };
+}

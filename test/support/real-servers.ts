@@ -27,7 +27,7 @@ function settle({ machine, hardware }: typeof rome, misses: number, cpus: number
       speed: 0,
     };
   });
-  model.settle(runners);
+  model.settle(runners, 100);
   return { model, runners };
 }
 

@@ -2,7 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Settings } from '../../src/config/options.js';
 import { headerOf } from '../../src/recording/file.js';
-import { Recorder } from '../../src/recording/recorder.js';
+import { LineBatcher } from '../../src/recording/batcher.js';
 import { supervise, type FakeHost } from './fake-host.js';
 import { PLUGINS } from './policies.js';
 import { scratch } from './shell.js';
@@ -15,11 +15,13 @@ export async function record(
   label = './app',
 ) {
   const lines: object[] = [];
-  const recorder = new Recorder((some) => lines.push(...some), host.now);
+  const { onLine } = new LineBatcher((some) => lines.push(...some));
   const plugin = given.policy === 'none' ? null : PLUGINS[(given.policy ?? 'dino') as keyof typeof PLUGINS];
-  const run = supervise(host, { record: 'run.jsonl', ...given }, plugin, recorder.onEvent);
+  const run = supervise(host, { record: 'run.jsonl', ...given }, plugin, undefined, undefined, onLine);
   await play();
-  recorder.close();
+  run.supervisor.closeAccount();
+  run.recorder.extendInterval();
+  run.recorder.close();
   const text = [headerOf({ settings: run.settings, label }), ...lines]
     .map((line) => `${JSON.stringify(line)}\n`)
     .join('');

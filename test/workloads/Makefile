@@ -6,9 +6,13 @@ build/%: %.c $(wildcard *.h)
 	@mkdir -p build
 	$(CC) $(CFLAGS) -o $@ $<
 
-build/omp build/start build/grid build/team: CFLAGS += -fopenmp
+build/omp build/pool build/start build/grid build/team: CFLAGS += -fopenmp
 
 build/mpi-sum.%: mpi-sum.c
+	@mkdir -p build
+	mpicc.$* $(CFLAGS) -o $@ $<
+
+build/mpi-steps.%: mpi-steps.c
 	@mkdir -p build
 	mpicc.$* $(CFLAGS) -o $@ $<
 

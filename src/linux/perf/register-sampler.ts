@@ -1,15 +1,17 @@
 import { createRequire } from 'node:module';
 import { fileURLToPath } from 'node:url';
+import { type PerfEvent } from '../../config/event-names.js';
 import { arm64 } from '../../decode/arm64.js';
 import type { InstructionSet } from '../../decode/instruction.js';
 import { addressInUse } from '../../decode/walk.js';
 import { x86 } from '../../decode/x86.js';
-import { type PerfEvent } from '../../config/event-names.js';
 import { memoryIdOf, type JobProcess, type JobThread } from '../../host/job.js';
 import {
   SAMPLES_PER_TURN,
+  type CodeSampler,
+  type CodeStream,
   type RegisterSample,
-  type RegisterSampler,
+  type Spin,
   type Trigger,
   type Turn,
 } from '../../host/memory.js';
@@ -17,6 +19,9 @@ import { messageOf, tolerate } from '../../util/errors.js';
 import { packageFile } from '../../util/paths.js';
 import { CodeLibrary, CodeReader, readLayout, type Layout } from '../code-map.js';
 import { readText } from '../files.js';
+import { NameCache, Names } from '../names.js';
+import { spinsAt } from '../spinning.js';
+import { PerfCodeStream } from './code-stream.js';
 import { openEvent } from './open.js';
 import { RegisterTurn } from './register-turn.js';
 import { CLOCK } from './sample-events.js';
@@ -41,15 +46,9 @@ function loadInstructionSet(): InstructionSet {
   return x86(iced);
 }
 
-export interface SitedTurn extends Turn {
-  /** Where in its code the thread was, for every sample. */
-  sites(): number[];
-  /** All addresses lie in `layout`. */
-  samples(layout?: Layout): RegisterSample[];
-}
-
 /** Addresses from samples of a thread's registers. It needs no PMU, and no right but to sample one's own threads. */
-export class PerfRegisterSampler implements RegisterSampler {
+export class PerfRegisterSampler implements CodeSampler {
+  private readonly nameCache = new NameCache();
   private library: CodeLibrary | undefined;
   private readonly layouts = new WeakMap<
     JobProcess,
@@ -59,29 +58,41 @@ export class PerfRegisterSampler implements RegisterSampler {
   /** `missEvents` has one for each kind of core, or none. */
   constructor(private readonly missEvents: readonly PerfEvent[] = []) {}
 
-  begin(thread: JobThread, trigger: Trigger, millisecondsApart = 1): SitedTurn | undefined {
-    const onClock = { ...CLOCK, samplePeriod: millisecondsApart * CLOCK.samplePeriod! };
+  begin(thread: JobThread, trigger: Trigger): Turn | undefined {
     const onMisses = this.missEvents.map((event) => ({ ...event, samplePeriod: MISSES_PER_SAMPLE }));
     try {
       const library = this.load();
       const turn = new RegisterTurn(
         thread.id,
-        trigger === 'clock' ? [onClock] : onMisses,
+        trigger === 'clock' ? [CLOCK] : onMisses,
         library.set,
         SAMPLES_PER_TURN,
       );
-      const read = (): ReturnType<RegisterTurn['read']> => turn.read().slice(0, SAMPLES_PER_TURN);
       return {
         count: () => turn.read().length,
-        sites: () =>
-          read().flatMap((values) => (values ? Number(values[library.set.instructionPointer]) : [])),
-        samples: (layout = this.layoutOf(thread.process)) =>
-          this.decode(thread.process, layout, read(), library),
+        samples: () => this.decode(thread.process, turn.read().slice(0, SAMPLES_PER_TURN), library),
         close: () => turn.close(),
       };
     } catch (error) {
       return tolerate(`sample the registers of thread ${thread.id}`, error);
     }
+  }
+
+  stream(thread: JobThread, periodSeconds: number): CodeStream | undefined {
+    try {
+      return new PerfCodeStream(thread.id, periodSeconds);
+    } catch (error) {
+      return tolerate(`sample the code of thread ${thread.id}`, error);
+    }
+  }
+
+  spinsAt(process: JobProcess, sites: readonly number[]): Spin[] {
+    const names = this.namesOf(process);
+    return spinsAt(sites, names.layout, names);
+  }
+
+  namesOf(process: JobProcess): Names {
+    return new Names(memoryIdOf(process), this.layoutOf(process), this.nameCache);
   }
 
   prepare(): void {
@@ -105,12 +116,11 @@ export class PerfRegisterSampler implements RegisterSampler {
 
   private decode(
     process: JobProcess,
-    layout: Layout,
     sampled: ReturnType<RegisterTurn['read']>,
     library: CodeLibrary,
   ): RegisterSample[] {
     const { set } = library;
-    const reader = new CodeReader(memoryIdOf(process), layout, library);
+    const reader = new CodeReader(memoryIdOf(process), this.layoutOf(process), library);
     try {
       const samples: RegisterSample[] = [];
       for (const registers of sampled) {
@@ -128,13 +138,15 @@ export class PerfRegisterSampler implements RegisterSampler {
     }
   }
 
-  layoutOf(process: JobProcess): Layout {
+  /** A process that has ended keeps its last, for the samples that it left. */
+  private layoutOf(process: JobProcess): Layout {
     const [size, at] = [
       readText(`/proc/${memoryIdOf(process)}/statm`)?.split(' ')[0],
       performance.now() / 1000,
     ];
     const known = this.layouts.get(process);
-    if (known && known.size === size && at - known.at < LAYOUT_SECONDS) return known.layout;
+    const isGone = !Number(size);
+    if (known && (isGone || (known.size === size && at - known.at < LAYOUT_SECONDS))) return known.layout;
     const layout = readLayout(memoryIdOf(process));
     this.layouts.set(process, { layout, size, at });
     return layout;

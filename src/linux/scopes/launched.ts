@@ -26,6 +26,10 @@ export class LaunchedScope implements Scope {
     this.status = new ProcFile(`/proc/${launcher}/status`);
   }
 
+  get reaper(): number {
+    return this.launcher;
+  }
+
   findRoots(isMember: (pid: number) => boolean): Root[] {
     const candidates = this.children.read().filter((pid) => !isMember(pid));
     this.strangers = new Set(candidates.filter((pid) => this.strangers.has(pid) || this.isStranger(pid)));

@@ -10,6 +10,8 @@ export interface Root {
 
 /** Which processes are a job's, and what it may use. Descendants of its roots belong to it too. */
 export interface Scope {
+  /** The process that reaps the roots, if it reaps nothing else. */
+  readonly reaper?: number;
   /** Those that are not members yet, parents first. */
   findRoots(isMember: (pid: number) => boolean): Root[];
   allocation(): Allocation;

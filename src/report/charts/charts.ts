@@ -2,9 +2,11 @@
 import * as Plot from '@observablehq/plot';
 import { groupBy, sum } from '../../util/collections.js';
 import { MIB } from '../../util/units.js';
+import { PART_NAMES, PARTS } from '../account.js';
 import type { History } from '../history.js';
-import { localityOf, type Reported } from '../host-report.js';
+import { localShareIn, type Reported } from '../host-report.js';
 import { nameSource } from '../wording.js';
+import { accountByRank, accountOverTime, PART_COLOURS } from './account.js';
 import { domainLabel, frame, joined, mergeFor, type Options } from './frame.js';
 import { threadCounts, threadLanes } from './threads.js';
 
@@ -13,6 +15,8 @@ const INK = '#27506e';
 export interface Chart {
   readonly title: string;
   readonly caption: string;
+  /** What its colours mean. */
+  readonly key?: readonly (readonly [meaning: string, colour: string])[];
   readonly isByClass?: boolean;
   readonly options: Options;
 }
@@ -64,7 +68,7 @@ function locality({ hotMiB }: History): Options {
   const points = hotMiB
     .buckets()
     .flatMap(({ from, to, amounts }) =>
-      [from, to].map((seconds) => ({ seconds, percent: 100 * localityOf(amounts)! })),
+      [from, to].map((seconds) => ({ seconds, percent: 100 * localShareIn(amounts)! })),
     );
   return {
     height: 170,
@@ -99,6 +103,26 @@ function pageMoves({ movedBytes }: History): Options {
       Plot.ruleY([0]),
     ],
   };
+}
+
+export function accountCharts({ report: { account, ranks }, history }: Reported): Chart[] {
+  if (!account) return [];
+  const key = PART_NAMES.filter((part) => account.parts[part] >= 0.002 * account.allocatedSeconds).map(
+    (part) => [PARTS[part], PART_COLOURS[part]] as const,
+  );
+  const timed = ranks.filter(({ runSeconds }) => runSeconds > 0);
+  const charts = [
+    { title: 'The allocation over time', options: accountOverTime(history) },
+    ...(timed.length > 1
+      ? [{ title: `Each ${timed[0]!.rank === null ? 'process' : 'rank'}`, options: accountByRank(timed) }]
+      : []),
+  ];
+  return charts.map(({ title, options }) => ({
+    title,
+    caption: '',
+    key,
+    options: { ...frame(history), ...options },
+  }));
 }
 
 export function chartsOf({ report, history }: Reported): Chart[] {

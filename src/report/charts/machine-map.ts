@@ -7,7 +7,7 @@ import { printable } from '../../util/stderr.js';
 import { listSome } from '../../util/units.js';
 import { labelCommands } from '../command-labels.js';
 import type { Child, Elements } from '../elements.js';
-import type { History } from '../history.js';
+import type { JobModel } from '../job-model.js';
 import { commandOf } from '../wording.js';
 import { CLASS_COLOURS, classKey } from './threads.js';
 
@@ -60,7 +60,8 @@ function drawDomain(
   );
 }
 
-export function drawMachine(page: Elements, { playback: { machine }, busiestThreads }: History): Child {
+export function drawMachine(page: Elements, { playback: { machine }, peak }: JobModel): Child {
+  const busiestThreads = peak?.busy ?? [];
   if (!machine || busiestThreads.length === 0) return false;
   const byDomain = groupBy(busiestThreads, ({ domain }) => domain);
   const nodes = [...groupBy(machine.domains, ({ node }) => node)].map(([node, domains]) => {

@@ -21,10 +21,12 @@ function describe(all: readonly ProfiledData[], hasSeveralNodes: boolean): Findi
   return {
     kind: usage === 'parts' ? 'serial-init' : 'shared-data',
     what: `one thread first touched ${data} in ${nameCode(touch!)}, ${effect}; ${threads} threads then used it ${use}, for ${time}`,
-    remedy:
-      usage === 'parts'
-        ? `initialise it in a parallel loop in ${touch!.name}, divided as the loops that use it are`
-        : 'interleave it over the nodes: allocate it with numa_alloc_interleaved, or run under numactl --interleave=all',
+    remedy: {
+      advice:
+        usage === 'parts'
+          ? `initialise it in a parallel loop in ${touch!.name}, divided as the loops that use it are`
+          : 'interleave it over the nodes: allocate it with numa_alloc_interleaved, or run under numactl --interleave=all',
+    },
   };
 }
 

@@ -1,9 +1,10 @@
-// What is wrong with where a job's threads run. None of it needs a recording.
+// What is wrong with where a job's threads run, and with how many they are.
 import { formatList, fromMask } from '../../topology/cpu-set.js';
 import { count, formatPercent, listSome } from '../../util/units.js';
-import { bindingFlagOf } from '../shares-text.js';
-import type { Crowd, Crowding, Imbalance, Lasting } from './crowding.js';
-import { MOSTLY, tryDino, type Finding, type Problem } from './finding.js';
+import type { JobModel } from '../job-model.js';
+import { MOSTLY, tryDino, type Finding } from './finding.js';
+import { remedyForCount, remedyForMask } from './remedies.js';
+import type { Crowd, ThreadEvidence, Lasting } from './thread-evidence.js';
 
 function nameProcesses({ largest, processes }: Crowd): string {
   const names = largest.map(({ name, details }) =>
@@ -15,74 +16,80 @@ function nameProcesses({ largest, processes }: Crowd): string {
     : listSome(processes > largest.length ? [...distinct.slice(0, 2), 'others'] : distinct);
 }
 
-export function describeStarved(crowd: Crowd): Problem {
-  const { threads, mask, cpus, wait, largest } = crowd;
-  const flag = bindingFlagOf(largest[0]!.details?.launcher, largest[0]!.threads);
+function starved(crowd: Crowd, model: JobModel): Omit<Finding, 'kind'> {
+  const { threads, mask, cpus, wait } = crowd;
+  const { cause, remedy } = remedyForMask(crowd, model);
+  const where = `${cpus > 1 ? 'CPUs' : 'CPU'} ${formatList(fromMask(mask!))}${cause ? `, because ${cause}` : ''}`;
   return {
-    what: `${threads} busy threads of ${nameProcesses(crowd)} could use only ${cpus > 1 ? 'CPUs' : 'CPU'} ${formatList(fromMask(mask!))}, and waited ${formatPercent(wait)} of the time`,
-    remedy: flag
-      ? `give each thread a core with ${flag}`
-      : 'widen that mask, which taskset, numactl, OMP_PLACES or the program itself may have set',
+    what: `${threads} busy threads of ${nameProcesses(crowd)} could use only ${where}, and waited ${formatPercent(wait)} of the time`,
+    remedy,
   };
 }
 
-export const describeImbalance = ({ most, least }: Imbalance): string =>
-  `the memory-hungry threads were unevenly spread: ${most} in one memory domain, and ${least || 'none'} in another`;
-
-function describeOversubscription({ threads, cpus, processes, largest }: Crowd): Problem {
-  const pooled = largest.filter((process) => process.threads > 1);
-  const variables = [...new Set(pooled.flatMap(({ details }) => details?.pools ?? []))];
-  const settings = variables.map((variable) => `${variable}=${Math.max(1, Math.floor(cpus / processes))}`);
-  const flag = processes <= cpus && bindingFlagOf(pooled[0]?.details?.launcher, Math.floor(cpus / processes));
-  const whose = pooled.length > 0 ? `, of which ${pooled[0]!.threads} were one ${pooled[0]!.name}'s` : '';
+function oversubscribed(crowd: Crowd): Finding {
+  const { threads, cpus, processes, largest } = crowd;
+  const { name, threads: own } = largest[0]!;
+  const whose = processes > 1 && own > 1 ? `, of which ${own} were one ${name}'s` : '';
   return {
-    what: `up to ${threads} busy threads took turns on ${count(cpus, 'CPU')}${processes > 1 ? whose : ''}`,
-    remedy:
-      settings.length > 0
-        ? `set ${listSome(settings)}${flag ? ` and bind with ${flag}` : ''}${processes > cpus ? ' and start fewer processes' : ''}, or ask for more CPUs`
-        : 'start fewer, or ask for more CPUs',
+    kind: 'oversubscribed',
+    what: `up to ${threads} busy threads took turns on ${count(cpus, 'CPU')}${whose}`,
+    remedy: remedyForCount(crowd),
   };
 }
 
-function sharedCore({ sharedCores, censuses }: Crowding): Problem | undefined {
+const ifMostly = <T>({ busySeconds }: ThreadEvidence, lasting: Lasting<T> | undefined): T | undefined =>
+  lasting && lasting.seconds > MOSTLY * busySeconds ? lasting.last : undefined;
+
+function sharedCore({ sharedCores, censuses }: ThreadEvidence): Omit<Finding, 'kind'> | undefined {
   const shared = [...sharedCores].filter(([, core]) => core.censuses > Math.max(1, MOSTLY * censuses));
   if (shared.length === 0) return undefined;
   const [cpu, { threads }] = shared[0]!;
   const more = shared.length > 1 ? `, as did others on ${count(shared.length - 1, 'more core')}` : '';
   return {
     what: `${listSome(threads)} shared the core of CPU ${cpu} while another core was free${more}`,
-    remedy: "check the launcher's binding",
+    remedy: { advice: "check the launcher's binding" },
   };
 }
 
-function idleDomain({ idleSeconds, busySeconds }: Crowding, policy: string): Problem | undefined {
-  const idle = [...idleSeconds].flatMap(([domain, seconds]) =>
-    seconds > MOSTLY * busySeconds ? domain : [],
-  );
-  if (idle.length === 0) return undefined;
-  return {
-    what: `${idle.length > 1 ? 'domains' : 'domain'} ${formatList(idle)} had no busy thread of this job while another had several`,
-    remedy: tryDino(policy, 'look for other load or a binding that kept threads out'),
-  };
+/** Those that lasted. */
+export function findingsOfCpus(model: JobModel): Finding[] {
+  const { evidence } = model;
+  const [inMask, inAll] = [ifMostly(evidence, evidence.starved), ifMostly(evidence, evidence.oversubscribed)];
+  const shared = inMask ? starved(inMask, model) : sharedCore(evidence);
+  return [
+    ...(shared ? [{ kind: 'shared-core', ...shared } as const] : []),
+    ...(inAll ? [oversubscribed(inAll)] : []),
+  ];
 }
 
-/** The worst first. */
-export function findingsOfThreads(crowding: Crowding, policy: string): Finding[] {
-  const ifMostly = <T>(
-    lasting: Lasting<T> | undefined,
-    describe: (last: T) => Problem,
-  ): Problem | undefined =>
-    lasting && lasting.seconds > MOSTLY * crowding.busySeconds ? describe(lasting.last) : undefined;
-  const found = {
-    'shared-core': ifMostly(crowding.starved, describeStarved) ?? sharedCore(crowding),
-    oversubscribed: ifMostly(crowding.oversubscribed, describeOversubscription),
-    'idle-domain': idleDomain(crowding, policy),
-    lopsided: ifMostly(crowding.lopsided, (imbalance) => ({
-      what: describeImbalance(imbalance),
-      remedy: tryDino(policy, 'look for other load or a binding that kept them together'),
-    })),
-  };
-  return Object.entries(found).flatMap(([kind, problem]) =>
-    problem ? { kind: kind as keyof typeof found, ...problem } : [],
+/** Threads that waited until dino gave them other CPUs. */
+export function mendedWaiting(model: JobModel): Finding[] {
+  const { beforeMoves, widenedRanks } = model;
+  const waited = `the threads of ${count(widenedRanks.count, 'rank')} waited for a CPU`;
+  const found = beforeMoves?.starved
+    ? starved(beforeMoves.starved, model)
+    : widenedRanks.count > 0 && { what: waited };
+  return found ? [{ kind: 'shared-core', ...found, isMended: true }] : [];
+}
+
+export function findingsOfDomains({ evidence, beforeMoves, movedThreads, settings }: JobModel): Finding[] {
+  const lasting = ifMostly(evidence, evidence.lopsided);
+  const imbalance = lasting ?? (movedThreads.count > 0 ? beforeMoves?.imbalance : undefined);
+  const idle = [...evidence.idleSeconds].flatMap(([domain, seconds]) =>
+    seconds > MOSTLY * evidence.busySeconds ? domain : [],
   );
+  const findings: (Finding | false | undefined)[] = [
+    imbalance && {
+      kind: 'lopsided',
+      what: `the memory-hungry threads were unevenly spread: ${imbalance.most} in one memory domain, and ${imbalance.least || 'none'} in another`,
+      remedy: lasting && tryDino(settings, 'look for other load or a binding that kept them together'),
+      isMended: !lasting,
+    },
+    idle.length > 0 && {
+      kind: 'idle-domain',
+      what: `${idle.length > 1 ? 'domains' : 'domain'} ${formatList(idle)} had no busy thread of this job while another had several`,
+      remedy: tryDino(settings, 'look for other load or a binding that kept threads out'),
+    },
+  ];
+  return findings.flatMap((finding) => finding || []);
 }

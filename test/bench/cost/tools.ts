@@ -9,7 +9,7 @@ import { root } from '../../support/project.js';
 export const cwd = mkdtempSync(join(tmpdir(), 'dino-bench-'));
 process.on('exit', () => rmSync(cwd, { recursive: true, force: true }));
 
-const env = {
+export const env = {
   PATH: `${root}/bin:${root}/test/workloads/build:${dirname(process.execPath)}:/usr/bin:/bin`,
   HOME: cwd,
   OMP_NUM_THREADS: '1',

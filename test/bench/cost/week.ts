@@ -4,7 +4,7 @@ import { sum } from '../../../src/util/collections.js';
 import { DEFAULTS } from '../../../src/config/options.js';
 import { seededRandom } from '../../../src/util/random.js';
 import { Recorder } from '../../../src/recording/recorder.js';
-import { JobState } from '../../../src/report/job-state.js';
+import { JobModel } from '../../../src/report/job-model.js';
 import { bundledWorkload } from '../../../src/simulator/bundled.js';
 import { VirtualClock } from '../../../src/simulator/clock.js';
 import { SimulatedHost } from '../../../src/simulator/host.js';
@@ -24,18 +24,9 @@ async function heapByDay(machine: keyof typeof MACHINES, threads: number, interv
   const workload = { ...bundledWorkload('mix', threads), hasSamples: false };
   const world = new World(workload, simulated, random, interval);
   const settings = { ...DEFAULTS, interval, record: 'week.jsonl' };
-  const [state, recorder] = [
-    new JobState(),
-    new Recorder(
-      () => {},
-      () => clock.now,
-    ),
-  ];
+  const recorder = new Recorder(new JobModel(settings).onLine, () => clock.now);
   const host = new SimulatedHost(world, clock, simulated, { ...workload, kernelBalances: false }, random);
-  void new Supervisor(host, deciderOf(PLUGINS.dino), settings, (event) => {
-    state.onEvent(event);
-    recorder.onEvent(event);
-  }).run();
+  void new Supervisor(host, deciderOf(PLUGINS.dino), settings, recorder.onEvent).run();
 
   const heaps = [];
   let restarts = 0;

@@ -1,4 +1,5 @@
-// Keeps the job's source of addresses going: turns of register samples, or the hardware's for as long as it delivers.
+// The one sampler, which serves the planner, the account and the profile. It keeps three kinds of samples going:
+// the hardware's addresses, for as long as it delivers them; turns of register samples; and slow samples of the code.
 import type { Settings } from '../config/options.js';
 import type { Emit } from '../host/events.js';
 import type { Host } from '../host/host.js';
@@ -10,6 +11,7 @@ import { Turns } from '../memory/turns.js';
 import type { Machine } from '../topology/machine.js';
 import { sum } from '../util/collections.js';
 import type { BusyPeriod } from './busy-threads.js';
+import { CodeStreams } from './code-streams.js';
 
 /**
  * Of each hungry thread's run time. Register samples give it about 80 addresses a second while it is new or its pages
@@ -21,8 +23,9 @@ const ENOUGH_PER_SECOND = 200;
 /** While there are pages to move. More often would give the same samples in smaller batches. */
 const BUSY_DRAIN_SECONDS = 0.1;
 
-export class Addresses {
-  turns: Turns | undefined;
+export class Sampler {
+  readonly code: CodeStreams;
+  private allTurns: Turns | undefined;
   private accesses: readonly Access[] = [];
   private trial = { seconds: 0, addressesBefore: 0 };
   /** Whether the kernel's balancing acts on any of the job, as was last told. */
@@ -42,17 +45,36 @@ export class Addresses {
   ) {
     this.lastLookAt = host.now();
     this.isBalanced = host.kernelBalances;
+    this.code = new CodeStreams(host, emit);
     this.adoptSource();
   }
 
-  /** Once an interval, after the scanner. */
-  async update(byProcess: ReadonlyMap<JobProcess, readonly BusyPeriod[]>, machine: Machine): Promise<void> {
+  /** Undefined unless they are the source of addresses. */
+  get turns(): Turns | undefined {
+    return this.allTurns?.feedsModels ? this.allTurns : undefined;
+  }
+
+  farShareOf(thread: JobThread): number | undefined {
+    return this.allTurns?.latestFarShareOf(thread);
+  }
+
+  /** Without threads, all. */
+  release(threads?: Iterable<JobThread>): void {
+    this.allTurns?.release(threads);
+  }
+
+  /** Once an interval, after the scanner. Without an audience it takes only what the planner needs. */
+  async update(
+    byProcess: ReadonlyMap<JobProcess, readonly BusyPeriod[]>,
+    machine: Machine,
+    hasAudience: boolean,
+  ): Promise<void> {
     const elapsed = this.host.now() - this.lastLookAt;
     this.lastLookAt += elapsed;
     const isBalanced = [...byProcess.keys()].some((process) => this.scanner.memoryOf(process).isBalanced);
     if (byProcess.size > 0 && isBalanced !== this.isBalanced) this.tellSource(isBalanced);
     if (this.host.sampler?.isPrecise) this.judgeSource([...byProcess.values()].flat(), elapsed);
-    this.accesses = (await this.turns?.take(byProcess, machine)) ?? [];
+    this.accesses = (await (hasAudience ? this.allTurns : this.turns)?.take(byProcess, machine)) ?? [];
   }
 
   /** Whether samples are about to tell what a thread uses, and whether that is its own. */
@@ -126,9 +148,11 @@ export class Addresses {
 
   private adoptSource(): string | undefined {
     const { host } = this;
-    this.turns =
-      host.registers &&
-      new Turns(host, host.registers, this.scanner, (thread) => this.isHungry(thread, 'counters'));
+    const registers = host.registers ?? host.code;
+    const missesOften = (thread: JobThread): boolean => this.isHungry(thread, 'counters');
+    this.allTurns?.release();
+    this.allTurns =
+      registers && new Turns(host, registers, this.scanner, missesOften, this.emit, !!host.registers);
     return this.tellSource(this.isBalanced);
   }
 

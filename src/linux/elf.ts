@@ -5,7 +5,7 @@ import { firstIndexWhere } from '../util/collections.js';
 import { tolerate } from '../util/errors.js';
 
 const MAGIC_OF_64_BITS = '7f454c460201';
-const SEGMENT = { bytes: 56, load: 1, unwindTable: 0x6474e550 };
+const SEGMENT = { bytes: 56, load: 1, executable: 1, unwindTable: 0x6474e550 };
 const SECTION = { bytes: 64, symbols: 2, dynamicSymbols: 11 };
 const SYMBOL = { bytes: 24, object: 1, function: 2 };
 /** The one encoding of `.eh_frame_hdr` that linkers write. */
@@ -45,7 +45,7 @@ interface Part {
 }
 
 interface Headers {
-  readonly segments: readonly (Part & { address: number; memoryBytes: number })[];
+  readonly segments: readonly (Part & { flags: number; address: number; memoryBytes: number })[];
   readonly sections: readonly (Part & { name: string; link: number })[];
 }
 
@@ -67,6 +67,7 @@ function readHeaders(path: string): Headers {
   return {
     segments: placesIn(segments, SEGMENT.bytes).map((at) => ({
       type: segments.readUInt32LE(at),
+      flags: segments.readUInt32LE(at + 4),
       offset: wordAt(segments, at + 8),
       address: wordAt(segments, at + 16),
       bytes: wordAt(segments, at + 32),
@@ -146,9 +147,9 @@ export class ElfFile {
 
   /** For a mapping that holds this offset in the file, and `bytes` after it. */
   addressOfCode(offset: number, bytes: number): number | undefined {
-    // Mappings are whole pages, so one may begin in the segment before.
+    // Mappings are whole pages, and lld lets the segments of a small file share one.
     const segment = this.headers.segments.findLast(
-      (one) => one.type === SEGMENT.load && one.offset < offset + bytes / 2,
+      (one) => one.type === SEGMENT.load && one.flags & SEGMENT.executable && one.offset < offset + bytes,
     );
     return segment && segment.address + offset - segment.offset;
   }

@@ -1,6 +1,7 @@
-// Evidence of threads that are in each other's way. A supervisor and a reader of its recording both gather it here.
+// Evidence of threads that are in each other's way.
 import type { ProcessDetails } from '../../host/job.js';
-import type { ThreadClass } from '../../policy/classes.js';
+import type { LineOf } from '../../recording/format.js';
+import type { PlayedThread } from '../../recording/playback.js';
 import { countCpus, type CpuMask } from '../../topology/cpu-set.js';
 import { addTo, groupBy, minBy, sum } from '../../util/collections.js';
 
@@ -8,38 +9,7 @@ import { addTo, groupBy, minBy, sum } from '../../util/collections.js';
 const LEAST_WAIT = 0.25;
 const MOST_DESCRIBED = 8;
 
-interface SeenProcess {
-  readonly id: number;
-  readonly name: string;
-}
-
-export interface SeenThread<P extends SeenProcess = SeenProcess> {
-  readonly id: number;
-  readonly process: P;
-  readonly domain: number | null;
-  readonly class: ThreadClass | undefined;
-  /** The share of the time spent waiting for a CPU. */
-  readonly wait: number;
-  readonly mask: CpuMask | undefined;
-  /** Whether samples show that it shares none with the other threads of its process. */
-  readonly hasOwnData: boolean;
-}
-
-export interface SeenMachine {
-  readonly cpus: readonly number[];
-  readonly domains: readonly { readonly id: number; readonly cpus: readonly number[] }[];
-  readonly topology: { readonly cores: readonly (readonly number[])[] };
-}
-
-/** The busy threads of one interval. */
-export interface Look<P extends SeenProcess> {
-  readonly seconds: number;
-  readonly machine: SeenMachine;
-  readonly threads: readonly SeenThread<P>[];
-  /** Now and then: where each last ran. */
-  readonly cpus?: readonly (number | null)[];
-  readonly detailsOf: (process: P) => ProcessDetails | undefined;
-}
+type SeenMachine = LineOf<'machine'>;
 
 /** More threads than the CPUs that they may use. */
 export interface Crowd {
@@ -48,6 +18,8 @@ export interface Crowd {
   readonly cpus: number;
   readonly wait: number;
   readonly processes: number;
+  /** Those that its processes are, or descend from. */
+  readonly ranks: number;
   /** Those with the most threads. */
   readonly largest: readonly { name: string; threads: number; details: ProcessDetails | undefined }[];
 }
@@ -74,35 +46,32 @@ export interface Lasting<T> {
 const extend = <T>(before: Lasting<T> | undefined, now: T | undefined, seconds: number): typeof before =>
   now ? { seconds: (before?.seconds ?? 0) + seconds, last: now } : before;
 
-const isHungry = ({ class: own }: Pick<SeenThread, 'class'>): boolean => (own ?? 'turtle') !== 'turtle';
+export const isHungry = ({ class: own }: Pick<PlayedThread, 'class'>): boolean =>
+  (own ?? 'turtle') !== 'turtle';
 
-const meanWait = (threads: readonly SeenThread[]): number =>
+const meanWait = (threads: readonly PlayedThread[]): number =>
   sum(threads, ({ wait }) => wait) / threads.length;
 
-function crowdOf<P extends SeenProcess>(
-  threads: readonly SeenThread<P>[],
-  mask: CpuMask | undefined,
-  look: Look<P>,
-): Crowd {
+function crowdOf(threads: readonly PlayedThread[], mask: CpuMask | undefined, machine: SeenMachine): Crowd {
   const byProcess = [...groupBy(threads, ({ process }) => process)].sort(
     ([, a], [, b]) => b.length - a.length,
   );
   return {
     threads: threads.length,
     mask,
-    cpus: mask === undefined ? look.machine.cpus.length : countCpus(mask),
+    cpus: mask === undefined ? machine.cpus.length : countCpus(mask),
     wait: meanWait(threads),
     processes: byProcess.length,
+    ranks: new Set(byProcess.flatMap(([{ details }]) => details?.rank ?? [])).size,
     largest: byProcess.slice(0, MOST_DESCRIBED).map(([process, { length }]) => ({
       name: process.name,
       threads: length,
-      details: look.detailsOf(process),
+      details: process.details,
     })),
   };
 }
 
-function starvedIn<P extends SeenProcess>(look: Look<P>): Crowd | undefined {
-  const { threads, machine } = look;
+function starvedIn(threads: readonly PlayedThread[], machine: SeenMachine): Crowd | undefined {
   if (!threads.some(({ wait }) => wait >= LEAST_WAIT)) return undefined;
   const byMask = groupBy(threads, ({ mask }) => mask);
   if (byMask.has(undefined)) return undefined;
@@ -112,10 +81,10 @@ function starvedIn<P extends SeenProcess>(look: Look<P>): Crowd | undefined {
     ([mask, own]) => own.length > countCpus(mask!) && meanWait(own) >= LEAST_WAIT,
   );
   const [mask, own] = minBy(crowded, ([, some]) => -some.length * meanWait(some)) ?? [];
-  return own && crowdOf(own, mask, look);
+  return own && crowdOf(own, mask, machine);
 }
 
-export class Crowding {
+export class ThreadEvidence {
   now: Moment = { wait: 0 };
   /** In which at least two threads were busy. */
   busySeconds = 0;
@@ -129,27 +98,36 @@ export class Crowding {
   /** By the first CPU of a core: how often threads shared it while another core was free, and the last that did. */
   readonly sharedCores = new Map<number, { censuses: number; threads: string[] }>();
 
-  add<P extends SeenProcess>(look: Look<P>): void {
-    const { threads, machine, seconds, cpus } = look;
+  /** For one interval. `cpus` come now and then: where each thread last ran. */
+  add(
+    seconds: number,
+    machine: SeenMachine,
+    threads: readonly PlayedThread[],
+    cpus?: readonly (number | null)[],
+  ): void {
     if (threads.length < 2) return void (this.now = { wait: threads[0]?.wait ?? 0 });
     this.busySeconds += seconds;
-    this.now = { starved: starvedIn(look), imbalance: this.addDomains(look), wait: meanWait(threads) };
+    this.now = {
+      starved: starvedIn(threads, machine),
+      imbalance: this.addDomains(threads, machine, seconds),
+      wait: meanWait(threads),
+    };
     this.starved = extend(this.starved, this.now.starved, seconds);
     this.lopsided = extend(this.lopsided, this.now.imbalance, seconds);
     if (threads.length > machine.cpus.length) {
-      // The most that there were describe it, and are looked into only once.
+      // The most that there were describe it.
       const known = this.oversubscribed?.last;
-      const crowd = known && known.threads >= threads.length ? known : crowdOf(threads, undefined, look);
+      const crowd = known && known.threads > threads.length ? known : crowdOf(threads, undefined, machine);
       this.oversubscribed = extend(this.oversubscribed, crowd, seconds);
     }
-    if (cpus) this.addCensus(look, cpus);
+    if (cpus) this.addCensus(threads, machine, cpus);
   }
 
-  private addDomains<P extends SeenProcess>({
-    threads,
-    machine: { domains },
-    seconds,
-  }: Look<P>): Imbalance | undefined {
+  private addDomains(
+    threads: readonly PlayedThread[],
+    { domains }: SeenMachine,
+    seconds: number,
+  ): Imbalance | undefined {
     if (domains.length < 2) return undefined;
     // Threads that may share their data belong together, and count as one.
     const units = domains.map(() => new Map<object, boolean>());
@@ -166,8 +144,9 @@ export class Crowding {
       .find(({ most, least }) => most - least > 1);
   }
 
-  private addCensus<P extends SeenProcess>(
-    { threads, machine }: Look<P>,
+  private addCensus(
+    threads: readonly PlayedThread[],
+    machine: SeenMachine,
     cpus: readonly (number | null)[],
   ): void {
     this.censuses++;

@@ -1,10 +1,11 @@
 // Names the addresses of a process, by the files that it has mapped.
 import { basename } from 'node:path';
 import type { Range } from '../host/memory.js';
-import type { CodeMapping, Layout } from '../linux/code-map.js';
 import { getOrAdd } from '../util/collections.js';
+import type { CodeMapping, Layout } from './code-map.js';
 import { demangle } from './demangle.js';
 import { ElfFile, type ElfSymbol } from './elf.js';
+import { executableOf } from './procfs.js';
 
 const MOST_FILES = 64;
 /** Where memset and memcpy are. */
@@ -29,9 +30,11 @@ export class NameCache {
 
 /** For one process, while it has this layout. */
 export class Names {
+  private executable: string | undefined;
+
   constructor(
     private readonly pid: number,
-    private readonly layout: Layout,
+    readonly layout: Layout,
     private readonly cache: NameCache,
   ) {}
 
@@ -78,8 +81,9 @@ export class Names {
   /** `shift` is how far the file was moved when it was loaded. */
   private load({ start, end, offset, file }: CodeMapping): { elf: ElfFile; shift: number } {
     const { files } = this.cache;
-    // By way of the process, which may be in a container.
-    const path = `/proc/${this.pid}/root${file!.path}`;
+    // By way of the process, which may be in a container. Its program can be read even after a rebuild has replaced it.
+    const isProgram = file!.path === (this.executable ??= executableOf(this.pid) ?? '');
+    const path = `/proc/${this.pid}/${isProgram ? 'exe' : file!.isDeleted ? 'gone' : `root${file!.path}`}`;
     if (files.size >= MOST_FILES && !files.has(file!.key)) files.clear();
     const elf = getOrAdd(files, file!.key, () => new ElfFile(path));
     elf.path = path;

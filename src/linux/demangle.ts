@@ -1,5 +1,5 @@
 // From a symbol to the name that its programmer wrote.
-import { demangleCxx } from '../linux/cxx-names.js';
+import { demangleCxx } from './cxx-names.js';
 
 /** Beyond this length, a name loses its template arguments, and then its end. */
 const LENGTH = { withTemplates: 60, most: 100 };
