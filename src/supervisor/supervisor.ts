@@ -277,11 +277,12 @@ export class Supervisor {
   /**
    * Where the job has a busy thread for every CPU, a thread that the kernel moves takes the place of another, and the
    * supervisor's own work can set that off at every poll. A thread pool that is sized later has no CPU to gain there.
-   * So from the first stray on, and until a CPU is free, first threads are pinned like the rest.
+   * So from the first stray on, and until a CPU is free, first threads are pinned like the rest. Under the kernel's
+   * balancing dino does not wait for a stray, whose pages would have followed it by the next poll.
    */
   private noteStrays(hasStrays: boolean): void {
     const isFull = this.selection.managed.size >= this.machine.domainOfCpu.size;
-    this.isPushedAbout = isFull && (this.isPushedAbout || hasStrays);
+    this.isPushedAbout = isFull && (this.isPushedAbout || hasStrays || this.host.kernelBalances);
     this.planner.narrowsFirstThreads = this.isPushedAbout || this.otherLoad.unit === 'core';
   }
 

@@ -1,6 +1,6 @@
 // What the profile of a recorded job costs, and whether it names the functions that perf does.
 import { readFileSync, writeFileSync } from 'node:fs';
-import { demangle } from '../../../src/profile/demangle.js';
+import { demangle } from '../../../src/linux/demangle.js';
 import type { HostReport } from '../../../src/report/host-report.js';
 import { addTo, mean, sum } from '../../../src/util/collections.js';
 import { range } from '../../support/machines.js';
