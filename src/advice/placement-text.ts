@@ -3,7 +3,6 @@ import { PLACEMENT_FORMAT } from '../config/placement-file.js';
 import { shapeOf, whereOf } from '../shares/placement.js';
 import { formatList, type CpuMask } from '../topology/cpu-set.js';
 import { domainsIn, type Machine } from '../topology/machine.js';
-import { printable } from '../util/stderr.js';
 import { isOpenMpTeam, maskOfMember, spansNodes, type Assignment, type Member } from './assign.js';
 import type { RecordedJob, RecordedThread } from './recorded-job.js';
 
@@ -47,7 +46,7 @@ export function writePlacement(job: RecordedJob, assignment: Assignment, machine
   };
   const { cores, cpus } = shapeOf(machine);
   return [
-    `# For "dino run --placement FILE", from a run of: ${printable(job.label).replace(/[^ -~]/g, '?')}`,
+    '# For "dino run --placement FILE".',
     '# Nodes, cores and CPUs count from 0, in their order in the allocation.',
     ...Object.entries(PLACEMENT_FORMAT).map((pair) => pair.join(': ')),
     `machine: { cores: [${cores.join(', ')}], cpus: ${cpus} } # the cores of each node, and the CPUs in all`,

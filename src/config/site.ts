@@ -23,8 +23,9 @@ export const DEFAULT_RULES: SiteRules = {
   allowedPolicies: BUILT_IN_POLICIES,
   partitions: new Map(),
   onEveryNode: false,
-  commentFlags: FLAGS,
-  minIntervalSeconds: 0,
+  // None of these lets a job write files or spend more CPU time outside its limits.
+  commentFlags: ['policy', 'profile', 'quiet', 'verbose', 'dry-run', 'interval'],
+  minIntervalSeconds: 1,
 };
 
 const policy = path('POLICY', 'a policy');
@@ -62,7 +63,7 @@ export function parseSiteRules(section: Readonly<Record<string, unknown>>, file:
     allowedPolicies: read('allowed-policies') ?? DEFAULT_RULES.allowedPolicies,
     partitions: new Map(Object.entries(read('partitions') ?? {})),
     onEveryNode: read('on-every-node') ?? false,
-    commentFlags: read('comment-flags') ?? FLAGS,
-    minIntervalSeconds: read('min-interval') ?? 0,
+    commentFlags: read('comment-flags') ?? DEFAULT_RULES.commentFlags,
+    minIntervalSeconds: read('min-interval') ?? DEFAULT_RULES.minIntervalSeconds,
   };
 }

@@ -19,6 +19,8 @@ export function readTrusted(path: string): Candidate {
       // Not blocking, in case it is a FIFO.
       descriptor = openSync(path, constants.O_RDONLY | constants.O_NONBLOCK);
     } catch (error) {
+      // Most of these are not meant for dino.
+      if (path.endsWith('/package.json')) return undefined;
       throw new UserError(
         `${path} cannot be read (${codeOf(error) ?? messageOf(error)}). Mend its permissions or remove it.`,
       );

@@ -1,8 +1,9 @@
+import { Ledger } from '../linux/ledger.js';
 import { dropDescriptor, endProcess } from '../linux/process.js';
 import { readAllowed } from '../linux/procfs.js';
-import { configForSiteJob, configForSiteStep, configForSrunStep } from '../slurm/hooks.js';
-import { fromToken, MOVES_AT_ONCE, type SupervisorConfig } from '../session/supervisor-config.js';
 import { Session } from '../session/session.js';
+import { fromToken, MOVES_AT_ONCE, type SupervisorConfig } from '../session/supervisor-config.js';
+import { configForSiteJob, configForSiteStep, configForSrunStep } from '../slurm/hooks.js';
 
 function configForRemoteShell(token: string, pid: number): SupervisorConfig {
   return { ...fromToken(token), job: { kind: 'process', pid, offer: readAllowed(pid, 'Cpus') ?? [] } };
@@ -10,6 +11,12 @@ function configForRemoteShell(token: string, pid: number): SupervisorConfig {
 
 export async function superviseForHook([name, token, pid]: readonly string[]): Promise<void> {
   process.env.UV_THREADPOOL_SIZE = String(MOVES_AT_ONCE);
+  // The site's prolog gives a descriptor in place of a token.
+  const ledger = name!.startsWith('site-') && token ? new Ledger(Number(token)) : undefined;
+  if (name === 'site-restore') {
+    ledger!.restore();
+    endProcess({ code: 0 });
+  }
   const configs = {
     'site-job': configForSiteJob,
     'site-step': configForSiteStep,
@@ -18,6 +25,6 @@ export async function superviseForHook([name, token, pid]: readonly string[]): P
   };
   const config = await configs[name as keyof typeof configs]();
   if (!config) endProcess({ code: 0 });
-  new Session(config).start();
+  new Session(config, ledger && ((masks) => ledger.save(masks))).start();
   dropDescriptor(1);
 }

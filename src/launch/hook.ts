@@ -9,7 +9,7 @@ import { say } from '../util/stderr.js';
 async function run(args: readonly string[]): Promise<void> {
   beFirstOomVictim();
   // Before the rest is imported, so that root loads no library.
-  if (args[0] === 'site-job') becomeJobOwner();
+  if (args[0] === 'site-job' || args[0] === 'site-restore') becomeJobOwner();
   const { superviseForHook } = await import('./hook-supervisor.js');
   await superviseForHook(args);
 }

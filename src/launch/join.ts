@@ -11,7 +11,8 @@ import { startSharedSupervisor } from './supervisor-process.js';
 
 // The request stays in the queue after that, so a slow supervisor still gets it.
 const ANSWER_WAIT_MS = 3000;
-const ATTEMPTS = 50;
+/** A name that gives no answer so many times is another user's, or its supervisor has hung. */
+const ATTEMPTS = 25;
 const PAUSE_MS = 20;
 
 /** False if the supervisor has hung up, as one does whose last rank has just ended. */
@@ -58,9 +59,20 @@ export function joinSupervisor(
     ...own,
     namespaces: namespacesOfThisProcess(),
   } as const;
-  for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
-    if (tryToJoin(name, config, request)) return;
-    pause(PAUSE_MS);
-  }
+  const joinsAs = (candidate: string): boolean => {
+    try {
+      for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
+        if (tryToJoin(candidate, config, request)) return true;
+        pause(PAUSE_MS);
+      }
+    } catch (error) {
+      if (codeOf(error) !== 'EACCES') throw error;
+    }
+    return false;
+  };
+  // Anyone can take a name. All ranks try the same ones in the same order, and so meet at the first that is free.
+  const deadline = performance.now() + ANSWER_WAIT_MS;
+  for (let taken = 0; performance.now() < deadline; taken++)
+    if (joinsAs(taken === 0 ? name : `${name}+${taken}`)) return;
   throw new Error('the supervisor does not answer');
 }

@@ -13,7 +13,7 @@ import { divide } from '../shares/divide.js';
 import { settingsIn } from '../shares/launcher-options.js';
 import type { Variables } from '../shares/launchers.js';
 import { describeMisfit, maskOf, whyUnfit, type Placement } from '../shares/placement.js';
-import { splitsCores } from '../shares/spellings.js';
+import { LONGEST_SLOT_LIST, splitsCores } from '../shares/spellings.js';
 import { countCpus, formatList, fromMask, type CpuMask } from '../topology/cpu-set.js';
 import { describeMachine, type Machine } from '../topology/machine.js';
 import { toVariables } from '../util/saved-environment.js';
@@ -22,8 +22,6 @@ import type { JobCommand } from './job-command.js';
 import { isInBatchJob, namesHosts } from './reach-mpirun.js';
 import { shortenSpinning } from './spinning.js';
 
-/** Open MPI 4 crashes on a longer list of slots. */
-const LONGEST_SLOT_LIST = 48;
 /** Well under the kernel's 128 KiB for one argument, and Hydra's buffers. */
 const LONGEST_WORD = 4000;
 

@@ -51,7 +51,8 @@ export function reachThroughMpirun(job: JobCommand, mpirun: Mpirun, options: Job
   const paths = [HOOKS.remoteJoin, dirname(process.execPath)];
   if (!paths.every((path) => PLAIN_PATH.test(path))) return;
 
-  const join = [...paths, toToken(options)].join(' ');
+  // Any user can read a command line, so the job's own, which may have secrets, stays out of this one.
+  const join = [...paths, toToken({ ...options, label: mpirun.traits.command })].join(' ');
   const { launchAgent } = mpirun.dialect;
   if (!launchAgent) return throughHydra(job, mpirun, join);
   const isCustom =

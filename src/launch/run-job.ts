@@ -24,7 +24,7 @@ import { becomeJob } from './start-job.js';
 /** Gives undefined if it has shown help. */
 type ParseFlags = () => Promise<GivenFlags | undefined>;
 
-const localRankOfThis = (): number => Number(process.env[kindsIn(process.env)[0]?.localRank ?? '']);
+const localRankOfThis = (): number => kindsIn(process.env)[0]?.localRank(process.env) ?? NaN;
 
 async function runManaged(given: Inheritance, parseFlags: ParseFlags): Promise<void> {
   const flags = await parseFlags();

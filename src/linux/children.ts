@@ -1,6 +1,6 @@
 import { groupBy } from '../util/collections.js';
-import { numberedEntries } from './files.js';
-import { idsIn, KERNEL_HAS, ProcFile, readStat } from './procfs.js';
+import { numberedEntries, readText } from './files.js';
+import { idsIn, KERNEL_HAS, ProcFile, readStat, threadsOf } from './procfs.js';
 
 /** One look asks for many threads' children. */
 const SEARCH_LASTS_MS = 40;
@@ -14,6 +14,11 @@ function searchChildren(pid: number): number[] {
     };
   return search.byParent.get(pid) ?? [];
 }
+
+export const childrenOf = (pid: number, threads = threadsOf(pid)): number[] =>
+  KERNEL_HAS.children
+    ? threads.flatMap((thread) => idsIn(readText(`/proc/${pid}/task/${thread}/children`)))
+    : searchChildren(pid);
 
 /** A thread's children. A kernel that does not list them has all processes searched, for the first thread. */
 export class Children {

@@ -7,9 +7,10 @@ import type { CpuMask } from '../topology/cpu-set.js';
 import { getOrAdd, groupBy } from '../util/collections.js';
 import { tolerate } from '../util/errors.js';
 import { getAffinity } from './affinity.js';
+import { childrenOf } from './children.js';
 import { giveMask } from './give-mask.js';
 import { createMemoryFile } from './memory-file.js';
-import { childrenOf, readStat, threadsOf, ticksSinceBoot } from './procfs.js';
+import { readStat, threadsOf, ticksSinceBoot } from './procfs.js';
 import type { LinuxThread } from './task.js';
 
 const PULSE_BYTES = 8;

@@ -51,13 +51,16 @@ export function listenAs(name: string): number | undefined {
   }, 'EADDRINUSE');
 }
 
-/** Returns a descriptor, or undefined if no one answers just now. Throws if another user has taken the name. */
+/** Returns a descriptor, or undefined if no one answers just now. Throws EACCES if another user has taken the name. */
 export function connectTo(name: string): number | undefined {
   const address = addressOf(name);
   return withSocket(
     (socket) => {
       call('connect', socket, address, address.length);
-      if (!peerOf(socket).isThisUser) throw new Error(`another user holds the socket @${prefix()}${name}`);
+      if (!peerOf(socket).isThisUser)
+        throw Object.assign(new Error(`another user holds the socket @${prefix()}${name}`), {
+          code: 'EACCES',
+        });
     },
     'ECONNREFUSED',
     'EAGAIN',

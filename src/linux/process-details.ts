@@ -30,7 +30,7 @@ function placeOnHost(
   kind: LauncherTraits,
   variables: Variables,
 ): Pick<ProcessDetails, 'localRank' | 'localRanks'> {
-  const [localRank, localRanks] = [Number(variables[kind.localRank]), kind.localRanks(variables)];
+  const [localRank, localRanks] = [kind.localRank(variables), kind.localRanks(variables)];
   const isCount = (value: number): boolean =>
     Number.isInteger(value) && value >= 0 && value <= MOST_LOCAL_RANKS;
   return isCount(localRank) && isCount(localRanks) ? { localRank, localRanks } : {};
@@ -39,7 +39,7 @@ function placeOnHost(
 function identify(pid: number): Omit<ProcessDetails, 'pools'> {
   const variables = toVariables(readStrings(pid, 'environ'));
   const [kind] = kindsIn(variables);
-  const rank = kind && Number(variables[kind.number] ?? variables[kind.localRank]);
+  const rank = kind && Number(variables[kind.number] ?? kind.localRank(variables));
   const isRank = rank !== undefined && Number.isInteger(rank) && rank >= 0 && rank < 2 ** 31;
   // A path ends with what tells it from others. The copy frees the rest of a long command line.
   const shorten = (word: string): string =>

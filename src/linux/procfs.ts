@@ -64,9 +64,6 @@ export const threadsOf = (pid: number): number[] => numberedEntries(`/proc/${pid
 
 export const idsIn = (text: string | undefined): number[] => text?.match(/\d+/g)?.map(Number) ?? [];
 
-export const childrenOf = (pid: number, threads = threadsOf(pid)): number[] =>
-  threads.flatMap((thread) => idsIn(readText(`/proc/${pid}/task/${thread}/children`)));
-
 /** A process, its parent, and so on, as far as they can be seen. */
 export function* ancestry(pid: number): Generator<Stat & { id: number }> {
   for (let id = pid, stat; id > 0 && (stat = readStat(id)); id = stat.parent) yield { ...stat, id };

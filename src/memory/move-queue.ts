@@ -9,8 +9,8 @@ import { NEGLIGIBLE_BYTES, type Region } from './region.js';
 import type { Room } from './room.js';
 import { Transfer } from './transfer.js';
 
-/** With two batches each, these fill Node's pool of four threads. */
-const MOVES_AT_ONCE = 2;
+/** With two batches each, these fill the supervisor's pool of eight threads. */
+const MOVES_AT_ONCE = 4;
 /** A long move is reported as it goes. */
 const REPORT_SECONDS = 2;
 

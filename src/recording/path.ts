@@ -6,7 +6,14 @@ import { codeOf } from '../util/errors.js';
 
 type Variables = NodeJS.ProcessEnv;
 
-const JOB_VARIABLES = ['SLURM_JOB_ID', 'PBS_JOBID', 'LSB_JOBID', 'FLUX_JOB_ID', 'COBALT_JOBID'];
+const JOB_VARIABLES = [
+  'SLURM_JOB_ID',
+  'PBS_JOBID',
+  'LSB_JOBID',
+  'FLUX_JOB_ID',
+  'FLUX_ENCLOSING_ID',
+  'COBALT_JOBID',
+];
 const NAME_IN_DIRECTORY = 'dino-%j.%N.jsonl';
 const PATTERN = /%(\d{0,2})([%AaJjNnsux])/g;
 const MOST_FILES = 100_000;
@@ -75,7 +82,8 @@ export function createRecording(given: string, { isPerHost, variables }: Naming)
   for (let number = 1; ; number++) {
     const path = number > 1 ? withSuffix(first, String(number)) : first;
     try {
-      closeSync(openSync(path, 'wx'));
+      // It holds the job's command line, which may have secrets.
+      closeSync(openSync(path, 'wx', 0o600));
       return path;
     } catch (error) {
       if (codeOf(error) !== 'EEXIST' || !mayRename || number === MOST_FILES) throw error;

@@ -1,4 +1,4 @@
-import { existsSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { chmodSync, existsSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { codeOf, UserError } from '../util/errors.js';
 
 const SIGNATURE = 'content="dino report"';
@@ -16,7 +16,11 @@ function holdsSomethingElse(path: string): boolean {
 /** It replaces only an earlier page. In `--html *.jsonl`, the first recording would be taken for its name. */
 export function writePage(path: string, html: string): void {
   try {
-    if (!existsSync(path) || !holdsSomethingElse(path)) return writeFileSync(path, html);
+    if (!existsSync(path) || !holdsSomethingElse(path)) {
+      // It holds the job's command line, which may have secrets.
+      if (statSync(path, { throwIfNoEntry: false })?.isFile()) chmodSync(path, 0o600);
+      return writeFileSync(path, html, { mode: 0o600 });
+    }
   } catch (error) {
     throw new UserError(
       `${path} cannot be written (${codeOf(error)}). Give --html a file in a directory that you may write to.`,

@@ -88,25 +88,26 @@ function divideParts(parts: readonly Part[], ranks: number, threads: number): Pa
 
 const below = (part: Part): readonly Part[] => (part.parts.length > 0 ? part.parts : [part]);
 
-/** A rank with nodes to spare takes only those that its threads need. With no thread count, all take equally many. */
-function nodesForOne(run: readonly Part[], fairCount: number, threads: number | undefined): Part {
-  if (threads === undefined) return joined(run.slice(0, Math.max(1, fairCount)));
+/** A rank with nodes to spare takes only those that its threads need. */
+function nodesForOne(run: readonly Part[], threads: number): Part {
   let count = 1;
   while (count < run.length && joined(run.slice(0, count)).cores < threads) count++;
   return joined(run.slice(0, count));
 }
 
-/** Each rank's share, by local rank. `threads` is the count that each was given. Shares overlap only if ranks outnumber CPUs. */
-export function divide(machine: Machine, ranks: number, threads?: number): CpuMask[] {
+/**
+ * Each rank's share, by local rank. `given` is the thread count of each. Ranks without one size their pools by their
+ * shares, so each is taken to want an equal part of the cores. Shares overlap only if ranks outnumber CPUs.
+ */
+export function divide(machine: Machine, ranks: number, given?: number): CpuMask[] {
   const nodes = [...groupBy(machine.domains, ({ node }) => node).values()].map(nodePart);
+  const whole = joined(nodes);
+  const threads = given ?? Math.max(1, Math.floor(whole.cores / ranks));
   const byNode = runsOf(nodes, ranks).flatMap((run) =>
-    run.ranks === 1
-      ? nodesForOne(run.parts, Math.floor(nodes.length / ranks), threads)
-      : divideParts(run.parts[0]!.parts, run.ranks, threads ?? Infinity),
+    run.ranks === 1 ? nodesForOne(run.parts, threads) : divideParts(run.parts[0]!.parts, run.ranks, threads),
   );
-  const shares =
-    threads === undefined || wastesNothing(byNode, joined(nodes), threads)
-      ? byNode
-      : divideParts(levelBelow(nodes), ranks, threads);
+  const shares = wastesNothing(byNode, whole, threads)
+    ? byNode
+    : divideParts(levelBelow(nodes), ranks, threads);
   return shares.map(({ cpus }) => toMask(cpus));
 }

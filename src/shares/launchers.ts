@@ -21,9 +21,10 @@ export interface LauncherTraits {
   readonly command: string;
   /** The names of its own processes. `*` matches anything. */
   readonly programs: readonly string[];
-  /** The variables that hold the rank's number in the job, and on the host. */
+  /** The variable that holds the rank's number in the job. */
   readonly number: string;
-  readonly localRank: string;
+  /** The rank's number on the host. */
+  readonly localRank: (variables: Variables) => number;
   /** The number of ranks on the host. Not a whole number if this launcher did not start the process. */
   readonly localRanks: (variables: Variables) => number;
   /** A variable that only its ranks have. Its job is told apart from others of one daemon by `jobVariable`. */
@@ -33,6 +34,8 @@ export interface LauncherTraits {
   readonly bindTo?: (cores: number) => string;
   /** Whether so many ranks, with no option for it, may each run on the CPUs of the others. */
   readonly sharesCpusByDefault?: (ranks: number) => boolean;
+  /** Whether its default divides the CPUs among the ranks, so that masks differ in size if there is a remainder. */
+  readonly dividesCpus?: true;
   /** By the name that `dino advise --for` takes. */
   readonly dialects?: Readonly<Record<string, Dialect>>;
 }
@@ -100,11 +103,16 @@ export const DIALECTS = {
 
 export type DialectName = keyof typeof DIALECTS;
 
+const numberIn =
+  (name: string) =>
+  (variables: Variables): number =>
+    Number(variables[name]);
+
 const HYDRA = {
   command: 'mpirun',
   programs: ['mpirun*', 'mpiexec*', 'hydra_*', 'pmi_proxy'],
   number: 'PMI_RANK',
-  localRank: 'MPI_LOCALRANKID',
+  localRank: numberIn('MPI_LOCALRANKID'),
   mark: 'MPI_LOCALRANKID',
 };
 
@@ -115,7 +123,9 @@ export const LAUNCHERS: readonly LauncherTraits[] = [
     command: 'torchrun',
     programs: [],
     number: 'RANK',
-    localRank: 'LOCAL_RANK',
+    // Under --virtual-local-rank, LOCAL_RANK is always 0. torchrun starts equally many on each host.
+    localRank: ({ LOCAL_RANK, RANK = '0', LOCAL_WORLD_SIZE }) =>
+      LOCAL_RANK === '0' ? Number(RANK) % Number(LOCAL_WORLD_SIZE) : Number(LOCAL_RANK),
     // Wrapper scripts export the others too.
     mark: 'TORCHELASTIC_RUN_ID',
     localRanks: (variables) => Number(variables.TORCHELASTIC_RUN_ID && variables.LOCAL_WORLD_SIZE),
@@ -125,8 +135,8 @@ export const LAUNCHERS: readonly LauncherTraits[] = [
     command: 'mpirun',
     programs: ['mpirun*', 'mpiexec*', 'orterun', 'orted', 'prterun', 'prte', 'prted'],
     number: 'OMPI_COMM_WORLD_RANK',
-    localRank: 'OMPI_COMM_WORLD_LOCAL_RANK',
-    localRanks: (variables) => Number(variables.OMPI_COMM_WORLD_LOCAL_SIZE),
+    localRank: numberIn('OMPI_COMM_WORLD_LOCAL_RANK'),
+    localRanks: numberIn('OMPI_COMM_WORLD_LOCAL_SIZE'),
     mark: 'OMPI_COMM_WORLD_RANK',
     bindTo: (cores) => `--map-by slot:PE=${cores} --bind-to core`,
     // More than two are each bound to a whole NUMA node or socket.
@@ -137,13 +147,14 @@ export const LAUNCHERS: readonly LauncherTraits[] = [
     ...HYDRA,
     launcher: 'Intel MPI',
     localRanks: (variables) => Number(variables.I_MPI_HYDRA_UUID && variables.MPI_LOCALNRANKS),
+    dividesCpus: true,
     bindTo: (cores) => `I_MPI_PIN_DOMAIN=${cores}`,
     dialects: { 'intel-mpi': DIALECTS['intel-mpi'] },
   },
   {
     ...HYDRA,
     launcher: 'MPICH',
-    localRanks: (variables) => Number(variables.MPI_LOCALNRANKS),
+    localRanks: numberIn('MPI_LOCALNRANKS'),
     bindTo: (cores) => `-bind-to core:${cores}`,
     sharesCpusByDefault: (ranks) => ranks > 1,
     dialects: { mpich: DIALECTS.mpich },
@@ -153,8 +164,8 @@ export const LAUNCHERS: readonly LauncherTraits[] = [
     command: 'mpiexec',
     programs: [],
     number: 'PALS_RANKID',
-    localRank: 'PALS_LOCAL_RANKID',
-    localRanks: (variables) => Number(variables.PALS_LOCAL_SIZE),
+    localRank: numberIn('PALS_LOCAL_RANKID'),
+    localRanks: numberIn('PALS_LOCAL_SIZE'),
     mark: 'PALS_RANKID',
     jobVariable: 'PALS_APID',
     bindTo: (cores) => `--depth ${cores} --cpu-bind depth`,
@@ -164,9 +175,10 @@ export const LAUNCHERS: readonly LauncherTraits[] = [
     command: 'flux run',
     programs: [],
     number: 'FLUX_TASK_RANK',
-    localRank: 'FLUX_TASK_LOCAL_ID',
-    // Flux gives no count for the host, so this holds only where the tasks divide evenly.
-    localRanks: (variables) => Number(variables.FLUX_JOB_SIZE) / Number(variables.FLUX_JOB_NNODES),
+    localRank: numberIn('FLUX_TASK_LOCAL_ID'),
+    // Flux gives no count for the host, and may deal tasks unevenly even where they would divide.
+    localRanks: ({ FLUX_JOB_NNODES, FLUX_JOB_SIZE }) =>
+      FLUX_JOB_NNODES === '1' ? Number(FLUX_JOB_SIZE) : NaN,
     mark: 'FLUX_TASK_RANK',
     jobVariable: 'FLUX_JOB_ID',
     bindTo: (cores) => `--cores-per-task=${cores} -o cpu-affinity=per-task`,
@@ -176,7 +188,7 @@ export const LAUNCHERS: readonly LauncherTraits[] = [
     command: 'srun',
     programs: ['srun'],
     number: 'SLURM_PROCID',
-    localRank: 'SLURM_LOCALID',
+    localRank: numberIn('SLURM_LOCALID'),
     localRanks: (variables) =>
       countOnNode(variables.SLURM_STEP_TASKS_PER_NODE ?? '', Number(variables.SLURM_NODEID)),
     bindTo: (cores) => `--cpus-per-task=${cores}`,

@@ -2,6 +2,7 @@
 import { countCpus, formatList, fromMask, liesWithin, toMask, type CpuMask } from '../topology/cpu-set.js';
 import type { Machine } from '../topology/machine.js';
 import type { Topology } from '../topology/topology.js';
+import { UserError } from '../util/errors.js';
 
 export interface Exported {
   readonly words: readonly string[];
@@ -43,7 +44,14 @@ export const splitsCores = ({ masks, machine }: Pick<Ranks, 'masks' | 'machine'>
  * `+n0` is the first host of an allocation or hostfile, and without one an error. Ranks fill one host after another.
  * Slots are ranges, because Open MPI keeps a rank's list in a buffer of a few dozen characters.
  */
+/** In characters. Open MPI 4 crashes on a longer one, and Open MPI 5 cuts one of over 64 short. */
+export const LONGEST_SLOT_LIST = 48;
+
 function rankfile({ masks, hosts, save }: Ranks, slotsOf: (mask: CpuMask) => number[]): string {
+  if (masks.some((mask) => formatList(slotsOf(mask)).length > LONGEST_SLOT_LIST))
+    throw new UserError(
+      "A rank's CPUs make too long a list for Open MPI's rankfile. Use the placement file, with: mpirun dino run --placement FILE",
+    );
   const lines = Array.from({ length: hosts }, (_, host) =>
     masks.map(
       (mask, rank) =>

@@ -7,6 +7,7 @@ import { describeMachine, domainsIn, type Machine } from '../topology/machine.js
 import type { Topology } from '../topology/topology.js';
 import { getOrAdd, groupBy, sum } from '../util/collections.js';
 import { divide } from './divide.js';
+import { traitsOf } from './launchers.js';
 import type { Rank } from './rank.js';
 
 /** What is wrong with the launcher's mask. */
@@ -75,7 +76,9 @@ function faultOf(rank: Rank, mask: CpuMask, division: Division): BindingFault | 
   const wouldCutPools = !poolsOutnumber && narrowest < Math.min(width, threads?.count ?? width);
   // Ranks that are bound to CPUs can take even turns on them only if each CPU has equally many.
   const wouldBeUnfair = localRanks > cpus && localRanks % cpus !== 0;
-  const isFine = mask === machine.mask ? localRanks === 1 : isGood(rank, mask, division);
+  // Ranks with masks of different sizes would not all decide alike.
+  const sizesDiffer = traitsOf(rank.launcher)?.dividesCpus && cpus % localRanks !== 0;
+  const isFine = mask === machine.mask ? localRanks === 1 : sizesDiffer || isGood(rank, mask, division);
   if (isFine || wouldCutPools || wouldBeUnfair) return isOutnumbered ? 'outnumbered' : undefined;
 
   if (poolsOutnumber) return 'pools';

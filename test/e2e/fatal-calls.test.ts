@@ -55,10 +55,12 @@ describe.skipIf(lacksWorkloads('fatal calls', 'unshare', 'strace'))('on the way 
   test.each([
     ['a config file', '$PWD/.dinorc', ''],
     ['the recording', '$PWD/run.jsonl', '--record $PWD/run.jsonl'],
+    ['a file that a config file names', '$PWD/named.yaml', ''],
   ])('where the file system of %s hangs, the job runs unmanaged', (_, path, flags) => {
     // strace stops the process at its first call on that path.
     const { status, stdout, stderr } = bash(`
       cp -a ${root}/{bin,dist,package.json} .; ln -s ${root}/node_modules; sed -i s/patience=20/patience=2/ bin/lib/node.sh
+      echo 'placement: named.yaml # advised' >.dinorc.yaml
       strace -f -o /dev/null -P ${path} -e inject=all:signal=STOP bin/dino run ${flags} -- ${JOB}`);
     expect([status, stdout]).toEqual([7, 'ran\n']);
     expect(stderr).toMatch(/^dino: the job runs unmanaged: .*the file system of .* gives no answer\.\n$/m);

@@ -105,7 +105,7 @@ END
   });
 
   test.runIf(process.geteuid!() === 0)(
-    'another user gets nothing from a supervisor, and cannot pose as one',
+    'another user gets nothing from a supervisor, and can neither pose as one nor keep one from starting',
     async () => {
       const job = start(['dino', 'run', '--', 'sh', '-c', 'read line', 'private']);
       await until(() => jobsCalled('private')).toHaveLength(1);
@@ -134,7 +134,7 @@ END
         bash('SLURM_JOB_ID=5 SLURM_STEP_ID=0 SLURM_STEP_NUM_TASKS=2 dino run -- echo ran'),
       ).toMatchObject({
         stdout: 'ran\n',
-        stderr: expect.stringMatching(/runs unmanaged: another user holds the socket/),
+        stderr: expect.not.stringMatching(/unmanaged/),
       });
       await impostor.waitFor(/^upend$/);
     },

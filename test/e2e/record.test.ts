@@ -32,6 +32,18 @@ describe.skipIf(lacksWorkloads('recording and watching', 'tmux'))('recording and
     );
   });
 
+  test("a secret among the job's arguments reaches no file that others can read, and no other command line", () => {
+    const { stdout } = bash(
+      `umask 022; dino run -q --record run.jsonl -- true hunter2; touch run.html; dino report run.jsonl --html run.html >/dev/null
+      stat -c %a run.jsonl run.html
+      PATH=$PWD:$PATH; chmod +x mpirun.mpich; dino run -q -- mpirun.mpich -hosts b -genv TOKEN hunter2 true`,
+      scratch({ 'mpirun.mpich': '#!/bin/sh\necho "${__dino_remote_join##* }"' }),
+    );
+    const [recording, page, token] = stdout.split('\n');
+    expect([recording, page]).toEqual(['600', '600']);
+    expect(JSON.parse(Buffer.from(token!, 'base64url').toString()).label).toBe('mpirun');
+  });
+
   test('even the shortest job leaves a whole recording, which is never replaced', () => {
     const cwd = scratch();
     bash('dino run --record run.jsonl -- true', cwd);

@@ -57,6 +57,12 @@ describe.skipIf(lacksCluster('SLURM in the lab'))('SLURM in the lab', () => {
         job=$(sbatch --parsable -n 8 -o out --comment='dino --verbose --policy di-migrate' --wrap "srun $packed packed-rank 4")
         spread 4; nodejs; cat /proc/$(pgrep -x 'dino supervisor')/environ
         scancel $job; await queue_is_empty; cat dino-$job.lab.txt; echo after; nodejs`),
+      killed: `${asUser(`
+        sbatch -Q -n 8 -o out --comment=dino --wrap "srun $packed packed-rank 4"; spread 4`)}
+        masks() { for pid in $(pgrep packed-rank); do sed -n 's/^Cpus_allowed_list:.//p' /proc/$pid/status; done | sort | xargs; }
+        pinned=$(masks); kill -KILL $(pgrep -x 'dino supervisor')
+        for try in $(seq 100); do [ "$(masks)" = "$pinned" ] || break; sleep 0.2; done; sleep 0.5; masks
+        ${asUser('scancel $(squeue -h -p main -o %A); await queue_is_empty')}`,
       partition: withSiteConfig(
         SITE,
         asUser(`
@@ -127,6 +133,9 @@ describe.skipIf(lacksCluster('SLURM in the lab'))('SLURM in the lab', () => {
       /host lab: [^]*moved \d threads[^]*policy di-migrate[^]*4 devils.*\n(dino: .*\n)*after\n$/,
     );
   });
+
+  test("the pins of a prolog's supervisor are undone when it is killed", () =>
+    expect(output.killed).toMatch(/^spread\n0 1 2 3\n/));
 
   test("a partition's policy gives way to the job's own dino run", () => {
     const [own, site] = output.partition.split(/^site$/m);

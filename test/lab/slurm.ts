@@ -54,6 +54,5 @@ export const onBothHosts = (mpirun: string) =>
 export function expectPlacedOnBothHosts(output: string) {
   expect(output).toMatch(/^spread$[^]*^status 0$/m);
   expect(output).not.toContain('timed out');
-  for (const host of ['a', 'b'])
-    expect(output).toMatch(new RegExp(`dino: host ${host}: problem: [^]*moved 48 MiB`));
+  for (const host of ['a', 'b']) expect(output).toMatch(new RegExp(`dino: host ${host}: [^]*moved 48 MiB`));
 }

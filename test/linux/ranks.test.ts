@@ -12,6 +12,7 @@ import {
   threadBindingIn,
   threadCountIn,
 } from '../../src/linux/ranks/users-word.js';
+import { kindsIn } from '../../src/linux/ranks/read-rank.js';
 import { mayBindItself } from '../../src/linux/ranks/wrappers.js';
 import { toVariables } from '../../src/util/saved-environment.js';
 import { scratch } from '../support/shell.js';
@@ -50,6 +51,9 @@ test.each([
 test.each([
   ['OMPI_MCA_hwloc_base_binding_policy=none', true],
   ['PRTE_MCA_rmaps_default_mapping_policy=numa', true],
+  ['PRTE_MCA_bindto=core', true],
+  ['PRTE_MCA_mapby=numa', true],
+  ['PRTE_MCA_mapby=node', false],
   ['HYDRA_BINDING=core', true],
   ['I_MPI_PIN=0', true],
   ['I_MPI_PIN_INFO=0,1', false],
@@ -116,3 +120,13 @@ test.each([
   execFileSync('mkfifo', ['-m', '755', `${dir}/fifo`]);
   expect(mayBindItself(command.split(' '), dir, dir)).toBe(may);
 });
+
+test('a binding counts in a file that mca_base_param_files names', () => {
+  const dir = scratch({ 'a.conf': 'btl=self', 'b.conf': 'bindto = core' });
+  expect(bindingInOpenMpiFiles({ OMPI_MCA_mca_base_param_files: `${dir}/a.conf,${dir}/b.conf` })).toBe(
+    'bindto',
+  );
+});
+
+test('Flux tasks on several hosts are not counted by dividing', () =>
+  expect(kindsIn(variablesIn('FLUX_TASK_LOCAL_ID=0 FLUX_JOB_SIZE=4 FLUX_JOB_NNODES=2'))).toEqual([]));

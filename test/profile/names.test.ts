@@ -91,3 +91,21 @@ test('a command that must be cut keeps what tells it from the others', () => {
   expect(labelCommands([command('1'), command('2')], 20)).toEqual(['python3 … 1', 'python3 … 2']);
   expect(labelCommands([command('1')], 45)).toEqual(['python3 -u train.py --epochs 900 --shard 1']);
 });
+
+test("code is found in the executable segment where it shares the file's first page, as lld lays it out", () => {
+  const bytes = Buffer.alloc(4096);
+  bytes.write('\x7fELF\x02\x01', 'latin1');
+  bytes.writeUInt32LE(64, 32);
+  bytes.writeUInt16LE(56, 54);
+  bytes.writeUInt16LE(2, 56);
+  const segments = [
+    { flags: 4, offset: 0, address: 0 },
+    { flags: 5, offset: 0x600, address: 0x1600 },
+  ];
+  for (const [index, { flags, offset, address }] of segments.entries())
+    for (const [field, value] of [1, flags, offset, 0, address, 0, address, 0, 0x600, 0, 0x600].entries())
+      bytes.writeUInt32LE(value, 64 + 56 * index + 4 * field);
+  const path = `${scratch()}/program`;
+  writeFileSync(path, bytes);
+  expect(new ElfFile(path).addressOfCode(0, 4096)).toBe(0x1000);
+});

@@ -1,4 +1,4 @@
-import { readdirSync } from 'node:fs';
+import { readdirSync, statSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { dirname, relative } from 'node:path';
 import fc from 'fast-check';
@@ -39,4 +39,13 @@ test("whatever a job's name is, each recording is a new file in the directory th
       expect([dirname(path), readdirSync(dir).length]).toEqual([dir, before + 1]);
     }),
   );
+});
+
+test("in a Flux batch script a recording takes the next free name, and is its owner's alone", () => {
+  const dir = scratch({ 'run.jsonl': 'kept' });
+  const path = createRecording(`${dir}/run.jsonl`, {
+    isPerHost: false,
+    variables: { FLUX_ENCLOSING_ID: 'f2' },
+  });
+  expect([relative(dir, path), statSync(path).mode & 0o777]).toEqual(['run.2.jsonl', 0o600]);
 });

@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { divide } from '../../src/shares/divide.js';
+import { countCpus } from '../../src/topology/cpu-set.js';
 import { describeMachine } from '../../src/topology/machine.js';
 import { FOUR_BY_TWO, machineOf, range, topologyOf } from '../support/machines.js';
 import { listOf } from '../support/ranks.js';
@@ -61,4 +62,25 @@ test('any count of ranks gets sound shares of any part of any machine', () => {
     );
   const threads = fc.option(fc.integer({ min: 1, max: 6 }), { nil: undefined });
   fc.assert(fc.property(machines, fc.integer({ min: 1, max: 24 }), threads, expectSoundShares));
+});
+
+test('ranks without a thread count get equal shares wherever the cores divide evenly', () =>
+  fc.assert(
+    fc.property(
+      fc.constantFrom(1, 2, 3, 4, 8),
+      fc.constantFrom([6], [4, 4], [3, 3, 3, 3]),
+      fc.nat(),
+      (nodes, caches, pick) => {
+        const machine = machineOf(range(nodes).map(() => [...caches]));
+        const cores = countCpus(machine.mask);
+        const divisors = range(cores + 1).filter((count) => cores % count === 0);
+        const ranks = divisors[pick % divisors.length]!;
+        expect(divide(machine, ranks).map(countCpus)).toEqual(range(ranks).map(() => cores / ranks));
+      },
+    ),
+  ));
+
+test.each([3, 6])('%i ranks leave none of eight nodes idle', (ranks) => {
+  const machine = machineOf(range(8).map(() => [16]));
+  expect(divide(machine, ranks).reduce((all, share) => all | share)).toBe(machine.mask);
 });

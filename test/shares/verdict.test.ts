@@ -4,10 +4,11 @@ import { rankLine } from '../../src/recording/recorder.js';
 import { describeRemedy } from '../../src/report/findings/finding.js';
 import { describeShares, findingsOfRanks } from '../../src/report/findings/of-ranks.js';
 import { drawShares } from '../../src/report/live.js';
+import { DIALECTS } from '../../src/shares/launchers.js';
 import type { Rank } from '../../src/shares/rank.js';
 import { judgeRank, startMaskOf } from '../../src/shares/verdict.js';
 import { countCpus, toMask } from '../../src/topology/cpu-set.js';
-import { range, topologyOf } from '../support/machines.js';
+import { machineOf, range, topologyOf } from '../support/machines.js';
 import { listOf, rankOf as plainRankOf } from '../support/ranks.js';
 
 /** Under --placement shares. */
@@ -136,3 +137,20 @@ test('by default every rank starts with the mask of its launcher, and an unbound
       if (home !== undefined) expect([rank.cpus.length, countCpus(home)]).toEqual([8, 4]);
     }),
   ));
+
+test("Intel MPI's masks of unequal size are all kept, as replacing some would make them overlap", () => {
+  const ranks = [
+    [0, 1, 2],
+    [3, 4, 5],
+    [6, 7],
+  ].map((cpus, localRank) => rankOf({ launcher: 'Intel MPI', localRanks: 3, localRank, cpus }));
+  expect(ranks.map((rank) => judge(rank).share)).toEqual([undefined, undefined, undefined]);
+});
+
+test('no rankfile is written whose list of CPUs would crash Open MPI', () => {
+  const machine = machineOf([[64]]);
+  const masks = [toMask(range(32).map((cpu) => 2 * cpu))];
+  expect(() => DIALECTS.openmpi.spell({ masks, machine, hosts: 1, save: () => 'file' })).toThrow(
+    /too long a list/,
+  );
+});

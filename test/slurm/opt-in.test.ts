@@ -15,7 +15,7 @@ test.each([
   ['dinosaur bones', 'short', undefined],
   ['dino', 'short', 'dino'],
   ['my own note', 'long', 'di-migrate'],
-  ['dino --pin core', 'long', 'di-migrate'],
+  ['dino --dry-run', 'long', 'di-migrate'],
   ['dino\t--policy=dino ', 'long', 'dino'],
   ['dino --policy none', 'long', 'none'],
   ['', 'constructor', undefined],
@@ -97,3 +97,8 @@ test("a comment within the site's bounds is taken", async () => {
     interval: 1,
   });
 });
+
+test.each(['dino --record run.jsonl', 'dino --interval 0.05', 'dino --migration-pages 100000'])(
+  'a site that sets no bounds refuses %j',
+  (comment) => expect(ask(comment, 'short', '')).rejects.toThrow(/This site (does not allow|allows no)/),
+);

@@ -36,7 +36,7 @@ interface Origin {
 }
 
 export const kindsIn = (variables: Variables): LauncherTraits[] =>
-  LAUNCHERS.filter((kind) => Number(variables[kind.localRank]) < kind.localRanks(variables));
+  LAUNCHERS.filter((kind) => kind.localRank(variables) < kind.localRanks(variables));
 
 /** Launchers nest, and variables are inherited. A rank's own is the nearest ancestor that was started without its variables. */
 function originOf({ pid, variables }: RankProcess): Origin | undefined {
@@ -51,7 +51,7 @@ function originOf({ pid, variables }: RankProcess): Origin | undefined {
     if (Object.keys(own).length === 0) continue;
     const kind = kinds.find(
       ({ localRank, localRanks }) =>
-        own[localRank] !== variables[localRank] || localRanks(own) !== localRanks(variables),
+        localRank(own) !== localRank(variables) || localRanks(own) !== localRanks(variables),
     );
     if (kind) return { kind, pid: id, name };
   }
@@ -61,10 +61,14 @@ function originOf({ pid, variables }: RankProcess): Origin | undefined {
   return isHidden && kinds[0]!.launcher !== 'srun' ? undefined : { kind: kinds[0]!, pid: id, name };
 }
 
+/** The masks that SLURM lists are then of NUMA nodes, not of CPUs. It never binds so by default. */
+const isBoundToNodes = (variables: Variables): boolean => /ldom/.test(variables.SLURM_CPU_BIND_TYPE ?? '');
+
 /** slurmstepd is not confined as its tasks are. They have all the masks that SLURM lists, or else their cpuset. */
 function cpusOfStep({ pid, variables }: RankProcess): readonly number[] {
   const masks = variables.SLURM_CPU_BIND_LIST?.match(/0x[\da-f]+/gi);
-  if (masks) return fromMask(masks.reduce((all, mask) => all | BigInt(mask), 0n));
+  if (masks && !isBoundToNodes(variables))
+    return fromMask(masks.reduce((all, mask) => all | BigInt(mask), 0n));
   const directory = cpusetDirectoryOf(pid);
   return (directory && readCpuset(directory)?.cpus) || readOnlineCpus();
 }
@@ -98,6 +102,7 @@ function settingAt(word: string, next: string | undefined): [string, string?] {
 
 function bindingOf({ variables }: RankProcess, origin: Origin): string | undefined {
   const { launcher } = origin.kind;
+  if (launcher === 'srun' && isBoundToNodes(variables)) return '--cpu-bind';
   if (!launcher.includes('MPI')) return undefined;
   return (
     bindingInOptions(origin) ??
@@ -133,8 +138,8 @@ export function readRank(
   const isUsersMask = toMask(cpus) !== toMask(allowed) && !isBoundByDefault(subject, origin, cpus);
   return {
     launcher,
-    number: Number(variables[number] ?? variables[localRank]),
-    localRank: Number(subject.variables[localRank]),
+    number: Number(variables[number] ?? localRank(variables)),
+    localRank: localRank(subject.variables),
     localRanks,
     allocation: { cpus: allowed, memoryNodes: readAllowed(pid, 'Mems') },
     cpus,

@@ -1,4 +1,5 @@
 // What a user may have said about a rank's CPUs, threads and memory. dino overrides none of it at launch.
+import { accessSync, constants } from 'node:fs';
 import type { Rank } from '../../shares/rank.js';
 import { minBy } from '../../util/collections.js';
 import { listDirectory, readText } from '../files.js';
@@ -8,8 +9,8 @@ import type { Variables } from '../../shares/launchers.js';
 const BINDING_FLAG =
   /^--?(bind-to(-\w+)?|binding|membind|cpu-(set|list)|slot-list|cpus-per-(proc|rank)|rf|rankfile|npersocket|ppr|by(core|socket)|cpu[-_]b(ind?)?|hint)$/;
 const BINDING_PARAMETER =
-  /^(\w+_MCA_)?(hwloc_(base|default)_(binding_policy|bind_to_\w+|cpu_set|cpu_list|slot_list)|rmaps_base_cpus_per_\w+|rmaps_ppr_(pattern|n_persocket)|\w*rank_?file\w*)$/;
-const MAPPING = /^(--?map-by|(\w+_MCA_)?rmaps_(base|default)_mapping_policy)$/;
+  /^(\w+_MCA_)?(hwloc_(base|default)_(binding_policy|bind_to_\w+|cpu_set|cpu_list|slot_list)|rmaps_base_cpus_per_\w+|rmaps_ppr_(pattern|n_persocket)|\w*rank_?file\w*|bindto)$/;
+const MAPPING = /^(--?map-by|(\w+_MCA_)?(mapby|rmaps_(base|default)_mapping_policy))$/;
 /** A mapping that only deals the ranks to hosts leaves the binding to the launcher. */
 const AMONG_HOSTS = /^(node|slot|ppr:\d+:node)?(:(oversubscribe|nooversubscribe|span|nolocal))*$/i;
 const BINDING_VARIABLE =
@@ -30,9 +31,16 @@ export function bindingAmong(
 export const bindingInVariables = (variables: Variables): string | undefined =>
   bindingAmong(Object.entries(variables));
 
-/** Open MPI's files in the user's home. Those of the installation hold the site's defaults. */
-export function bindingInOpenMpiFiles({ HOME }: Variables): string | undefined {
-  const text = ['.openmpi', '.prte'].map((name) => HOME && readText(`${HOME}/${name}/mca-params.conf`));
+const PARAMETER_FILES =
+  /^(OMPI|PRTE|PMIX)_MCA_mca_(base_)?(param_files|envar_file_prefix|param_file_prefix)$/;
+
+/** Open MPI's files in the user's home, and those that variables name. Those of the installation hold the site's defaults. */
+export function bindingInOpenMpiFiles(variables: Variables): string | undefined {
+  const inHome = ['.openmpi', '.prte'].map((name) => `${variables.HOME}/${name}/mca-params.conf`);
+  const named = Object.entries(variables).flatMap(([name, list = '']) =>
+    PARAMETER_FILES.test(name) ? list.split(/[,:]/) : [],
+  );
+  const text = [...inHome, ...named].map((path) => readText(path));
   const lines = text.join('\n').matchAll(/^\s*(\w+)\s*=\s*(\S*)/gm);
   return bindingAmong([...lines].map(([, name, value]) => [name!, value]));
 }
@@ -57,13 +65,23 @@ export function threadCountIn(variables: Variables): Rank['threads'] {
 
 const GPU_LISTS = /^((CUDA|ROCR|HIP)_VISIBLE_DEVICES|ZE_AFFINITY_MASK|SLURM_(STEP|JOB)_GPUS)$/;
 
+/** access(2) asks the cgroup's device controller too, and unlike an open it does not wake the device. */
+function mayOpen(device: string): boolean {
+  try {
+    accessSync(device, constants.R_OK | constants.W_OK);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
 /** Which GPU a rank will open is not known before it does, so this is whether it could open any. */
 export function mayUseGpu(variables: Variables): boolean {
   const lists = Object.entries(variables).flatMap(([name, list]) => (GPU_LISTS.test(name) ? [list] : []));
   if (lists.length > 0) return lists.some((list) => list && !/^(-1|NoDevFiles)$/.test(list));
   // SLURM names the GPUs that it grants. The others' devices are there, but closed to the job.
   if (variables.SLURM_JOB_ID) return false;
-  return ['/dev', '/dev/dri'].some((directory) =>
-    listDirectory(directory).some((name) => GPU_DEVICE.test(`${directory}/${name}`)),
-  );
+  return ['/dev', '/dev/dri']
+    .flatMap((directory) => listDirectory(directory).map((name) => `${directory}/${name}`))
+    .some((path) => GPU_DEVICE.test(path) && mayOpen(path));
 }

@@ -2,7 +2,7 @@
 import { describe, expect, test } from 'vitest';
 import { lacks } from '../../support/tools.js';
 import { meanLocal, parseSamples, type ThreadsSample } from '../samples.js';
-import { asUser, CLUSTER, lacksCluster } from '../slurm.js';
+import { asUser, CLUSTER, lacksCluster, withSiteConfig } from '../slurm.js';
 import { stepsForSuite } from '../suite.js';
 import { unpackedDir } from '../systems.js';
 
@@ -41,12 +41,15 @@ describe.skipIf(isMissing)('advice on four nodes', () => {
       ...Object.fromEntries(
         Object.values(FORMS).map((form, at) => [`form${at}`, asUser(`${form} unequal 4 2`)]),
       ),
-      comment: asUser(`
+      comment: withSiteConfig(
+        'slurm: { comment-flags: [placement] }',
+        asUser(`
         srun -n 8 --comment='dino --placement ranks.yaml' sleep 600 2>/dev/null &
         ranks() { for pid in $(pgrep -x sleep); do echo "rank $(grep -zoP '^SLURM_LOCALID=\\K.*' /proc/$pid/environ | tr -d '\\0') on $(mask $pid)"; done | sort; }
         is_placed() { [ "$(ranks)" = "$(sed -nE 's/.*rank: (.), cores: (.).*/rank \\1 on \\2/p' ranks.yaml)" ]; }
         await is_placed; ranks
         scancel $(squeue -h -p main -o %A); await queue_is_empty`),
+      ),
       teamAdvice: asUser(`${record('team.jsonl', 8, 'omp mixed 200 bound')}
         dino advise team.jsonl >team.yaml; cat team.yaml`),
       team: asUser(`dino run --placement team.yaml -- ${OMP}`),
