@@ -23,15 +23,15 @@ await Promise.all([
   build({
     ...shared,
     entryPoints: {
-      main: 'src/main.ts',
-      rehearsal: 'src/rehearsal.ts',
-      supervisor: 'src/bytecode/run.ts',
-      'supervisor.body': 'src/session/main.ts',
-      restore: 'src/session/restore.ts',
-      trial: 'src/linux/trial.ts',
-      hook: 'src/bytecode/run.ts',
+      main: 'src/cli/main.ts',
+      preflight: 'src/launch/preflight.ts',
+      supervisor: 'src/launch/bytecode/run.ts',
+      'supervisor.body': 'src/launch/session/main.ts',
+      restore: 'src/launch/session/restore.ts',
+      trial: 'src/host/linux/trial.ts',
+      hook: 'src/launch/bytecode/run.ts',
       'hook.body': 'src/launch/hook.ts',
-      compile: 'src/bytecode/compile.ts',
+      compile: 'src/launch/bytecode/compile.ts',
     },
     format: 'cjs',
     outExtension: { '.js': '.cjs' },
@@ -44,11 +44,11 @@ await Promise.all([
   build({
     ...shared,
     entryPoints: {
-      cli: 'src/cli.ts',
-      'policy-worker': 'src/isolation/worker.ts',
-      'policy-check': 'src/isolation/check.ts',
-      stressor: 'src/experiments/stressor.ts',
-      mix: 'src/experiments/mix.ts',
+      cli: 'src/cli/cli.ts',
+      'policy-worker': 'src/policy/isolation/worker.ts',
+      'policy-check': 'src/policy/isolation/check.ts',
+      stressor: 'src/tools/experiments/stressor.ts',
+      mix: 'src/tools/experiments/mix.ts',
     },
     format: 'esm',
     // What a command imports on demand, such as the plotting library, stays out of the others.
@@ -69,7 +69,7 @@ await Promise.all([
   }),
 ]);
 
-// These run as scripts, which have no import(): see src/bytecode/script.ts.
+// These run as scripts, which have no import(): see src/launch/bytecode/script.ts.
 for (const body of ['dist/supervisor.body.cjs', 'dist/hook.body.cjs'])
   writeFileSync(body, readFileSync(body, 'utf8').replaceAll('await import(', 'await importModule('));
 

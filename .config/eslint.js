@@ -4,71 +4,12 @@ import ts from 'typescript-eslint';
 
 const forbid = (...patterns) => ({ 'no-restricted-imports': ['error', { patterns }] });
 
-// The folders of src/ from which each may import, types too. All may import from util/.
-const MAY_IMPORT = {
-  util: [],
-  bytecode: [],
-  topology: [],
-  decode: [],
-  policy: [],
-  shares: ['topology'],
-  host: ['policy', 'shares', 'topology'],
-  config: ['policy', 'shares', 'topology'],
-  memory: ['config', 'host', 'topology'],
-  supervisor: ['config', 'host', 'memory', 'policy', 'shares', 'topology'],
-  linux: ['config', 'decode', 'host', 'shares', 'topology'],
-  isolation: ['config', 'linux', 'policy'],
-  recording: ['config', 'host', 'policy', 'topology'],
-  profile: ['host', 'linux', 'memory', 'recording', 'topology'],
-  simulator: ['config', 'host', 'policy', 'recording', 'supervisor', 'topology'],
-  experiments: ['config', 'linux', 'recording', 'topology'],
-  doctor: ['config', 'host', 'linux', 'memory', 'topology'],
-  report: [
-    'config',
-    'doctor',
-    'experiments',
-    'host',
-    'linux',
-    'memory',
-    'policy',
-    'recording',
-    'shares',
-    'simulator',
-    'topology',
-  ],
-  session: [
-    'config',
-    'host',
-    'isolation',
-    'linux',
-    'policy',
-    'profile',
-    'recording',
-    'report',
-    'shares',
-    'supervisor',
-    'topology',
-  ],
-  advice: ['config', 'policy', 'recording', 'report', 'shares', 'simulator', 'supervisor', 'topology'],
-  slurm: ['config', 'linux', 'policy', 'report', 'session'],
-  launch: [
-    'config',
-    'isolation',
-    'linux',
-    'recording',
-    'session',
-    'shares',
-    'slurm',
-    'supervisor',
-    'topology',
-  ],
-};
-const FOLDERS = [...Object.keys(MAY_IMPORT), 'commands'];
+// The folders of src/, from the top. Each imports only from those below it, types too.
+const LAYERS = ['cli', 'tools', 'launch', 'output', 'core', 'policy', 'host', 'util'];
 
-const directions = Object.entries(MAY_IMPORT).map(([folder, allowed]) => {
-  const others = FOLDERS.filter((other) => ![folder, 'util', ...allowed].includes(other));
+const directions = LAYERS.slice(1).map((folder, index) => {
   const pattern = {
-    regex: `^(\\.\\./)+(${others.join('|')})/`,
+    regex: `^(\\.\\./)+(${LAYERS.slice(0, index + 1).join('|')})/`,
     message: 'That is against the direction of imports: see docs/architecture.md.',
   };
   return {
@@ -97,13 +38,13 @@ export default ts.config(
   },
   {
     files: ['src/**/*.ts'],
-    ignores: ['src/linux/ffi.ts'],
-    rules: forbid({ regex: '^koffi$', message: 'The FFI lives in src/linux/ffi.ts.' }),
+    ignores: ['src/host/linux/ffi.ts'],
+    rules: forbid({ regex: '^koffi$', message: 'The FFI lives in src/host/linux/ffi.ts.' }),
   },
   {
     files: ['src/**/*.ts'],
-    ignores: ['src/linux/**'],
-    rules: forbid({ regex: '^koffi$|/linux/ffi\\.js$', message: 'Only src/linux calls the FFI.' }),
+    ignores: ['src/host/linux/**'],
+    rules: forbid({ regex: '^koffi$|/linux/ffi\\.js$', message: 'Only src/host/linux calls the FFI.' }),
   },
   ...directions,
 );

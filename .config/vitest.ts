@@ -5,7 +5,7 @@ import { defineConfig } from 'vitest/config';
 const root = fileURLToPath(new URL('..', import.meta.url));
 
 // Hundreds of whole jobs on a fake host, which take as long as all the quick suites together.
-const NO_HARM = 'test/**/{supervisor/no-harm,settling,starved,real-size}.test.ts';
+const NO_HARM = 'test/**/{core/no-harm,settling,starved,real-size}.test.ts';
 
 const parallel = (name: string, files: string, exclude: string[] = []) => ({
   extends: true as const,

@@ -43,13 +43,13 @@ ask_version() {
   exec $__dino_timeout "$__dino_node" --version
 }
 
-# src/rehearsal.ts says "ready". The limits leave a margin for the rest of dino.
+# src/launch/preflight.ts says "ready". The limits leave a margin for the rest of dino.
 rehearse() {
   with_timeout
   ulimit -c 0
   [ "$__dino_max_space" = unlimited ] || ulimit -Sv $((__dino_max_space * 3 / 4096))
   [ "$__dino_max_data" = unlimited ] || ulimit -Sd $((__dino_max_data * 3 / 4096))
-  __dino_main=$__dino_root/dist/rehearsal.cjs
+  __dino_main=$__dino_root/dist/preflight.cjs
   become_node "$@"
 }
 

@@ -1,6 +1,6 @@
-import type { Rank } from '../shares/rank.js';
-import type { CpuMask } from '../topology/cpu-set.js';
-import type { Machine } from '../topology/machine.js';
+import type { Rank } from './shares/rank.js';
+import type { CpuMask } from './topology/cpu-set.js';
+import type { Machine } from './topology/machine.js';
 import type { Failure, JobProcess, JobThread, ProcessDetails } from './job.js';
 import type { AddressSampler, MemoryHost, RegisterSampler, CodeSampler } from './memory.js';
 

@@ -1,12 +1,12 @@
 import { UserError } from '../util/errors.js';
-import { findCgroup } from '../linux/cgroup.js';
-import { foreignRootOf, isLocked } from '../linux/process-lock.js';
-import { endProcess, nextChildChange } from '../linux/process.js';
-import { ownerOf, readAllowed, readStat, readStrings, threadsOf } from '../linux/procfs.js';
-import { candidatesOf, judge, type Search } from '../linux/scopes/search.js';
-import { onSignals, SIGNALS } from '../linux/signals.js';
+import { findCgroup } from '../host/linux/cgroup.js';
+import { foreignRootOf, isLocked } from '../host/linux/process-lock.js';
+import { endProcess, nextChildChange } from '../host/linux/process.js';
+import { ownerOf, readAllowed, readStat, readStrings, threadsOf } from '../host/linux/procfs.js';
+import { candidatesOf, judge, type Search } from '../host/linux/scopes/search.js';
+import { onSignals, SIGNALS } from '../host/linux/signals.js';
 import { say } from '../util/stderr.js';
-import { labelOf, type SupervisorConfig } from '../session/supervisor-config.js';
+import { labelOf, type SupervisorConfig } from './session/supervisor-config.js';
 import { startSupervisor, SUMMARY_WAIT_MS } from './supervisor-process.js';
 
 type Target = Pick<SupervisorConfig, 'job' | 'label'>;

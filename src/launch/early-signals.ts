@@ -1,4 +1,4 @@
-import { CATCHABLE_SIGNALS, hasSignal, setDisposition, SIGNALS } from '../linux/signals.js';
+import { CATCHABLE_SIGNALS, hasSignal, setDisposition, SIGNALS } from '../host/linux/signals.js';
 import type { Inheritance } from './inheritance.js';
 
 /** With SIGCHLD ignored, the kernel would discard the job's exit status. */

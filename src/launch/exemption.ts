@@ -1,7 +1,7 @@
 // --no-kernel-balancing: the job inherits this process's memory policy.
-import type { Settings } from '../config/options.js';
-import { exemptFromBalancing } from '../linux/balancing.js';
-import { explain } from '../linux/remedies.js';
+import type { Settings } from '../core/settings/options.js';
+import { exemptFromBalancing } from '../host/linux/balancing.js';
+import { explain } from '../host/linux/remedies.js';
 
 export const asksExemption = ({ kernelBalancing, dryRun }: Settings): boolean => !kernelBalancing && !dryRun;
 

@@ -1,14 +1,14 @@
 // Finds the MPI launcher that a job's command runs, and reads its options.
 import { existsSync, realpathSync } from 'node:fs';
 import { basename, dirname } from 'node:path';
-import { readOptions, type LauncherOptions } from '../shares/launcher-options.js';
+import { readOptions, type LauncherOptions } from '../host/shares/launcher-options.js';
 import {
   DIALECTS,
   LAUNCHERS,
   type Dialect,
   type DialectName,
   type LauncherTraits,
-} from '../shares/launchers.js';
+} from '../host/shares/launchers.js';
 import type { JobCommand } from './job-command.js';
 import { findProgram } from './start-job.js';
 

@@ -2,11 +2,11 @@
 //
 // Launchers nest, and variables are inherited. So the launcher is taken to be the nearest ancestor that was started
 // without this process's rank variables: it must have set them.
-import { ancestry, ownerOf, readAllowed, readStrings, variableIn } from '../linux/procfs.js';
-import { groupCpusetOf, type Offer } from '../linux/scopes/group-allocation.js';
-import { isStepDaemon, offerOfTask } from '../linux/slurm-step.js';
-import { JOB_VARIABLES, RANK_VARIABLES } from '../shares/launchers.js';
-import { stepOfRank } from '../slurm/step.js';
+import { ancestry, ownerOf, readAllowed, readStrings, variableIn } from '../host/linux/procfs.js';
+import { groupCpusetOf, type Offer } from '../host/linux/scopes/group-allocation.js';
+import { isStepDaemon, offerOfTask } from '../host/linux/slurm-step.js';
+import { JOB_VARIABLES, RANK_VARIABLES } from '../host/shares/launchers.js';
+import { stepOfRank } from './slurm/step.js';
 import { shortHash } from '../util/hash.js';
 
 export interface Rank {

@@ -1,7 +1,7 @@
-import { createPipe } from '../linux/process.js';
-import { HELPER_MARK } from '../linux/scopes/launched.js';
-import { EVERY_SIGNAL, sendSignal, SIGNALS } from '../linux/signals.js';
-import { spawnApart } from '../linux/spawn.js';
+import { createPipe } from '../host/linux/process.js';
+import { HELPER_MARK } from '../host/linux/scopes/launched.js';
+import { EVERY_SIGNAL, sendSignal, SIGNALS } from '../host/linux/signals.js';
+import { spawnApart } from '../host/linux/spawn.js';
 
 /** Small shell processes of the launcher's. They block every signal, and hold none of the job's descriptors. */
 export class Helpers {

@@ -1,9 +1,9 @@
-import { Ledger } from '../linux/ledger.js';
-import { dropDescriptor, endProcess } from '../linux/process.js';
-import { readAllowed } from '../linux/procfs.js';
-import { Session } from '../session/session.js';
-import { fromToken, MOVES_AT_ONCE, type SupervisorConfig } from '../session/supervisor-config.js';
-import { configForSiteJob, configForSiteStep, configForSrunStep } from '../slurm/hooks.js';
+import { Ledger } from '../host/linux/undo-log.js';
+import { dropDescriptor, endProcess } from '../host/linux/process.js';
+import { readAllowed } from '../host/linux/procfs.js';
+import { Session } from './session/session.js';
+import { fromToken, MOVES_AT_ONCE, type SupervisorConfig } from './session/supervisor-config.js';
+import { configForSiteJob, configForSiteStep, configForSrunStep } from './slurm/hooks.js';
 
 function configForRemoteShell(token: string, pid: number): SupervisorConfig {
   return { ...fromToken(token), job: { kind: 'process', pid, offer: readAllowed(pid, 'Cpus') ?? [] } };

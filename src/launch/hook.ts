@@ -1,9 +1,9 @@
 // Where the scripts of templates/hooks and templates/slurm arrive, as `dino __hook NAME ARGUMENT...`. They have
 // detached this process, and it becomes the supervisor. One that waits for that reads its stdout to the end.
 import { messageOf } from '../util/errors.js';
-import { beFirstOomVictim } from '../linux/oom.js';
+import { beFirstOomVictim } from '../host/linux/oom.js';
 import { useInertStdio } from './inert-stdio.js';
-import { becomeJobOwner } from '../slurm/owner.js';
+import { becomeJobOwner } from './slurm/owner.js';
 import { say } from '../util/stderr.js';
 
 async function run(args: readonly string[]): Promise<void> {

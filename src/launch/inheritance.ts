@@ -1,7 +1,7 @@
 import { UserError } from '../util/errors.js';
 import { SAVED_PREFIX, savedEnvironment } from '../util/saved-environment.js';
-import { rawArguments } from '../linux/process.js';
-import type { SignalSet } from '../linux/signals.js';
+import { rawArguments } from '../host/linux/process.js';
+import type { SignalSet } from '../host/linux/signals.js';
 
 /** What dino's caller gave it, before the shell and Node changed anything. The job gets the same. */
 export interface Inheritance {

@@ -1,4 +1,4 @@
-import type { LauncherOption } from '../shares/launcher-options.js';
+import type { LauncherOption } from '../host/shares/launcher-options.js';
 import { toVariables } from '../util/saved-environment.js';
 import type { Inheritance } from './inheritance.js';
 

@@ -1,12 +1,12 @@
 import { closeSync, readSync, writeSync } from 'node:fs';
 import { pause } from '../util/concurrent.js';
-import { namespacesOfThisProcess } from '../linux/procfs.js';
+import { namespacesOfThisProcess } from '../host/linux/procfs.js';
 import { codeOf } from '../util/errors.js';
-import { connectTo, listenAs } from '../linux/local-socket.js';
-import { waitUntil } from '../linux/process.js';
-import type { JobOptions } from '../config/job-options.js';
-import type { SupervisorConfig } from '../session/supervisor-config.js';
-import type { JoinRequest } from '../session/requests.js';
+import { connectTo, listenAs } from '../host/linux/local-socket.js';
+import { waitUntil } from '../host/linux/process.js';
+import type { JobOptions } from '../core/settings/job-options.js';
+import type { SupervisorConfig } from './session/supervisor-config.js';
+import type { JoinRequest } from './session/requests.js';
 import { startSharedSupervisor } from './supervisor-process.js';
 
 // The request stays in the queue after that, so a slow supervisor still gets it.

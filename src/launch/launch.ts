@@ -1,5 +1,5 @@
 import { messageOf } from '../util/errors.js';
-import { mark } from '../linux/process-lock.js';
+import { mark } from '../host/linux/process-lock.js';
 import {
   becomeSubreaper,
   endProcess,
@@ -8,14 +8,14 @@ import {
   sleepUntilSignal,
   waitUntil,
   type Ending,
-} from '../linux/process.js';
-import { exemptFromBalancing } from '../linux/balancing.js';
-import { hasSeccompFilter } from '../linux/seccomp.js';
-import { onSignals, setDisposition, SIGNALS } from '../linux/signals.js';
-import { hasSeveralNodes } from '../linux/sysfs.js';
-import { recordNothing } from '../recording/file.js';
+} from '../host/linux/process.js';
+import { exemptFromBalancing } from '../host/linux/balancing.js';
+import { hasSeccompFilter } from '../host/linux/seccomp.js';
+import { onSignals, setDisposition, SIGNALS } from '../host/linux/signals.js';
+import { hasSeveralNodes } from '../host/linux/sysfs.js';
+import { recordNothing } from '../output/recording/file.js';
 import { say } from '../util/stderr.js';
-import { STOPPED_BY_FAULT, type SupervisorConfig } from '../session/supervisor-config.js';
+import { STOPPED_BY_FAULT, type SupervisorConfig } from './session/supervisor-config.js';
 import { asksExemption, exemptJob } from './exemption.js';
 import { Helpers } from './helpers.js';
 import type { Inheritance } from './inheritance.js';

@@ -1,13 +1,13 @@
 // The threads of a placement file can be on their CPUs from their first instruction only if their runtime puts them there.
 import { basename } from 'node:path';
-import type { JobOptions } from '../config/job-options.js';
-import { keptByOptions, mayPlace } from '../config/placement.js';
-import { readAllocation } from '../linux/allocation.js';
-import { readTopology } from '../linux/sysfs.js';
-import { mayBindItself } from '../linux/ranks/wrappers.js';
-import { BINDING_VARIABLES, openMpVariables } from '../shares/openmp.js';
-import { maskOf, whyUnfit, type PlacedProcess } from '../shares/placement.js';
-import { describeMachine, type Machine } from '../topology/machine.js';
+import type { JobOptions } from '../core/settings/job-options.js';
+import { keptByOptions, mayPlace } from '../core/settings/placement.js';
+import { readAllocation } from '../host/linux/allocation.js';
+import { readTopology } from '../host/linux/sysfs.js';
+import { mayBindItself } from '../host/linux/ranks/wrappers.js';
+import { BINDING_VARIABLES, openMpVariables } from '../host/shares/openmp.js';
+import { maskOf, whyUnfit, type PlacedProcess } from '../host/shares/placement.js';
+import { describeMachine, type Machine } from '../host/topology/machine.js';
 import type { JobCommand } from './job-command.js';
 
 /** The kernel keeps so much of a program's name. */

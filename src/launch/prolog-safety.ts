@@ -1,8 +1,8 @@
 // Whether every task of an srun could run dino's task prolog. SLURM fails those that cannot.
 import { hostname } from 'node:os';
-import { isOnSharedFileSystem } from '../linux/files.js';
-import { askOnce } from '../linux/ask-once.js';
-import { HOOKS } from '../session/hook-scripts.js';
+import { isOnSharedFileSystem } from '../host/linux/files.js';
+import { askOnce } from '../host/linux/ask-once.js';
+import { HOOKS } from './session/hook-scripts.js';
 import type { JobCommand } from './job-command.js';
 
 const ASK_MS = 15_000;

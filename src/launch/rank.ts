@@ -1,18 +1,18 @@
 // `srun dino run` and `mpirun dino run`: each rank hands itself to the host's one supervisor, and becomes the program.
 import { messageOf } from '../util/errors.js';
 import { say } from '../util/stderr.js';
-import type { JobOptions } from '../config/job-options.js';
-import { rankOptionsOf } from '../config/placement.js';
+import type { JobOptions } from '../core/settings/job-options.js';
+import { rankOptionsOf } from '../core/settings/placement.js';
 import { toVariables } from '../util/saved-environment.js';
-import { CONTAINER_ADVICE } from '../session/requests.js';
+import { CONTAINER_ADVICE } from './session/requests.js';
 import { asksExemption, exemptJob } from './exemption.js';
 import type { Rank } from './find-rank.js';
 import type { Inheritance } from './inheritance.js';
-import { readTopology } from '../linux/sysfs.js';
-import { getAffinity } from '../linux/affinity.js';
-import type { StartedRank } from '../shares/rank.js';
-import { countCpus } from '../topology/cpu-set.js';
-import { describeMachine } from '../topology/machine.js';
+import { readTopology } from '../host/linux/sysfs.js';
+import { getAffinity } from '../host/linux/affinity.js';
+import type { StartedRank } from '../host/shares/rank.js';
+import { countCpus } from '../host/topology/cpu-set.js';
+import { describeMachine } from '../host/topology/machine.js';
 import { JobCommand } from './job-command.js';
 import { placeTeam } from './place-team.js';
 import { joinSupervisor } from './join.js';

@@ -1,10 +1,10 @@
 // `dino run -- mpirun -H a,b`: the command that mpirun runs on each other host first starts a supervisor there.
 // If dino is missing on that host, its shell says so and goes on to start the ranks.
 import { dirname } from 'node:path';
-import { HOOKS, wrapsRanks } from '../session/hook-scripts.js';
-import type { JobOptions } from '../config/job-options.js';
-import { toToken } from '../session/supervisor-config.js';
-import { settingsIn, type LauncherOption } from '../shares/launcher-options.js';
+import { HOOKS, wrapsRanks } from './session/hook-scripts.js';
+import type { JobOptions } from '../core/settings/job-options.js';
+import { toToken } from './session/supervisor-config.js';
+import { settingsIn, type LauncherOption } from '../host/shares/launcher-options.js';
 import type { JobCommand } from './job-command.js';
 import type { Mpirun } from './find-mpirun.js';
 

@@ -3,12 +3,12 @@
 // SLURM fails a task whose prolog is missing, so only an srun that is known to be safe gets one, and nothing inherits
 // it. Where the job may call srun later, a stand-in comes first on its PATH and decides for each call.
 import { basename, dirname } from 'node:path';
-import { HOOKS, UNMANAGED_VARIABLE, wrapsRanks } from '../session/hook-scripts.js';
-import type { JobOptions } from '../config/job-options.js';
-import { fromToken, toToken } from '../session/supervisor-config.js';
+import { HOOKS, UNMANAGED_VARIABLE, wrapsRanks } from './session/hook-scripts.js';
+import type { JobOptions } from '../core/settings/job-options.js';
+import { fromToken, toToken } from './session/supervisor-config.js';
 import type { Inheritance } from './inheritance.js';
-import { readOptions } from '../shares/launcher-options.js';
-import { DIALECTS } from '../shares/launchers.js';
+import { readOptions } from '../host/shares/launcher-options.js';
+import { DIALECTS } from '../host/shares/launchers.js';
 import { JobCommand } from './job-command.js';
 import { whyPrologIsUnsafe } from './prolog-safety.js';
 import { findProgram } from './start-job.js';

@@ -4,7 +4,7 @@
 // only dino. A signal does not say which way it was sent. So a witness, a helper that blocks every signal, sits
 // in the same group: what is pending on it went to the job as well, and the rest is forwarded. That also holds
 // when SLURM or systemd signals each process of a cgroup in turn.
-import { readStat } from '../linux/procfs.js';
+import { readStat } from '../host/linux/procfs.js';
 import {
   CATCHABLE_SIGNALS,
   hasSignal,
@@ -13,7 +13,7 @@ import {
   sendSignal,
   SIGNALS,
   type SignalSet,
-} from '../linux/signals.js';
+} from '../host/linux/signals.js';
 import type { Helpers } from './helpers.js';
 import { hasSplitGroup, lendTerminal, reclaimTerminal } from './terminal.js';
 

@@ -6,9 +6,9 @@ import {
   endProcess,
   keepAcrossExec,
   setOpenFileLimit,
-} from '../linux/process.js';
-import { CATCHABLE_SIGNALS, hasSignal, setDisposition, setSignalMask } from '../linux/signals.js';
-import { execProcess, spawnProcess } from '../linux/spawn.js';
+} from '../host/linux/process.js';
+import { CATCHABLE_SIGNALS, hasSignal, setDisposition, setSignalMask } from '../host/linux/signals.js';
+import { execProcess, spawnProcess } from '../host/linux/spawn.js';
 import { say } from '../util/stderr.js';
 import { ignoredSignals } from './early-signals.js';
 import type { Inheritance } from './inheritance.js';

@@ -1,16 +1,16 @@
 import { closeSync, writeSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
-import { Ledger } from '../linux/ledger.js';
-import { createPipe, waitUntil, type Ending } from '../linux/process.js';
-import { sendSignal, SIGNALS } from '../linux/signals.js';
-import { spawnApart, spawnOrphan, type SpawnRequest } from '../linux/spawn.js';
+import { Ledger } from '../host/linux/undo-log.js';
+import { createPipe, waitUntil, type Ending } from '../host/linux/process.js';
+import { sendSignal, SIGNALS } from '../host/linux/signals.js';
+import { spawnApart, spawnOrphan, type SpawnRequest } from '../host/linux/spawn.js';
 import { packageFile } from '../util/paths.js';
 import {
   CONFIG_VARIABLE,
   DESCRIPTORS,
   MOVES_AT_ONCE,
   type SupervisorConfig,
-} from '../session/supervisor-config.js';
+} from './session/supervisor-config.js';
 import { ownVariables } from '../util/saved-environment.js';
 import { watchSupervisor } from './supervisor-watch.js';
 

@@ -1,7 +1,7 @@
 // Notices a supervisor that is alive and does nothing, while its pins stay and new threads inherit them.
-import type { Ledger } from '../linux/ledger.js';
-import { readStat } from '../linux/procfs.js';
-import { PULSE_SECONDS } from '../session/supervisor-config.js';
+import type { Ledger } from '../host/linux/undo-log.js';
+import { readStat } from '../host/linux/procfs.js';
+import { PULSE_SECONDS } from './session/supervisor-config.js';
 
 /** Checks in a row without a pulse. They are counted and not timed, because a suspended job resumes with every deadline past. */
 const PATIENCE = { stopped: 3, silent: 60 };

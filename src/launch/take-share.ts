@@ -1,12 +1,12 @@
 // Gives this process its share before it becomes a rank's program, if the user has asked for that. Whatever fails here,
 // the rank starts as its launcher left it.
-import { setAffinity } from '../linux/affinity.js';
-import { readRank, type RankProcess } from '../linux/ranks/read-rank.js';
-import { readTopology } from '../linux/sysfs.js';
-import { withOptions, type RankOptions } from '../shares/placement.js';
-import type { Rank } from '../shares/rank.js';
-import { judgeRank, startMaskOf } from '../shares/verdict.js';
-import { toMask } from '../topology/cpu-set.js';
+import { setAffinity } from '../host/linux/affinity.js';
+import { readRank, type RankProcess } from '../host/linux/ranks/read-rank.js';
+import { readTopology } from '../host/linux/sysfs.js';
+import { withOptions, type RankOptions } from '../host/shares/placement.js';
+import type { Rank } from '../host/shares/rank.js';
+import { judgeRank, startMaskOf } from '../host/shares/verdict.js';
+import { toMask } from '../host/topology/cpu-set.js';
 import { messageOf } from '../util/errors.js';
 
 /** Returns what to tell the supervisor, unless the process is no rank. */

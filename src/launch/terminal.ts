@@ -1,9 +1,9 @@
 // A shell makes its job the leader of a process group, so a job like `timeout` that asks for a group of its own
 // stays in the foreground. Under dino it gets a new group, which the terminal takes for a background one.
-import { childrenOf } from '../linux/children.js';
-import { passTerminal, processGroupOf } from '../linux/process.js';
-import { readStat } from '../linux/procfs.js';
-import { sendSignal, SIGNALS } from '../linux/signals.js';
+import { childrenOf } from '../host/linux/children.js';
+import { passTerminal, processGroupOf } from '../host/linux/process.js';
+import { readStat } from '../host/linux/procfs.js';
+import { sendSignal, SIGNALS } from '../host/linux/signals.js';
 
 /** Whether the job has made a group that, in dino's place, would have been dino's group. */
 export const hasSplitGroup = (job: number): boolean =>

@@ -1,12 +1,12 @@
 // The second half of `npm start`: the real supervisor and default policy on a modelled server with eight NUMA nodes.
 import plugin from '../../plugins/dino/index.js';
-import { DEFAULTS } from '../../src/config/options.js';
-import type { EventOf } from '../../src/host/events.js';
-import { evenTopology, withCurrentHardware } from '../../src/simulator/machines.js';
-import { CURVE_BYTES } from '../../src/simulator/model.js';
-import { simulate } from '../../src/simulator/simulate.js';
-import type { ProcessPlan } from '../../src/simulator/workload.js';
-import { describeMachine } from '../../src/topology/machine.js';
+import { DEFAULTS } from '../../src/core/settings/options.js';
+import type { EventOf } from '../../src/core/events.js';
+import { evenTopology, withCurrentHardware } from '../../src/tools/simulator/machines.js';
+import { CURVE_BYTES } from '../../src/tools/simulator/model.js';
+import { simulate } from '../../src/tools/simulator/simulate.js';
+import type { ProcessPlan } from '../../src/tools/simulator/workload.js';
+import { describeMachine } from '../../src/host/topology/machine.js';
 import { formatBytes, MIB } from '../../src/util/units.js';
 import { deciderOf } from '../support/policies.js';
 

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
-import { REASONS } from '../../src/report/reasons.js';
+import { REASONS } from '../../src/output/report/reasons.js';
 import { PAGES, readPage } from '../support/manual.js';
 import { root } from '../support/project.js';
 

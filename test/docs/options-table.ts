@@ -2,7 +2,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { format } from 'prettier';
-import { nameOf, OPTION_KEYS, OPTIONS } from '../../src/config/options.js';
+import { nameOf, OPTION_KEYS, OPTIONS } from '../../src/core/settings/options.js';
 import { root } from '../support/project.js';
 
 export const PAGE = `${root}/docs/reference.md`;

@@ -1,6 +1,6 @@
 import { readdirSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { readAllowed } from '../../src/linux/procfs.js';
+import { readAllowed } from '../../src/host/linux/procfs.js';
 import { unpackedDir } from '../lab/systems.js';
 import { bash, ENDLESS_INPUT, scratch } from '../support/shell.js';
 import { lacks } from '../support/tools.js';

@@ -1,7 +1,7 @@
 // The kernel takes a process's memory away before it frees it, so a large process is seen running with no program.
 import { describe, expect, test } from 'vitest';
-import { JobTree } from '../../src/linux/job-tree.js';
-import { readStat } from '../../src/linux/procfs.js';
+import { JobTree } from '../../src/host/linux/job-tree.js';
+import { readStat } from '../../src/host/linux/procfs.js';
 import { workload } from '../support/project.js';
 import { start } from '../support/shell.js';
 

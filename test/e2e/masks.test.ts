@@ -1,6 +1,6 @@
 // Whatever becomes of the supervisor, every thread gets its own mask back, and the user is told.
 import { describe, expect, test } from 'vitest';
-import { getAffinity } from '../../src/linux/affinity.js';
+import { getAffinity } from '../../src/host/linux/affinity.js';
 import { bash, childrenOf, scratch, start, stateOf, supervisorOf, until } from '../support/shell.js';
 import { onTwoNodes } from '../support/two-nodes.js';
 import { lacksWorkloads } from '../support/workloads.js';

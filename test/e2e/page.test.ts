@@ -88,7 +88,7 @@ describe.skipIf(lacks('the page in Chromium', 'chromium'))('the page in Chromium
   })`;
 
   test('8 threads from the lab: four charts, and a named bar for each thread', async () => {
-    const page = await open(`${root}/test/recording/version-1.jsonl`);
+    const page = await open(`${root}/test/output/recording/version-1.jsonl`);
     expect(await page.locator('h3').allTextContents()).toEqual([
       'Threads over domains',
       'Intensity per domain',

@@ -1,8 +1,8 @@
 import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { DEFAULTS } from '../../src/config/options.js';
-import { chooseSampler } from '../../src/linux/perf/choose-sampler.js';
-import { readAllowed } from '../../src/linux/procfs.js';
+import { DEFAULTS } from '../../src/core/settings/options.js';
+import { chooseSampler } from '../../src/host/linux/perf/choose-sampler.js';
+import { readAllowed } from '../../src/host/linux/procfs.js';
 import { sum } from '../../src/util/collections.js';
 import { workload } from '../support/project.js';
 import { bash, scratch } from '../support/shell.js';

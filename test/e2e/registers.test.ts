@@ -1,8 +1,8 @@
 // Register samples on this machine's own processor.
 import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { chooseSampler } from '../../src/linux/perf/choose-sampler.js';
-import { turnOf } from '../support/register-turn.js';
+import { chooseSampler } from '../../src/host/linux/perf/choose-sampler.js';
+import { turnOf } from '../support/register-burst.js';
 import { bash, scratch, start, until } from '../support/shell.js';
 import { lacksWorkloads } from '../support/workloads.js';
 

@@ -1,8 +1,8 @@
 // Real jobs on two CPUs: the account adds up, each remedy removes its finding, and a good launch gets none.
 import { describe, expect, test } from 'vitest';
-import { applyRemedy } from '../../src/experiments/apply-remedy.js';
-import { readAllowed } from '../../src/linux/procfs.js';
-import { reportOn } from '../../src/report/host-report.js';
+import { applyRemedy } from '../../src/tools/experiments/apply-remedy.js';
+import { readAllowed } from '../../src/host/linux/procfs.js';
+import { reportOn } from '../../src/output/report/host-report.js';
 import { workload } from '../support/project.js';
 import { bash, ENDLESS_INPUT, scratch } from '../support/shell.js';
 import { lacksWorkloads } from '../support/workloads.js';

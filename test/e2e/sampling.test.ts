@@ -2,10 +2,10 @@
 import { readFileSync } from 'node:fs';
 import { cpus } from 'node:os';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { chooseSampler } from '../../src/linux/perf/choose-sampler.js';
-import { SampleStream } from '../../src/linux/perf/sample-stream.js';
-import { decodeRecords, SAMPLE_FIELDS } from '../../src/linux/perf/records.js';
-import { PerfSampler } from '../../src/linux/perf/sampler.js';
+import { chooseSampler } from '../../src/host/linux/perf/choose-sampler.js';
+import { SampleStream } from '../../src/host/linux/perf/sample-stream.js';
+import { decodeRecords, SAMPLE_FIELDS } from '../../src/host/linux/perf/records.js';
+import { PerfSampler } from '../../src/host/linux/perf/sampler.js';
 import { readPerfData } from '../support/perf-data.js';
 import { root } from '../support/project.js';
 import { bash, scratch, start, until } from '../support/shell.js';

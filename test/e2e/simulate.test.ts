@@ -2,7 +2,7 @@ import { expect, test } from 'vitest';
 import { root } from '../support/project.js';
 import { bash, scratch } from '../support/shell.js';
 
-const RECORDING = `${root}/test/recording/version-1.jsonl`;
+const RECORDING = `${root}/test/output/recording/version-1.jsonl`;
 
 test('with no workload named it runs the bundled mix, and says that its times are modelled', () => {
   expect(bash('dino simulate --policies dino').stdout).toMatch(

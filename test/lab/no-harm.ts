@@ -1,5 +1,5 @@
 // Jobs that are local without dino, in the shapes that real jobs have, must be as local under it from start to end.
-import { REASONS } from '../../src/report/reasons.js';
+import { REASONS } from '../../src/output/report/reasons.js';
 import { quote } from '../support/project.js';
 import { inLab, type LabOptions } from './lab.js';
 import { framesOf, localityByThread, type Frame } from './timeline.js';

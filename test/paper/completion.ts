@@ -1,10 +1,10 @@
 // Table 1 and sections 3.2, 5.2 and 5.3: whole runs on the paper's machine.
 import * as Plot from '@observablehq/plot';
 import { mean } from '../../src/util/collections.js';
-import { variance } from '../../src/experiments/statistics.js';
-import { signedPercent } from '../../src/report/comparison-view.js';
-import type { Outcome } from '../../src/simulator/simulate.js';
-import { MPI_PROGRAMS } from '../../src/simulator/traces.js';
+import { variance } from '../../src/tools/experiments/statistics.js';
+import { signedPercent } from '../../src/tools/experiments/comparison-view.js';
+import type { Outcome } from '../../src/tools/simulator/simulate.js';
+import { MPI_PROGRAMS } from '../../src/tools/simulator/traces.js';
 import { printTable, writeTable } from '../docs/figures.js';
 import { writePlot } from './plots.js';
 import { FEW_SEEDS, gain, modelled, runs, timesOf } from './runs.js';

@@ -6,14 +6,19 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { setTimeout } from 'node:timers/promises';
-import { DEFAULTS } from '../../src/config/options.js';
-import { variance } from '../../src/experiments/statistics.js';
+import { DEFAULTS } from '../../src/core/settings/options.js';
+import { variance } from '../../src/tools/experiments/statistics.js';
 import { SAMPLES_PER_TURN, type RegisterSample } from '../../src/host/memory.js';
-import { readLayout } from '../../src/linux/code-map.js';
-import { PerfRegisterSampler } from '../../src/linux/perf/register-sampler.js';
-import { childrenOf, readStat } from '../../src/linux/procfs.js';
-import { DEVIL_FAR_SHARE, farShareOf, LEAST_SAMPLES, sparseSamples } from '../../src/memory/far-share.js';
-import { MACHINES } from '../../src/simulator/machines.js';
+import { readLayout } from '../../src/host/linux/code-map.js';
+import { PerfRegisterSampler } from '../../src/host/linux/perf/register-sampler.js';
+import { childrenOf, readStat } from '../../src/host/linux/procfs.js';
+import {
+  DEVIL_FAR_SHARE,
+  farShareOf,
+  LEAST_SAMPLES,
+  sparseSamples,
+} from '../../src/core/memory/far-share.js';
+import { MACHINES } from '../../src/tools/simulator/machines.js';
 import { mean, median, minBy } from '../../src/util/collections.js';
 import { formatPercent } from '../../src/util/units.js';
 import { range } from '../support/machines.js';

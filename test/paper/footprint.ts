@@ -1,8 +1,8 @@
 // How often the footprint estimate and the traced miss rate put a second of a program in the same class.
 import { mean } from '../../src/util/collections.js';
-import { DEFAULTS } from '../../src/config/options.js';
-import { MACHINES, type SimulatedMachine } from '../../src/simulator/machines.js';
-import { missesAt } from '../../src/simulator/model.js';
+import { DEFAULTS } from '../../src/core/settings/options.js';
+import { MACHINES, type SimulatedMachine } from '../../src/tools/simulator/machines.js';
+import { missesAt } from '../../src/tools/simulator/model.js';
 import {
   MPI_PROGRAMS,
   PAGES_IN_SECOND,
@@ -10,7 +10,7 @@ import {
   PROGRAMS,
   TRACE_PAGE_BYTES,
   tracesOf,
-} from '../../src/simulator/traces.js';
+} from '../../src/tools/simulator/traces.js';
 import { formatPercent } from '../../src/util/units.js';
 import { printTable } from '../docs/figures.js';
 

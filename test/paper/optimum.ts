@@ -1,24 +1,24 @@
 // How far a policy's placement is from the best, on cases small enough to try every one.
-import { DEFAULTS } from '../../src/config/options.js';
+import { DEFAULTS } from '../../src/core/settings/options.js';
 import type { Thread } from '../../src/index.js';
-import { intensityOfFarShare } from '../../src/memory/far-share.js';
+import { intensityOfFarShare } from '../../src/core/memory/far-share.js';
 import {
   evenTopology,
   OPTERON,
   withCurrentHardware,
   type SimulatedMachine,
-} from '../../src/simulator/machines.js';
-import { ContentionModel, instructionSecondsAt, missesAt } from '../../src/simulator/model.js';
-import { drawError, farShareAt, MEASURED_ERROR } from '../../src/simulator/registers.js';
+} from '../../src/tools/simulator/machines.js';
+import { ContentionModel, instructionSecondsAt, missesAt } from '../../src/tools/simulator/model.js';
+import { drawError, farShareAt, MEASURED_ERROR } from '../../src/tools/simulator/registers.js';
 import {
   MPI_PROGRAMS,
   PAGES_IN_SECOND,
   PROGRAMS,
   TRACE_PAGE_BYTES,
   tracesOf,
-} from '../../src/simulator/traces.js';
-import { classRules } from '../../src/supervisor/snapshot.js';
-import { describeMachine } from '../../src/topology/machine.js';
+} from '../../src/tools/simulator/traces.js';
+import { classRules } from '../../src/core/measure/snapshot.js';
+import { describeMachine } from '../../src/host/topology/machine.js';
 import { mean } from '../../src/util/collections.js';
 import { seededRandom, shuffled } from '../../src/util/random.js';
 import { MIB } from '../../src/util/units.js';

@@ -1,9 +1,9 @@
 // Whole runs on the model. Several tables use the same ones, so each is made once.
-import { DEFAULTS, type Settings } from '../../src/config/options.js';
-import { bundledWorkload } from '../../src/simulator/bundled.js';
-import { MACHINES } from '../../src/simulator/machines.js';
-import type { Hardware } from '../../src/simulator/model.js';
-import { simulate, type Outcome } from '../../src/simulator/simulate.js';
+import { DEFAULTS, type Settings } from '../../src/core/settings/options.js';
+import { bundledWorkload } from '../../src/tools/simulator/bundled.js';
+import { MACHINES } from '../../src/tools/simulator/machines.js';
+import type { Hardware } from '../../src/tools/simulator/model.js';
+import { simulate, type Outcome } from '../../src/tools/simulator/simulate.js';
 import { mean } from '../../src/util/collections.js';
 import { deciderOf, PLUGINS } from '../support/policies.js';
 

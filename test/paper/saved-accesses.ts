@@ -1,9 +1,9 @@
 // Section 4.1: after a move all of a program's pages are remote. How many of its later misses does a strategy save?
 import * as Plot from '@observablehq/plot';
 import { mean, sum } from '../../src/util/collections.js';
-import { STRATEGIES } from '../../src/memory/strategies.js';
+import { STRATEGIES } from '../../src/core/memory/strategies.js';
 import { seededRandom } from '../../src/util/random.js';
-import { OPTERON } from '../../src/simulator/machines.js';
+import { OPTERON } from '../../src/tools/simulator/machines.js';
 import {
   MPI_PROGRAMS,
   PROGRAMS,
@@ -11,7 +11,7 @@ import {
   tracesOf,
   WINDOW_INSTRUCTIONS,
   type Trace,
-} from '../../src/simulator/traces.js';
+} from '../../src/tools/simulator/traces.js';
 import { printTable } from '../docs/figures.js';
 import { writePlot } from './plots.js';
 

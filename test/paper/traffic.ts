@@ -1,6 +1,6 @@
 // traffic against dino: on every workload with each sensor, and with the model's constants changed.
-import { signedPercent } from '../../src/report/comparison-view.js';
-import { WORKLOADS } from '../../src/simulator/bundled.js';
+import { signedPercent } from '../../src/tools/experiments/comparison-view.js';
+import { WORKLOADS } from '../../src/tools/simulator/bundled.js';
 import { mean, sum } from '../../src/util/collections.js';
 import { printTable, writeTable } from '../docs/figures.js';
 import { FEW_SEEDS, gain, modelled, runs, SENSORS, timesOf, type Conditions } from './runs.js';

@@ -1,5 +1,5 @@
-import { describeMachine } from '../../src/topology/machine.js';
-import type { Topology } from '../../src/topology/topology.js';
+import { describeMachine } from '../../src/host/topology/machine.js';
+import type { Topology } from '../../src/host/topology/topology.js';
 
 export const range = (length: number, from = 0) => Array.from({ length }, (_, index) => from + index);
 

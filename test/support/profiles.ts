@@ -1,4 +1,4 @@
-import type { ProfiledData } from '../../src/recording/profile-format.js';
+import type { ProfiledData } from '../../src/output/recording/profile-format.js';
 
 /** An array that one thread has filled, and that two on different nodes use in halves. */
 export const profiledData = (traits: Partial<ProfiledData> = {}): ProfiledData => ({

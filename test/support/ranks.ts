@@ -1,5 +1,5 @@
-import type { Rank } from '../../src/shares/rank.js';
-import { formatList, fromMask } from '../../src/topology/cpu-set.js';
+import type { Rank } from '../../src/host/shares/rank.js';
+import { formatList, fromMask } from '../../src/host/topology/cpu-set.js';
 import { range } from './machines.js';
 
 export const listOf = (mask: bigint | undefined) => mask && formatList(fromMask(mask));

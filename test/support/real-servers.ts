@@ -1,7 +1,12 @@
 // Public measurements of real servers, each with the same experiment on the model. docs/evaluation.md names the sources.
-import { BYTES_PER_MISS, evenTopology, MACHINES, withCurrentHardware } from '../../src/simulator/machines.js';
-import { ContentionModel, CURVE_BYTES, trafficOf, waitAt } from '../../src/simulator/model.js';
-import { describeMachine } from '../../src/topology/machine.js';
+import {
+  BYTES_PER_MISS,
+  evenTopology,
+  MACHINES,
+  withCurrentHardware,
+} from '../../src/tools/simulator/machines.js';
+import { ContentionModel, CURVE_BYTES, trafficOf, waitAt } from '../../src/tools/simulator/model.js';
+import { describeMachine } from '../../src/host/topology/machine.js';
 import { range } from './machines.js';
 
 const MIB = 2 ** 20;

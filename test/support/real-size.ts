@@ -1,10 +1,10 @@
 // Jobs as large as real ones for the model, each with the least that must move.
-import { DEFAULTS, type Settings } from '../../src/config/options.js';
-import type { Emit } from '../../src/host/events.js';
-import type { SimulatedMachine } from '../../src/simulator/machines.js';
-import { CURVE_BYTES, instructionSecondsAt } from '../../src/simulator/model.js';
-import { simulate } from '../../src/simulator/simulate.js';
-import type { ProcessPlan } from '../../src/simulator/workload.js';
+import { DEFAULTS, type Settings } from '../../src/core/settings/options.js';
+import type { Emit } from '../../src/core/events.js';
+import type { SimulatedMachine } from '../../src/tools/simulator/machines.js';
+import { CURVE_BYTES, instructionSecondsAt } from '../../src/tools/simulator/model.js';
+import { simulate } from '../../src/tools/simulator/simulate.js';
+import type { ProcessPlan } from '../../src/tools/simulator/workload.js';
 import { range } from './machines.js';
 import { deciderOf, PLUGINS } from './policies.js';
 

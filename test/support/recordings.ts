@@ -1,8 +1,8 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import type { Settings } from '../../src/config/options.js';
-import { headerOf } from '../../src/recording/file.js';
-import { LineBatcher } from '../../src/recording/batcher.js';
+import type { Settings } from '../../src/core/settings/options.js';
+import { headerOf } from '../../src/output/recording/file.js';
+import { LineBatcher } from '../../src/output/recording/batcher.js';
 import { supervise, type FakeHost } from './fake-host.js';
 import { PLUGINS } from './policies.js';
 import { scratch } from './shell.js';

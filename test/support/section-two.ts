@@ -1,6 +1,6 @@
-import { PLACEMENTS } from '../../src/experiments/placements.js';
-import { MACHINES } from '../../src/simulator/machines.js';
-import { ContentionModel, type Hardware, type MissCurve } from '../../src/simulator/model.js';
+import { PLACEMENTS } from '../../src/tools/experiments/placements.js';
+import { MACHINES } from '../../src/tools/simulator/machines.js';
+import { ContentionModel, type Hardware, type MissCurve } from '../../src/tools/simulator/model.js';
 
 /** Streaming programs like the paper's: a devil is above 15 misses per 1000 instructions, and a soft one above 2. */
 export const REFERENCE = {

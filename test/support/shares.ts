@@ -1,8 +1,8 @@
 import { expect } from 'vitest';
-import { divide } from '../../src/shares/divide.js';
-import { coresIn } from '../../src/shares/verdict.js';
-import { countCpus, fromMask } from '../../src/topology/cpu-set.js';
-import { domainsIn, type Machine } from '../../src/topology/machine.js';
+import { divide } from '../../src/host/shares/divide.js';
+import { coresIn } from '../../src/host/shares/verdict.js';
+import { countCpus, fromMask } from '../../src/host/topology/cpu-set.js';
+import { domainsIn, type Machine } from '../../src/host/topology/machine.js';
 import { sum } from '../../src/util/collections.js';
 
 /** What holds for any division of any machine. */

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import type { Plan, Snapshot, Thread } from '../../src/index.js';
-import { idleDomains } from '../../src/supervisor/snapshot.js';
-import type { Machine } from '../../src/topology/machine.js';
+import { idleDomains } from '../../src/core/measure/snapshot.js';
+import type { Machine } from '../../src/host/topology/machine.js';
 import { machineOf } from './machines.js';
 
 export const INTENSITY = { D: 150, d: 20, t: 0.5 };

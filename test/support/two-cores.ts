@@ -1,9 +1,9 @@
 // Runs real launchers on two cores of this machine.
 import { expect } from 'vitest';
-import { readAllocation } from '../../src/linux/allocation.js';
-import { readTopology } from '../../src/linux/sysfs.js';
-import { formatList } from '../../src/topology/cpu-set.js';
-import { describeMachine } from '../../src/topology/machine.js';
+import { readAllocation } from '../../src/host/linux/allocation.js';
+import { readTopology } from '../../src/host/linux/sysfs.js';
+import { formatList } from '../../src/host/topology/cpu-set.js';
+import { describeMachine } from '../../src/host/topology/machine.js';
 import { bash, ENDLESS_INPUT, scratch } from './shell.js';
 
 export const [A, B] = describeMachine(readTopology(), readAllocation(process.pid)).domains[0]!.cores.map(

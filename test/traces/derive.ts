@@ -1,6 +1,6 @@
-// derive.ts NAME LOG...: reduces the logs of tool.c, one for each rank, to src/simulator/traces/NAME.json.
+// derive.ts NAME LOG...: reduces the logs of tool.c, one for each rank, to src/tools/simulator/traces/NAME.json.
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
-import { thinOut } from '../../src/linux/perf/records.js';
+import { thinOut } from '../../src/host/linux/perf/records.js';
 import { root } from '../support/project.js';
 
 const PAGES_PER_CHUNK = 64;
@@ -36,8 +36,8 @@ function derive(log: string) {
 
 const [name, ...logs] = process.argv.slice(2);
 const ranks = logs.map(derive);
-mkdirSync(`${root}/src/simulator/traces`, { recursive: true });
-writeFileSync(`${root}/src/simulator/traces/${name}.json`, `${JSON.stringify(ranks)}\n`);
+mkdirSync(`${root}/src/tools/simulator/traces`, { recursive: true });
+writeFileSync(`${root}/src/tools/simulator/traces/${name}.json`, `${JSON.stringify(ranks)}\n`);
 for (const { pages, windows } of ranks) {
   const mean = (column: number) =>
     (windows.reduce((total, row) => total + row[column]!, 0) / windows.length).toFixed(2);

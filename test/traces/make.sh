@@ -1,5 +1,5 @@
 #!/bin/bash
-# make.sh [NAME...]: traces Debian's programs under valgrind, and rewrites src/simulator/traces. It takes about half an hour.
+# make.sh [NAME...]: traces Debian's programs under valgrind, and rewrites src/tools/simulator/traces. It takes about half an hour.
 # It needs: valgrind pkg-config gcc gzip bzip2 xz-utils sqlite3 perl openmpi-bin hpcc lammps gromacs python3-numpy
 set -eu
 here=$(cd "$(dirname "$0")" && pwd)

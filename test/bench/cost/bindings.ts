@@ -1,8 +1,8 @@
 // Jobs that their launcher binds badly, and one that it binds well: without dino, under it, and with an expert's flags.
 import { readFileSync, writeFileSync } from 'node:fs';
-import type { ArmResult } from '../../../src/experiments/compare.js';
-import { improvementsOver } from '../../../src/experiments/improvement.js';
-import { signedPercent } from '../../../src/report/comparison-view.js';
+import type { ArmResult } from '../../../src/tools/experiments/compare.js';
+import { improvementsOver } from '../../../src/tools/experiments/improvement.js';
+import { signedPercent } from '../../../src/tools/experiments/comparison-view.js';
 import { mean } from '../../../src/util/collections.js';
 import { MELT } from '../scenarios.js';
 import { cwd, run, secondsOf } from './tools.js';

@@ -3,9 +3,9 @@
 import { once } from 'node:events';
 import { setTimeout } from 'node:timers/promises';
 import { mean } from '../../../src/util/collections.js';
-import { LinuxMemory } from '../../../src/linux/memory.js';
-import { readResidentBytes } from '../../../src/linux/procfs.js';
-import { STALL_SECONDS_PER_PAGE, STALL_SHARE } from '../../../src/memory/budget.js';
+import { LinuxMemory } from '../../../src/host/linux/memory.js';
+import { readResidentBytes } from '../../../src/host/linux/procfs.js';
+import { STALL_SECONDS_PER_PAGE, STALL_SHARE } from '../../../src/core/memory/budget.js';
 import { MIB } from '../../../src/util/units.js';
 import { inRounds, interval, linesOf, onCpu, percent } from './rounds.js';
 import { start } from './tools.js';

@@ -1,7 +1,7 @@
 // What the profile of a recorded job costs, and whether it names the functions that perf does.
 import { readFileSync, writeFileSync } from 'node:fs';
-import { demangle } from '../../../src/linux/demangle.js';
-import type { HostReport } from '../../../src/report/host-report.js';
+import { demangle } from '../../../src/host/linux/demangle.js';
+import type { HostReport } from '../../../src/output/report/host-report.js';
 import { addTo, mean, sum } from '../../../src/util/collections.js';
 import { range } from '../../support/machines.js';
 import { MELT } from '../scenarios.js';

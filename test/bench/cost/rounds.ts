@@ -1,9 +1,9 @@
 import type { ChildProcess } from 'node:child_process';
 import { once } from 'node:events';
 import { mean } from '../../../src/util/collections.js';
-import { tQuantile, variance } from '../../../src/experiments/statistics.js';
+import { tQuantile, variance } from '../../../src/tools/experiments/statistics.js';
 import { forEachConcurrent } from '../../../src/util/concurrent.js';
-import { readAllowed } from '../../../src/linux/procfs.js';
+import { readAllowed } from '../../../src/host/linux/procfs.js';
 
 const ROUNDS = Number(process.env.ROUNDS ?? 6);
 const CPUS = readAllowed(process.pid, 'Cpus')!.slice(0, 2);

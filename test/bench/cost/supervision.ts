@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { closeSync, openSync, readFileSync, readSync } from 'node:fs';
 import { setTimeout } from 'node:timers/promises';
-import { childrenOf, readStat } from '../../../src/linux/procfs.js';
+import { childrenOf, readStat } from '../../../src/host/linux/procfs.js';
 import { median } from '../../../src/util/collections.js';
 import { onTwoNodes } from '../../support/two-nodes.js';
 import { cwd, start, UNDER_PERF, underDino, usageOf } from './tools.js';

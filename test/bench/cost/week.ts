@@ -1,16 +1,16 @@
 import { setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
 import { sum } from '../../../src/util/collections.js';
-import { DEFAULTS } from '../../../src/config/options.js';
+import { DEFAULTS } from '../../../src/core/settings/options.js';
 import { seededRandom } from '../../../src/util/random.js';
-import { Recorder } from '../../../src/recording/recorder.js';
-import { JobModel } from '../../../src/report/job-model.js';
-import { bundledWorkload } from '../../../src/simulator/bundled.js';
-import { VirtualClock } from '../../../src/simulator/clock.js';
-import { SimulatedHost } from '../../../src/simulator/host.js';
-import { MACHINES } from '../../../src/simulator/machines.js';
-import { World } from '../../../src/simulator/world.js';
-import { Supervisor } from '../../../src/supervisor/supervisor.js';
+import { Recorder } from '../../../src/output/recording/recorder.js';
+import { JobModel } from '../../../src/output/report/job-model.js';
+import { bundledWorkload } from '../../../src/tools/simulator/bundled.js';
+import { VirtualClock } from '../../../src/tools/simulator/clock.js';
+import { SimulatedHost } from '../../../src/tools/simulator/host.js';
+import { MACHINES } from '../../../src/tools/simulator/machines.js';
+import { World } from '../../../src/tools/simulator/world.js';
+import { Supervisor } from '../../../src/core/supervisor.js';
 import { deciderOf, PLUGINS } from '../../support/policies.js';
 
 const DAYS = [1, 3, 5, 7];

@@ -2,10 +2,10 @@
 import { readFileSync } from 'node:fs';
 import * as iced from 'iced-x86';
 import { describe, expect, test } from 'vitest';
-import { arm64 } from '../../../src/decode/arm64.js';
-import { x86 } from '../../../src/decode/x86.js';
+import { arm64 } from '../../../src/host/decode/arm64.js';
+import { x86 } from '../../../src/host/decode/x86.js';
 import { root } from '../../support/project.js';
-import { turnOf } from '../../support/register-turn.js';
+import { turnOf } from '../../support/register-burst.js';
 import { bash, scratch, start } from '../../support/shell.js';
 import { lacks } from '../../support/tools.js';
 

@@ -1,0 +1,50 @@
+import type { MemoryScanner } from '../memory/scanner.js';
+import type { Snapshot } from '../../policy/contract.js';
+import type { BusyPeriod } from './busy-threads.js';
+
+const BUSY_LOOKS = 3;
+/** A footprint estimate already rests on two windows. */
+const FIRST_READINGS = { counters: 3, footprint: 1 };
+/** How long a thread with readings waits to learn about its own memory, and for other threads. */
+const PATIENCE = { intervalsForOwnMemory: 10, looksForOthers: 3 };
+
+interface Sensing {
+  readonly now: number;
+  readonly interval: number;
+  readonly source: Snapshot['source'];
+  /** Whether where the memory lies has a bearing on where threads may go. */
+  readonly mindsMemory: boolean;
+  readonly scanner: MemoryScanner;
+  /** Whether samples are about to tell what a thread uses, and whether that is its own. */
+  readonly isLearning: (period: BusyPeriod) => boolean;
+}
+
+/**
+ * Admits each thread to the snapshot when its own facts are in. It waits a moment only for others whose facts are
+ * nearly in: a plan made without them could set pages moving that the next would have to move again.
+ */
+export function admit(
+  periods: readonly BusyPeriod[],
+  { now, interval, source, mindsMemory, scanner, isLearning }: Sensing,
+): void {
+  const newcomers = periods.filter(({ admitted }) => !admitted);
+  const learning = newcomers.filter(isLearning).sort((a, b) => b.since - a.since);
+  const firstLearningSince = new Map(learning.map(({ process, since }) => [process, since]));
+  const areOthersComing =
+    learning.some(({ process }) => scanner.isSteady(process)) ||
+    newcomers.some(({ intervals }) => intervals < BUSY_LOOKS);
+  for (const period of newcomers) {
+    const { process, since, intervals, readings } = period;
+    // Threads of a process that started together may be one group.
+    const awaitsSamples = (firstLearningSince.get(process) ?? Infinity) <= since + interval;
+    const awaitsOwn = awaitsSamples || scanner.expectsEstimate(process);
+    // Learning takes polls as well as time, and a supervisor that gets little CPU time makes few.
+    const isYoung = Math.min((now - since) / interval, intervals) < PATIENCE.intervalsForOwnMemory;
+    const hasReadings = intervals >= BUSY_LOOKS && readings >= FIRST_READINGS[source];
+    const isReady = hasReadings && !(mindsMemory && awaitsOwn && isYoung);
+    const awaitsOthers = mindsMemory && areOthersComing && period.looksReady < PATIENCE.looksForOthers;
+    period.looksReady += Number(isReady);
+    period.admitted = isReady && !awaitsOthers;
+    period.isReadingDue = awaitsOwn || isYoung;
+  }
+}

@@ -1,0 +1,166 @@
+// The one sampler, which serves the planner, the account and the profile. It keeps three kinds of samples going:
+// the hardware's addresses, for as long as it delivers them; turns of register samples; and slow samples of the code.
+import type { Settings } from '../settings/options.js';
+import type { Emit } from '../events.js';
+import type { Host } from '../../host/host.js';
+import type { JobProcess, JobThread } from '../../host/job.js';
+import type { PageMover } from '../memory/mover.js';
+import { drainSamples, type Access } from '../memory/sample-feed.js';
+import type { MemoryScanner } from '../memory/scanner.js';
+import { Turns } from '../memory/bursts.js';
+import type { Machine } from '../../host/topology/machine.js';
+import { sum } from '../../util/collections.js';
+import type { BusyPeriod } from './busy-threads.js';
+import { CodeStreams } from './code-streams.js';
+
+/**
+ * Of each hungry thread's run time. Register samples give it about 80 addresses a second while it is new or its pages
+ * move. A source that gives less than a quarter of that is worse than they are, though it sees only misses.
+ */
+const TRIAL = { seconds: 3, leastAddressesPerSecond: 20 };
+/** So many are read in a second at least, however many threads there are. */
+const ENOUGH_PER_SECOND = 200;
+/** While there are pages to move. More often would give the same samples in smaller batches. */
+const BUSY_DRAIN_SECONDS = 0.1;
+
+export class Sampler {
+  readonly code: CodeStreams;
+  private allTurns: Turns | undefined;
+  private accesses: readonly Access[] = [];
+  private trial = { seconds: 0, addressesBefore: 0 };
+  /** Whether the kernel's balancing acts on any of the job, as was last told. */
+  private isBalanced: boolean;
+  private lastLookAt: number;
+  private addressesSeen = 0;
+  private isDraining = false;
+
+  constructor(
+    private readonly host: Host,
+    private readonly scanner: MemoryScanner,
+    private readonly mover: PageMover,
+    private readonly isHungry: (thread: JobThread, by: 'counters' | 'any reading') => boolean,
+    private readonly settings: Settings,
+    private readonly emit: Emit,
+    private readonly signal: AbortSignal,
+  ) {
+    this.lastLookAt = host.now();
+    this.isBalanced = host.kernelBalances;
+    this.code = new CodeStreams(host, emit);
+    this.adoptSource();
+  }
+
+  /** Undefined unless they are the source of addresses. */
+  get turns(): Turns | undefined {
+    return this.allTurns?.feedsModels ? this.allTurns : undefined;
+  }
+
+  farShareOf(thread: JobThread): number | undefined {
+    return this.allTurns?.latestFarShareOf(thread);
+  }
+
+  /** Without threads, all. */
+  release(threads?: Iterable<JobThread>): void {
+    this.allTurns?.release(threads);
+  }
+
+  /** Once an interval, after the scanner. Without an audience it takes only what the planner needs. */
+  async update(
+    byProcess: ReadonlyMap<JobProcess, readonly BusyPeriod[]>,
+    machine: Machine,
+    hasAudience: boolean,
+  ): Promise<void> {
+    const elapsed = this.host.now() - this.lastLookAt;
+    this.lastLookAt += elapsed;
+    const isBalanced = [...byProcess.keys()].some((process) => this.scanner.memoryOf(process).isBalanced);
+    if (byProcess.size > 0 && isBalanced !== this.isBalanced) this.tellSource(isBalanced);
+    if (this.host.sampler?.isPrecise) this.judgeSource([...byProcess.values()].flat(), elapsed);
+    this.accesses = (await (hasAudience ? this.allTurns : this.turns)?.take(byProcess, machine)) ?? [];
+  }
+
+  /** Whether samples are about to tell what a thread uses, and whether that is its own. */
+  isLearning(thread: JobThread): boolean {
+    if (this.turns) return this.turns.isLearning(thread);
+    const { hasPreciseSamples, samples } = this.scanner.memoryOf(thread.process);
+    const hasSiblings = this.mover.threadsOf(thread.process) > 1;
+    return (
+      hasPreciseSamples &&
+      hasSiblings &&
+      samples.isBecomingKnown(thread) &&
+      this.isHungry(thread, 'any reading')
+    );
+  }
+
+  /** A thread's pages set out as it moves, by its last samples. A turn after that finds those that were missed. */
+  feedMover(moved: ReadonlySet<JobThread>, machine: Machine): void {
+    if (!this.turns) return this.watchTargets(machine);
+    const remembered = [...moved].flatMap(
+      (thread) => this.scanner.memoryOf(thread.process).samples.of(thread)?.byAddress ?? [],
+    );
+    const fresh = this.accesses.filter(({ thread }) => !moved.has(thread));
+    this.accesses = [];
+    this.mover.offer([...remembered.map((sample) => ({ ...sample, earlier: [] })), ...fresh]);
+    this.turns.hurry(this.mover.takeServed());
+  }
+
+  private watchTargets({ domainOfCpu }: Machine): void {
+    const [{ sampler }, { targets }] = [this.host, this.mover];
+    if (!sampler) return;
+    for (const process of new Set([...targets.keys()].map((thread) => thread.process)))
+      this.scanner.memoryOf(process).samples.retain((thread) => targets.has(thread));
+    sampler.watch([...targets.keys()], [...domainOfCpu.keys()]);
+    if (sampler.unsampled > 0)
+      this.emit({ type: 'note', text: 'some threads had no address samples; raise ulimit -l and ulimit -n' });
+    if (targets.size > 0 && !this.isDraining) void this.keepDraining();
+  }
+
+  /** Slows to once an interval when there is nothing to move. */
+  private async keepDraining(): Promise<void> {
+    const { host, mover, scanner, settings, signal } = this;
+    this.isDraining = true;
+    for (let pause = settings.interval; !signal.aborted && host.sampler; await host.sleep(pause, signal)) {
+      const accesses = drainSamples(host, scanner, (process) => mover.threadsOf(process) > 1);
+      this.addressesSeen += accesses.length;
+      const isBusy = mover.offer(accesses) || mover.takeServed().length > 0;
+      pause = isBusy ? BUSY_DRAIN_SECONDS : Math.min(2 * pause, settings.interval);
+    }
+  }
+
+  private judgeSource(periods: readonly BusyPeriod[], elapsed: number): void {
+    const { host, mover, trial } = this;
+    const isTried = ({ thread }: BusyPeriod): boolean =>
+      mover.targets.has(thread) && this.isHungry(thread, 'any reading');
+    trial.seconds += elapsed * sum(periods, (period) => (isTried(period) ? period.run : 0));
+    // Many threads add up to that within one look, before any ring has been drained.
+    if (trial.seconds < TRIAL.seconds * Math.max(1, periods.filter(isTried).length)) return;
+    const wanted = Math.min(TRIAL.leastAddressesPerSecond * trial.seconds, ENOUGH_PER_SECOND * TRIAL.seconds);
+    const isUseless = this.addressesSeen - trial.addressesBefore < wanted;
+    this.trial = { seconds: 0, addressesBefore: this.addressesSeen };
+    if (!isUseless || !host.replaceSampler) return;
+    const { source } = host.sampler!;
+    host.replaceSampler();
+    const next = this.adoptSource();
+    this.emit({
+      type: 'note',
+      isDetail: true,
+      text: `${source} opened but gave too few addresses, so dino went on with ${next ?? 'none'}`,
+    });
+  }
+
+  private adoptSource(): string | undefined {
+    const { host } = this;
+    const registers = host.registers ?? host.code;
+    const missesOften = (thread: JobThread): boolean => this.isHungry(thread, 'counters');
+    this.allTurns?.release();
+    this.allTurns =
+      registers && new Turns(host, registers, this.scanner, missesOften, this.emit, !!host.registers);
+    return this.tellSource(this.isBalanced);
+  }
+
+  private tellSource(kernelBalances: boolean): string | undefined {
+    const { host } = this;
+    const source = host.registers ? 'registers' : host.sampler?.source;
+    this.isBalanced = kernelBalances;
+    this.emit({ type: 'sampler', source, whyNone: host.whyNoSampler, kernelBalances });
+    return source;
+  }
+}

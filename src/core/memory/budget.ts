@@ -1,0 +1,120 @@
+// What measuring may cost, in the job's time and in dino's own.
+//
+// After its referenced bits are cleared, a process pays a slow page walk for each small page that it touches again.
+// Huge pages cost nothing visible. Each process earns that stall as a share of its own run time. dino's reading of the
+// memory maps is earned by the job as a whole, so the processes of a large job take turns.
+import type { JobProcess, JobThread } from '../../host/job.js';
+import { SAMPLE_SECONDS, SAMPLES_PER_TURN, SAMPLING_SHARE } from '../../host/memory.js';
+
+// These four were measured in a virtual machine, where they are dearest.
+export const STALL_SECONDS_PER_PAGE = 4e-6;
+const SCAN_SECONDS = 400e-6;
+const SCAN_SECONDS_PER_MAPPING = 20e-6;
+const SCAN_SECONDS_PER_PAGE = 80e-9;
+
+/**
+ * Clearing the bits or reading the maps holds the process's mmap lock, for so long for each small page. All its threads
+ * that map memory wait meanwhile. Beyond the pause, dino reads the maps only when it must, and clears no bits.
+ */
+export const LOCK_SECONDS_PER_PAGE = 38e-9;
+export const MOST_PAUSE_SECONDS = 0.01;
+
+/** Of a process's run time. Nothing can be placed without a first estimate, so that gets more of the job's 1%. */
+export const STALL_SHARE = { first: 0.006, later: 0.004 };
+/** Lent for a first estimate, and paid back before any later window. */
+const FIRST_ESTIMATE_CREDIT_SECONDS = 1;
+/** Enough to confirm a change at once. */
+const MOST_SAVED_WINDOWS = 3;
+/** Of one core. */
+const SCAN_SHARE = 0.002;
+const MOST_SAVED_SCAN_SECONDS = 0.5;
+
+export type Estimate = keyof typeof STALL_SHARE;
+
+export const scanSecondsOf = (mappings: number, smallPages: number): number =>
+  SCAN_SECONDS + mappings * SCAN_SECONDS_PER_MAPPING + smallPages * SCAN_SECONDS_PER_PAGE;
+
+export class Budget {
+  private scanSeconds = MOST_SAVED_SCAN_SECONDS;
+  // Kept while a process is idle, so that its debts are too.
+  private readonly stallSeconds = new WeakMap<JobProcess, number>();
+
+  earnScans(seconds: number): void {
+    this.scanSeconds = Math.min(this.scanSeconds + seconds * SCAN_SHARE, MOST_SAVED_SCAN_SECONDS);
+  }
+
+  /** Returns false, and spends nothing, if dino has used up its own time. */
+  spendOnScan(seconds: number): boolean {
+    if (this.scanSeconds <= 0) return false;
+    this.scanSeconds -= seconds;
+    return true;
+  }
+
+  earnStalls(process: JobProcess, runSeconds: number, estimate: Estimate, windowSeconds: number): void {
+    const saved = this.savedBy(process) + runSeconds * STALL_SHARE[estimate];
+    this.stallSeconds.set(process, Math.min(saved, MOST_SAVED_WINDOWS * windowSeconds));
+  }
+
+  affordsStall(process: JobProcess, seconds: number, estimate: Estimate): boolean {
+    return seconds <= this.savedBy(process) + (estimate === 'first' ? FIRST_ESTIMATE_CREDIT_SECONDS : 0);
+  }
+
+  spendOnStall(process: JobProcess, seconds: number): void {
+    this.stallSeconds.set(process, this.savedBy(process) - seconds);
+  }
+
+  private savedBy(process: JobProcess): number {
+    return this.stallSeconds.get(process) ?? 0;
+  }
+}
+
+/** What a turn of samples costs its thread, and what it costs dino. */
+const TURN_SECONDS = { thread: SAMPLE_SECONDS * SAMPLES_PER_TURN, dino: 400e-6 };
+export const SECONDS_TO_EARN_TURN = TURN_SECONDS.thread / SAMPLING_SHARE;
+export const LEAST_SECONDS_BETWEEN_TURNS = 5;
+/** Of one core, for routine turns: at least so much, and so much for each thread. Extra turns get as much again. */
+const DECODING_SHARE = { least: 0.002, each: 8e-6 };
+/** Enough for a thread to be learnt, placed, and followed by its pages. */
+const MOST_SAVED_TURNS = 20;
+
+/** Why a thread gets a turn: it is new, it has had none for the longest, or it has changed or has pages on the move. */
+export type Occasion = 'learning' | 'routine' | 'extra';
+
+/**
+ * Routine turns come in rounds, each of as many threads as dino can afford, so that a change in a large job is soon seen
+ * in some. Ranks that wait for each other then lose one turn's time in a round, and not one for each of them.
+ */
+export class TurnBudget {
+  private readonly turnsLeft: Record<Occasion, number> = { learning: Infinity, routine: 0, extra: Infinity };
+  private earnedAt = 0;
+  private roundAt = 0;
+  /** By thread, the run time by which its turns so far will have been earned. */
+  private readonly paidAt = new WeakMap<JobThread, number>();
+
+  earn(now: number, threads: number): void {
+    if (threads === 0) return;
+    const { turnsLeft } = this;
+    const perSecond = Math.max(DECODING_SHARE.least, DECODING_SHARE.each * threads) / TURN_SECONDS.dino;
+    const earned = (now - this.earnedAt) * perSecond;
+    if (now - this.roundAt >= LEAST_SECONDS_BETWEEN_TURNS) {
+      turnsLeft.routine = (now - this.roundAt) * perSecond;
+      this.roundAt = now;
+    }
+    turnsLeft.extra = Math.min(turnsLeft.extra + earned, MOST_SAVED_TURNS * threads);
+    this.earnedAt = now;
+  }
+
+  has(occasion: Occasion): boolean {
+    return this.turnsLeft[occasion] >= 1;
+  }
+
+  /** Returns false, and spends nothing, if the thread or dino cannot afford it. */
+  spend(thread: JobThread, occasion: Occasion): boolean {
+    const price = SECONDS_TO_EARN_TURN;
+    const paidAt = Math.max(this.paidAt.get(thread) ?? 0, thread.runSeconds) + price;
+    if (paidAt > thread.runSeconds + MOST_SAVED_TURNS * price || !this.has(occasion)) return false;
+    this.paidAt.set(thread, paidAt);
+    this.turnsLeft[occasion]--;
+    return true;
+  }
+}

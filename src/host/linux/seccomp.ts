@@ -1,0 +1,40 @@
+// A seccomp filter may answer a system call by killing the caller, as systemd's do by default. Nothing tells which calls,
+// so under a filter each that dino can do without is first made by a process that may die.
+import { fileURLToPath } from 'node:url';
+import { getOrAdd } from '../../util/collections.js';
+import { packageFile } from '../../util/paths.js';
+import { field, readText } from './files.js';
+
+export const OPTIONAL_CALLS = [
+  'sched_setaffinity',
+  'set_mempolicy',
+  'get_mempolicy',
+  'move_pages',
+  'perf_event_open',
+  'pidfd_open',
+] as const;
+
+const TRIAL_MS = 5000;
+
+export const hasSeccompFilter = (): boolean => field(readText('/proc/self/status'), 'Seccomp') === '2';
+
+function survives(calls: readonly string[]): boolean {
+  const { spawnSync } = process.getBuiltinModule('node:child_process');
+  const args = [...process.execArgv, fileURLToPath(packageFile('dist/trial.cjs')), ...calls];
+  return (
+    spawnSync(process.execPath, args, { stdio: 'ignore', timeout: TRIAL_MS, killSignal: 'SIGKILL' })
+      .status === 0
+  );
+}
+
+const verdicts = new Map<string, boolean>();
+let areAllSafe: boolean | undefined;
+
+/** For a process whose death would cost no more than the call's failure. */
+export const skipTrials = (): void => void (areAllSafe = true);
+
+export function isFatal(call: string): boolean {
+  if (areAllSafe || !(OPTIONAL_CALLS as readonly string[]).includes(call)) return false;
+  areAllSafe ??= !hasSeccompFilter() || survives(OPTIONAL_CALLS);
+  return !areAllSafe && getOrAdd(verdicts, call, () => !survives([call]));
+}

@@ -1,9 +1,0 @@
-// What the shell of keeper.ts becomes when its supervisor has died.
-import { Ledger } from '../linux/ledger.js';
-import { endProcess } from '../linux/process.js';
-import { say } from '../util/stderr.js';
-import { DESCRIPTORS } from './supervisor-config.js';
-
-new Ledger(DESCRIPTORS.ledger).restore();
-say('the supervisor ended early; the job runs on with its own CPU masks');
-endProcess({ code: 0 });

@@ -1,0 +1,12 @@
+import { PerfRegisterSampler } from '../../src/host/linux/perf/register-sampler.js';
+import { until } from './shell.js';
+
+/** What a hundred samples of a running process's registers give. */
+export async function turnOf(id: number) {
+  const process = { id, name: 'job', program: 'job', parentId: undefined };
+  const turn = new PerfRegisterSampler().begin({ id, process, demandSeconds: 0, runSeconds: 0 }, 'clock')!;
+  await until(turn.count).toBe(100);
+  const samples = turn.samples();
+  turn.close();
+  return samples;
+}
