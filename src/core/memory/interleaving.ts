@@ -16,7 +16,7 @@ const STRIPE_BYTES = 2 * MIB;
 /** Of the accesses. So much may be served by the wrong nodes. */
 const TOLERANCE = 0.1;
 /** Between passes. It grows, because what undoes one pass, such as the kernel's balancing, will undo the next. */
-const PAUSE_SECONDS = { first: 15, growth: 4, longest: 3600 };
+const PAUSE_SECONDS = { first: 15, growth: 16, longest: 3600 };
 
 export interface PlacedData {
   readonly data: SharedRanges;

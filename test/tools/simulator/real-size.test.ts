@@ -87,10 +87,12 @@ test('on any machine and with any sensor, little more moves than must, and then 
     fc.asyncProperty(
       machines,
       fc.constantFrom(...Object.keys(SIZED_JOBS)),
-      fc.integer({ min: 8, max: 512 }),
+      // GiB for each core, as servers are built.
+      fc.constantFrom(0.5, 1, 2, 4),
       fc.constantFrom(...Object.keys(SENSORS)),
       fc.nat(1000),
-      async ({ nodes, caches, cores }, name, gibibytes, sensor, seed) => {
+      async ({ nodes, caches, cores }, name, perCore, sensor, seed) => {
+        const gibibytes = Math.min(512, perCore * nodes * caches * cores);
         const topology = evenTopology(nodes, caches, cores, 2 ** 25, [12, 32], 2);
         const machine = withCurrentHardware('', describeMachine(topology));
         // A job that is about to end cannot repay a move, and dino cannot know that it is.
