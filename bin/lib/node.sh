@@ -1,5 +1,5 @@
 # shellcheck shell=sh disable=SC2154,SC3013,SC3045 # bin/dino sets the variables; every Linux sh has these tests and limits
-# Finds a Node that can run dino here. An exec cannot be taken back, so before a job the start is rehearsed.
+# Finds a Node that can run dino here. An exec cannot be taken back, so before a job a preflight check runs.
 
 # Long enough for a loaded shared file system to deliver Node.
 __dino_patience=20
@@ -44,7 +44,7 @@ ask_version() {
 }
 
 # src/launch/preflight.ts says "ready". The limits leave a margin for the rest of dino.
-rehearse() {
+preflight() {
   with_timeout
   ulimit -c 0
   [ "$__dino_max_space" = unlimited ] || ulimit -Sv $((__dino_max_space * 3 / 4096))
@@ -55,7 +55,7 @@ rehearse() {
 
 # explain STATUS: makes one line of __dino_report.
 explain() {
-  # The rehearsal marks with an @ what it means if the next step is its last. A shell may add how it died.
+  # The preflight check marks with an @ what it means if the next step is its last. A shell may add how it died.
   case $1:$__dino_report in 137:*"$__dino_newline@"* | 159:*"$__dino_newline@"*)
     __dino_report=${__dino_report##*"$__dino_newline@"}
     __dino_report="does not run dino here: ${__dino_report%%"$__dino_newline"*}" && return
@@ -77,7 +77,7 @@ explain() {
 
 # Whether __dino_node works. If not, __dino_report says why.
 try_node() {
-  # The Node that dino was installed with is new enough. A rehearsal shows all else that this would.
+  # The Node that dino was installed with is new enough. A preflight check shows all else that this would.
   case ${1-}:$__dino_node in run:"$__dino_root/dist/node") ;; *)
     __dino_report=$(ask_version 2>&1) || { explain $? && return 1; }
     case $__dino_report in
@@ -87,7 +87,7 @@ try_node() {
     ;;
   esac
   [ "${1-}" = run ] || return 0
-  __dino_report=$(rehearse "$@" 2>&1)
+  __dino_report=$(preflight "$@" 2>&1)
   set -- $?
   [ "${__dino_report##*"$__dino_newline"}" = ready ] || { explain "$1" && return 1; }
 }

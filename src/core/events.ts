@@ -48,7 +48,7 @@ export interface BusyThread {
   /** Why there is no reading. */
   readonly unmeasured: string | undefined;
   /** Whether the policy has been shown it. */
-  readonly isAdmitted: boolean;
+  readonly isMeasured: boolean;
   /** The share of the interval that it spent waiting for a CPU. */
   readonly wait: number;
   /** The CPUs that it may run on. */
@@ -128,7 +128,7 @@ export type SupervisorEvent =
       readonly from: number;
       readonly to: number;
       readonly cpus: readonly number[];
-      /** Whether those are fewer than its own mask has. */
+      /** Whether those are fewer than its original affinity has. */
       readonly isNarrower: boolean;
       readonly reading: Reading;
       readonly reason: string | undefined;
@@ -183,7 +183,7 @@ export type SupervisorEvent =
   | { readonly type: 'hold'; readonly thread: JobThread; readonly node: number; readonly isNarrower: boolean }
   /** Why a process is left where it is, from now on. Undefined once any of its threads has been moved. */
   | { readonly type: 'stay'; readonly process: JobProcess; readonly reason: StayReason | undefined }
-  /** It has its own mask again. */
+  /** It has its original affinity again. */
   | { readonly type: 'release'; readonly thread: JobThread }
   /** The policy put it in this domain, and dino did not. */
   | {
@@ -199,7 +199,7 @@ export type SupervisorEvent =
       readonly bytes: number;
       readonly reason: 'remote samples' | 'hot mappings' | 'shared data';
     }
-  /** A look came so much later than it was due, so nothing is known of that time. */
+  /** A poll came so much later than it was due, so nothing is known of that time. */
   | { readonly type: 'gap'; readonly seconds: number }
   /** Why something was left as it is. Part of the summary, but a detail only under `--verbose`. */
   | { readonly type: 'note'; readonly text: string; readonly isDetail?: boolean }

@@ -302,7 +302,7 @@ export class Reconciler {
     return (this.pasts.get(thread)?.overrides ?? 0) >= MOST_OVERRIDES;
   }
 
-  /** For a thread that insists on its own mask, or whose children would inherit a pin. */
+  /** For a thread that insists on its original affinity, or whose children would inherit a pin. */
   private whyOffLimits(thread: JobThread): StayReason | undefined {
     if (this.isInsistent(thread)) return 'own-mask';
     return thread.startsPrograms ? 'starts-programs' : undefined;

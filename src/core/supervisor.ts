@@ -14,7 +14,7 @@ import { domainsIn, soleNodeOf, type Machine } from '../host/topology/machine.js
 import { groupBy, sum } from '../util/collections.js';
 import { messageOf } from '../util/errors.js';
 import { Accountant } from './measure/accountant.js';
-import { admit } from './measure/measured.js';
+import { markMeasured } from './measure/measured.js';
 import { BusyThreads, type BusyPeriod } from './measure/busy-threads.js';
 import { creationOrders } from './measure/creation-order.js';
 import { FirstNodes } from './plan/first-nodes.js';
@@ -30,17 +30,17 @@ import { Selection } from './plan/selection.js';
 import { classRules } from './measure/snapshot.js';
 import { StayWatch } from './plan/stays.js';
 
-/** Until all of the first threads are measured, so many looks come after this share of an interval. */
-const QUICK_START = { looks: 60, share: 0.25 };
+/** Until all of the first threads are measured, so many polls come after this share of an interval. */
+const QUICK_START = { polls: 60, share: 0.25 };
 /** While ranks start, they are polled this often, at a cost of at most so much of a core. */
 const RANK_POLLS = { seconds: 0.02, mostShareOfCore: 0.2 };
-/** Asleep, it looks only this often, for a wider allocation and for the end of the job. */
+/** Asleep, it polls only this often, for a wider allocation and for the end of the job. */
 const SLEEP_SECONDS = 10;
 const WATCHED_SECONDS = 30;
-/** A look that is later than this has missed part of the job. */
+/** A poll that is later than this has missed part of the job. */
 const LATE_SECONDS = 3;
 
-/** The loop: once an interval it looks at the job, brings the models of its memory up to date, decides and acts. */
+/** The loop: once an interval it polls the job, brings the models of its memory up to date, decides and acts. */
 export class Supervisor {
   private readonly busyThreads = new BusyThreads();
   private readonly stays = new StayWatch();
@@ -59,11 +59,11 @@ export class Supervisor {
   private readonly stopping = new AbortController();
   private machine: Machine;
   private otherLoad: OtherLoad;
-  private quickLooksLeft = QUICK_START.looks;
-  private nextLookAt = Infinity;
-  private ownSecondsAtLook = 0;
+  private quickPollsLeft = QUICK_START.polls;
+  private nextPollAt = Infinity;
+  private ownSecondsAtPoll = 0;
   private watchedUntil = -Infinity;
-  private lastLook: { threads: readonly JobThread[]; orders?: ReturnType<typeof creationOrders> } = {
+  private lastPoll: { threads: readonly JobThread[]; orders?: ReturnType<typeof creationOrders> } = {
     threads: [],
   };
   private hasSeenWork = false;
@@ -94,7 +94,7 @@ export class Supervisor {
       };
     },
     detailsOf: (process) => this.host.detailsOf?.(process),
-    orderOf: (member) => (this.lastLook.orders ??= creationOrders(this.lastLook.threads)).get(member),
+    orderOf: (member) => (this.lastPoll.orders ??= creationOrders(this.lastPoll.threads)).get(member),
     cost: () => ({ cpuSeconds: this.host.ownSeconds(), lostSamples: this.host.sampler?.lost ?? 0 }),
   };
 
@@ -115,7 +115,7 @@ export class Supervisor {
     this.selection = new Selection(host, settings.leaveAlone, emit);
     this.scanner = new MemoryScanner(host, settings);
     this.mover = new PageMover(host, this.scanner, settings, emit, this.stopping.signal);
-    this.meter = new IntensityMeter(host, this.scanner, () => this.sampler.turns, settings, emit);
+    this.meter = new IntensityMeter(host, this.scanner, () => this.sampler.bursts, settings, emit);
     const isHungry = (thread: JobThread, by: string): boolean =>
       (by !== 'counters' || this.meter.source === by) &&
       (this.busyThreads.busy.get(thread)?.history.at(-1) ?? 0) >=
@@ -154,16 +154,16 @@ export class Supervisor {
     if (this.machine.domains.length > 1 && this.needsMemory) host.registers?.prepare?.();
   }
 
-  /** It has had its first look when this returns, and the promise resolves after `stop`, or once it has nothing left to do. */
+  /** It has had its first poll when this returns, and the promise resolves after `stop`, or once it has nothing left to do. */
   async run(): Promise<void> {
     const { host, settings } = this;
     const { signal } = this.stopping;
     while (!signal.aborted) {
       const began = host.now();
       this.tellOfGap();
-      this.ownSecondsAtLook = host.ownSeconds();
-      this.nextLookAt = began + Math.max(settings.interval, this.isAsleep ? SLEEP_SECONDS : 0);
-      const { threads, periods } = this.look();
+      this.ownSecondsAtPoll = host.ownSeconds();
+      this.nextPollAt = began + Math.max(settings.interval, this.isAsleep ? SLEEP_SECONDS : 0);
+      const { threads, periods } = this.poll();
       void this.watchRanksStart();
       if (settings.policy === 'none' && !settings.record && this.ranks.hasPlacedAll)
         return this.emit({ type: 'leave' });
@@ -183,8 +183,8 @@ export class Supervisor {
       }
       if (!signal.aborted) await this.decideAndAct(periods, byProcess);
 
-      const seconds = settings.interval * (this.quickLooksLeft-- > 0 ? QUICK_START.share : 1);
-      // However slow a turn was, the windows that it opened get time to fill.
+      const seconds = settings.interval * (this.quickPollsLeft-- > 0 ? QUICK_START.share : 1);
+      // Sleep after a slow iteration too, so that the measurements that it started collect enough data.
       await host.sleep(Math.max(seconds - (host.now() - began), seconds / 2), signal);
     }
   }
@@ -292,8 +292,8 @@ export class Supervisor {
   }
 
   private tellOfGap(): void {
-    // A look that takes long is still a look.
-    const seconds = this.host.now() - this.nextLookAt - (this.host.ownSeconds() - this.ownSecondsAtLook);
+    // The supervisor's own CPU time is not a gap in monitoring.
+    const seconds = this.host.now() - this.nextPollAt - (this.host.ownSeconds() - this.ownSecondsAtPoll);
     if (seconds > LATE_SECONDS) this.emit({ type: 'gap', seconds });
   }
 
@@ -309,11 +309,11 @@ export class Supervisor {
   }
 
   /** Returns all threads, and the busy ones that it manages. */
-  private look(): { threads: readonly JobThread[]; periods: BusyPeriod[] } {
+  private poll(): { threads: readonly JobThread[]; periods: BusyPeriod[] } {
     const { host, selection, busyThreads } = this;
     // Threads first: those that have just joined may widen the allocation.
     const threads = host.threads();
-    this.lastLook = { threads };
+    this.lastPoll = { threads };
     this.followAllocation();
     this.trackThreads(threads);
     this.reconcile(threads);
@@ -338,9 +338,9 @@ export class Supervisor {
     return { threads, periods };
   }
 
-  private mayStrayUnmeasured({ thread, admitted, ownMask = 0n }: BusyPeriod): boolean {
+  private mayStrayUnmeasured({ thread, isMeasured, ownMask = 0n }: BusyPeriod): boolean {
     return (
-      !admitted && !this.planner.pinOf(thread) && soleNodeOf(domainsIn(this.machine, ownMask)) === undefined
+      !isMeasured && !this.planner.pinOf(thread) && soleNodeOf(domainsIn(this.machine, ownMask)) === undefined
     );
   }
 
@@ -364,7 +364,7 @@ export class Supervisor {
   private locate(period: BusyPeriod): void {
     const { host, machine, reconciler, ranks } = this;
     const { thread, assignment } = period;
-    const original = (period.originalMask = reconciler.originalOf(thread, period.admitted));
+    const original = (period.originalMask = reconciler.originalOf(thread, period.isMeasured));
     period.ownMask = original && (ranks.loanOf(thread, original) ?? original);
     period.rankNode = original === undefined ? undefined : ranks.nodeOf(thread, original);
     // A thread that had strayed from its pin has just been put back.
@@ -383,7 +383,7 @@ export class Supervisor {
   private report(threads: readonly JobThread[], periods: readonly BusyPeriod[]): void {
     const rules = classRules(this.settings, this.meter.source);
     const describe = (period: BusyPeriod): BusyThread => {
-      const { thread, history, admitted, demand, run, farShare } = period;
+      const { thread, history, isMeasured, demand, run, farShare } = period;
       const intensity = history.at(-1);
       const reading =
         intensity === undefined ? undefined : { intensity, class: classOf(intensity, rules), farShare };
@@ -398,7 +398,7 @@ export class Supervisor {
         thread,
         reading,
         unmeasured,
-        isAdmitted: admitted,
+        isMeasured: isMeasured,
         wait: demand - run,
         mask: (this.settings.dryRun ? undefined : this.reconciler.get(thread)?.mask) ?? period.ownMask,
         local,
@@ -418,7 +418,7 @@ export class Supervisor {
 
   private async decideAndAct(periods: readonly BusyPeriod[], byProcess: ByProcess): Promise<void> {
     const { machine, planner } = this;
-    admit(periods, {
+    markMeasured(periods, {
       now: this.host.now(),
       interval: this.settings.interval,
       source: this.meter.source,
@@ -426,7 +426,7 @@ export class Supervisor {
       scanner: this.scanner,
       isLearning: ({ thread }) => this.sampler.isLearning(thread),
     });
-    if (periods.length > 0 && periods.every(({ admitted }) => admitted)) this.quickLooksLeft = 0;
+    if (periods.length > 0 && periods.every(({ isMeasured }) => isMeasured)) this.quickPollsLeft = 0;
     const plan = this.policy && (await this.place(this.policy, byProcess));
     if (this.stopping.signal.aborted) return;
     for (const [process, reason] of this.stays.changesIn(byProcess))

@@ -96,10 +96,10 @@ export interface RegisterSample {
 }
 
 /** Enough to give a share within a few points. On the clock they take a tenth of a second of the thread's run time. */
-export const SAMPLES_PER_TURN = 100;
+export const SAMPLES_PER_BURST = 100;
 
-/** A short stretch of samples of one thread, which stops by itself. */
-export interface Turn {
+/** A short burst of samples of one thread, which stops by itself. */
+export interface Burst {
   count(): number;
   /** In order, without those whose code cannot be read or followed. */
   samples(): RegisterSample[];
@@ -110,9 +110,9 @@ export type Trigger = 'clock' | 'misses';
 
 /** Unlike an `AddressSampler`, it sees cache hits too, and costs too much to run all the time. */
 export interface RegisterSampler {
-  /** Does now what would otherwise hold up the first turn. */
+  /** Does now what would otherwise hold up the first burst. */
   prepare?(): void;
-  begin(thread: JobThread, trigger: Trigger): Turn | undefined;
+  begin(thread: JobThread, trigger: Trigger): Burst | undefined;
 }
 
 /** What fits in one page. */

@@ -1,4 +1,4 @@
-import { Ledger } from '../host/linux/undo-log.js';
+import { UndoLog } from '../host/linux/undo-log.js';
 import { dropDescriptor, endProcess } from '../host/linux/process.js';
 import { readAllowed } from '../host/linux/procfs.js';
 import { Session } from './session/session.js';
@@ -12,9 +12,9 @@ function configForRemoteShell(token: string, pid: number): SupervisorConfig {
 export async function superviseForHook([name, token, pid]: readonly string[]): Promise<void> {
   process.env.UV_THREADPOOL_SIZE = String(MOVES_AT_ONCE);
   // The site's prolog gives a descriptor in place of a token.
-  const ledger = name!.startsWith('site-') && token ? new Ledger(Number(token)) : undefined;
+  const undoLog = name!.startsWith('site-') && token ? new UndoLog(Number(token)) : undefined;
   if (name === 'site-restore') {
-    ledger!.restore();
+    undoLog!.restore();
     endProcess({ code: 0 });
   }
   const configs = {
@@ -25,6 +25,6 @@ export async function superviseForHook([name, token, pid]: readonly string[]): P
   };
   const config = await configs[name as keyof typeof configs]();
   if (!config) endProcess({ code: 0 });
-  new Session(config, ledger && ((masks) => ledger.save(masks))).start();
+  new Session(config, undoLog && ((masks) => undoLog.save(masks))).start();
   dropDescriptor(1);
 }

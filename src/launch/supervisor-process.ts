@@ -1,6 +1,6 @@
 import { closeSync, writeSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
-import { Ledger } from '../host/linux/undo-log.js';
+import { UndoLog } from '../host/linux/undo-log.js';
 import { createPipe, waitUntil, type Ending } from '../host/linux/process.js';
 import { sendSignal, SIGNALS } from '../host/linux/signals.js';
 import { spawnApart, spawnOrphan, type SpawnRequest } from '../host/linux/spawn.js';
@@ -26,11 +26,11 @@ export class SupervisorProcess {
 
   constructor(
     readonly pid: number,
-    private readonly ledger: Ledger,
+    private readonly undoLog: UndoLog,
     private readonly lifeline: number,
     private readonly ready: number,
   ) {
-    this.endWatch = watchSupervisor(pid, ledger, (failure) => {
+    this.endWatch = watchSupervisor(pid, undoLog, (failure) => {
       this.failure = failure;
       this.kill();
       // One that hangs in the kernel may take long to die, and sets no mask meanwhile.
@@ -61,7 +61,7 @@ export class SupervisorProcess {
   }
 
   undoPins(): void {
-    this.ledger.restore(process.pid);
+    this.undoLog.restore(process.pid);
   }
 }
 
@@ -86,16 +86,16 @@ function requestFor(config: SupervisorConfig, given: NonNullable<SpawnRequest['r
 
 /** The supervisor is a process of its own, so that no crash or hang in it can reach the job or its exit status. */
 export function startSupervisor(config: SupervisorConfig): SupervisorProcess {
-  const [lifeline, ready, ledger] = [createPipe(), createPipe(), new Ledger()];
+  const [lifeline, ready, undoLog] = [createPipe(), createPipe(), new UndoLog()];
   try {
     const pid = spawnApart(
       requestFor(config, [
         [DESCRIPTORS.lifeline, lifeline.readEnd],
         [DESCRIPTORS.ready, ready.writeEnd],
-        [DESCRIPTORS.ledger, ledger.descriptor],
+        [DESCRIPTORS.undoLog, undoLog.descriptor],
       ]),
     );
-    return new SupervisorProcess(pid, ledger, lifeline.writeEnd, ready.readEnd);
+    return new SupervisorProcess(pid, undoLog, lifeline.writeEnd, ready.readEnd);
   } finally {
     // The lifeline's other end stays open, so that a write to it cannot raise SIGPIPE.
     closeSync(ready.writeEnd);

@@ -1,5 +1,5 @@
 // Notices a supervisor that is alive and does nothing, while its pins stay and new threads inherit them.
-import type { Ledger } from '../host/linux/undo-log.js';
+import type { UndoLog } from '../host/linux/undo-log.js';
 import { readStat } from '../host/linux/procfs.js';
 import { PULSE_SECONDS } from './session/supervisor-config.js';
 
@@ -7,12 +7,16 @@ import { PULSE_SECONDS } from './session/supervisor-config.js';
 const PATIENCE = { stopped: 3, silent: 60 };
 
 /** `onFailure` gets the words that follow "the supervisor". Returns a function that ends the watch. */
-export function watchSupervisor(pid: number, ledger: Ledger, onFailure: (what: string) => void): () => void {
+export function watchSupervisor(
+  pid: number,
+  undoLog: UndoLog,
+  onFailure: (what: string) => void,
+): () => void {
   let [pulse, silentChecks, stoppedChecks] = [0n, 0, 0];
   const timer = setInterval(() => {
     const before = pulse;
-    pulse = ledger.pulse;
-    // One that cannot write to the ledger never has a pulse.
+    pulse = undoLog.pulse;
+    // One that cannot write to the undo log never has a pulse.
     silentChecks = pulse === before && pulse > 0n ? silentChecks + 1 : 0;
     stoppedChecks = pulse === before && readStat(pid)?.state === 'T' ? stoppedChecks + 1 : 0;
     if (stoppedChecks >= PATIENCE.stopped) onFailure('was stopped');

@@ -29,7 +29,7 @@ const isProgrammingError = (error: unknown): boolean =>
  */
 export function tolerate(action: string, error: unknown): undefined {
   if (isProgrammingError(error)) throw error;
-  // A thread or process that has ended since the last look is no error.
+  // A thread or process that has ended since the last poll is no error.
   if (codeOf(error) !== 'ESRCH') listener?.(action, error);
   return undefined;
 }

@@ -12,7 +12,7 @@ async function calmJob(size: number, isWatched: boolean) {
   for (const thread of threads.slice(0, size / 2)) thread.misses = 150;
   await host.advance(10);
   return {
-    looks: run.of('interval').map(({ seconds }) => seconds),
+    polls: run.of('interval').map(({ seconds }) => seconds),
     pins: run.of('pin').map(({ thread, to }) => [thread.id, to]),
   };
 }
@@ -20,8 +20,8 @@ async function calmJob(size: number, isWatched: boolean) {
 test.each([8, 256])(
   'a job of %d threads is looked at in every interval, and a change is acted on within ten',
   async (size) => {
-    const { looks, pins } = await calmJob(size, false);
-    expect(looks.filter((seconds) => seconds > 10)).toHaveLength(90);
+    const { polls, pins } = await calmJob(size, false);
+    expect(polls.filter((seconds) => seconds > 10)).toHaveLength(90);
     expect(pins.length).toBeGreaterThan(0);
   },
 );
@@ -38,7 +38,7 @@ test('with register samples, a change of phase in 256 threads shows within 10 s,
   addRegisters(host);
   const { state, latest } = supervise(host, { counters: false });
   const hungry = () => latest().busy.filter(({ reading }) => reading?.class === 'devil').length;
-  // Just after a round of turns.
+  // Just after a round of bursts.
   await host.advance(91);
   expect(hungry()).toBe(0);
   for (const thread of threads) thread.misses = 30;

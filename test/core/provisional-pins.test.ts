@@ -56,7 +56,7 @@ test('a job in which new threads keep coming is measured all the same', async ()
   const host = new FakeHost();
   const first = range(7).map(() => host.spawn({ misses: 30 }));
   const { of } = supervise(host);
-  for (let turn = 0; turn < 12; turn++) {
+  for (let burst = 0; burst < 12; burst++) {
     const newcomer = host.spawn();
     await host.advance(0.6);
     host.kill(newcomer);

@@ -5,7 +5,7 @@ import { readStat } from '../../src/host/linux/procfs.js';
 import { workload } from '../support/project.js';
 import { start } from '../support/shell.js';
 
-/** Looks without a pause, so that nothing is reaped, from just before the change until `isOver`. */
+/** Polls without a pause, so that nothing is reaped, from just before the change until `isOver`. */
 async function watch(change: string, isOver: (pid: number) => boolean) {
   const job = start([workload('phases'), '256', change]);
   await job.waitFor(/ready/);

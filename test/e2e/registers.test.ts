@@ -2,7 +2,7 @@
 import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { chooseSampler } from '../../src/host/linux/perf/choose-sampler.js';
-import { turnOf } from '../support/register-burst.js';
+import { burstOf } from '../support/register-burst.js';
 import { bash, scratch, start, until } from '../support/shell.js';
 import { lacksWorkloads } from '../support/workloads.js';
 
@@ -52,7 +52,7 @@ describe.skipIf(lacksWorkloads('register samples') || (!source && !process.env.C
         const [, from, to] = (await job.waitFor(/\d+ (\d+) (\d+)\n/)).map(Number) as [number, number, number];
         for (const step of [':', `rm /proc/${job.pid}/cwd/own`]) {
           bash(step);
-          const addresses = (await turnOf(job.pid)).flatMap(({ address }) => address ?? []);
+          const addresses = (await burstOf(job.pid)).flatMap(({ address }) => address ?? []);
           expect(addresses.length).toBeGreaterThan(80);
           expect(addresses.filter((address) => address < from || address >= to)).toEqual([]);
         }
@@ -66,7 +66,7 @@ describe.skipIf(lacksWorkloads('register samples') || (!source && !process.env.C
       )
         context.skip('this kernel runs no 32-bit programs');
       const job = start(['./old'], { cwd });
-      expect(await turnOf(job.pid)).toEqual([]);
+      expect(await burstOf(job.pid)).toEqual([]);
     });
 
     test('doctor tries them on generated code, and a supervisor that does not use them loads no decoder', async () => {

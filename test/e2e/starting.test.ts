@@ -128,7 +128,7 @@ describe.skipIf(lacksWorkloads('starting', 'unshare', 'setpriv', 'busybox'))('st
   });
 
   test.each(['sh', 'bash --posix'])(
-    'a job that is cancelled during the rehearsal never starts (%s)',
+    'a job that is cancelled during the preflight check never starts (%s)',
     async (shell) => {
       const cwd = scratch();
       bash(`mkdir copy; cp -a ${root}/{bin,dist} copy; ${withNode('echo waiting >&7; exec sleep 100')}`, cwd);

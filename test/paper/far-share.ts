@@ -8,7 +8,7 @@ import { createInterface } from 'node:readline';
 import { setTimeout } from 'node:timers/promises';
 import { DEFAULTS } from '../../src/core/settings/options.js';
 import { variance } from '../../src/tools/experiments/statistics.js';
-import { SAMPLES_PER_TURN, type RegisterSample } from '../../src/host/memory.js';
+import { SAMPLES_PER_BURST, type RegisterSample } from '../../src/host/memory.js';
 import { readLayout } from '../../src/host/linux/code-map.js';
 import { PerfRegisterSampler } from '../../src/host/linux/perf/register-sampler.js';
 import { childrenOf, readStat } from '../../src/host/linux/procfs.js';
@@ -31,8 +31,8 @@ const CHOSEN_ON = ['gzip', 'gcc', 'sort', 'hpcc', 'lammps-mpi'];
 const HELD_OUT = ['bzip2', 'xz', 'sqlite', 'perl', 'lammps-salt-mpi'];
 const VECTORISED = ['gromacs', 'dgemm', 'sparse'];
 // A trace covers 3 or 6 billion instructions, which take about so many turns here.
-const TURNS = 24;
-const TURNS_PER_ESTIMATE = 3;
+const BURSTS = 24;
+const BURSTS_PER_ESTIMATE = 3;
 const MOST_SECONDS = 90;
 
 // Each prints the id of what it has started, and ends that when it is told to.
@@ -41,41 +41,41 @@ const RUNNER = `. ${root}/test/traces/programs.sh
   on_four_ranks() { alone mpirun.openmpi --oversubscribe --mca btl self,vader --mca mpi_yield_when_idle 1 -n 4 "$@"; }
   for name; do "trace_$name"; done`;
 
-async function turnsOf(name: string, started: number) {
+async function burstsOf(name: string, started: number) {
   const sampler = new PerfRegisterSampler();
-  const turns: RegisterSample[][] = [];
+  const bursts: RegisterSample[][] = [];
   const end = performance.now() + 1000 * MOST_SECONDS;
   const isRunning = () => readStat(started)?.isExiting === false && performance.now() < end;
   await setTimeout(name.endsWith('-mpi') ? 1000 : 20);
   const id = name.endsWith('-mpi') ? childrenOf(started)[0]! : started;
   const process = { id, name, program: name, parentId: undefined };
-  while (turns.length < TURNS && isRunning()) {
-    const turn = sampler.begin({ id, process, demandSeconds: 0, runSeconds: 0 }, 'clock');
-    while (turn && turn.count() < SAMPLES_PER_TURN && isRunning()) await setTimeout(10);
+  while (bursts.length < BURSTS && isRunning()) {
+    const burst = sampler.begin({ id, process, demandSeconds: 0, runSeconds: 0 }, 'clock');
+    while (burst && burst.count() < SAMPLES_PER_BURST && isRunning()) await setTimeout(10);
     // The traces leave out the time in which a rank waits for the others.
     const mpi = readLayout(id).code.filter(({ file }) =>
       /\/libmpi|\/libopen-|mca_|\/libevent/.test(file?.path ?? ''),
     );
-    const samples = turn
+    const samples = burst
       ?.samples()
       .filter(({ site }) => !mpi.some(({ start, end }) => start <= site && site < end));
-    turn?.close();
-    if (samples && samples.length >= LEAST_SAMPLES) turns.push(samples);
+    burst?.close();
+    if (samples && samples.length >= LEAST_SAMPLES) bursts.push(samples);
   }
-  return turns;
+  return bursts;
 }
 
 async function sampleAll(names: string[]) {
   const cwd = mkdtempSync(join(tmpdir(), 'dino-far-share-'));
   const shell = spawn('bash', ['-c', RUNNER, 'bash', ...names], { cwd, stdio: ['pipe', 'pipe', 'inherit'] });
-  const turns = new Map<string, RegisterSample[][]>();
+  const bursts = new Map<string, RegisterSample[][]>();
   for await (const pid of createInterface({ input: shell.stdout })) {
-    const name = names[turns.size]!;
-    turns.set(name, await turnsOf(name, Number(pid)));
+    const name = names[bursts.size]!;
+    bursts.set(name, await burstsOf(name, Number(pid)));
     shell.stdin.write('\n');
   }
   rmSync(cwd, { recursive: true });
-  return turns;
+  return bursts;
 }
 
 export async function farShare() {
@@ -85,12 +85,12 @@ export async function farShare() {
     names.flatMap((name) =>
       on.map((simulated) => {
         const cacheBytes = simulated.machine.cacheShareBytes + simulated.hardware.privateCacheBytes;
-        const shares = sampled.get(name)!.map((turn) => farShareOf(turn, sparseSamples(turn, cacheBytes)));
+        const shares = sampled.get(name)!.map((burst) => farShareOf(burst, sparseSamples(burst, cacheBytes)));
         const seconds = secondsOf(name, simulated);
         return {
           estimates: shares
-            .slice(TURNS_PER_ESTIMATE - 1)
-            .map((_, at) => median(shares.slice(at, at + TURNS_PER_ESTIMATE))),
+            .slice(BURSTS_PER_ESTIMATE - 1)
+            .map((_, at) => median(shares.slice(at, at + BURSTS_PER_ESTIMATE))),
           hungry: mean(seconds.map(({ isHungry }) => Number(isHungry))),
           misses: mean(seconds.map(({ misses }) => misses)),
         };

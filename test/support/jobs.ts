@@ -1,4 +1,4 @@
-import { SAMPLES_PER_TURN } from '../../src/host/memory.js';
+import { SAMPLES_PER_BURST } from '../../src/host/memory.js';
 import { sum } from '../../src/util/collections.js';
 import { seededRandom } from '../../src/util/random.js';
 import { MIB } from '../../src/util/units.js';
@@ -66,12 +66,12 @@ export function addRegisters(
     if (!area || (thread.misses! < 2 && random() > 0.1)) return undefined;
     return area.start + Math.floor(random() * area.use * area.pages.length * 4096);
   };
-  const log = { turns: [] as { thread: FakeThread; trigger: string; at: number }[], open: 0 };
+  const log = { bursts: [] as { thread: FakeThread; trigger: string; at: number }[], open: 0 };
   host.registers = {
     begin(thread: FakeThread, trigger) {
       const began = thread.runSeconds;
-      const count = () => Math.min(SAMPLES_PER_TURN, Math.floor(1000 * (thread.runSeconds - began)));
-      log.turns.push({ thread, trigger, at: host.now() });
+      const count = () => Math.min(SAMPLES_PER_BURST, Math.floor(1000 * (thread.runSeconds - began)));
+      log.bursts.push({ thread, trigger, at: host.now() });
       log.open++;
       return {
         count,

@@ -9,7 +9,7 @@ const BLOCK_PAGES = 512;
 const DRAGGED_SHARE = 0.15;
 
 async function everySecond(host: FakeHost, act: () => void) {
-  // Apart from the supervisor's looks.
+  // Apart from the supervisor's polls.
   await host.sleep(0.6);
   for (; ; await host.sleep(1)) act();
 }

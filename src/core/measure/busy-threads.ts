@@ -8,13 +8,13 @@ import { Assignment } from '../plan/assignment.js';
 const BUSY_FROM = 0.5;
 const IDLE_BELOW = 0.1;
 const IDLE_INTERVALS = 5;
-/** A process whose threads wait for so many CPUs in all is crowded. */
-const CROWDED_FROM_CPUS = 0.5;
+/** A process whose threads wait for so many CPUs in all is oversubscribed. */
+const OVERSUBSCRIBED_FROM_CPUS = 0.5;
 
 /** A thread's present stretch of being busy. */
 export interface BusyPeriod {
   readonly thread: JobThread;
-  /** An exec ends the period: the new program is measured afresh, with its own mask. */
+  /** An exec ends the period: the new program is measured afresh, with its original affinity. */
   readonly process: JobProcess;
   readonly since: number;
   /** The thread's run time one interval before it became busy. */
@@ -31,11 +31,11 @@ export interface BusyPeriod {
   /** What the latest of them stands for, if it comes from register samples. */
   farShare: number | undefined;
   /** Whether the policy has been shown it. */
-  admitted: boolean;
+  isMeasured: boolean;
   /** Until then: whether that may be about to happen. */
   isReadingDue: boolean;
-  /** The looks at which it could have been. */
-  looksReady: number;
+  /** The polls at which it could have been. */
+  pollsReady: number;
   /** The CPU that it last ran on, or one that stands for the domain that its mask lies in. */
   cpu: number | undefined;
   /** The mask that it would have without dino, and the same with any CPUs that its rank has borrowed. */
@@ -68,13 +68,13 @@ export interface ThreadChanges {
 }
 
 /**
- * Threads that take turns on too few CPUs also sleep at barriers, until the others have had their turn. So in a crowded
+ * Threads that take turns on too few CPUs also sleep at barriers, until the others have had their turn. So in a oversubscribed
  * process, a thread that runs this much is as busy as one can be.
  */
 function fullRunOf(siblings: readonly Activity[]): number {
-  const isCrowded =
-    siblings.length > 1 && sum(siblings, ({ demand, run }) => demand - run) >= CROWDED_FROM_CPUS;
-  return isCrowded ? sum(siblings, ({ run }) => run ** 2) / sum(siblings, ({ run }) => run) || 1 : 1;
+  const isOversubscribed =
+    siblings.length > 1 && sum(siblings, ({ demand, run }) => demand - run) >= OVERSUBSCRIBED_FROM_CPUS;
+  return isOversubscribed ? sum(siblings, ({ run }) => run ** 2) / sum(siblings, ({ run }) => run) || 1 : 1;
 }
 
 /** Which of the job's threads are busy. */
@@ -149,9 +149,9 @@ export class BusyThreads {
         history: [],
         readings: 0,
         farShare: undefined,
-        admitted: false,
+        isMeasured: false,
         isReadingDue: true,
-        looksReady: 0,
+        pollsReady: 0,
         cpu: undefined,
         originalMask: undefined,
         ownMask: undefined,

@@ -1,6 +1,6 @@
 import type { Settings } from '../settings/options.js';
 import { intensityOfFarShare } from '../memory/far-share.js';
-import type { Turns } from '../memory/bursts.js';
+import type { Bursts } from '../memory/bursts.js';
 import type { MemoryScanner } from '../memory/scanner.js';
 import type { Snapshot } from '../../policy/contract.js';
 import type { Emit } from '../events.js';
@@ -19,7 +19,7 @@ export class IntensityMeter {
   constructor(
     private readonly host: Host,
     private readonly scanner: MemoryScanner,
-    private readonly turns: () => Turns | undefined,
+    private readonly bursts: () => Bursts | undefined,
     private readonly settings: Settings,
     private readonly emit: Emit,
   ) {
@@ -40,7 +40,7 @@ export class IntensityMeter {
         this.source === 'counters' ? this.host.counters.read(period.thread) : this.estimate(period);
       // An estimate that was withdrawn takes its readings with it.
       if (intensity === undefined && this.source === 'footprint' && period.readings > 0)
-        Object.assign(period, { history: [], readings: 0, admitted: false, since: now });
+        Object.assign(period, { history: [], readings: 0, isMeasured: false, since: now });
       // A thread that hardly ran says nothing about what it does when it runs.
       if (intensity === undefined || period.idleIntervals > 0) continue;
       // Nor does one that waits for remote memory until its pages have arrived.
@@ -63,14 +63,14 @@ export class IntensityMeter {
   }
 
   private estimate(period: BusyPeriod): number | undefined {
-    const [{ thread }, turns] = [period, this.turns()];
-    period.farShare = turns?.farShareOf(thread);
+    const [{ thread }, bursts] = [period, this.bursts()];
+    period.farShare = bursts?.farShareOf(thread);
     if (period.farShare !== undefined) return intensityOfFarShare(period.farShare);
-    if (turns?.isUnreadable(thread) === false) return undefined;
+    if (bursts?.isUnreadable(thread) === false) return undefined;
     const footprint = this.scanner.footprintOf(thread);
     if (footprint === undefined) return undefined;
     const note = (text: string): void => this.emit({ type: 'note', text, isDetail: true });
-    if (turns)
+    if (bursts)
       note(`register samples gave no addresses for ${thread.process.name}, so its footprint was used`);
     if (this.scanner.memoryOf(thread.process).hasHugeFootprint)
       note('a footprint in huge pages is only an upper bound: one touch marks a whole page');

@@ -2,11 +2,11 @@ import type { MemoryScanner } from '../memory/scanner.js';
 import type { Snapshot } from '../../policy/contract.js';
 import type { BusyPeriod } from './busy-threads.js';
 
-const BUSY_LOOKS = 3;
+const BUSY_POLLS = 3;
 /** A footprint estimate already rests on two windows. */
 const FIRST_READINGS = { counters: 3, footprint: 1 };
 /** How long a thread with readings waits to learn about its own memory, and for other threads. */
-const PATIENCE = { intervalsForOwnMemory: 10, looksForOthers: 3 };
+const PATIENCE = { intervalsForOwnMemory: 10, pollsForOthers: 3 };
 
 interface Sensing {
   readonly now: number;
@@ -20,19 +20,19 @@ interface Sensing {
 }
 
 /**
- * Admits each thread to the snapshot when its own facts are in. It waits a moment only for others whose facts are
+ * Marks each thread as measured, so that the policy sees it, when its own facts are in. It waits a moment only for others whose facts are
  * nearly in: a plan made without them could set pages moving that the next would have to move again.
  */
-export function admit(
+export function markMeasured(
   periods: readonly BusyPeriod[],
   { now, interval, source, mindsMemory, scanner, isLearning }: Sensing,
 ): void {
-  const newcomers = periods.filter(({ admitted }) => !admitted);
+  const newcomers = periods.filter(({ isMeasured }) => !isMeasured);
   const learning = newcomers.filter(isLearning).sort((a, b) => b.since - a.since);
   const firstLearningSince = new Map(learning.map(({ process, since }) => [process, since]));
   const areOthersComing =
     learning.some(({ process }) => scanner.isSteady(process)) ||
-    newcomers.some(({ intervals }) => intervals < BUSY_LOOKS);
+    newcomers.some(({ intervals }) => intervals < BUSY_POLLS);
   for (const period of newcomers) {
     const { process, since, intervals, readings } = period;
     // Threads of a process that started together may be one group.
@@ -40,11 +40,11 @@ export function admit(
     const awaitsOwn = awaitsSamples || scanner.expectsEstimate(process);
     // Learning takes polls as well as time, and a supervisor that gets little CPU time makes few.
     const isYoung = Math.min((now - since) / interval, intervals) < PATIENCE.intervalsForOwnMemory;
-    const hasReadings = intervals >= BUSY_LOOKS && readings >= FIRST_READINGS[source];
+    const hasReadings = intervals >= BUSY_POLLS && readings >= FIRST_READINGS[source];
     const isReady = hasReadings && !(mindsMemory && awaitsOwn && isYoung);
-    const awaitsOthers = mindsMemory && areOthersComing && period.looksReady < PATIENCE.looksForOthers;
-    period.looksReady += Number(isReady);
-    period.admitted = isReady && !awaitsOthers;
+    const awaitsOthers = mindsMemory && areOthersComing && period.pollsReady < PATIENCE.pollsForOthers;
+    period.pollsReady += Number(isReady);
+    period.isMeasured = isReady && !awaitsOthers;
     period.isReadingDue = awaitsOwn || isYoung;
   }
 }

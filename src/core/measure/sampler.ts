@@ -1,5 +1,5 @@
 // The one sampler, which serves the planner, the account and the profile. It keeps three kinds of samples going:
-// the hardware's addresses, for as long as it delivers them; turns of register samples; and slow samples of the code.
+// the hardware's addresses, for as long as it delivers them; bursts of register samples; and slow samples of the code.
 import type { Settings } from '../settings/options.js';
 import type { Emit } from '../events.js';
 import type { Host } from '../../host/host.js';
@@ -7,7 +7,7 @@ import type { JobProcess, JobThread } from '../../host/job.js';
 import type { PageMover } from '../memory/mover.js';
 import { drainSamples, type Access } from '../memory/sample-feed.js';
 import type { MemoryScanner } from '../memory/scanner.js';
-import { Turns } from '../memory/bursts.js';
+import { Bursts } from '../memory/bursts.js';
 import type { Machine } from '../../host/topology/machine.js';
 import { sum } from '../../util/collections.js';
 import type { BusyPeriod } from './busy-threads.js';
@@ -25,12 +25,12 @@ const BUSY_DRAIN_SECONDS = 0.1;
 
 export class Sampler {
   readonly code: CodeStreams;
-  private allTurns: Turns | undefined;
+  private allBursts: Bursts | undefined;
   private accesses: readonly Access[] = [];
   private trial = { seconds: 0, addressesBefore: 0 };
   /** Whether the kernel's balancing acts on any of the job, as was last told. */
   private isBalanced: boolean;
-  private lastLookAt: number;
+  private lastPollAt: number;
   private addressesSeen = 0;
   private isDraining = false;
 
@@ -43,24 +43,24 @@ export class Sampler {
     private readonly emit: Emit,
     private readonly signal: AbortSignal,
   ) {
-    this.lastLookAt = host.now();
+    this.lastPollAt = host.now();
     this.isBalanced = host.kernelBalances;
     this.code = new CodeStreams(host, emit);
     this.adoptSource();
   }
 
   /** Undefined unless they are the source of addresses. */
-  get turns(): Turns | undefined {
-    return this.allTurns?.feedsModels ? this.allTurns : undefined;
+  get bursts(): Bursts | undefined {
+    return this.allBursts?.feedsModels ? this.allBursts : undefined;
   }
 
   farShareOf(thread: JobThread): number | undefined {
-    return this.allTurns?.latestFarShareOf(thread);
+    return this.allBursts?.latestFarShareOf(thread);
   }
 
   /** Without threads, all. */
   release(threads?: Iterable<JobThread>): void {
-    this.allTurns?.release(threads);
+    this.allBursts?.release(threads);
   }
 
   /** Once an interval, after the scanner. Without an audience it takes only what the planner needs. */
@@ -69,17 +69,17 @@ export class Sampler {
     machine: Machine,
     hasAudience: boolean,
   ): Promise<void> {
-    const elapsed = this.host.now() - this.lastLookAt;
-    this.lastLookAt += elapsed;
+    const elapsed = this.host.now() - this.lastPollAt;
+    this.lastPollAt += elapsed;
     const isBalanced = [...byProcess.keys()].some((process) => this.scanner.memoryOf(process).isBalanced);
     if (byProcess.size > 0 && isBalanced !== this.isBalanced) this.tellSource(isBalanced);
     if (this.host.sampler?.isPrecise) this.judgeSource([...byProcess.values()].flat(), elapsed);
-    this.accesses = (await (hasAudience ? this.allTurns : this.turns)?.take(byProcess, machine)) ?? [];
+    this.accesses = (await (hasAudience ? this.allBursts : this.bursts)?.take(byProcess, machine)) ?? [];
   }
 
   /** Whether samples are about to tell what a thread uses, and whether that is its own. */
   isLearning(thread: JobThread): boolean {
-    if (this.turns) return this.turns.isLearning(thread);
+    if (this.bursts) return this.bursts.isLearning(thread);
     const { hasPreciseSamples, samples } = this.scanner.memoryOf(thread.process);
     const hasSiblings = this.mover.threadsOf(thread.process) > 1;
     return (
@@ -90,16 +90,16 @@ export class Sampler {
     );
   }
 
-  /** A thread's pages set out as it moves, by its last samples. A turn after that finds those that were missed. */
+  /** A thread's pages set out as it moves, by its last samples. A burst after that finds those that were missed. */
   feedMover(moved: ReadonlySet<JobThread>, machine: Machine): void {
-    if (!this.turns) return this.watchTargets(machine);
+    if (!this.bursts) return this.watchTargets(machine);
     const remembered = [...moved].flatMap(
       (thread) => this.scanner.memoryOf(thread.process).samples.of(thread)?.byAddress ?? [],
     );
     const fresh = this.accesses.filter(({ thread }) => !moved.has(thread));
     this.accesses = [];
     this.mover.offer([...remembered.map((sample) => ({ ...sample, earlier: [] })), ...fresh]);
-    this.turns.hurry(this.mover.takeServed());
+    this.bursts.hurry(this.mover.takeServed());
   }
 
   private watchTargets({ domainOfCpu }: Machine): void {
@@ -130,7 +130,7 @@ export class Sampler {
     const isTried = ({ thread }: BusyPeriod): boolean =>
       mover.targets.has(thread) && this.isHungry(thread, 'any reading');
     trial.seconds += elapsed * sum(periods, (period) => (isTried(period) ? period.run : 0));
-    // Many threads add up to that within one look, before any ring has been drained.
+    // Many threads add up to that within one poll, before any ring has been drained.
     if (trial.seconds < TRIAL.seconds * Math.max(1, periods.filter(isTried).length)) return;
     const wanted = Math.min(TRIAL.leastAddressesPerSecond * trial.seconds, ENOUGH_PER_SECOND * TRIAL.seconds);
     const isUseless = this.addressesSeen - trial.addressesBefore < wanted;
@@ -150,9 +150,9 @@ export class Sampler {
     const { host } = this;
     const registers = host.registers ?? host.code;
     const missesOften = (thread: JobThread): boolean => this.isHungry(thread, 'counters');
-    this.allTurns?.release();
-    this.allTurns =
-      registers && new Turns(host, registers, this.scanner, missesOften, this.emit, !!host.registers);
+    this.allBursts?.release();
+    this.allBursts =
+      registers && new Bursts(host, registers, this.scanner, missesOften, this.emit, !!host.registers);
     return this.tellSource(this.isBalanced);
   }
 

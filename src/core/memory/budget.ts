@@ -4,7 +4,7 @@
 // Huge pages cost nothing visible. Each process earns that stall as a share of its own run time. dino's reading of the
 // memory maps is earned by the job as a whole, so the processes of a large job take turns.
 import type { JobProcess, JobThread } from '../../host/job.js';
-import { SAMPLE_SECONDS, SAMPLES_PER_TURN, SAMPLING_SHARE } from '../../host/memory.js';
+import { SAMPLE_SECONDS, SAMPLES_PER_BURST, SAMPLING_SHARE } from '../../host/memory.js';
 
 // These four were measured in a virtual machine, where they are dearest.
 export const STALL_SECONDS_PER_PAGE = 4e-6;
@@ -68,53 +68,53 @@ export class Budget {
   }
 }
 
-/** What a turn of samples costs its thread, and what it costs dino. */
-const TURN_SECONDS = { thread: SAMPLE_SECONDS * SAMPLES_PER_TURN, dino: 400e-6 };
-export const SECONDS_TO_EARN_TURN = TURN_SECONDS.thread / SAMPLING_SHARE;
-export const LEAST_SECONDS_BETWEEN_TURNS = 5;
-/** Of one core, for routine turns: at least so much, and so much for each thread. Extra turns get as much again. */
+/** What a burst of samples costs its thread, and what it costs dino. */
+const BURST_SECONDS = { thread: SAMPLE_SECONDS * SAMPLES_PER_BURST, dino: 400e-6 };
+export const SECONDS_TO_EARN_BURST = BURST_SECONDS.thread / SAMPLING_SHARE;
+export const LEAST_SECONDS_BETWEEN_BURSTS = 5;
+/** Of one core, for routine bursts: at least so much, and so much for each thread. Extra bursts get as much again. */
 const DECODING_SHARE = { least: 0.002, each: 8e-6 };
 /** Enough for a thread to be learnt, placed, and followed by its pages. */
-const MOST_SAVED_TURNS = 20;
+const MOST_SAVED_BURSTS = 20;
 
-/** Why a thread gets a turn: it is new, it has had none for the longest, or it has changed or has pages on the move. */
+/** Why a thread gets a burst: it is new, it has had none for the longest, or it has changed or has pages on the move. */
 export type Occasion = 'learning' | 'routine' | 'extra';
 
 /**
- * Routine turns come in rounds, each of as many threads as dino can afford, so that a change in a large job is soon seen
- * in some. Ranks that wait for each other then lose one turn's time in a round, and not one for each of them.
+ * Routine bursts come in rounds, each of as many threads as dino can afford, so that a change in a large job is soon seen
+ * in some. Ranks that wait for each other then lose one burst's time in a round, and not one for each of them.
  */
-export class TurnBudget {
-  private readonly turnsLeft: Record<Occasion, number> = { learning: Infinity, routine: 0, extra: Infinity };
+export class BurstBudget {
+  private readonly burstsLeft: Record<Occasion, number> = { learning: Infinity, routine: 0, extra: Infinity };
   private earnedAt = 0;
   private roundAt = 0;
-  /** By thread, the run time by which its turns so far will have been earned. */
+  /** By thread, the run time by which its bursts so far will have been earned. */
   private readonly paidAt = new WeakMap<JobThread, number>();
 
   earn(now: number, threads: number): void {
     if (threads === 0) return;
-    const { turnsLeft } = this;
-    const perSecond = Math.max(DECODING_SHARE.least, DECODING_SHARE.each * threads) / TURN_SECONDS.dino;
+    const { burstsLeft } = this;
+    const perSecond = Math.max(DECODING_SHARE.least, DECODING_SHARE.each * threads) / BURST_SECONDS.dino;
     const earned = (now - this.earnedAt) * perSecond;
-    if (now - this.roundAt >= LEAST_SECONDS_BETWEEN_TURNS) {
-      turnsLeft.routine = (now - this.roundAt) * perSecond;
+    if (now - this.roundAt >= LEAST_SECONDS_BETWEEN_BURSTS) {
+      burstsLeft.routine = (now - this.roundAt) * perSecond;
       this.roundAt = now;
     }
-    turnsLeft.extra = Math.min(turnsLeft.extra + earned, MOST_SAVED_TURNS * threads);
+    burstsLeft.extra = Math.min(burstsLeft.extra + earned, MOST_SAVED_BURSTS * threads);
     this.earnedAt = now;
   }
 
   has(occasion: Occasion): boolean {
-    return this.turnsLeft[occasion] >= 1;
+    return this.burstsLeft[occasion] >= 1;
   }
 
   /** Returns false, and spends nothing, if the thread or dino cannot afford it. */
   spend(thread: JobThread, occasion: Occasion): boolean {
-    const price = SECONDS_TO_EARN_TURN;
+    const price = SECONDS_TO_EARN_BURST;
     const paidAt = Math.max(this.paidAt.get(thread) ?? 0, thread.runSeconds) + price;
-    if (paidAt > thread.runSeconds + MOST_SAVED_TURNS * price || !this.has(occasion)) return false;
+    if (paidAt > thread.runSeconds + MOST_SAVED_BURSTS * price || !this.has(occasion)) return false;
     this.paidAt.set(thread, paidAt);
-    this.turnsLeft[occasion]--;
+    this.burstsLeft[occasion]--;
     return true;
   }
 }

@@ -1,15 +1,15 @@
-// Samples the busy threads' registers in short turns, and feeds the models from them.
+// Samples the busy threads' registers in short bursts, and feeds the models from them.
 //
-// A sample costs the thread an interrupt, and a turn costs dino its decoding. So a thread gets one turn after another
+// A sample costs the thread an interrupt, and a burst costs dino its decoding. So a thread gets one burst after another
 // only while there is something to learn: it is new, it has changed, or its pages are on the move. After that it gets
-// one now and then, the more seldom the more threads there are. Every turn has the same rate, and so the same meaning.
+// one now and then, the more seldom the more threads there are. Every burst has the same rate, and so the same meaning.
 import type { Emit } from '../events.js';
 import type { Host } from '../../host/host.js';
 import type { JobProcess, JobThread } from '../../host/job.js';
-import { SAMPLES_PER_TURN, type RegisterSampler, type Trigger, type Turn } from '../../host/memory.js';
+import { SAMPLES_PER_BURST, type RegisterSampler, type Trigger, type Burst } from '../../host/memory.js';
 import type { Machine } from '../../host/topology/machine.js';
 import { getOrAdd, median } from '../../util/collections.js';
-import { LEAST_SECONDS_BETWEEN_TURNS, TurnBudget, type Occasion } from './budget.js';
+import { LEAST_SECONDS_BETWEEN_BURSTS, BurstBudget, type Occasion } from './budget.js';
 import { farSamples, farShareOf, LEAST_SAMPLES, sparseSamples } from './far-share.js';
 import { negligibleOf } from './hot-memory.js';
 import type { ProcessMemory } from './process-memory.js';
@@ -18,12 +18,12 @@ import { locateSamples, type Access } from './sample-feed.js';
 import type { MemoryScanner } from './scanner.js';
 
 /** Each holds 20 to 36 KiB of locked memory and a descriptor. */
-const MOST_OPEN_TURNS = 128;
-/** Of the thread's run time. No turn has enough samples sooner. One that has few by the last is in the kernel. */
-const TURN_SECONDS = { least: 0.05, usual: 0.1, most: 1 };
-/** An estimate is the median of the last of so many turns, and there is none before the first two. */
-const TURNS_PER_ESTIMATE = { first: 2, later: 3 };
-/** Chance moves a turn's far share by less than this. */
+const MOST_OPEN_BURSTS = 128;
+/** Of the thread's run time. No burst has enough samples sooner. One that has few by the last is in the kernel. */
+const BURST_SECONDS = { least: 0.05, usual: 0.1, most: 1 };
+/** An estimate is the median of the last of so many bursts, and there is none before the first two. */
+const BURSTS_PER_ESTIMATE = { first: 2, later: 3 };
+/** Chance moves a burst's far share by less than this. */
 const CHANGE_OF_SHARE = 0.25;
 const FAILURES_UNTIL_UNREADABLE = 2;
 
@@ -33,18 +33,18 @@ interface BusyThread {
 }
 
 class Sampling {
-  open: { turn: Turn; trigger: Trigger; runSeconds: number } | undefined;
+  open: { burst: Burst; trigger: Trigger; runSeconds: number } | undefined;
   shares: number[] = [];
   farShare: number | undefined;
-  turns = 0;
+  bursts = 0;
   failures = 0;
-  hiddenTurns = 0;
+  hiddenBursts = 0;
   hasFewMisses = false;
   isWanted = false;
-  lastTurnAt = -Infinity;
-  /** How large its process may grow before its turns count no more. */
+  lastBurstAt = -Infinity;
+  /** How large its process may grow before its bursts count no more. */
   mostResidentBytes = Infinity;
-  /** The run time that its turns on the clock so far stand for. */
+  /** The run time that its bursts on the clock so far stand for. */
   countedSeconds: number;
 
   constructor(
@@ -61,23 +61,23 @@ class Sampling {
   /** Returns whether the thread has changed. */
   addShare(share: number): boolean {
     const before = this.farShare ?? share;
-    this.shares = [...this.shares, share].slice(-TURNS_PER_ESTIMATE.later);
-    if (this.shares.length < TURNS_PER_ESTIMATE.first) return false;
+    this.shares = [...this.shares, share].slice(-BURSTS_PER_ESTIMATE.later);
+    if (this.shares.length < BURSTS_PER_ESTIMATE.first) return false;
     this.farShare = median(this.shares);
     this.isWanted ||= Math.max(...this.shares) - Math.min(...this.shares) > CHANGE_OF_SHARE;
     return Math.abs(share - before) > CHANGE_OF_SHARE;
   }
 
-  endTurn(): void {
-    this.open?.turn.close();
+  endBurst(): void {
+    this.open?.burst.close();
     this.open = undefined;
   }
 }
 
-export class Turns {
+export class Bursts {
   private readonly samplings = new Map<JobThread, Sampling>();
-  private readonly budget = new TurnBudget();
-  /** Whether a turn that has just ended was unlike its thread's earlier ones. */
+  private readonly budget = new BurstBudget();
+  /** Whether a burst that has just ended was unlike its thread's earlier ones. */
   private hasSeenChange = false;
   private threadsOf: ReadonlyMap<JobProcess, readonly BusyThread[]> = new Map();
 
@@ -91,7 +91,7 @@ export class Turns {
     readonly feedsModels: boolean,
   ) {}
 
-  /** Once an interval, after the scanner. Returns the sparse accesses of the turns that have ended. */
+  /** Once an interval, after the scanner. Returns the sparse accesses of the bursts that have ended. */
   async take(busy: ReadonlyMap<JobProcess, readonly BusyThread[]>, machine: Machine): Promise<Access[]> {
     this.threadsOf = busy;
     this.hasSeenChange = false;
@@ -107,7 +107,7 @@ export class Turns {
       for (const { thread, idleIntervals } of members) {
         const sampling = this.samplingOf(thread, memory);
         // A page is touched once as it is allocated, which says nothing about later use.
-        if (!isSteady) sampling.endTurn();
+        if (!isSteady) sampling.endBurst();
         else if (this.hasEnded(sampling)) hasNews = this.evaluate(sampling, machine, accesses) || hasNews;
         if (sampling.open) open++;
         else if (isSteady && idleIntervals === 0) waiting.push(sampling);
@@ -115,13 +115,13 @@ export class Turns {
       }
       threads += members.length;
       if (!this.feedsModels) continue;
-      memory.isSampledInTurns = isReadable;
+      memory.isSampledInBursts = isReadable;
       if (!hasNews || !isReadable) continue;
       // No sample shows that a memory policy has been lifted, or that a child no longer shares the pages.
       const isHeld = memory.regions.some((region) => region.hotBytes >= NEGLIGIBLE_BYTES && region.fixed);
       if (isHeld || memory.isBeliedBy(accesses.slice(before), memory.isBalanced))
         await this.scanner.rescan(process);
-      if (members.every(({ thread }) => this.samplings.get(thread)?.turns))
+      if (members.every(({ thread }) => this.samplings.get(thread)?.bursts))
         memory.estimateHotRegions(this.host.now());
     }
     this.budget.earn(this.host.now(), threads);
@@ -134,7 +134,7 @@ export class Turns {
     return this.scanner.memoryOf(thread.process).fitsInCache ? 0 : this.samplings.get(thread)?.farShare;
   }
 
-  /** Of its last turn alone, which is noisier but adds up to the true mean. */
+  /** Of its last burst alone, which is noisier but adds up to the true mean. */
   latestFarShareOf(thread: JobThread): number | undefined {
     return this.scanner.memoryOf(thread.process).fitsInCache ? 0 : this.samplings.get(thread)?.shares.at(-1);
   }
@@ -143,15 +143,15 @@ export class Turns {
     return this.samplings.get(thread)?.isUnreadable ?? false;
   }
 
-  /** Whether more turns are about to tell what it uses, and whether that is its own. */
+  /** Whether more bursts are about to tell what it uses, and whether that is its own. */
   isLearning(thread: JobThread): boolean {
     const sampling = this.samplings.get(thread);
     if (!sampling || sampling.isUnreadable || sampling.memory.fitsInCache) return false;
-    if (!this.feedsModels) return sampling.turns < TURNS_PER_ESTIMATE.first;
+    if (!this.feedsModels) return sampling.bursts < BURSTS_PER_ESTIMATE.first;
     const isAlone = this.threadsOf.get(thread.process)?.length === 1;
     const { samples } = sampling.memory;
     return (
-      sampling.turns < TURNS_PER_ESTIMATE.first ||
+      sampling.bursts < BURSTS_PER_ESTIMATE.first ||
       (isAlone ? samples.isTrickling(thread) : !samples.isKnown(thread))
     );
   }
@@ -167,7 +167,7 @@ export class Turns {
   release(threads: Iterable<JobThread> = this.samplings.keys()): void {
     for (const thread of threads) {
       const sampling = this.samplings.get(thread);
-      sampling?.endTurn();
+      sampling?.endBurst();
       if (this.feedsModels) sampling?.memory.samples.retain((other) => other !== thread);
       this.samplings.delete(thread);
     }
@@ -175,7 +175,7 @@ export class Turns {
 
   private samplingOf(thread: JobThread, memory: ProcessMemory): Sampling {
     const known = this.samplings.get(thread);
-    memory.samples.comeInTurns = this.feedsModels;
+    memory.samples.comeInBursts = this.feedsModels;
     // If what it has gained is hot, what is known is wrong by half or more. Every MPI rank starts so.
     if (known && memory.residentBytes! > known.mostResidentBytes) {
       this.release([thread]);
@@ -186,17 +186,17 @@ export class Turns {
 
   private hasEnded({ open, thread }: Sampling): boolean {
     const seconds = open ? thread.runSeconds - open.runSeconds : 0;
-    if (seconds < TURN_SECONDS.least) return false;
-    const wanted = seconds < TURN_SECONDS.usual ? SAMPLES_PER_TURN : LEAST_SAMPLES;
-    return seconds >= TURN_SECONDS.most || open!.turn.count() >= wanted;
+    if (seconds < BURST_SECONDS.least) return false;
+    const wanted = seconds < BURST_SECONDS.usual ? SAMPLES_PER_BURST : LEAST_SAMPLES;
+    return seconds >= BURST_SECONDS.most || open!.burst.count() >= wanted;
   }
 
-  /** Returns whether the turn was of use. */
+  /** Returns whether the burst was of use. */
   private evaluate(sampling: Sampling, machine: Machine, accesses: Access[]): boolean {
     const { thread, memory } = sampling;
-    const { turn, trigger } = sampling.open!;
-    const [count, samples] = [Math.min(turn.count(), SAMPLES_PER_TURN), turn.samples()];
-    sampling.endTurn();
+    const { burst, trigger } = sampling.open!;
+    const [count, samples] = [Math.min(burst.count(), SAMPLES_PER_BURST), burst.samples()];
+    sampling.endBurst();
     sampling.hasFewMisses = trigger === 'misses' && count < LEAST_SAMPLES;
     if (sampling.hasFewMisses) return false;
     // What could not be read may be where all its time goes, so the rest must not pass for the whole.
@@ -214,11 +214,11 @@ export class Turns {
     // The kernel may have hidden their pages for its balancing. That must not pass for a thread without memory.
     const isHidden =
       memory.isBalanced && used.length >= LEAST_SAMPLES / 2 && located.length < used.length / 4;
-    if (isHidden && sampling.hiddenTurns++ < FAILURES_UNTIL_UNREADABLE) {
+    if (isHidden && sampling.hiddenBursts++ < FAILURES_UNTIL_UNREADABLE) {
       sampling.isWanted = true;
       return false;
     }
-    sampling.hiddenTurns = 0;
+    sampling.hiddenBursts = 0;
     if (trigger === 'clock') {
       const far = farSamples(samples, sparse);
       this.hasSeenChange = sampling.addShare(farShareOf(samples, sparse)) || this.hasSeenChange;
@@ -232,7 +232,7 @@ export class Turns {
       sampling.countedSeconds = thread.runSeconds;
     }
     sampling.failures = 0;
-    sampling.turns++;
+    sampling.bursts++;
     const resident = memory.residentBytes!;
     sampling.mostResidentBytes = resident + Math.max(negligibleOf(resident), memory.measuredHotBytes ?? 0);
 
@@ -244,20 +244,20 @@ export class Turns {
     return true;
   }
 
-  private occasionFor({ thread, lastTurnAt, isWanted }: Sampling, now: number): Occasion | undefined {
+  private occasionFor({ thread, lastBurstAt, isWanted }: Sampling, now: number): Occasion | undefined {
     if (this.isLearning(thread)) return 'learning';
-    if (now - lastTurnAt >= LEAST_SECONDS_BETWEEN_TURNS && this.budget.has('routine')) return 'routine';
+    if (now - lastBurstAt >= LEAST_SECONDS_BETWEEN_BURSTS && this.budget.has('routine')) return 'routine';
     return isWanted ? 'extra' : undefined;
   }
 
   private begin(waiting: Sampling[], alreadyOpen: number): void {
     const now = this.host.now();
     let open = alreadyOpen;
-    // The threads of a job change phase together, and in a large one the next routine turn may be a minute away.
+    // The threads of a job change phase together, and in a large one the next routine burst may be a minute away.
     for (const sampling of this.hasSeenChange ? waiting : [])
-      sampling.isWanted ||= now - sampling.lastTurnAt >= LEAST_SECONDS_BETWEEN_TURNS;
-    for (const sampling of waiting.sort((a, b) => a.lastTurnAt - b.lastTurnAt)) {
-      if (open >= MOST_OPEN_TURNS) return;
+      sampling.isWanted ||= now - sampling.lastBurstAt >= LEAST_SECONDS_BETWEEN_BURSTS;
+    for (const sampling of waiting.sort((a, b) => a.lastBurstAt - b.lastBurstAt)) {
+      if (open >= MOST_OPEN_BURSTS) return;
       const { thread } = sampling;
       const occasion = this.occasionFor(sampling, now);
       if (!occasion || !this.budget.spend(thread, occasion)) continue;
@@ -265,14 +265,14 @@ export class Turns {
       const wantsAddresses = this.feedsModels && occasion !== 'routine';
       const trigger =
         wantsAddresses && this.missesOften(thread) && !sampling.hasFewMisses ? 'misses' : 'clock';
-      const turn = this.sampler.begin(thread, trigger);
+      const burst = this.sampler.begin(thread, trigger);
       // With others open, it may only be locked memory that is short, until those end.
-      if (!turn && open > 0) return void (sampling.lastTurnAt = now);
-      if (turn) sampling.open = { turn, trigger, runSeconds: thread.runSeconds };
+      if (!burst && open > 0) return void (sampling.lastBurstAt = now);
+      if (burst) sampling.open = { burst, trigger, runSeconds: thread.runSeconds };
       else if (trigger === 'misses') sampling.hasFewMisses = true;
       else sampling.failures++;
-      open += Number(turn !== undefined);
-      [sampling.lastTurnAt, sampling.isWanted] = [now, false];
+      open += Number(burst !== undefined);
+      [sampling.lastBurstAt, sampling.isWanted] = [now, false];
     }
   }
 }

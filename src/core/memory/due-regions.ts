@@ -29,7 +29,7 @@ export function dueRegions(
   function isPickedByOthers(region: Region): boolean {
     if (isSampled && host.sampler!.isPrecise) return true;
     if ((region.hotShare ?? 1) >= ALL_HOT_SHARE) return false;
-    if (memory.isSampledInTurns && !dryRun) return true;
+    if (memory.isSampledInBursts && !dryRun) return true;
     const mayHaveArrived = (region.bytesByNode.get(node) ?? 0) > region.hotBytes - NEGLIGIBLE_BYTES;
     const isPicked = isSampled || (memory.isBalanced && now - since < PICKING_SECONDS);
     return isPicked || (mayHaveArrived && (memory.isBalanced || host.sampler !== undefined));
@@ -38,7 +38,7 @@ export function dueRegions(
   const isLasting = ({ hotSince, lastHotAt }: Region): boolean =>
     hotSince <= since || lastHotAt - hotSince >= LASTING_SECONDS;
   const isAboutToBeSampled = ({ hotShare }: Region): boolean =>
-    memory.isSampledInTurns && hotShare === undefined;
+    memory.isSampledInBursts && hotShare === undefined;
   const isWanted = (region: Region): boolean =>
     migrationStrategy === 'resident' ||
     (region.isHot && isLasting(region) && !isPickedByOthers(region) && !isAboutToBeSampled(region));

@@ -1,11 +1,11 @@
-// Which of a turn's samples reach beyond a cache, and so what share of its time a thread spends waiting for memory.
+// Which of a burst's samples reach beyond a cache, and so what share of its time a thread spends waiting for memory.
 //
 // A cache holds the data that is used most densely. If n samples were spread evenly over just a cacheful, they would
 // lie a cacheful / n apart. So an address with others that close to it is taken to be cached, and the rest are sparse.
 // Time on a sparse address counts as far, with two exceptions. A thread that merely creeps through an array has its
 // data fetched ahead. And a load that waits for memory collects several samples, so one that has only a single sample
 // is more likely a hit on one of many small, scattered objects.
-import { SAMPLES_PER_TURN, type RegisterSample } from '../../host/memory.js';
+import { SAMPLES_PER_BURST, type RegisterSample } from '../../host/memory.js';
 import { addTo } from '../../util/collections.js';
 
 /** So many neighbours within as many even spacings. One could be chance. */
@@ -14,16 +14,16 @@ const NEIGHBOURS = 2;
 const CREEP_BYTES = 100_000;
 /** A loop may creep through several arrays at once. */
 const CREEP_LOOKBACK = 3;
-/** With fewer samples than this, a thread has spent the rest of its turn in the kernel. */
-export const LEAST_SAMPLES = SAMPLES_PER_TURN / 2;
+/** With fewer samples than this, a thread has spent the rest of its burst in the kernel. */
+export const LEAST_SAMPLES = SAMPLES_PER_BURST / 2;
 
 /** The far share from which a thread is a devil under the default threshold. docs/evaluation.md says how it was chosen. */
 export const DEVIL_FAR_SHARE = 0.25;
 const DEFAULT_THRESHOLD = 2;
-/** A turn cannot tell shares beyond this apart. */
+/** A burst cannot tell shares beyond this apart. */
 const MOST_FAR_SHARE = 0.95;
 
-/** The samples whose addresses are sparse, by their places in the turn, in order. */
+/** The samples whose addresses are sparse, by their places in the burst, in order. */
 export function sparseSamples(samples: readonly RegisterSample[], cacheBytes: number): number[] {
   const reach = (NEIGHBOURS * cacheBytes) / samples.length;
   const used: number[] = [];

@@ -9,7 +9,7 @@ import { getOrAdd, groupBy, sum } from '../../util/collections.js';
 import { formatBytes, MIB } from '../../util/units.js';
 import type { Move } from './move-queue.js';
 import type { ProcessMemory } from './process-memory.js';
-import type { SharedRanges, Stretch } from './shared-data.js';
+import type { SharedRanges, Extent } from './shared-data.js';
 
 /** A huge page on most machines, and few enough ranges for a large table. */
 const STRIPE_BYTES = 2 * MIB;
@@ -46,7 +46,7 @@ export class Interleaving {
 
   holds(address: number): boolean {
     const isInside = ({ start, end }: Range): boolean => start - STRIPE_BYTES < address && address < end;
-    return this.placed.some(({ data }) => data.stretches.some(isInside));
+    return this.placed.some(({ data }) => data.extents.some(isInside));
   }
 
   get due(): PlacedData[] {
@@ -71,10 +71,10 @@ export class Interleaving {
       };
       if (this.isDryRun) return (this.announce(placed), tell(), []);
       passes.nextAt = this.host.now() + pause;
-      return [...groupBy(data.stretches, ({ region }) => region)].flatMap(([region, stretches]) =>
+      return [...groupBy(data.extents, ({ region }) => region)].flatMap(([region, extents]) =>
         nodes.map((node, index): Move => ({
           region,
-          ranges: stretches.flatMap((stretch) => this.stripesOf(stretch, index, nodes.length)),
+          ranges: extents.flatMap((extent) => this.stripesOf(extent, index, nodes.length)),
           node,
           sources,
           reason: 'shared data',
@@ -97,7 +97,7 @@ export class Interleaving {
     }
   }
 
-  private stripesOf({ start, end, region: { mapping } }: Stretch, index: number, count: number): Range[] {
+  private stripesOf({ start, end, region: { mapping } }: Extent, index: number, count: number): Range[] {
     const { pageBytes, hugePageBytes } = this.host.memory;
     const size = Math.max(STRIPE_BYTES, mapping.hugeBytes > 0 ? hugePageBytes : 0);
     const [from, to] = [Math.max(start - (start % pageBytes), mapping.start), Math.min(end, mapping.end)];

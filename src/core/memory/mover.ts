@@ -118,7 +118,7 @@ export class PageMover {
       const work = this.workOn(process);
       const { memory, windows, destination } = work;
       // Bursts come too seldom to pick out the pages of a region that is all hot, which moves whole instead.
-      const whole = memory.isSampledInTurns ? this.dueRegions(work) : [];
+      const whole = memory.isSampledInBursts ? this.dueRegions(work) : [];
       const picked = own.filter(
         ({ address }) => whole.length === 0 || !whole.includes(memory.regionAt(address)!),
       );
@@ -175,8 +175,8 @@ export class PageMover {
 
   /** The model learns of the kernel's moves only from a scan. */
   private isLeftToKernel({ memory, destination }: Work): boolean {
-    const { hot, isBalanced, isSampledInTurns, movingUntil } = memory;
-    if (!isBalanced || isSampledInTurns || movingUntil === Infinity || !destination || !hot) return false;
+    const { hot, isBalanced, isSampledInBursts, movingUntil } = memory;
+    if (!isBalanced || isSampledInBursts || movingUntil === Infinity || !destination || !hot) return false;
     return (
       this.host.now() - destination.since < WATCH_KERNEL_SECONDS &&
       hot.bytesToMove(destination.node) > hot.negligibleBytes

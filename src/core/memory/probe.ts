@@ -18,7 +18,7 @@ import { FootprintEstimate } from './footprint.js';
 import type { ProcessMemory } from './process-memory.js';
 import { NEGLIGIBLE_BYTES } from './region.js';
 
-/** A process that grows by more than this share from one look to the next is allocating. */
+/** A process that grows by more than this share from one poll to the next is allocating. */
 const ALLOCATING_SHARE = 0.02;
 const INTERVALS_BETWEEN_STEADY_WINDOWS = 3;
 /** A little hugetlb memory, such as a network library's buffers, does not spoil an estimate. */
@@ -61,7 +61,7 @@ export class Probe {
     private readonly settings: Pick<Settings, 'classWindow' | 'footprintThreshold'>,
   ) {}
 
-  /** Whether an estimate is only a few looks away. */
+  /** Whether an estimate is only a few polls away. */
   get expectsEstimate(): boolean {
     const isComing = this.obstacle === OBSTACLES.young || this.obstacle === OBSTACLES.allocating;
     return isComing && this.memory.measuredHotBytes === undefined;
@@ -78,7 +78,7 @@ export class Probe {
   }
 
   /** Once an interval, before `scan`. Returns whether there is anything to scan. */
-  look(runSeconds: number, machine: Machine): boolean {
+  poll(runSeconds: number, machine: Machine): boolean {
     const { memory, budget } = this;
     this.intervalsWaited = this.isWindowOpen ? 0 : this.intervalsWaited + 1;
     this.checkSize(machine);
@@ -123,7 +123,7 @@ export class Probe {
   /** Returns whether a window is wanted, and both the job and dino can afford it. dino's part is then spent. */
   reserveWindow(): boolean {
     const { memory, budget, windows } = this;
-    if (memory.isSampledInTurns) return false;
+    if (memory.isSampledInBursts) return false;
     const isConfirmed = memory.footprint.confirmations >= this.settings.classWindow;
     if (!this.isSteady || (isConfirmed && this.intervalsWaited < INTERVALS_BETWEEN_STEADY_WINDOWS))
       return false;

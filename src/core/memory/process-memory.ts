@@ -51,24 +51,24 @@ export class ProcessMemory {
   private sampledHotBytes: number | undefined;
 
   /**
-   * `hasHardwareSamples` says whether a PMU picks out its hot pages one by one. `isSampledInTurns` says whether
+   * `hasHardwareSamples` says whether a PMU picks out its hot pages one by one. `isSampledInBursts` says whether
    * register samples do, which then also tell what is hot, in place of the referenced bits.
    */
   constructor(
     readonly process: JobProcess,
     private readonly hasHardwareSamples: () => boolean,
-    public isSampledInTurns = false,
+    public isSampledInBursts = false,
   ) {
-    this.samples = new ThreadSamples(isSampledInTurns);
+    this.samples = new ThreadSamples(isSampledInBursts);
   }
 
   get hasPreciseSamples(): boolean {
-    return this.isSampledInTurns || this.hasHardwareSamples();
+    return this.isSampledInBursts || this.hasHardwareSamples();
   }
 
   /** Undefined until it has been measured. */
   get measuredHotBytes(): number | undefined {
-    return this.isSampledInTurns && !this.fitsInCache ? this.sampledHotBytes : this.footprint.bytes;
+    return this.isSampledInBursts && !this.fitsInCache ? this.sampledHotBytes : this.footprint.bytes;
   }
 
   /** Whether it has grown by more than the regions account for. */
@@ -80,7 +80,7 @@ export class ProcessMemory {
   get hot(): HotMemory | undefined {
     if (this.fitsInCache) return NOTHING;
     if (this.hasOutgrownScan || this.locatedAt === -Infinity) return undefined;
-    if (this.isSampledInTurns && this.summarised !== this.samples.version) this.summary = undefined;
+    if (this.isSampledInBursts && this.summarised !== this.samples.version) this.summary = undefined;
     this.summarised = this.samples.version;
     return (this.summary ??= new HotMemory(
       this.regions.flatMap((region) => (region.hotBytes > 0 ? this.toPart(region) : [])),
@@ -92,7 +92,7 @@ export class ProcessMemory {
     const { samples } = this;
     if (!this.hasPreciseSamples || !samples.isKnown(thread) || !this.hot) return undefined;
     // Beside threads that share, a quiet one stays of their party: they change node only with their whole process.
-    if (this.isSampledInTurns && samples.hasFew(thread))
+    if (this.isSampledInBursts && samples.hasFew(thread))
       return samples.sharers.size > 0 ? undefined : NOTHING;
     // After a serial start, all the data looks like the main thread's until another thread has been sampled.
     if (!samples.hasOwnData(thread) || !samples.knowsAnyBut(thread)) return undefined;
@@ -104,7 +104,7 @@ export class ProcessMemory {
     for (const region of this.regions) {
       const inside = within(own.byAddress, region.mapping);
       if (inside.length === 0) continue;
-      const isOnlyUser = this.isSampledInTurns && samples.countIn(region.mapping) === inside.length;
+      const isOnlyUser = this.isSampledInBursts && samples.countIn(region.mapping) === inside.length;
       const { bytes } = inside === own.byAddress ? own.coverage : coverageOf(inside);
       const part = isOnlyUser
         ? this.toPart(region)
@@ -177,7 +177,7 @@ export class ProcessMemory {
       // Nothing is known of the use of what it has gained.
       if (mapping.residentBytes > 2 * region.mapping.residentBytes) region.hotShare = undefined;
       region.mapping = mapping;
-      if (!this.isSampledInTurns) region.measure(at, endsWindow);
+      if (!this.isSampledInBursts) region.measure(at, endsWindow);
       if (residence) region.locate(residence, movableNodes);
       return region;
     });
@@ -212,7 +212,7 @@ export class ProcessMemory {
   private toPart(region: Region): Part {
     const { hotBytes, hotShare, isHot, bytesByNode, fixed } = region;
     // Of a region that is all hot, the kernel's own count is exact.
-    const inside = this.isSampledInTurns && (hotShare ?? 1) < 1 ? this.samples.in(region.mapping) : [];
+    const inside = this.isSampledInBursts && (hotShare ?? 1) < 1 ? this.samples.in(region.mapping) : [];
     if (inside.length > 0) return sampledPart(region, inside, hotBytes);
     const part = { hotBytes, isUnmeasured: hotShare === undefined, bytesByNode, fixed, movedShare: 1 };
     if (isHot) return part;

@@ -57,7 +57,7 @@ export class MemoryScanner {
         continue;
       }
       probe.busyThreads = threads.length;
-      if (probe.look((elapsed * sum(threads, ({ run }) => run)) / threads.length, machine)) {
+      if (probe.poll((elapsed * sum(threads, ({ run }) => run)) / threads.length, machine)) {
         // Opening a GPU makes a process grow.
         if (probe.memory.hasOutgrownScan) this.checkGpus(probe.memory);
         const scan = probe.scan(machine);

@@ -5,18 +5,18 @@ import type { Range } from '../../host/memory.js';
 import { addTo, sum } from '../../util/collections.js';
 import type { ProcessMemory } from './process-memory.js';
 import { NEGLIGIBLE_BYTES, type Region } from './region.js';
-import { sharedStretches } from './sharing.js';
+import { sharedExtents } from './sharing.js';
 import type { LocatedSample } from './thread-samples.js';
 
-export interface Stretch extends Range {
+export interface Extent extends Range {
   readonly region: Region;
   readonly samples: readonly LocatedSample[];
 }
 
-/** The stretches that one set of threads uses. No thread uses two of these. */
+/** The extents that one set of threads uses. No thread uses two of these. */
 export interface SharedRanges {
   readonly id: number;
-  readonly stretches: readonly Stretch[];
+  readonly extents: readonly Extent[];
   readonly bytes: number;
   /** For each user, the share of its samples that fell in it. */
   readonly shareOf: ReadonlyMap<JobThread, number>;
@@ -24,40 +24,40 @@ export interface SharedRanges {
   readonly isMovable: boolean;
 }
 
-function groupByUsers(stretches: readonly Stretch[]): Stretch[][] {
-  let groups: { stretches: Stretch[]; users: Set<JobThread> }[] = [];
-  for (const stretch of stretches) {
-    const users = [...new Set(stretch.samples.map(({ thread }) => thread))];
+function groupByUsers(extents: readonly Extent[]): Extent[][] {
+  let groups: { extents: Extent[]; users: Set<JobThread> }[] = [];
+  for (const extent of extents) {
+    const users = [...new Set(extent.samples.map(({ thread }) => thread))];
     const met = groups.filter((group) => users.some((user) => group.users.has(user)));
     groups = groups.filter((group) => !met.includes(group));
     groups.push({
-      stretches: [...met.flatMap((group) => group.stretches), stretch],
+      extents: [...met.flatMap((group) => group.extents), extent],
       users: new Set([...met.flatMap((group) => [...group.users]), ...users]),
     });
   }
-  return groups.map((group) => group.stretches);
+  return groups.map((group) => group.extents);
 }
 
-function describe(stretches: readonly Stretch[], memory: ProcessMemory): SharedRanges {
+function describe(extents: readonly Extent[], memory: ProcessMemory): SharedRanges {
   const [shareOf, countsByNode] = [new Map<JobThread, number>(), new Map<number, number>()];
-  for (const { thread, node } of stretches.flatMap(({ samples }) => samples)) {
+  for (const { thread, node } of extents.flatMap(({ samples }) => samples)) {
     addTo(shareOf, thread, 1 / memory.samples.of(thread)!.byAddress.length);
     addTo(countsByNode, node, 1);
   }
   return {
     id: Math.min(...[...shareOf.keys()].map(({ id }) => id)),
-    stretches,
-    bytes: sum(stretches, ({ start, end, region }) => Math.min(end - start, region.mapping.residentBytes)),
+    extents,
+    bytes: sum(extents, ({ start, end, region }) => Math.min(end - start, region.mapping.residentBytes)),
     shareOf,
     countsByNode,
-    isMovable: memory.gpuNodes.length === 0 && stretches.every(({ region }) => !region.fixed),
+    isMovable: memory.gpuNodes.length === 0 && extents.every(({ region }) => !region.fixed),
   };
 }
 
 function find(memory: ProcessMemory): SharedRanges[] {
-  const stretches = memory.regions.flatMap((region) =>
+  const extents = memory.regions.flatMap((region) =>
     region.isLarge
-      ? sharedStretches(memory.samples.in(region.mapping)).map((samples) => ({
+      ? sharedExtents(memory.samples.in(region.mapping)).map((samples) => ({
           region,
           samples,
           start: samples[0]!.address,
@@ -65,7 +65,7 @@ function find(memory: ProcessMemory): SharedRanges[] {
         }))
       : [],
   );
-  return groupByUsers(stretches)
+  return groupByUsers(extents)
     .map((group) => describe(group, memory))
     .filter(({ bytes }) => bytes >= NEGLIGIBLE_BYTES);
 }

@@ -78,11 +78,11 @@ export function sharingGroups(
 }
 
 /**
- * The stretches of one mapping in which several threads' samples lie between one another. A long run of one thread
- * ends a stretch, and so does a gap that is wide for it: a table that all read is sampled more densely than what
+ * The extents of one mapping in which several threads' samples lie between one another. A long run of one thread
+ * ends an extent, and so does a gap that is wide for it: a table that all read is sampled more densely than what
  * lies beside it.
  */
-export function sharedStretches<T extends Sample>(sorted: readonly T[]): (readonly T[])[] {
+export function sharedExtents<T extends Sample>(sorted: readonly T[]): (readonly T[])[] {
   const mixed: T[][] = [[]];
   for (let from = 0, to = 0; from < sorted.length; from = to) {
     while (sorted[to]?.thread === sorted[from]!.thread) to++;
@@ -90,10 +90,10 @@ export function sharedStretches<T extends Sample>(sorted: readonly T[]): (readon
     else for (let at = from; at < to; at++) mixed.at(-1)!.push(sorted[at]!);
   }
   // Parts that lie side by side give each thread one run.
-  const isShared = (stretch: readonly T[]): boolean =>
-    stretch.length >= LEAST_SAMPLES &&
-    stretch.filter(({ thread }, at) => thread !== stretch[at - 1]?.thread).length >
-      2 * new Set(stretch.map(({ thread }) => thread)).size;
+  const isShared = (extent: readonly T[]): boolean =>
+    extent.length >= LEAST_SAMPLES &&
+    extent.filter(({ thread }, at) => thread !== extent[at - 1]?.thread).length >
+      2 * new Set(extent.map(({ thread }) => thread)).size;
   return mixed.filter(isShared).flatMap(splitAtHoles).filter(isShared);
 }
 
@@ -107,19 +107,19 @@ function splitAtHoles<T extends Sample>(sorted: readonly T[]): T[][] {
   return pieces;
 }
 
-/** The stretches that the samples cover, and the bytes of those without the holes between them. */
-export function coverageOf(sorted: readonly Sample[]): { bytes: number; stretches: number } {
+/** The extents that the samples cover, and the bytes of those without the holes between them. */
+export function coverageOf(sorted: readonly Sample[]): { bytes: number; extents: number } {
   const gaps: number[] = [];
   for (let at = 1; at < sorted.length; at++) {
     const gap = sorted[at]!.address - sorted[at - 1]!.address;
     if (gap > 0) gaps.push(gap);
   }
-  if (gaps.length === 0) return { bytes: 0, stretches: 1 };
+  if (gaps.length === 0) return { bytes: 0, extents: 1 };
   const widest = WIDEST_GAP * median(gaps);
   const inside = gaps.filter((gap) => gap <= widest);
-  // Each stretch reaches a little beyond its outer samples.
+  // Each extent reaches a little beyond its outer samples.
   return {
     bytes: (sum(inside, Number) * (gaps.length + 1)) / inside.length,
-    stretches: 1 + gaps.length - inside.length,
+    extents: 1 + gaps.length - inside.length,
   };
 }

@@ -36,7 +36,7 @@ export class OwnSamples {
   }
 
   /**
-   * Undefined if each batch lies among the others, and so shows all that the thread uses. But a turn sees only a slice
+   * Undefined if each batch lies among the others, and so shows all that the thread uses. But a burst sees only a slice
    * of a long sweep, and a few slices of a shared array look like data of its own. This is then their number.
    */
   get slices(): number | undefined {
@@ -52,7 +52,7 @@ export class OwnSamples {
     const { length } = byAddress;
     const runs = byAddress.filter(({ at }, index) => at !== byAddress[index - 1]?.at).length;
     const isMixed = length < LEAST_SAMPLES || runs >= MIXED_SHARE * length * (1 - 1 / batches.length);
-    return isMixed ? undefined : this.coverage.stretches;
+    return isMixed ? undefined : this.coverage.extents;
   }
 }
 
@@ -77,7 +77,7 @@ export class ThreadSamples {
   private lastOwners: Set<JobThread> | undefined;
   private groups: Map<JobThread, number> | undefined;
 
-  constructor(public comeInTurns = false) {}
+  constructor(public comeInBursts = false) {}
 
   /** For a continuous source. All threads get a batch at once, and seldom while they are known and nothing moves. */
   collect(samples: readonly Located[], now: number, isMoving: boolean): void {
@@ -145,7 +145,7 @@ export class ThreadSamples {
 
   isKnown(thread: JobThread): boolean {
     const batches = this.threads.get(thread)?.batches.length ?? 0;
-    if (!this.comeInTurns) return batches >= LEAST_BATCHES;
+    if (!this.comeInBursts) return batches >= LEAST_BATCHES;
     return batches >= (this.slicesOf(thread) === undefined && !this.isTrickling(thread) ? 2 : KEPT_BATCHES);
   }
 
@@ -205,7 +205,7 @@ export class ThreadSamples {
   }
 
   private slicesOf(thread: JobThread): number | undefined {
-    return this.comeInTurns ? this.threads.get(thread)?.slices : undefined;
+    return this.comeInBursts ? this.threads.get(thread)?.slices : undefined;
   }
 
   private changed(): void {

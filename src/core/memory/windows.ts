@@ -114,7 +114,7 @@ export class Windows {
 
   /** A thread's last burst of register samples may be long ago, and still tells what it uses. */
   private get oldestSampleAt(): number {
-    return this.memory.isSampledInTurns ? -Infinity : this.host.now() - SAMPLE_LIFE_SECONDS;
+    return this.memory.isSampledInBursts ? -Infinity : this.host.now() - SAMPLE_LIFE_SECONDS;
   }
 
   private mayPull({ thread, address, node: source }: Access): boolean {

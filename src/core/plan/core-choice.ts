@@ -26,7 +26,7 @@ export function chooseCpus(
   const others = new Map(domain.cpus.map((cpu) => [cpu, othersOn(cpu)]));
   for (const [cpu, load] of others) addTo(onCore, coreOf.get(cpu)!, load);
   const threads = requests.length + sum(others.values(), Number);
-  const crowding = (cpu: number): number =>
+  const oversubscription = (cpu: number): number =>
     ((onCpu.get(cpu) ?? 0) + others.get(cpu)!) * threads + onCore.get(coreOf.get(cpu)!)!;
   const occupy = (cpu: number): number => {
     addTo(onCpu, cpu, 1);
@@ -39,7 +39,8 @@ export function chooseCpus(
   for (const { cpu } of requests) if (cpu !== undefined) addTo(wanted, cpu, 1);
   const isWanted = (cpu: number): boolean => (wanted.get(cpu) ?? 0) > (onCpu.get(cpu) ?? 0);
   const narrowestFirst = requests.map(({ allowed }) => fromMask(allowed)).sort((a, b) => a.length - b.length);
-  for (const cpus of narrowestFirst) occupy(minBy(cpus, (cpu) => crowding(cpu) - (isWanted(cpu) ? 0.5 : 0))!);
+  for (const cpus of narrowestFirst)
+    occupy(minBy(cpus, (cpu) => oversubscription(cpu) - (isWanted(cpu) ? 0.5 : 0))!);
 
   const seatsLeft = new Map(onCpu);
   const take = (request: CoreRequest, cpu: number | undefined): number | undefined => {
@@ -56,7 +57,7 @@ export function chooseCpus(
       take(
         request,
         cpus.find((cpu) => seatsLeft.get(cpu)),
-      ) ?? minBy(cpus, crowding),
+      ) ?? minBy(cpus, oversubscription),
     );
   }
   return requests.map((request) => chosen.get(request)!);

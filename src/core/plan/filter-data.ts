@@ -29,7 +29,7 @@ function whyHarmful(
   if (!nodes.filter(isToGain).every(hasRoom)) return 'a node has no room for its part';
 
   // By the samples themselves: an array that is dealt out in small chunks looks shared, and may be all local.
-  const samples = data.stretches.flatMap((stretch) => stretch.samples);
+  const samples = data.extents.flatMap((extent) => extent.samples);
   const localNow = sum(samples, ({ thread, node }) => Number(nodeOf.get(thread) === node));
   const localThen = sum(samples, ({ thread }) => Number(nodes.includes(nodeOf.get(thread)!))) / nodes.length;
   return localNow - localThen > (SAMPLING_ERROR / 2) * samples.length

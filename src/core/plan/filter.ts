@@ -56,7 +56,7 @@ class Occupancy {
     this.excess = machine.domains.map(({ id, cpus }) => Math.min(0, counts[id]! - cpus.length));
   }
 
-  isCrowded({ id }: MachineDomain): boolean {
+  isOversubscribed({ id }: MachineDomain): boolean {
     return this.excess[id]! > 0;
   }
 
@@ -91,12 +91,14 @@ function retreatOf(outcome: Outcome): number {
 }
 
 /** A thread that stays has kept a CPU that the plan gave to another, which then goes no further, or goes back. */
-function declineCrowding(outcomes: readonly Outcome[], occupancy: Occupancy): void {
+function declineOversubscription(outcomes: readonly Outcome[], occupancy: Occupancy): void {
   for (;;) {
-    const crowding = outcomes.filter(
-      ({ whyDeclined, domain }) => !whyDeclined && occupancy.isCrowded(domain),
+    const oversubscription = outcomes.filter(
+      ({ whyDeclined, domain }) => !whyDeclined && occupancy.isOversubscribed(domain),
     );
-    const first = crowding.find((outcome) => retreatOf(outcome) !== outcome.domain.memoryNode) ?? crowding[0];
+    const first =
+      oversubscription.find((outcome) => retreatOf(outcome) !== outcome.domain.memoryNode) ??
+      oversubscription[0];
     if (!first) return;
     const node = retreatOf(first);
     for (const outcome of outcomes.filter(({ group }) => group === first.group))
@@ -129,6 +131,6 @@ export function filterPlan(
     if (why) for (const outcome of leaving) occupancy.decline(outcome, why);
     else addTo(promised, node, leaving[0]!.group.hot?.bytesToMove(node) ?? 0);
   }
-  declineCrowding(all, occupancy);
+  declineOversubscription(all, occupancy);
   return all;
 }

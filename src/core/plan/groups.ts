@@ -81,7 +81,7 @@ export function formGroups(byProcess: ByProcess, sources: Sources): Group[] {
     const alone = members.map((member) => {
       const own = periods.length > 1 && !hot?.isNegligible ? memory.hotOf(member.period.thread) : hot;
       const users = own || periods.length === 1 ? 1 : periods.length;
-      return { members: [member], memory, hot: own ?? hot, users, isMeasured: member.period.admitted };
+      return { members: [member], memory, hot: own ?? hot, users, isMeasured: member.period.isMeasured };
     });
     const isOne =
       members.length === periods.length &&

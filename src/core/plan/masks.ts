@@ -1,6 +1,6 @@
 // Turns the places that threads are to have into masks.
 //
-// Programs size their thread pools from their masks, so dino narrows as few as it can. A thread whose own mask lies
+// Programs size their thread pools from their masks, so dino narrows as few as it can. A thread whose original affinity lies
 // where it is to be keeps it, if that has a CPU for it. One that merely runs there is left free, and watched. It is
 // pinned when it has to move or its pages do, or the job fills the machine, where it would be pushed aside.
 import type { EventOf } from '../events.js';

@@ -5,9 +5,9 @@ import type { BusyPeriod } from '../measure/busy-threads.js';
 
 /** A helper thread that is busy for a moment says nothing about its process. The obstacle of most threads says more than a good place. */
 function reasonOf(periods: readonly BusyPeriod[]): StayReason | undefined {
-  const admitted = periods.filter(({ admitted }) => admitted);
-  const reasons = (admitted.length > 0 ? admitted : periods).map(({ assignment }) => assignment.stay);
-  if (reasons.includes(undefined) && admitted.length > 0) return undefined;
+  const measured = periods.filter(({ isMeasured }) => isMeasured);
+  const reasons = (measured.length > 0 ? measured : periods).map(({ assignment }) => assignment.stay);
+  if (reasons.includes(undefined) && measured.length > 0) return undefined;
   const obstacles = reasons.filter((reason) => reason && reason !== 'well-placed' && reason !== 'unmeasured');
   const [telling] = minBy(groupBy(obstacles, String).values(), ({ length }) => -length) ?? [];
   return telling ?? reasons.find((reason) => reason === 'well-placed') ?? reasons[0];

@@ -26,7 +26,7 @@ export interface Borrower {
   loan: { readonly mask: CpuMask; readonly othersBefore: number } | undefined;
 }
 
-export interface Crowd {
+export interface Oversubscription {
   readonly borrower: Borrower;
   readonly threads: readonly JobThread[];
 }
@@ -72,13 +72,15 @@ export class Widening {
   constructor(private readonly host: Host) {}
 
   /** Changes the loans. */
-  review(crowds: readonly Crowd[]): void {
+  review(oversubscribed: readonly Oversubscription[]): void {
     const { host, before } = this;
     const seconds = host.now() - this.lastAt;
-    if (seconds < PERIOD_SECONDS[crowds.some(({ borrower }) => borrower.needed) ? 'declared' : 'usual'])
+    if (
+      seconds < PERIOD_SECONDS[oversubscribed.some(({ borrower }) => borrower.needed) ? 'declared' : 'usual']
+    )
       return;
     this.lastAt = host.now();
-    const short = crowds
+    const short = oversubscribed
       .map(({ borrower, threads }) => ({ borrower, usage: this.usageOf(threads, seconds) }))
       .filter(({ borrower, usage }) => borrower.needed || usage.waited >= NOISE_CPUS);
     this.before = undefined;

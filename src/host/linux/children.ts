@@ -2,7 +2,7 @@ import { groupBy } from '../../util/collections.js';
 import { numberedEntries, readText } from './files.js';
 import { idsIn, KERNEL_HAS, ProcFile, readStat, threadsOf } from './procfs.js';
 
-/** One look asks for many threads' children. */
+/** One poll asks for many threads' children. */
 const SEARCH_LASTS_MS = 40;
 let search: { at: number; byParent: Map<number | undefined, number[]> } | undefined;
 

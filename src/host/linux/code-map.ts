@@ -11,7 +11,7 @@ import { readText } from './files.js';
 /** A few MiB. Only a job that keeps running new code gets there. */
 const MOST_INSTRUCTIONS = 10_000;
 
-/** In one turn. Each is a system call. */
+/** In one burst. Each is a system call. */
 const MOST_DATA_READS = 1000;
 /** Neighbours that are both smaller count as one. A process may have tens of thousands. */
 const SMALL_MAPPING_BYTES = 2 ** 20;
@@ -84,7 +84,7 @@ interface OpenMapping extends Range {
   readonly shift: number;
 }
 
-/** For the samples of one turn. It must be closed. */
+/** For the samples of one burst. It must be closed. */
 export class CodeReader implements Program {
   /** Whether a sample has led outside the layout, which may then be out of date. */
   hasMissed = false;

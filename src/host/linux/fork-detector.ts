@@ -1,9 +1,9 @@
 import { field, readText } from './files.js';
 import { ProcFile } from './procfs.js';
 
-// A look at one id costs about as much as this many looks at a thread's children.
+// Reading one id costs about as much as this many reads of a thread's children.
 const THREADS_PER_ID = 8;
-// So many ids cost less than a turn does, however small the job.
+// So many ids cost less than a poll does, however small the job.
 const FEW_IDS = 8;
 
 /** Tells cheaply who has started a thread or a process, from the ids that the kernel has given out. */
@@ -11,7 +11,7 @@ export class ForkDetector {
   private readonly file = new ProcFile('/proc/loadavg');
   private lastId = NaN;
 
-  /** The processes that have, since the last call. Undefined if a look at all of a job's `threads` is the better way. */
+  /** The processes that have, since the last call. Undefined if polling all of a job's `threads` is the better way. */
   findParents(threads: number): number[] | undefined {
     const [from, to] = [this.lastId, Number(this.file.read()?.split(' ')[4])];
     this.lastId = to;

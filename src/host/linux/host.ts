@@ -174,7 +174,7 @@ export class LinuxHost implements Host {
   }
 
   setAffinity(thread: LinuxThread, mask: CpuMask): Failure | undefined {
-    // The id may have passed to a thread outside the job since the last look.
+    // The id may have passed to a thread outside the job since the last poll.
     if (!thread.stat()) return { failed: 'gone' };
     try {
       const whole = this.allowedCpus(thread.process) ?? this.knownMask;

@@ -8,16 +8,16 @@ import type { Root, Scope } from './scopes/scope.js';
 import { LinuxProcess, type LinuxThread } from './task.js';
 
 const RETRY_LOCK_MS = 10_000;
-// Each member gets a close look this often whatever else is known, in turns. It catches a fork that was under way.
-const LOOKS_PER_CLOSE_LOOK = 16;
-// Up to this size, every look is a close one.
+// Each member is read in full this often, at staggered times. That catches a fork that was under way.
+const POLLS_PER_FULL_POLL = 16;
+// Up to this size, every poll reads everything.
 const FEW_THREADS = 32;
 
 /** The roots that a scope gives, and their descendants. A member stays one for life, whoever its parent becomes. */
 export class JobTree {
   private readonly members = new Map<number, LinuxProcess>();
   private readonly forks = new ForkDetector();
-  private looks = 0;
+  private polls = 0;
   private threadCount = 0;
 
   /** `onProgram` hears of each process when it is found, and again after an exec. */
@@ -30,20 +30,20 @@ export class JobTree {
     const threads: LinuxThread[] = [];
     const queue = [...this.members.values()];
     const forked = this.forks.findParents(this.threadCount);
-    // Undefined if any member may have started something since the last look.
+    // Undefined if any member may have started something since the last poll.
     const parents = forked && this.threadCount > FEW_THREADS ? new Set(forked) : undefined;
-    this.looks++;
+    this.polls++;
     const visitQueued = (): void => {
       // The iteration also visits what it adds.
       for (const member of queue) {
-        const isClose =
+        const isFull =
           (parents?.has(member.id) ?? true) ||
           member.threads.size === 0 ||
-          (member.id + this.looks) % LOOKS_PER_CLOSE_LOOK === 0;
-        if (!this.visit(member, isClose)) continue;
+          (member.id + this.polls) % POLLS_PER_FULL_POLL === 0;
+        if (!this.visit(member, isFull)) continue;
         for (const thread of member.threads.values()) {
           if (!thread.isEnding) threads.push(thread);
-          if (!isClose) continue;
+          if (!isFull) continue;
           for (const pid of thread.children.read()) {
             thread.startsPrograms = true;
             queue.push(...this.add({ pid, parentId: member.id, group: member.group }, member.id));
@@ -96,9 +96,9 @@ export class JobTree {
   }
 
   /** Returns whether it is still there. */
-  private visit(member: LinuxProcess, isClose: boolean): boolean {
+  private visit(member: LinuxProcess, isFull: boolean): boolean {
     const known = member.threads.size > 0 ? member.identity : undefined;
-    if (!member.refresh(isClose)) {
+    if (!member.refresh(isFull)) {
       member.close();
       this.members.delete(member.id);
       return false;

@@ -146,14 +146,14 @@ let mostKept: number | undefined;
 /**
  * A procfs file that is read again and again. Keeping its descriptor makes a read six times cheaper; past
  * a quarter of the descriptor limit, files are opened for each read instead. Three quarters of those descriptors are
- * for the files that are read in every look.
+ * for the files that are read in every poll.
  */
 export class ProcFile {
   private descriptor: number | undefined;
 
   constructor(
     private readonly path: string,
-    private use: 'every look' | 'now and then' = 'every look',
+    private use: 'every poll' | 'now and then' = 'every poll',
   ) {}
 
   /** Undefined once the task is gone. Throws if it cannot be read for another reason. */
@@ -183,9 +183,9 @@ export class ProcFile {
     return count === numbers.length;
   }
 
-  /** For a stat file: `cpu` alone, without making a string, since each thread that may change domain is asked in every look. */
+  /** For a stat file: `cpu` alone, without making a string, since each thread that may change domain is asked in every poll. */
   readCpu(): number | undefined {
-    this.use = 'every look';
+    this.use = 'every poll';
     const bytes = this.fill(0);
     let at = bytes > 0 ? buffer.lastIndexOf(END_OF_NAME, bytes - 1) : -1;
     if (at < 0) return undefined;
@@ -218,7 +218,7 @@ export class ProcFile {
   private open(): number {
     const descriptor = openSync(this.path, 'r');
     mostKept ??= Math.floor(softLimit('open files') / 4) - 16;
-    if (keptDescriptors < (this.use === 'every look' ? mostKept : mostKept / 4)) {
+    if (keptDescriptors < (this.use === 'every poll' ? mostKept : mostKept / 4)) {
       keptDescriptors++;
       this.descriptor = descriptor;
     }

@@ -140,10 +140,10 @@ export class LinuxProcess {
   }
 
   /**
-   * Updates the threads, and returns whether the process is still there. Unless the look `isClose`, a process whose
+   * Updates the threads, and returns whether the process is still there. Unless the poll `isFull`, a process whose
    * sizes are as they were is taken to run the same program, with no new thread.
    */
-  refresh(isClose: boolean): boolean {
+  refresh(isFull: boolean): boolean {
     for (const thread of this.threads.values()) {
       if (thread.refresh()) continue;
       thread.close();
@@ -151,7 +151,7 @@ export class LinuxProcess {
     }
     const isSameSize =
       this.sizesFile.readNumbers(pair) && pair[0] === this.mappedPages && pair[1] === this.residentPages;
-    if (!isClose && isSameSize && this.threads.size > 0 && !this.isFirstThreadExiting) return true;
+    if (!isFull && isSameSize && this.threads.size > 0 && !this.isFirstThreadExiting) return true;
     this.mappedPages = pair[0]!;
     this.residentPages = pair[1]!;
 

@@ -29,7 +29,7 @@ interface Entry {
   readonly original: CpuMask;
 }
 
-export class Ledger {
+export class UndoLog {
   private readonly pinnedAt = new WeakMap<JobThread, number>();
   private beats = 0n;
 
@@ -58,7 +58,7 @@ export class Ledger {
 
   /**
    * Gives the masks back, to the threads that have inherited a pin too. It skips threads that have changed their mask
-   * since. The children of `adopter` may be orphans, and so anyone's heirs.
+   * since. The children of `adopter` may be orphans, and so may have inherited any of the pins.
    */
   restore(adopter?: number): void {
     const entries = this.read();

@@ -2,7 +2,7 @@
 import { closeSync } from 'node:fs';
 import { Socket } from 'node:net';
 import type { Ending } from '../../host/job.js';
-import { Ledger } from '../../host/linux/undo-log.js';
+import { UndoLog } from '../../host/linux/undo-log.js';
 import { beFirstOomVictim } from '../../host/linux/oom.js';
 import { Session } from './session.js';
 import { CONFIG_VARIABLE, DESCRIPTORS, PULSE_SECONDS, type SupervisorConfig } from './supervisor-config.js';
@@ -11,13 +11,13 @@ beFirstOomVictim();
 const config = JSON.parse(process.env[CONFIG_VARIABLE]!) as SupervisorConfig;
 if (config.job.kind === 'ranks') new Session(config).start();
 else {
-  const ledger = new Ledger(DESCRIPTORS.ledger);
-  const session = new Session(config, (masks) => ledger.save(masks));
+  const undoLog = new UndoLog(DESCRIPTORS.undoLog);
+  const session = new Session(config, (masks) => undoLog.save(masks));
   new Socket({ fd: DESCRIPTORS.lifeline, writable: false })
     .on('data', (text) => (session.ending = JSON.parse(String(text)) as Ending))
     .on('close', () => session.finish());
-  ledger.beat();
-  setInterval(() => ledger.beat(), 1000 * PULSE_SECONDS);
+  undoLog.beat();
+  setInterval(() => undoLog.beat(), 1000 * PULSE_SECONDS);
   session.start();
   void session.isUp.then(() => closeSync(DESCRIPTORS.ready));
 }

@@ -23,7 +23,7 @@ import { verdictOf } from '../../output/report/verdict.js';
 import type { StartedRank } from '../../host/shares/rank.js';
 import { Supervisor } from '../../core/supervisor.js';
 import { messageOf } from '../../util/errors.js';
-import { Keeper } from './watchdog.js';
+import { Watchdog } from './watchdog.js';
 import { guardMemory } from './memory-guard.js';
 import { watchForRemoteWork } from './out-of-reach.js';
 import { Recording } from './recording.js';
@@ -43,7 +43,7 @@ export class Session {
   private readonly recorder: Recorder;
   private readonly reporter: Reporter;
   private readonly listeners: Emit[];
-  private readonly keeper: Keeper | undefined;
+  private readonly watchdog: Watchdog | undefined;
   private recording: Recording | undefined;
   private isEnding = false;
   private hasRefusedRank = false;
@@ -53,7 +53,7 @@ export class Session {
     private readonly config: SupervisorConfig,
     private readonly saveMasks?: Host['saveMasks'],
   ) {
-    if (!saveMasks && !config.isClosedToOwner) this.keeper = new Keeper(config.audience === undefined);
+    if (!saveMasks && !config.isClosedToOwner) this.watchdog = new Watchdog(config.audience === undefined);
     this.model = new JobModel(config.settings);
     const onLine = (line: Line): void => {
       this.model.onLine(line);
@@ -91,7 +91,7 @@ export class Session {
     this.isEnding = true;
     try {
       this.supervisor?.stop();
-      this.keeper?.dismiss();
+      this.watchdog?.dismiss();
     } catch (error) {
       faults.push(error);
     }
@@ -199,7 +199,7 @@ export class Session {
       const onProgram = job.kind === 'launched' ? watchForRemoteWork(this.emit) : (): void => {};
       const host = new LinuxHost(scope, settings, {
         onProgram,
-        saveMasks: this.saveMasks ?? this.keeper?.save,
+        saveMasks: this.saveMasks ?? this.watchdog?.save,
         joinsJobCpus: job.kind !== 'launched',
         // The ranks of a job that dino attaches to started long ago.
         ranks: audience?.kind === 'terminal' ? undefined : { anyLauncher: job.kind !== 'launched' },

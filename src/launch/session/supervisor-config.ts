@@ -40,8 +40,8 @@ export const DESCRIPTORS = {
   /** A pipe that the supervisor closes once it is watching. */
   ready: 4,
   /** Where the supervisor keeps a copy of its pins. */
-  ledger: 5,
-  /** The socket that ranks join. Their supervisor has no parent, and so none of the pipes and no ledger. */
+  undoLog: 5,
+  /** The socket that ranks join. Their supervisor has no parent, and so none of the pipes and no undo log. */
   listener: 6,
 };
 

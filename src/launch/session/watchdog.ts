@@ -2,7 +2,7 @@
 import { closeSync, writeSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import type { SetMask } from '../../host/host.js';
-import { Ledger } from '../../host/linux/undo-log.js';
+import { UndoLog } from '../../host/linux/undo-log.js';
 import { createPipe } from '../../host/linux/process.js';
 import { HELPER_MARK } from '../../host/linux/scopes/launched.js';
 import { EVERY_SIGNAL } from '../../host/linux/signals.js';
@@ -11,8 +11,8 @@ import { tolerate } from '../../util/errors.js';
 import { packageFile } from '../../util/paths.js';
 import { DESCRIPTORS } from './supervisor-config.js';
 
-export class Keeper {
-  private started: { ledger: Ledger; lifeline: number } | undefined;
+export class Watchdog {
+  private started: { undoLog: UndoLog; lifeline: number } | undefined;
 
   /** `hasMessages` says whether this process has the job's stderr. */
   constructor(private readonly hasMessages: boolean) {}
@@ -20,7 +20,7 @@ export class Keeper {
   /** The shell starts with the first pin, so that a job that needs none does not get it. */
   readonly save = (masks: readonly SetMask[]): void => {
     try {
-      (this.started ??= this.start()).ledger.save(masks);
+      (this.started ??= this.start()).undoLog.save(masks);
     } catch (error) {
       tolerate('keep a copy of the masks', error);
     }
@@ -31,12 +31,12 @@ export class Keeper {
     try {
       if (this.started) writeSync(this.started.lifeline, '\n');
     } catch (error) {
-      tolerate('dismiss the keeper of the masks', error);
+      tolerate('dismiss the watchdog of the masks', error);
     }
   }
 
-  private start(): { ledger: Ledger; lifeline: number } {
-    const [ledger, { readEnd, writeEnd }] = [new Ledger(), createPipe()];
+  private start(): { undoLog: UndoLog; lifeline: number } {
+    const [undoLog, { readEnd, writeEnd }] = [new UndoLog(), createPipe()];
     const restore = [process.execPath, fileURLToPath(packageFile('dist/restore.cjs'))];
     const { LD_LIBRARY_PATH: libraries } = process.env;
     spawnApart({
@@ -47,10 +47,10 @@ export class Keeper {
       redirect: [
         [DESCRIPTORS.lifeline, readEnd],
         ...(this.hasMessages ? [[2, DESCRIPTORS.messages] as const] : []),
-        [DESCRIPTORS.ledger, ledger.descriptor],
+        [DESCRIPTORS.undoLog, undoLog.descriptor],
       ],
     });
     closeSync(readEnd);
-    return { ledger, lifeline: writeEnd };
+    return { undoLog, lifeline: writeEnd };
   }
 }

@@ -5,14 +5,14 @@ import type { Names } from '../../host/linux/names.js';
 import type { Touch } from '../../host/linux/perf/fault-sampler.js';
 import { getOrAdd } from '../../util/collections.js';
 import type { DataKind } from './hot-data.js';
-import { stretchesOf, stretchOf, type Stretch, type Touches } from './touches.js';
+import { extentsOf, extentOf, type Extent, type Touches } from './touches.js';
 
 export interface FoundData {
   readonly kind: DataKind;
-  readonly stretch: Stretch;
+  readonly extent: Extent;
 }
 
-/** For the samples of one turn. */
+/** For the samples of one burst. */
 export class DataFinder {
   private readonly found: FoundData[] = [];
   private readonly copyingSites = new Map<number, boolean>();
@@ -26,16 +26,16 @@ export class DataFinder {
   at(address: number): FoundData {
     const holds = ({ start, end }: Range): boolean => start <= address && address < end;
     const global = this.names.globalAt(address);
-    const known = this.found.find(({ kind, stretch }) => kind.symbol === global?.name && holds(stretch));
+    const known = this.found.find(({ kind, extent }) => kind.symbol === global?.name && holds(extent));
     if (known) return known;
     const range = global ?? mappingAt(this.layout, address)!;
     const touches = this.touchesIn(range);
-    const stretch = global ? stretchOf(range, touches) : stretchesOf(range, touches).find(holds)!;
-    const toucher = stretch.site === undefined ? undefined : this.names.codeAt(stretch.site);
+    const extent = global ? extentOf(range, touches) : extentsOf(range, touches).find(holds)!;
+    const toucher = extent.site === undefined ? undefined : this.names.codeAt(extent.site);
     // Each process has its code at another address, but at the same place in a page.
     const key =
-      global?.name ?? (toucher ? `${toucher.name} ${stretch.site! % 4096}` : `${range.end - range.start}`);
-    return this.found[this.found.push({ kind: { key, symbol: global?.name, toucher }, stretch }) - 1]!;
+      global?.name ?? (toucher ? `${toucher.name} ${extent.site! % 4096}` : `${range.end - range.start}`);
+    return this.found[this.found.push({ kind: { key, symbol: global?.name, toucher }, extent }) - 1]!;
   }
 
   /** One inside memset or memcpy counts as its call, which is the instruction before the return address. */

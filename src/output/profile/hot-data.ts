@@ -5,10 +5,10 @@ import type { CodePlace } from '../../host/linux/names.js';
 import type { ProfiledData } from '../recording/profile-format.js';
 import { groupBy, minBy } from '../../util/collections.js';
 import type { SourceLine } from './source-lines.js';
-import { soleThreadOf, type Stretch } from './touches.js';
+import { soleThreadOf, type Extent } from './touches.js';
 import { bytesIn, pictureOf, usageOf, type DataAccess } from './usage.js';
 
-/** The latest are kept, enough for a few turns of each thread. */
+/** The latest are kept, enough for a few bursts of each thread. */
 const ACCESSES = { forEachThread: 256, most: 1024 };
 /** Where data lies is told by the last of those. */
 const LATEST_SHARE = 0.25;
@@ -24,7 +24,7 @@ export interface DataKind {
 }
 
 export interface Example {
-  accesses: (DataAccess & { readonly stretch: Stretch })[];
+  accesses: (DataAccess & { readonly extent: Extent })[];
   /** Those that were seen to use it. A large team has more than the accesses show. */
   threads: ReadonlySet<number>;
   /** Whether the user has chosen its nodes. Undefined until that has been asked. */
@@ -75,9 +75,9 @@ export class HotData {
       threads: users,
       hasPolicy,
     } = minBy(this.examples.values(), (one) => -one.accesses.length)!;
-    const ranges = unite(accesses.map(({ stretch }) => stretch));
-    // The latest of equals: an early turn has seen only the touches until then.
-    const largest = minBy(accesses.toReversed(), ({ stretch }) => stretch.start - stretch.end)!.stretch;
+    const ranges = unite(accesses.map(({ extent }) => extent));
+    // The latest of equals: an early burst has seen only the touches until then.
+    const largest = minBy(accesses.toReversed(), ({ extent }) => extent.start - extent.end)!.extent;
     const byThread = [...groupBy(accesses, ({ thread }) => thread).values()];
     const located = byThread
       .flatMap((own) => own.slice(-Math.ceil(LATEST_SHARE * own.length)))

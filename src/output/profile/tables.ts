@@ -1,4 +1,4 @@
-// Adds turns of samples up by function and by data.
+// Adds bursts of samples up by function and by data.
 import type { EventOf } from '../../core/events.js';
 import type { JobProcess, JobThread } from '../../host/job.js';
 import type { MemoryHost } from '../../host/memory.js';
@@ -52,29 +52,29 @@ export class ProfileTables {
     this.samples += sites.length;
   }
 
-  addAccesses(turn: Burst, machine: Machine): void {
-    const { thread, samples, busy } = turn;
+  addAccesses(burst: Burst, machine: Machine): void {
+    const { thread, samples, busy } = burst;
     const { process } = thread;
-    const each = turn.seconds / samples.length;
+    const each = burst.seconds / samples.length;
     const names = this.sampler.namesOf(process);
     const { layout } = names;
-    const far = turn.far.filter((place) => mappingAt(layout, samples[place]!.address!));
+    const far = burst.far.filter((place) => mappingAt(layout, samples[place]!.address!));
     const functions = new Map<number, HotFunction>();
     const functionAt = (site: number): HotFunction =>
       getOrAdd(functions, site, () => this.code.of(names.codeAt(site)));
-    this.quickSeconds += turn.seconds;
+    this.quickSeconds += burst.seconds;
     this.hasSeveralNodes ||= machine.movableNodes.size > 1;
     for (const { site } of samples) functionAt(site).quickSeconds += each;
 
     const addresses = far.map((place) => samples[place]!.address!);
     const nodes = this.hasSeveralNodes && far.length > 0 ? this.memory.locate(process, addresses) : undefined;
-    const finder = new DataFinder(layout, names, turn.touches);
+    const finder = new DataFinder(layout, names, burst.touches);
     const accesses = addresses.map((address, index) => {
-      const node = !nodes ? turn.node : 'failed' in nodes ? -1 : nodes[index]!;
+      const node = !nodes ? burst.node : 'failed' in nodes ? -1 : nodes[index]!;
       const hot = functionAt(samples[far[index]!]!.site);
       hot.farSeconds += each;
-      if (node >= 0 && turn.node >= 0 && node !== turn.node) hot.remoteSeconds += each;
-      return { thread: thread.id, address, threadNode: turn.node, node, ...finder.at(address) };
+      if (node >= 0 && burst.node >= 0 && node !== burst.node) hot.remoteSeconds += each;
+      return { thread: thread.id, address, threadNode: burst.node, node, ...finder.at(address) };
     });
 
     for (const own of groupBy(accesses, ({ kind }) => kind.key).values()) {
@@ -83,7 +83,7 @@ export class ProfileTables {
       const threads = new Set(busy.get(process)!.map(({ id }) => id));
       const example = data.add(process, own, threads, (other) => busy.has(other));
       // Asking walks the process's page tables, so it is done once, and only where a finding may depend on it.
-      const mayBeBlamed = threads.size > 1 && own[0]!.stretch.leader !== undefined;
+      const mayBeBlamed = threads.size > 1 && own[0]!.extent.leader !== undefined;
       if (!example || example.hasPolicy !== undefined || !mayBeBlamed) continue;
       example.hasPolicy = false;
       void hasUserPolicyAt(process, own[0]!.address).then((has) => (example.hasPolicy = has));

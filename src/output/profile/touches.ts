@@ -1,7 +1,7 @@
 // Who first touched which memory of a process.
 //
 // The kernel joins neighbouring arrays into one mapping. What tells them apart is the instruction that filled each. So
-// a mapping is cut into stretches wherever the sampled touches change from one set of instructions to another.
+// a mapping is cut into extents wherever the sampled touches change from one set of instructions to another.
 import type { Range } from '../../host/memory.js';
 import type { Touch } from '../../host/linux/perf/fault-sampler.js';
 import { addTo, groupBy, minBy } from '../../util/collections.js';
@@ -13,7 +13,7 @@ const FIRST_BLOCK_BYTES = 256 * 1024;
 const LOOKAHEAD = 4;
 const SOLE_SHARE = 0.9;
 
-export interface Stretch extends Range {
+export interface Extent extends Range {
   /** The instruction that touched most of it. Undefined if no touch was sampled. */
   readonly site: number | undefined;
   /** The thread of nearly all its samples, and the share of it that those span. */
@@ -52,7 +52,7 @@ const largest = <K>(amounts: ReadonlyMap<K, number>): [K, number] | undefined =>
   minBy(amounts, ([, amount]) => -amount);
 
 /** `touches` are those inside the range, by address. Each stands for the memory that is nearest to it. */
-export function stretchOf({ start, end }: Range, touches: readonly Touch[]): Stretch {
+export function extentOf({ start, end }: Range, touches: readonly Touch[]): Extent {
   const [bySite, byThread] = [new Map<number, number>(), new Map<number, number>()];
   touches.forEach((touch, at) => {
     const bytes = borderOf(touch, touches[at + 1], end) - borderOf(touches[at - 1], touch, start);
@@ -72,11 +72,11 @@ export function stretchOf({ start, end }: Range, touches: readonly Touch[]): Str
 }
 
 /** A thread that touches a few huge pages may leave no sample, so the one that did must span more than its part. */
-export const soleThreadOf = ({ leader }: Stretch, users: number): number | undefined =>
+export const soleThreadOf = ({ leader }: Extent, users: number): number | undefined =>
   leader && leader.span > 1 / Math.max(2, users) ? leader.thread : undefined;
 
-/** Stretches that together cover the mapping. */
-export function stretchesOf(mapping: Range, touches: readonly Touch[]): Stretch[] {
+/** Extents that together cover the mapping. */
+export function extentsOf(mapping: Range, touches: readonly Touch[]): Extent[] {
   const runs: Touch[][] = [[]];
   const sites = new Set<number>();
   touches.forEach((touch, at) => {
@@ -89,6 +89,6 @@ export function stretchesOf(mapping: Range, touches: readonly Touch[]): Stretch[
   });
   return runs.map((run, at) => {
     const start = borderOf(runs[at - 1]?.at(-1), run[0], mapping.start);
-    return stretchOf({ start, end: borderOf(run.at(-1), runs[at + 1]?.[0], mapping.end) }, run);
+    return extentOf({ start, end: borderOf(run.at(-1), runs[at + 1]?.[0], mapping.end) }, run);
   });
 }

@@ -122,7 +122,7 @@ export const LINES = {
   interval: line('interval', {
     threads: v.optional(id),
     processes: v.optional(id),
-    admitted: v.optional(id),
+    measured: v.optional(id),
     unmeasured: v.optional(v.string()),
     intensity: column(MOST.amount),
     far: column(100),

@@ -17,7 +17,7 @@ import { TIME_COLUMNS, type Line, type LineOf } from './format.js';
 import type { Profile } from './profile-format.js';
 
 // CPUs and dino's own cost are looked up this rarely, because that is dear for thousands of threads.
-const INTERVALS_PER_CENSUS = 10;
+const INTERVALS_PER_SNAPSHOT = 10;
 const MAX_REMARKS = 100;
 
 type Untimed = Line extends infer L ? (L extends Line ? Omit<L, 't'> : never) : never;
@@ -113,7 +113,7 @@ export class Recorder {
   /** Its first line starts the clock: a supervisor may wait long for its job. */
   private began: number | undefined;
   private intervals = 0;
-  private counts: { threads?: number; processes?: number; admitted?: number; unmeasured?: string } = {};
+  private counts: { threads?: number; processes?: number; measured?: number; unmeasured?: string } = {};
   private busy = new Map<JobThread, JobProcess>();
   private columns: Partial<Record<Column, (number | null)[]>> = {};
   private readonly memories = new WeakMap<JobProcess, MemoryFacts & { text: string }>();
@@ -246,11 +246,11 @@ export class Recorder {
     const { counts } = this;
     if (threads !== counts.threads || processes !== counts.processes)
       Object.assign(line, { threads, processes });
-    const admitted = sum(busy, ({ isAdmitted }) => Number(isAdmitted));
+    const measured = sum(busy, ({ isMeasured }) => Number(isMeasured));
     const unmeasured = busy.find((one) => one.unmeasured)?.unmeasured ?? counts.unmeasured;
-    if (admitted !== (counts.admitted ?? 0)) line.admitted = admitted;
+    if (measured !== (counts.measured ?? 0)) line.measured = measured;
     if (unmeasured !== counts.unmeasured) line.unmeasured = unmeasured;
-    this.counts = { threads, processes, admitted, unmeasured };
+    this.counts = { threads, processes, measured, unmeasured };
     const addColumn = (name: Column, valueOf: (thread: BusyThread) => number | undefined): void => {
       const values = busy.map((thread) => valueOf(thread) ?? null);
       if (!isSame(values, this.columns[name])) line[name] = this.columns[name] = values;
@@ -265,7 +265,7 @@ export class Recorder {
       addColumn('local', ({ local }) => local && 5 * Math.round(20 * local));
     if (this.columns.group || busy.some(({ group }) => group !== undefined))
       addColumn('group', ({ group }) => group);
-    if (++this.intervals % INTERVALS_PER_CENSUS === 0) {
+    if (++this.intervals % INTERVALS_PER_SNAPSHOT === 0) {
       line.cpu = busy.map(({ thread }) => inspector.cpuOf(thread) ?? null);
       this.addCost();
     }

@@ -34,14 +34,14 @@ function describeObstacle(model: JobModel): string | undefined {
 }
 
 export function whyIdle(model: JobModel): string {
-  const { playback, peak, remarks, hasAdmitted, settings } = model;
+  const { playback, peak, remarks, hasMeasured, settings } = model;
   if (settings.policy === 'none') return 'the policy none only observes';
   if (!playback.machine || !peak) return 'nothing was measured';
   if (playback.machine.domains.length < 2)
     return 'this machine has one memory domain, so there is no better place for a thread';
   if (remarks.some(({ type }) => type === 'fault')) return 'see the message above';
   const reasons = staysOf(model).flatMap(({ reason }) => (reason === 'unmeasured' ? [] : reason));
-  const wasJudged = hasAdmitted || reasons.length > 0;
+  const wasJudged = hasMeasured || reasons.length > 0;
   if (!wasJudged && describeGaps(model)) return 'dino saw too little of the job';
   if (model.mostBusy < 2) return 'the job never had two busy threads to place';
   if (peak.busy.every((thread) => !thread.class)) return 'there was no usable measurement';

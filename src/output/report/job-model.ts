@@ -104,7 +104,7 @@ export class JobModel {
   /** How the threads were just before dino first moved one or widened a rank. */
   beforeMoves: Moment | undefined;
   /** Whether any thread was ever measured for long enough to be placed. */
-  hasAdmitted = false;
+  hasMeasured = false;
   threadMoves = 0;
   movedBytes = 0;
   readonly movedThreads = new Distinct();
@@ -211,7 +211,7 @@ export class JobModel {
     const { threads = this.counts.threads, processes: all = this.counts.processes } = line;
     this.counts = { threads, processes: all };
     this.whyUnmeasured = line.unmeasured ?? this.whyUnmeasured;
-    this.hasAdmitted ||= Boolean(line.admitted);
+    this.hasMeasured ||= Boolean(line.measured);
     this.hasGrownSinceNarrowing ||= threads > (this.threadsAtNarrowing ?? Infinity);
     this.mostBusy = Math.max(this.mostBusy, busy.length);
     for (const process of processes.values()) this.addBusyTime(process, seconds);

@@ -1,11 +1,11 @@
 // The cost of a placement, kept up to date as pieces move between bins. It is the sum of
 //
-//   crowding    for each bin, the threads that lack a core or a CPU
+//   oversubscription    for each bin, the threads that lack a core or a CPU
 //   contention  for each bin, the squares of the hunger that runs in its caches and of the hunger that its memory serves
 //   own costs   for each piece, what depends on its position alone: remote accesses, and the price of getting there
 import { sum } from '../../util/collections.js';
 import type { Domain, Thread } from '../contract.js';
-import { cacheWeight, CROWDING, inertiaOf, OTHERS_HUNGER, type AppetiteOf } from './weights.js';
+import { cacheWeight, OVERSUBSCRIPTION, inertiaOf, OTHERS_HUNGER, type AppetiteOf } from './weights.js';
 
 /** A node, whose caches are taken as one since its threads will be spread evenly over them; or one domain of a node. */
 export class Bin {
@@ -39,7 +39,7 @@ export class Bin {
   }
 
   get cost(): number {
-    return CROWDING * this.crowding() + this.contention(this.hunger, this.load);
+    return OVERSUBSCRIPTION * this.oversubscription() + this.contention(this.hunger, this.load);
   }
 
   /** What one more unit of hunger costs here. */
@@ -52,7 +52,7 @@ export class Bin {
   }
 
   /** With so many more threads. Each one beyond the cores adds to it, and each beyond the CPUs more than the last. */
-  crowding(more = 0): number {
+  oversubscription(more = 0): number {
     const threads = this.threads + more;
     const waiting = Math.max(0, threads - this.cpus);
     return Math.max(0, threads - this.cores) + waiting + (waiting * (waiting + 1)) / (2 * this.cpus);

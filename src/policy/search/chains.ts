@@ -1,12 +1,12 @@
 // Lowers the cost of a level by chains of moves, until no chain does.
 //
 // A chain moves one piece, then the cheapest piece out of the bin that it entered, and so on for as long as a bin is
-// more crowded than it was. The best start of the chain is kept, if it gains. One step is a move, two are a swap, and
+// more oversubscribed than it was. The best start of the chain is kept, if it gains. One step is a move, two are a swap, and
 // more repack several bins. A chain starts only with a step that could gain: a piece that has a complaint, or one that
-// leaves a crowded or hard-pressed bin. Each chain that is kept lowers the cost, so the search ends.
+// leaves a oversubscribed or hard-pressed bin. Each chain that is kept lowers the cost, so the search ends.
 import { getOrAdd, groupBy, minBy, sum } from '../../util/collections.js';
 import type { Bin, Level, Piece, Position } from './bins.js';
-import { CROWDING, expecting } from './weights.js';
+import { OVERSUBSCRIPTION, expecting } from './weights.js';
 
 /** A smaller gain is an error of rounding. */
 const ROUNDING = 1e-6;
@@ -27,9 +27,9 @@ interface Chain {
 const kindOf = ({ threads: { length }, hunger }: Piece): number =>
   length * (KINDS + 1) + Math.round((KINDS * hunger) / length);
 
-/** What the next thread to come adds to a bin's crowding, and what the last one did. */
-const crowdingOfNext = (bin: Bin): number => bin.crowding(1) - bin.crowding();
-const crowdingOfLast = (bin: Bin): number => bin.crowding() - bin.crowding(-1);
+/** What the next thread to come adds to a bin's oversubscription, and what the last one did. */
+const oversubscriptionOfNext = (bin: Bin): number => bin.oversubscription(1) - bin.oversubscription();
+const oversubscriptionOfLast = (bin: Bin): number => bin.oversubscription() - bin.oversubscription(-1);
 
 /** One round over a level. A piece that has moved in it is offered again only in the next. */
 class Round {
@@ -67,7 +67,7 @@ class Round {
       ...(this.residents.get(from) ?? []).map(({ inertia, hunger }) => inertia / hunger),
     );
     for (let chain; (chain = this.findRelief(from, leastPressure));) {
-      const isForCores = chain.gain > CROWDING / 1000;
+      const isForCores = chain.gain > OVERSUBSCRIPTION / 1000;
       // The user is told what is saved in each second, before the price of getting there.
       const gain = chain.gain + sum(chain.steps, ({ from, to }) => Math.max(0, to.ownCost - from.ownCost));
       this.keep(chain, ({ ownReason }, isFirst) => {
@@ -82,17 +82,19 @@ class Round {
   /** The first chain that gains, with the most promising tried first. Among busy bins none gains by less than `leastPressure`. */
   private findRelief(from: Bin, leastPressure: number): Chain | undefined {
     const others = this.level.bins.filter((bin) => bin !== from);
-    const isCrowded = others.some((to) => crowdingOfNext(to) < crowdingOfLast(from) - ROUNDING);
+    const isOversubscribed = others.some(
+      (to) => oversubscriptionOfNext(to) < oversubscriptionOfLast(from) - ROUNDING,
+    );
     const targets = others.filter(
-      (to) => isCrowded || to.threads === 0 || from.pressure - to.pressure > leastPressure,
+      (to) => isOversubscribed || to.threads === 0 || from.pressure - to.pressure > leastPressure,
     );
     for (const target of targets.sort(
-      (a, b) => crowdingOfNext(a) - crowdingOfNext(b) || a.pressure - b.pressure,
+      (a, b) => oversubscriptionOfNext(a) - oversubscriptionOfNext(b) || a.pressure - b.pressure,
     )) {
       const promise = ({ piece, from: start, to }: Step): number =>
         piece.hunger * (from.pressure - target.pressure) - (to.ownCost - start.ownCost);
       for (const step of this.offers(from, target).sort((a, b) => promise(b) - promise(a))) {
-        const chain = isCrowded || promise(step) > 0 ? this.tryChain(step) : undefined;
+        const chain = isOversubscribed || promise(step) > 0 ? this.tryChain(step) : undefined;
         if (chain?.steps.length) return chain;
       }
     }
@@ -135,13 +137,14 @@ class Round {
       steps.push(next);
       gain -= next.piece.moveTo(next.to);
       if (gain > best.gain + ROUNDING) best = { steps: [...steps], gain };
-      const crowded = bins.find((bin, index) => bin.threads > Math.max(before[index]!, bin.cores));
-      const entered = crowded ?? (steps.length === 1 ? first.to.bins[0] : undefined);
+      const oversubscribed = bins.find((bin, index) => bin.threads > Math.max(before[index]!, bin.cores));
+      const entered = oversubscribed ?? (steps.length === 1 ? first.to.bins[0] : undefined);
       if (!entered || steps.length >= first.piece.threads.length + bins.length) break;
       // It goes on to a bin that has room, or failing that to any.
       const isRoomy = (bin: Bin, index: number): boolean => bin.threads < Math.max(before[index]!, bin.cores);
       next =
-        this.cheapestStep(entered, bins.filter(isRoomy)) ?? (crowded && this.cheapestStep(entered, bins));
+        this.cheapestStep(entered, bins.filter(isRoomy)) ??
+        (oversubscribed && this.cheapestStep(entered, bins));
     }
     for (const { piece, from } of steps.toReversed()) piece.moveTo(from);
     return best;
@@ -174,7 +177,9 @@ export function improve(level: Level): void {
   for (let hasGained = bins.length > 1; hasGained;) {
     const round = new Round(level);
     round.settleComplaints();
-    for (const bin of bins.toSorted((a, b) => b.crowding() - a.crowding() || b.pressure - a.pressure))
+    for (const bin of bins.toSorted(
+      (a, b) => b.oversubscription() - a.oversubscription() || b.pressure - a.pressure,
+    ))
       round.relieve(bin);
     hasGained = round.moved.size > 0;
   }

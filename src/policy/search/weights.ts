@@ -29,7 +29,7 @@ const DISTANCE = { cost: 0.5, local: 10, ifUnknown: 20 };
 export const SPLIT_FACTOR = 8;
 
 /** For each thread that lacks a core. It outweighs all else, so that no gain is bought with waiting for a CPU. */
-export const CROWDING = 1e5;
+export const OVERSUBSCRIPTION = 1e5;
 /** For each thread that moves. A smaller gain may be none, as far as readings and these figures go. */
 export const LEAST_GAIN = 0.025;
 /** To fill the caches of a new core. */

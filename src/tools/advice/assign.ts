@@ -2,7 +2,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Placement, Snapshot } from '../../policy/contract.js';
 import { gainOf, Search } from '../../policy/search/search.js';
-import { CROWDING, type AppetiteOf } from '../../policy/search/weights.js';
+import { OVERSUBSCRIPTION, type AppetiteOf } from '../../policy/search/weights.js';
 import { divide } from '../../host/shares/divide.js';
 import { idleDomains } from '../../core/measure/snapshot.js';
 import { countCpus, type CpuMask } from '../../host/topology/cpu-set.js';
@@ -133,9 +133,9 @@ export function assign(recordedJob: RecordedJob, machine: Machine, isRecordedMac
   const job = isRecordedMachine ? recordedJob : grown(recordedJob, machine);
   const cpus = countCpus(machine.mask);
   const whole = membersOf(job, machine, Infinity);
-  const isCrowded =
+  const isOversubscribed =
     sum(whole, ({ threads }) => threads.length) > cpus && whole.some(({ threads }) => threads.length > 1);
-  const mostThreads = isCrowded ? Math.max(1, Math.floor(cpus / whole.length)) : undefined;
+  const mostThreads = isOversubscribed ? Math.max(1, Math.floor(cpus / whole.length)) : undefined;
   const nodesOf = (
     threads: readonly RecordedThread[],
     domains: ReadonlyMap<RecordedThread, number>,
@@ -162,7 +162,7 @@ export function assign(recordedJob: RecordedJob, machine: Machine, isRecordedMac
     !mostThreads &&
     [...recorded.values()].every((domain) => machine.domains[domain]) &&
     members.every((member) => member.maySplit || nodesOf(member.threads, recorded) === 1) &&
-    gainFrom(recorded, shared) < CROWDING / 1000;
+    gainFrom(recorded, shared) < OVERSUBSCRIPTION / 1000;
 
   const start = isRecorded ? recorded : shared;
   let best = start;

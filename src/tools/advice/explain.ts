@@ -96,7 +96,7 @@ export function explain(
     describeMoves(assignment, machine),
     isRecordedMachine && seats.size <= countCpus(machine.mask) ? describeMended(job) : [],
   ];
-  const isCrowded = members.length > countCpus(machine.mask);
+  const isOversubscribed = members.length > countCpus(machine.mask);
   const variables = [...new Set(job.threads.flatMap(({ pools }) => pools))];
   const cut =
     mostThreads &&
@@ -121,7 +121,7 @@ export function explain(
       : []),
     ...(moves.length === 0 && (mended.length === 0 || !start.isRecorded) && !cut ? [unchanged] : []),
     ...(cut ? [`the job has more threads than the machine has CPUs, so run it with ${cut}`] : []),
-    ...(isCrowded
+    ...(isOversubscribed
       ? [
           `its ${members.length} ${job.ranks ? 'ranks' : 'processes'} outnumber the CPUs, which no placement mends`,
         ]

@@ -1,6 +1,6 @@
 // A sensor is trusted only once it has read the known loops rightly.
 import type { Settings } from '../../core/settings/options.js';
-import { SAMPLES_PER_TURN } from '../../host/memory.js';
+import { SAMPLES_PER_BURST } from '../../host/memory.js';
 import { readAllocation } from '../../host/linux/allocation.js';
 import { hasDefaultPolicy, isBalancingOn } from '../../host/linux/balancing.js';
 import { addressOfBuffer } from '../../host/linux/memory.js';
@@ -78,10 +78,10 @@ function proveRegisters(): Finding {
   const [loops, sampler, { cacheShareBytes }] = [new KnownLoops(), new PerfRegisterSampler(), thisMachine()];
   const addresses: number[] = [];
   const readings = forEachLoop((name) => {
-    const turn = sampler.begin(THIS_THREAD, 'clock');
-    if (turn) loops.run(name, MOST_SAMPLING_MS, () => turn.count() >= SAMPLES_PER_TURN);
-    const samples = turn?.samples() ?? [];
-    turn?.close();
+    const burst = sampler.begin(THIS_THREAD, 'clock');
+    if (burst) loops.run(name, MOST_SAMPLING_MS, () => burst.count() >= SAMPLES_PER_BURST);
+    const samples = burst?.samples() ?? [];
+    burst?.close();
     // The addresses that a run would act on. The others are mostly the runtime's stack.
     const sparse = sparseSamples(samples, cacheShareBytes);
     if (name !== 'spin') addresses.push(...sparse.map((place) => samples[place]!.address!));

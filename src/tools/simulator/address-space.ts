@@ -68,7 +68,7 @@ export class AddressSpace {
     return this.nodeOfUnit.length * this.unitBytes;
   }
 
-  /** Deals the memory out in stretches of these sizes. */
+  /** Deals the memory out in extents of these sizes. */
   preset(shares: ReadonlyMap<number, number>): void {
     let [unit, filled] = [0, 0];
     for (const [node, share] of shares)

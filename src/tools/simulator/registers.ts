@@ -1,7 +1,7 @@
 // Register samples in the model. The odds that a thread is waiting for memory grow with its miss rate, and are off by
 // a factor for each program, as they are for the real ones in docs/evaluation.md. The real estimator reads the samples.
 import { DEFAULTS } from '../../core/settings/options.js';
-import { SAMPLE_SECONDS, SAMPLES_PER_TURN, type RegisterSampler, type Turn } from '../../host/memory.js';
+import { SAMPLE_SECONDS, SAMPLES_PER_BURST, type RegisterSampler, type Burst } from '../../host/memory.js';
 import { getOrAdd } from '../../util/collections.js';
 import { drawAddress } from './address-space.js';
 import type { SimulatedThread } from './world.js';
@@ -28,10 +28,10 @@ export class SimulatedRegisters implements RegisterSampler {
     private readonly random: () => number,
   ) {}
 
-  begin(thread: SimulatedThread): Turn {
+  begin(thread: SimulatedThread): Burst {
     const { runSeconds, countedMisses, countedInstructions } = thread;
     const count = (): number =>
-      Math.min(SAMPLES_PER_TURN, Math.floor(SAMPLES_PER_SECOND * (thread.runSeconds - runSeconds)));
+      Math.min(SAMPLES_PER_BURST, Math.floor(SAMPLES_PER_SECOND * (thread.runSeconds - runSeconds)));
     return {
       count,
       samples: () => {

@@ -3,9 +3,9 @@
 import { once } from 'node:events';
 import { existsSync, readFileSync } from 'node:fs';
 import { setTimeout } from 'node:timers/promises';
-import { SAMPLES_PER_TURN } from '../../../src/host/memory.js';
+import { SAMPLES_PER_BURST } from '../../../src/host/memory.js';
 import { PerfRegisterSampler } from '../../../src/host/linux/perf/register-sampler.js';
-import { LEAST_SECONDS_BETWEEN_TURNS, SECONDS_TO_EARN_TURN } from '../../../src/core/memory/budget.js';
+import { LEAST_SECONDS_BETWEEN_BURSTS, SECONDS_TO_EARN_BURST } from '../../../src/core/memory/budget.js';
 import { farShareOf, sparseSamples } from '../../../src/core/memory/far-share.js';
 import { mean } from '../../../src/util/collections.js';
 import { MIB } from '../../../src/util/units.js';
@@ -22,11 +22,11 @@ async function round(cpu: number) {
   const sampler = new PerfRegisterSampler();
   let samples = 0;
   while (child.exitCode === null) {
-    const turn = sampler.begin({ id: job.id, process: job, demandSeconds: 0, runSeconds: 0 }, 'clock');
+    const burst = sampler.begin({ id: job.id, process: job, demandSeconds: 0, runSeconds: 0 }, 'clock');
     await setTimeout(250);
-    const taken = turn?.samples() ?? [];
-    samples += turn?.count() ?? 0;
-    turn?.close();
+    const taken = burst?.samples() ?? [];
+    samples += burst?.count() ?? 0;
+    burst?.close();
     farShareOf(taken, sparseSamples(taken, 4 * MIB));
   }
   return Number((await lines)[2]) / samples;
@@ -56,14 +56,14 @@ async function secondsToClass(mebibytes: number) {
 export async function sampling() {
   const rounds = await inRounds(round);
   const at = (name: string, secondsApart: number) => {
-    const shares = rounds.map((seconds) => (seconds * SAMPLES_PER_TURN) / secondsApart);
+    const shares = rounds.map((seconds) => (seconds * SAMPLES_PER_BURST) / secondsApart);
     return [name, `${percent(mean(shares))} (${interval(shares)})`];
   };
   return [
     ['Register samples', 'Cost to the job (95% interval), or time'],
     ['a sample, in the job', `${(1e6 * mean(rounds)).toFixed(0)} µs`],
-    at('a known thread', LEAST_SECONDS_BETWEEN_TURNS),
-    at('one that never settles', SECONDS_TO_EARN_TURN),
+    at('a known thread', LEAST_SECONDS_BETWEEN_BURSTS),
+    at('one that never settles', SECONDS_TO_EARN_BURST),
     await secondsToClass(128),
     await secondsToClass(4096),
     await secondsToClass(16384),

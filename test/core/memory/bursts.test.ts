@@ -131,21 +131,21 @@ test('a busy process that shows no reference at all is unmeasured', async () => 
   expect(summary()).toContain('1 not measured (app): they showed no references at all');
 });
 
-test('in the long run a thread that never settles pays under 0.3%, a steady one far less, and no turn stays open', async () => {
+test('in the long run a thread that never settles pays under 0.3%, a steady one far less, and no burst stays open', async () => {
   const host = new FakeHost();
   const [steady, restless] = [0, 2].map((cpu) =>
     host.spawn({ cpu, mask: toMask([cpu]), mappings: [mapping(64, cpu / 2)] }),
   );
   const random = seededRandom(1);
   const log = addRegisters(host, undefined, (thread) =>
-    thread === steady || log.turns.filter((turn) => turn.thread === thread).length % 2
+    thread === steady || log.bursts.filter((burst) => burst.thread === thread).length % 2
       ? thread.process.mappings[0]!.start + Math.floor(random() * 64 * MIB)
       : undefined,
   );
   const { supervisor } = supervise(host, { ...NO_COUNTERS, policy: 'none' }, null);
   await host.advance(600);
   const cost = (thread: FakeThread) =>
-    (log.turns.filter((turn) => turn.thread === thread).length * 100 * 28e-6) / 600;
+    (log.bursts.filter((burst) => burst.thread === thread).length * 100 * 28e-6) / 600;
   expect(cost(steady!)).toBeLessThan(0.0007);
   expect(cost(restless!)).toSatisfy((share: number) => share > 0.001 && share < 0.003);
   supervisor.stop();
@@ -155,11 +155,11 @@ test('in the long run a thread that never settles pays under 0.3%, a steady one 
 test('with counters, a hungry thread is sampled at its misses and a quiet one on the clock', async () => {
   const host = new FakeHost();
   const threads = [30, 0.1].map((misses, cpu) => host.spawn({ cpu, misses, mappings: [mapping(64, 0)] }));
-  const { turns } = addRegisters(host);
+  const { bursts } = addRegisters(host);
   const { latest } = supervise(host);
   await host.advance(20);
   const triggersOf = (thread) =>
-    new Set(turns.flatMap((turn) => (turn.thread === thread ? turn.trigger : [])));
+    new Set(bursts.flatMap((burst) => (burst.thread === thread ? burst.trigger : [])));
   // Its routine turns are on the clock too, for the account.
   expect(threads.map(triggersOf)).toEqual([new Set(['misses', 'clock']), new Set(['clock'])]);
   expect(latest().busy.map(({ reading }) => reading!.intensity)).toEqual([30, 0.1]);

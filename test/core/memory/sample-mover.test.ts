@@ -83,7 +83,7 @@ test('a table that threads on all nodes are seen to read is dealt out once, and 
 
 test('a region that is pulled back and forth rests, for longer each time', async () => {
   const area = mapping(16, 0);
-  // The turns are longer than a claim lasts, so only the moves show the sharing.
+  // The bursts are longer than a claim lasts, so only the moves show the sharing.
   const { host, of } = sampled(area, (node, seconds) =>
     Math.floor(seconds / 12) % 2 !== node && seconds % 12 < 1.5 ? [8] : [],
   );

@@ -65,7 +65,7 @@ test('a process that has grown too large to probe has no reading, not its old on
   await host.advance(3);
   expect(latest()).toMatchObject({
     reading: undefined,
-    isAdmitted: false,
+    isMeasured: false,
     unmeasured: expect.stringContaining('10 ms'),
   });
 });

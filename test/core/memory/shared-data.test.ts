@@ -3,7 +3,7 @@ import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import type { JobThread } from '../../../src/host/job.js';
 import type { Plugin, Snapshot } from '../../../src/index.js';
-import { sharedStretches } from '../../../src/core/memory/sharing.js';
+import { sharedExtents } from '../../../src/core/memory/sharing.js';
 import { toMask } from '../../../src/host/topology/cpu-set.js';
 import { sum } from '../../../src/util/collections.js';
 import { seededRandom } from '../../../src/util/random.js';
@@ -51,8 +51,8 @@ test('samples show a table between private parts of the same mapping, and privat
             address: ((random() < share ? 0 : part) + random()) * 64 * MIB,
           }));
         });
-        const stretches = sharedStretches(samples.sort((a, b) => a.address - b.address));
-        const spans = stretches.map((some) =>
+        const extents = sharedExtents(samples.sort((a, b) => a.address - b.address));
+        const spans = extents.map((some) =>
           [some[0]!.address, some.at(-1)!.address].map((at) => at / 64 / MIB),
         );
         expect(sum(spans, ([from, to]) => to! - from!)).toBeCloseTo(share > 0 ? 1 : 0, 0.5);

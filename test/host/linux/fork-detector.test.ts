@@ -4,7 +4,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { ForkDetector } from '../../../src/host/linux/fork-detector.js';
 import { start } from '../../support/shell.js';
 
-// So large that a look at each new id is always the cheaper way.
+// So large that a poll at each new id is always the cheaper way.
 const THREADS = 1e6;
 
 test('the first call cannot tell, and a later one names the parent of a new process', async () => {

@@ -5,7 +5,7 @@ import { describe, expect, test } from 'vitest';
 import { arm64 } from '../../../src/host/decode/arm64.js';
 import { x86 } from '../../../src/host/decode/x86.js';
 import { root } from '../../support/project.js';
-import { turnOf } from '../../support/register-burst.js';
+import { burstOf } from '../../support/register-burst.js';
 import { bash, scratch, start } from '../../support/shell.js';
 import { lacks } from '../../support/tools.js';
 
@@ -77,7 +77,7 @@ describe.skipIf(isMissing || process.arch !== 'x64')('compiled loops', () => {
     async (build) => {
       const job = start(['sh', '-c', `${build} ${sourceFor(build)} -o k && exec ./k`], { cwd: scratch() });
       const [, from, to] = (await job.waitFor(/\d+ (\d+) (\d+)\n/)).map(Number) as [number, number, number];
-      const samples = await turnOf(job.pid);
+      const samples = await burstOf(job.pid);
       expect(samples.filter(({ address }) => address! >= from && address! < to).length).toBeGreaterThan(70);
     },
   );

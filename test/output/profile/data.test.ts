@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { soleThreadOf, stretchesOf, Touches } from '../../../src/output/profile/touches.js';
+import { soleThreadOf, extentsOf, Touches } from '../../../src/output/profile/touches.js';
 import { usageOf } from '../../../src/output/profile/usage.js';
 import { findingsOfData } from '../../../src/output/report/findings/of-data.js';
 import { seededRandom } from '../../../src/util/random.js';
@@ -21,8 +21,8 @@ function fill(
   for (let address = from + (30 - before) * pageBytes; address < to; address += 31 * pageBytes)
     touches.add({ address, thread, site, caller: 0 });
 }
-const stretches = (touches: Touches, end: number, users = 2) =>
-  stretchesOf({ start: 0, end }, touches.within({ start: 0, end })).map((one) => ({
+const extents = (touches: Touches, end: number, users = 2) =>
+  extentsOf({ start: 0, end }, touches.within({ start: 0, end })).map((one) => ({
     ...one,
     soleThread: soleThreadOf(one, users),
   }));
@@ -32,7 +32,7 @@ test('arrays in one mapping are told apart by the instructions that filled them'
   fill(touches, 0, 100 * MIB, 4096, 1, 10);
   for (const thread of [1, 2]) fill(touches, 100 * thread * MIB, 100 * (thread + 1) * MIB, 4096, thread, 20);
   expect(
-    stretches(touches, 300 * MIB).map(({ end, site, soleThread }) => [
+    extents(touches, 300 * MIB).map(({ end, site, soleThread }) => [
       Math.round(end / MIB / 10),
       site,
       soleThread,
@@ -57,7 +57,7 @@ test('a parallel first touch is never taken for a serial one, however few of its
           fill(touches, thread * part * MIB, (thread + 1) * part * MIB, pageBytes, thread, 10, before),
         );
         expect(
-          stretches(touches, befores.length * part * MIB, befores.length).map(({ soleThread }) => soleThread),
+          extents(touches, befores.length * part * MIB, befores.length).map(({ soleThread }) => soleThread),
         ).toEqual([undefined]);
       },
     ),
@@ -68,7 +68,7 @@ test('a serial one is found from 256 MiB in pages of any size, with a bounded nu
     fc.property(fc.integer({ min: 256, max: 4096 }), fc.nat(30), PAGES, (size, before, pageBytes) => {
       const touches = new Touches();
       fill(touches, 0, size * MIB, pageBytes, 7, 10, before);
-      expect(stretches(touches, size * MIB)).toMatchObject([{ start: 0, end: size * MIB, soleThread: 7 }]);
+      expect(extents(touches, size * MIB)).toMatchObject([{ start: 0, end: size * MIB, soleThread: 7 }]);
       expect(touches.within({ start: 0, end: Infinity }).length).toBeLessThanOrEqual(512);
     }),
     { numRuns: 30 },

@@ -10,7 +10,7 @@ const ABI_64_BITS = 2n;
 const WORDS_BEFORE_REGISTERS = 2;
 
 /** Samples of one thread's registers. The kernel stops them by itself, so a supervisor that hangs costs the job nothing. */
-export class RegisterTurn {
+export class RegisterBurst {
   private readonly streams: SampleStream[] = [];
   /** Undefined for a sample of 32-bit code. */
   private readonly samples: (BigUint64Array | undefined)[] = [];

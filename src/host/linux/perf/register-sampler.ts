@@ -7,13 +7,13 @@ import { addressInUse } from '../../decode/walk.js';
 import { x86 } from '../../decode/x86.js';
 import { memoryIdOf, type JobProcess, type JobThread } from '../../job.js';
 import {
-  SAMPLES_PER_TURN,
+  SAMPLES_PER_BURST,
   type CodeSampler,
   type CodeStream,
   type RegisterSample,
   type Spin,
   type Trigger,
-  type Turn,
+  type Burst,
 } from '../../memory.js';
 import { messageOf, tolerate } from '../../../util/errors.js';
 import { packageFile } from '../../../util/paths.js';
@@ -23,7 +23,7 @@ import { NameCache, Names } from '../names.js';
 import { spinsAt } from '../spinning.js';
 import { PerfCodeStream } from './code-stream.js';
 import { openEvent } from './open.js';
-import { RegisterTurn } from './register-burst.js';
+import { RegisterBurst } from './register-burst.js';
 import { CLOCK } from './sample-events.js';
 
 /** A hungry thread has this many in a millisecond. */
@@ -58,20 +58,20 @@ export class PerfRegisterSampler implements CodeSampler {
   /** `missEvents` has one for each kind of core, or none. */
   constructor(private readonly missEvents: readonly PerfEvent[] = []) {}
 
-  begin(thread: JobThread, trigger: Trigger): Turn | undefined {
+  begin(thread: JobThread, trigger: Trigger): Burst | undefined {
     const onMisses = this.missEvents.map((event) => ({ ...event, samplePeriod: MISSES_PER_SAMPLE }));
     try {
       const library = this.load();
-      const turn = new RegisterTurn(
+      const burst = new RegisterBurst(
         thread.id,
         trigger === 'clock' ? [CLOCK] : onMisses,
         library.set,
-        SAMPLES_PER_TURN,
+        SAMPLES_PER_BURST,
       );
       return {
-        count: () => turn.read().length,
-        samples: () => this.decode(thread.process, turn.read().slice(0, SAMPLES_PER_TURN), library),
-        close: () => turn.close(),
+        count: () => burst.read().length,
+        samples: () => this.decode(thread.process, burst.read().slice(0, SAMPLES_PER_BURST), library),
+        close: () => burst.close(),
       };
     } catch (error) {
       return tolerate(`sample the registers of thread ${thread.id}`, error);
@@ -116,7 +116,7 @@ export class PerfRegisterSampler implements CodeSampler {
 
   private decode(
     process: JobProcess,
-    sampled: ReturnType<RegisterTurn['read']>,
+    sampled: ReturnType<RegisterBurst['read']>,
     library: CodeLibrary,
   ): RegisterSample[] {
     const { set } = library;

@@ -14,7 +14,7 @@ export class FoundScope implements Scope {
   /** Of a single step. */
   private readonly tasks = new ExitWatch(() => this.isSteady && this.onEmpty());
   private strangers = new Set<number>();
-  /** Whether the last look found nothing new, and nothing about to start. */
+  /** Whether the last poll found nothing new, and nothing about to start. */
   private isSteady = false;
   private readonly groups = new Map<string, { group: GroupAllocation; pids: Set<number> }>();
   /** The CPUs of steps that have ended are still the job's. Forgetting them would undo every pin. */

@@ -4,9 +4,9 @@ import { count, formatPercent, listSome } from '../../../util/units.js';
 import type { JobModel } from '../job-model.js';
 import { MOSTLY, tryDino, type Finding } from './finding.js';
 import { remedyForCount, remedyForMask } from './remedies.js';
-import type { Crowd, ThreadEvidence, Lasting } from './thread-evidence.js';
+import type { Oversubscription, ThreadEvidence, Lasting } from './thread-evidence.js';
 
-function nameProcesses({ largest, processes }: Crowd): string {
+function nameProcesses({ largest, processes }: Oversubscription): string {
   const names = largest.map(({ name, details }) =>
     details?.rank == null ? name : `${name} (rank ${details.rank})`,
   );
@@ -16,32 +16,32 @@ function nameProcesses({ largest, processes }: Crowd): string {
     : listSome(processes > largest.length ? [...distinct.slice(0, 2), 'others'] : distinct);
 }
 
-function starved(crowd: Crowd, model: JobModel): Omit<Finding, 'kind'> {
-  const { threads, mask, cpus, wait } = crowd;
-  const { cause, remedy } = remedyForMask(crowd, model);
+function starved(group: Oversubscription, model: JobModel): Omit<Finding, 'kind'> {
+  const { threads, mask, cpus, wait } = group;
+  const { cause, remedy } = remedyForMask(group, model);
   const where = `${cpus > 1 ? 'CPUs' : 'CPU'} ${formatList(fromMask(mask!))}${cause ? `, because ${cause}` : ''}`;
   return {
-    what: `${threads} busy threads of ${nameProcesses(crowd)} could use only ${where}, and waited ${formatPercent(wait)} of the time`,
+    what: `${threads} busy threads of ${nameProcesses(group)} could use only ${where}, and waited ${formatPercent(wait)} of the time`,
     remedy,
   };
 }
 
-function oversubscribed(crowd: Crowd): Finding {
-  const { threads, cpus, processes, largest } = crowd;
+function oversubscribed(group: Oversubscription): Finding {
+  const { threads, cpus, processes, largest } = group;
   const { name, threads: own } = largest[0]!;
   const whose = processes > 1 && own > 1 ? `, of which ${own} were one ${name}'s` : '';
   return {
     kind: 'oversubscribed',
     what: `up to ${threads} busy threads took turns on ${count(cpus, 'CPU')}${whose}`,
-    remedy: remedyForCount(crowd),
+    remedy: remedyForCount(group),
   };
 }
 
 const ifMostly = <T>({ busySeconds }: ThreadEvidence, lasting: Lasting<T> | undefined): T | undefined =>
   lasting && lasting.seconds > MOSTLY * busySeconds ? lasting.last : undefined;
 
-function sharedCore({ sharedCores, censuses }: ThreadEvidence): Omit<Finding, 'kind'> | undefined {
-  const shared = [...sharedCores].filter(([, core]) => core.censuses > Math.max(1, MOSTLY * censuses));
+function sharedCore({ sharedCores, snapshots }: ThreadEvidence): Omit<Finding, 'kind'> | undefined {
+  const shared = [...sharedCores].filter(([, core]) => core.snapshots > Math.max(1, MOSTLY * snapshots));
   if (shared.length === 0) return undefined;
   const [cpu, { threads }] = shared[0]!;
   const more = shared.length > 1 ? `, as did others on ${count(shared.length - 1, 'more core')}` : '';

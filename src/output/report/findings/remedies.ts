@@ -6,7 +6,7 @@ import { parseList } from '../../../host/topology/cpu-set.js';
 import { count, listSome } from '../../../util/units.js';
 import type { JobModel } from '../job-model.js';
 import type { Remedy, Finding } from './finding.js';
-import type { Crowd } from './thread-evidence.js';
+import type { Oversubscription } from './thread-evidence.js';
 
 /** Such as `-ntomp`, `--threads`, `-j` and `--num-workers`. */
 const COUNT_OPTION = /^(--?(?:nt|ntomp|[jtTp]|[\w-]*(?:thread|worker|job|proc|core|cpu)s?))=?(\d*)$/;
@@ -34,32 +34,39 @@ const coresOf = ({ cpus, topology }: LineOf<'machine'>): number =>
   topology.cores.filter((core) => core.some((cpu) => cpus.includes(cpu))).length || cpus.length;
 
 /** For threads that wait inside one mask. `cause` completes "because". */
-export function remedyForMask(crowd: Crowd, model: JobModel): { cause?: string; remedy: Remedy } {
-  const { details } = crowd.largest[0]!;
+export function remedyForMask(group: Oversubscription, model: JobModel): { cause?: string; remedy: Remedy } {
+  const { details } = group.largest[0]!;
   const machine = model.playback.machine!;
   const rank = model.ranks.get(`${details?.launcher} ${details?.localRank}`);
   const cpusAtStart = rank ? parseList(rank.firstMask)?.length : machine.cpus.length;
   const binders = BINDING_VARIABLES.filter(
     (name) => !/^(|false|none|disabled)$/i.test(details?.variables?.[name] ?? ''),
   );
-  if (binders.length > 0 && crowd.cpus < (cpusAtStart ?? 0))
+  if (binders.length > 0 && group.cpus < (cpusAtStart ?? 0))
     return {
       cause: `${listSome(binders)} had the OpenMP runtime bind them`,
       remedy: { variables: Object.fromEntries(binders.map((name) => [name, null])) },
     };
-  const threadsEach = Math.ceil(crowd.threads / (crowd.ranks || 1));
+  const threadsEach = Math.ceil(group.threads / (group.ranks || 1));
   const cores = Math.min(threadsEach, Math.floor(coresOf(machine) / (details?.localRanks ?? 1)));
   // If the rank had more CPUs at its start, something inside it has narrowed the mask.
-  const isLaunchersMask = crowd.cpus >= (rank ? (cpusAtStart ?? 0) : 0);
-  const differs = crowd.ranks > 1 || cores > crowd.cpus;
+  const isLaunchersMask = group.cpus >= (rank ? (cpusAtStart ?? 0) : 0);
+  const differs = group.ranks > 1 || cores > group.cpus;
   const binding = isLaunchersMask && differs && cores > 0 && bindingRemedy(details?.launcher, cores);
   if (binding) return { remedy: binding };
-  if (isLaunchersMask && details?.launcher) return { remedy: remedyForCount(crowd) };
+  if (isLaunchersMask && details?.launcher) return { remedy: remedyForCount(group) };
   return { remedy: { advice: 'widen that mask, which taskset, numactl or the program itself has set' } };
 }
 
 /** For more threads than the CPUs that they can be given. */
-export function remedyForCount({ threads: all, cpus, processes, ranks, largest, mask }: Crowd): Remedy {
+export function remedyForCount({
+  threads: all,
+  cpus,
+  processes,
+  ranks,
+  largest,
+  mask,
+}: Oversubscription): Remedy {
   const { threads, details } = largest[0]!;
   const [each, command] = [Math.max(1, Math.floor(cpus / processes)), details?.command ?? []];
   const workersEach = Math.max(1, Math.floor(cpus / (ranks || 1)));

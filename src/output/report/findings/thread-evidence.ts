@@ -12,7 +12,7 @@ const MOST_DESCRIBED = 8;
 type SeenMachine = LineOf<'machine'>;
 
 /** More threads than the CPUs that they may use. */
-export interface Crowd {
+export interface Oversubscription {
   readonly threads: number;
   readonly mask: CpuMask | undefined;
   readonly cpus: number;
@@ -32,7 +32,7 @@ export interface Imbalance {
 
 export interface Moment {
   /** Threads that wait inside one mask, though the job has CPUs to spare. */
-  readonly starved?: Crowd;
+  readonly starved?: Oversubscription;
   readonly imbalance?: Imbalance;
   readonly wait: number;
 }
@@ -52,7 +52,11 @@ export const isHungry = ({ class: own }: Pick<PlayedThread, 'class'>): boolean =
 const meanWait = (threads: readonly PlayedThread[]): number =>
   sum(threads, ({ wait }) => wait) / threads.length;
 
-function crowdOf(threads: readonly PlayedThread[], mask: CpuMask | undefined, machine: SeenMachine): Crowd {
+function oversubscriptionOf(
+  threads: readonly PlayedThread[],
+  mask: CpuMask | undefined,
+  machine: SeenMachine,
+): Oversubscription {
   const byProcess = [...groupBy(threads, ({ process }) => process)].sort(
     ([, a], [, b]) => b.length - a.length,
   );
@@ -71,17 +75,17 @@ function crowdOf(threads: readonly PlayedThread[], mask: CpuMask | undefined, ma
   };
 }
 
-function starvedIn(threads: readonly PlayedThread[], machine: SeenMachine): Crowd | undefined {
+function starvedIn(threads: readonly PlayedThread[], machine: SeenMachine): Oversubscription | undefined {
   if (!threads.some(({ wait }) => wait >= LEAST_WAIT)) return undefined;
   const byMask = groupBy(threads, ({ mask }) => mask);
   if (byMask.has(undefined)) return undefined;
   const used = countCpus([...byMask.keys()].reduce<CpuMask>((all, mask) => all | mask!, 0n));
   if (threads.length > machine.cpus.length && used >= machine.cpus.length) return undefined;
-  const crowded = [...byMask].filter(
+  const oversubscribed = [...byMask].filter(
     ([mask, own]) => own.length > countCpus(mask!) && meanWait(own) >= LEAST_WAIT,
   );
-  const [mask, own] = minBy(crowded, ([, some]) => -some.length * meanWait(some)) ?? [];
-  return own && crowdOf(own, mask, machine);
+  const [mask, own] = minBy(oversubscribed, ([, some]) => -some.length * meanWait(some)) ?? [];
+  return own && oversubscriptionOf(own, mask, machine);
 }
 
 export class ThreadEvidence {
@@ -90,13 +94,13 @@ export class ThreadEvidence {
   busySeconds = 0;
   /** By domain: the seconds in which it had no busy thread, while another had several. */
   readonly idleSeconds = new Map<number, number>();
-  starved: Lasting<Crowd> | undefined;
-  oversubscribed: Lasting<Crowd> | undefined;
+  starved: Lasting<Oversubscription> | undefined;
+  oversubscribed: Lasting<Oversubscription> | undefined;
   lopsided: Lasting<Imbalance> | undefined;
   /** The intervals that gave each thread's CPU. */
-  censuses = 0;
+  snapshots = 0;
   /** By the first CPU of a core: how often threads shared it while another core was free, and the last that did. */
-  readonly sharedCores = new Map<number, { censuses: number; threads: string[] }>();
+  readonly sharedCores = new Map<number, { snapshots: number; threads: string[] }>();
 
   /** For one interval. `cpus` come now and then: where each thread last ran. */
   add(
@@ -117,10 +121,11 @@ export class ThreadEvidence {
     if (threads.length > machine.cpus.length) {
       // The most that there were describe it.
       const known = this.oversubscribed?.last;
-      const crowd = known && known.threads > threads.length ? known : crowdOf(threads, undefined, machine);
-      this.oversubscribed = extend(this.oversubscribed, crowd, seconds);
+      const group =
+        known && known.threads > threads.length ? known : oversubscriptionOf(threads, undefined, machine);
+      this.oversubscribed = extend(this.oversubscribed, group, seconds);
     }
-    if (cpus) this.addCensus(threads, machine, cpus);
+    if (cpus) this.addSnapshot(threads, machine, cpus);
   }
 
   private addDomains(
@@ -144,12 +149,12 @@ export class ThreadEvidence {
       .find(({ most, least }) => most - least > 1);
   }
 
-  private addCensus(
+  private addSnapshot(
     threads: readonly PlayedThread[],
     machine: SeenMachine,
     cpus: readonly (number | null)[],
   ): void {
-    this.censuses++;
+    this.snapshots++;
     const coreOf = new Map(
       machine.topology.cores.flatMap((core) => core.map((cpu) => [cpu, core[0]!] as const)),
     );
@@ -164,7 +169,7 @@ export class ThreadEvidence {
       const areSiblings = new Set(sharers.map(({ cpu }) => cpu)).size > 1;
       if (sharers.length < 2 || !(areSiblings || sharers.some(({ thread }) => thread.wait > 0))) continue;
       this.sharedCores.set(core, {
-        censuses: (this.sharedCores.get(core)?.censuses ?? 0) + 1,
+        snapshots: (this.sharedCores.get(core)?.snapshots ?? 0) + 1,
         threads: sharers.map(({ thread }) => `${thread.process.name} (${thread.id})`),
       });
     }
