@@ -4,14 +4,13 @@
 // Thread pools are sized from the mask of a process's first thread, and children inherit it. So unless its desire says
 // otherwise, that thread keeps as many CPUs as it had. To move it, the reconciler sets the narrow mask and at once
 // widens that again. The kernel leaves a running thread where it is, and one that strays is moved again.
-import type { Emit, StayReason } from './events.js';
 import type { Host, SetMask } from '../host/host.js';
 import type { JobThread } from '../host/job.js';
 import { countCpus, hasCpu, type CpuMask } from '../host/topology/cpu-set.js';
 import type { Machine } from '../host/topology/machine.js';
 import { getOrAdd } from '../util/collections.js';
-
-const MOST_OVERRIDES = 3;
+import type { Emit, StayReason } from './events.js';
+import { MOST_OVERRIDES } from './tunables.js';
 
 export interface Desire {
   readonly mask: CpuMask;

@@ -1,44 +1,37 @@
-import type { Settings } from './settings/options.js';
-import type { BusyThread, Emit, Inspector } from './events.js';
 import type { Host } from '../host/host.js';
 import type { JobThread } from '../host/job.js';
-import { PageMover } from './memory/mover.js';
-import { MemoryScanner } from './memory/scanner.js';
-import { classOf } from '../policy/classes.js';
-import type { Plan } from '../policy/contract.js';
-import type { Decider } from '../policy/decider.js';
 import type { Placement } from '../host/shares/placement.js';
 import type { StartedRank } from '../host/shares/rank.js';
 import { fromMask } from '../host/topology/cpu-set.js';
 import { domainsIn, soleNodeOf, type Machine } from '../host/topology/machine.js';
+import { classOf } from '../policy/classes.js';
+import type { Plan } from '../policy/contract.js';
+import type { Decider } from '../policy/decider.js';
 import { groupBy, sum } from '../util/collections.js';
 import { messageOf } from '../util/errors.js';
+import type { BusyThread, Emit, Inspector } from './events.js';
 import { Accountant } from './measure/accountant.js';
-import { markMeasured } from './measure/measured.js';
 import { BusyThreads, type BusyPeriod } from './measure/busy-threads.js';
 import { creationOrders } from './measure/creation-order.js';
-import { FirstNodes } from './plan/first-nodes.js';
-import type { ByProcess } from './plan/groups.js';
 import { IntensityMeter } from './measure/intensity.js';
 import { LocalityWatch } from './measure/locality.js';
+import { markMeasured } from './measure/measured.js';
 import { OtherLoad } from './measure/other-load.js';
+import { Sampler } from './measure/sampler.js';
+import { classRules } from './measure/snapshot.js';
+import { PageMover } from './memory/mover.js';
+import { MemoryScanner } from './memory/scanner.js';
+import { FirstNodes } from './plan/first-nodes.js';
+import type { ByProcess } from './plan/groups.js';
 import { Planner, type Situation } from './plan/planner.js';
 import { Ranks } from './plan/ranks.js';
-import { Reconciler } from './reconciler.js';
-import { Sampler } from './measure/sampler.js';
 import { Selection } from './plan/selection.js';
-import { classRules } from './measure/snapshot.js';
 import { StayWatch } from './plan/stays.js';
+import { Reconciler } from './reconciler.js';
+import type { Settings } from './settings/options.js';
+import { LATE_SECONDS, QUICK_START, RANK_POLLS, SLEEP_SECONDS } from './tunables.js';
 
-/** Until all of the first threads are measured, so many polls come after this share of an interval. */
-const QUICK_START = { polls: 60, share: 0.25 };
-/** While ranks start, they are polled this often, at a cost of at most so much of a core. */
-const RANK_POLLS = { seconds: 0.02, mostShareOfCore: 0.2 };
-/** Asleep, it polls only this often, for a wider allocation and for the end of the job. */
-const SLEEP_SECONDS = 10;
 const WATCHED_SECONDS = 30;
-/** A poll that is later than this has missed part of the job. */
-const LATE_SECONDS = 3;
 
 /** The loop: once an interval it polls the job, brings the models of its memory up to date, decides and acts. */
 export class Supervisor {

@@ -12,12 +12,8 @@ import { SAMPLES_PER_BURST, type RegisterSample } from '../../src/host/memory.js
 import { readLayout } from '../../src/host/linux/code-map.js';
 import { PerfRegisterSampler } from '../../src/host/linux/perf/register-sampler.js';
 import { childrenOf, readStat } from '../../src/host/linux/procfs.js';
-import {
-  DEVIL_FAR_SHARE,
-  farShareOf,
-  LEAST_SAMPLES,
-  sparseSamples,
-} from '../../src/core/memory/far-share.js';
+import { farShareOf, LEAST_SAMPLES, sparseSamples } from '../../src/core/memory/far-share.js';
+import { DEVIL_FAR_SHARE } from '../../src/core/tunables.js';
 import { MACHINES } from '../../src/tools/simulator/machines.js';
 import { mean, median, minBy } from '../../src/util/collections.js';
 import { formatPercent } from '../../src/util/units.js';

@@ -2,14 +2,7 @@ import type { JobProcess, JobThread } from '../../host/job.js';
 import type { CpuMask } from '../../host/topology/cpu-set.js';
 import { getOrAdd, groupBy, sum } from '../../util/collections.js';
 import { Assignment } from '../plan/assignment.js';
-
-// Shares of an interval spent running or waiting for a CPU. The gap between them, and the patience,
-// keep a thread in its place through a checkpoint or a barrier.
-const BUSY_FROM = 0.5;
-const IDLE_BELOW = 0.1;
-const IDLE_INTERVALS = 5;
-/** A process whose threads wait for so many CPUs in all is oversubscribed. */
-const OVERSUBSCRIBED_FROM_CPUS = 0.5;
+import { BUSY_FROM, IDLE_BELOW, IDLE_INTERVALS, OVERSUBSCRIBED_FROM_CPUS } from '../tunables.js';
 
 /** A thread's present stretch of being busy. */
 export interface BusyPeriod {

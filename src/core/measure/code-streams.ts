@@ -1,13 +1,12 @@
 // Samples where in its code each busy thread is, slowly and all the time, for the account and the profile.
-import type { Emit } from '../events.js';
 import type { Host } from '../../host/host.js';
 import type { JobProcess, JobThread } from '../../host/job.js';
 import { SAMPLES_PER_STREAM, type CodeStream } from '../../host/memory.js';
 import type { Machine } from '../../host/topology/machine.js';
+import type { Emit } from '../events.js';
 import type { ByProcess } from '../plan/groups.js';
+import { CODE_SAMPLE_SECONDS } from '../tunables.js';
 
-/** It costs a thread 0.2% at the shortest. A large or long job gets as good a figure from fewer samples of each thread. */
-const PERIOD_SECONDS = { least: 0.013, forEachThread: 0.001, ofRunSoFar: 0.0002, most: 0.251 };
 /** Each takes 8 KiB of locked memory, of which the kernel allows 516 KiB for each CPU. */
 const MOST_STREAMS = { inAll: 512, forEachCpu: 8 };
 /** Reading a stream costs dino much more than a sample does. */
@@ -43,9 +42,9 @@ export class CodeStreams {
     const wanted = new Set(
       [...busy.values()].flatMap((own) => own.slice(0, each).map(({ thread }) => thread)),
     );
-    const { least, forEachThread, ofRunSoFar } = PERIOD_SECONDS;
+    const { least, forEachThread, ofRunSoFar } = CODE_SAMPLE_SECONDS;
     const longest = Math.max(least, forEachThread * wanted.size, ofRunSoFar * (host.now() - this.began));
-    const periodSeconds = Math.min(longest, PERIOD_SECONDS.most);
+    const periodSeconds = Math.min(longest, CODE_SAMPLE_SECONDS.most);
     for (const [thread, one] of open) {
       const isKept =
         wanted.has(thread) && thread.process === one.process && periodSeconds < 2 * one.periodSeconds;

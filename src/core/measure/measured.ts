@@ -1,12 +1,7 @@
-import type { MemoryScanner } from '../memory/scanner.js';
 import type { Snapshot } from '../../policy/contract.js';
+import type { MemoryScanner } from '../memory/scanner.js';
+import { BUSY_POLLS, FIRST_READINGS, MEASURING_PATIENCE } from '../tunables.js';
 import type { BusyPeriod } from './busy-threads.js';
-
-const BUSY_POLLS = 3;
-/** A footprint estimate already rests on two windows. */
-const FIRST_READINGS = { counters: 3, footprint: 1 };
-/** How long a thread with readings waits to learn about its own memory, and for other threads. */
-const PATIENCE = { intervalsForOwnMemory: 10, pollsForOthers: 3 };
 
 interface Sensing {
   readonly now: number;
@@ -39,10 +34,11 @@ export function markMeasured(
     const awaitsSamples = (firstLearningSince.get(process) ?? Infinity) <= since + interval;
     const awaitsOwn = awaitsSamples || scanner.expectsEstimate(process);
     // Learning takes polls as well as time, and a supervisor that gets little CPU time makes few.
-    const isYoung = Math.min((now - since) / interval, intervals) < PATIENCE.intervalsForOwnMemory;
+    const isYoung = Math.min((now - since) / interval, intervals) < MEASURING_PATIENCE.intervalsForOwnMemory;
     const hasReadings = intervals >= BUSY_POLLS && readings >= FIRST_READINGS[source];
     const isReady = hasReadings && !(mindsMemory && awaitsOwn && isYoung);
-    const awaitsOthers = mindsMemory && areOthersComing && period.pollsReady < PATIENCE.pollsForOthers;
+    const awaitsOthers =
+      mindsMemory && areOthersComing && period.pollsReady < MEASURING_PATIENCE.pollsForOthers;
     period.pollsReady += Number(isReady);
     period.isMeasured = isReady && !awaitsOthers;
     period.isReadingDue = awaitsOwn || isYoung;

@@ -3,20 +3,19 @@
 // Two jobs that each made way for the other at once would chase each other for ever. So the load that a policy sees
 // changes only when the change has lasted, and rises only when a thread would gain by moving. How long it must last is
 // drawn at random and doubles with each change in quick succession, so one job gives way first and the other then stays.
-import { addTo, sum } from '../../util/collections.js';
-import type { Settings } from '../settings/options.js';
-import { fullness } from '../../policy/seats.js';
-import { seededRandom } from '../../util/random.js';
-import type { Machine } from '../../host/topology/machine.js';
 import type { Host } from '../../host/host.js';
+import type { Machine } from '../../host/topology/machine.js';
+import { fullness } from '../../policy/seats.js';
+import { addTo, sum } from '../../util/collections.js';
+import { seededRandom } from '../../util/random.js';
+import type { Settings } from '../settings/options.js';
+import { OTHER_LOAD_NOISE_CPUS } from '../tunables.js';
 import type { BusyPeriod } from './busy-threads.js';
 
 // The wait is from one to three times the patience.
 const FIRST_PATIENCE_INTERVALS = 4;
 const MOST_PATIENCE_INTERVALS = 64;
 const CALM_AFTER_PATIENCES = 10;
-// Less than this share of a CPU is the noise of the kernel's accounting.
-const NOISE_CPUS = 0.25;
 
 /** What a thread is pinned to: a domain, or one CPU. */
 interface Target {
@@ -101,7 +100,9 @@ export class OtherLoad {
     return unexplained.map((cpus, target) => {
       const { demand, run } = own[target]!;
       // Where CPUs are short, others' threads wait as the job's do.
-      return cpus * scale < NOISE_CPUS ? 0 : Math.round(cpus * scale * (run > 0 ? demand / run : 1));
+      return cpus * scale < OTHER_LOAD_NOISE_CPUS
+        ? 0
+        : Math.round(cpus * scale * (run > 0 ? demand / run : 1));
     });
   }
 

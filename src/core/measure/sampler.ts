@@ -1,27 +1,21 @@
 // The one sampler, which serves the planner, the account and the profile. It keeps three kinds of samples going:
 // the hardware's addresses, for as long as it delivers them; bursts of register samples; and slow samples of the code.
-import type { Settings } from '../settings/options.js';
-import type { Emit } from '../events.js';
 import type { Host } from '../../host/host.js';
 import type { JobProcess, JobThread } from '../../host/job.js';
+import type { Machine } from '../../host/topology/machine.js';
+import { sum } from '../../util/collections.js';
+import type { Emit } from '../events.js';
+import { Bursts } from '../memory/bursts.js';
 import type { PageMover } from '../memory/mover.js';
 import { drainSamples, type Access } from '../memory/sample-feed.js';
 import type { MemoryScanner } from '../memory/scanner.js';
-import { Bursts } from '../memory/bursts.js';
-import type { Machine } from '../../host/topology/machine.js';
-import { sum } from '../../util/collections.js';
+import type { Settings } from '../settings/options.js';
+import { BUSY_DRAIN_SECONDS, HARDWARE_TRIAL } from '../tunables.js';
 import type { BusyPeriod } from './busy-threads.js';
 import { CodeStreams } from './code-streams.js';
 
-/**
- * Of each hungry thread's run time. Register samples give it about 80 addresses a second while it is new or its pages
- * move. A source that gives less than a quarter of that is worse than they are, though it sees only misses.
- */
-const TRIAL = { seconds: 3, leastAddressesPerSecond: 20 };
 /** So many are read in a second at least, however many threads there are. */
 const ENOUGH_PER_SECOND = 200;
-/** While there are pages to move. More often would give the same samples in smaller batches. */
-const BUSY_DRAIN_SECONDS = 0.1;
 
 export class Sampler {
   readonly code: CodeStreams;
@@ -131,8 +125,11 @@ export class Sampler {
       mover.targets.has(thread) && this.isHungry(thread, 'any reading');
     trial.seconds += elapsed * sum(periods, (period) => (isTried(period) ? period.run : 0));
     // Many threads add up to that within one poll, before any ring has been drained.
-    if (trial.seconds < TRIAL.seconds * Math.max(1, periods.filter(isTried).length)) return;
-    const wanted = Math.min(TRIAL.leastAddressesPerSecond * trial.seconds, ENOUGH_PER_SECOND * TRIAL.seconds);
+    if (trial.seconds < HARDWARE_TRIAL.seconds * Math.max(1, periods.filter(isTried).length)) return;
+    const wanted = Math.min(
+      HARDWARE_TRIAL.leastAddressesPerSecond * trial.seconds,
+      ENOUGH_PER_SECOND * HARDWARE_TRIAL.seconds,
+    );
     const isUseless = this.addressesSeen - trial.addressesBefore < wanted;
     this.trial = { seconds: 0, addressesBefore: this.addressesSeen };
     if (!isUseless || !host.replaceSampler) return;

@@ -5,6 +5,13 @@
 // memory maps is earned by the job as a whole, so the processes of a large job take turns.
 import type { JobProcess, JobThread } from '../../host/job.js';
 import { SAMPLE_SECONDS, SAMPLES_PER_BURST, SAMPLING_SHARE } from '../../host/memory.js';
+import {
+  DECODING_SHARE,
+  FIRST_ESTIMATE_CREDIT_SECONDS,
+  LEAST_SECONDS_BETWEEN_BURSTS,
+  SCAN_SHARE,
+  STALL_SHARE,
+} from '../tunables.js';
 
 // These four were measured in a virtual machine, where they are dearest.
 export const STALL_SECONDS_PER_PAGE = 4e-6;
@@ -17,16 +24,9 @@ const SCAN_SECONDS_PER_PAGE = 80e-9;
  * that map memory wait meanwhile. Beyond the pause, dino reads the maps only when it must, and clears no bits.
  */
 export const LOCK_SECONDS_PER_PAGE = 38e-9;
-export const MOST_PAUSE_SECONDS = 0.01;
 
-/** Of a process's run time. Nothing can be placed without a first estimate, so that gets more of the job's 1%. */
-export const STALL_SHARE = { first: 0.006, later: 0.004 };
-/** Lent for a first estimate, and paid back before any later window. */
-const FIRST_ESTIMATE_CREDIT_SECONDS = 1;
 /** Enough to confirm a change at once. */
 const MOST_SAVED_WINDOWS = 3;
-/** Of one core. */
-const SCAN_SHARE = 0.002;
 const MOST_SAVED_SCAN_SECONDS = 0.5;
 
 export type Estimate = keyof typeof STALL_SHARE;
@@ -71,9 +71,6 @@ export class Budget {
 /** What a burst of samples costs its thread, and what it costs dino. */
 const BURST_SECONDS = { thread: SAMPLE_SECONDS * SAMPLES_PER_BURST, dino: 400e-6 };
 export const SECONDS_TO_EARN_BURST = BURST_SECONDS.thread / SAMPLING_SHARE;
-export const LEAST_SECONDS_BETWEEN_BURSTS = 5;
-/** Of one core, for routine bursts: at least so much, and so much for each thread. Extra bursts get as much again. */
-const DECODING_SHARE = { least: 0.002, each: 8e-6 };
 /** Enough for a thread to be learnt, placed, and followed by its pages. */
 const MOST_SAVED_BURSTS = 20;
 

@@ -3,17 +3,17 @@
 // A sample costs the thread an interrupt, and a burst costs dino its decoding. So a thread gets one burst after another
 // only while there is something to learn: it is new, it has changed, or its pages are on the move. After that it gets
 // one now and then, the more seldom the more threads there are. Every burst has the same rate, and so the same meaning.
-import type { Emit } from '../events.js';
 import type { Host } from '../../host/host.js';
 import type { JobProcess, JobThread } from '../../host/job.js';
 import { SAMPLES_PER_BURST, type RegisterSampler, type Trigger, type Burst } from '../../host/memory.js';
 import type { Machine } from '../../host/topology/machine.js';
 import { getOrAdd, median } from '../../util/collections.js';
-import { LEAST_SECONDS_BETWEEN_BURSTS, BurstBudget, type Occasion } from './budget.js';
+import type { Emit } from '../events.js';
+import { CHANGE_OF_SHARE, LEAST_SECONDS_BETWEEN_BURSTS, NEGLIGIBLE_BYTES } from '../tunables.js';
+import { BurstBudget, type Occasion } from './budget.js';
 import { farSamples, farShareOf, LEAST_SAMPLES, sparseSamples } from './far-share.js';
 import { negligibleOf } from './hot-memory.js';
 import type { ProcessMemory } from './process-memory.js';
-import { NEGLIGIBLE_BYTES } from './region.js';
 import { locateSamples, type Access } from './sample-feed.js';
 import type { MemoryScanner } from './scanner.js';
 
@@ -23,8 +23,6 @@ const MOST_OPEN_BURSTS = 128;
 const BURST_SECONDS = { least: 0.05, usual: 0.1, most: 1 };
 /** An estimate is the median of the last of so many bursts, and there is none before the first two. */
 const BURSTS_PER_ESTIMATE = { first: 2, later: 3 };
-/** Chance moves a burst's far share by less than this. */
-const CHANGE_OF_SHARE = 0.25;
 const FAILURES_UNTIL_UNREADABLE = 2;
 
 interface BusyThread {

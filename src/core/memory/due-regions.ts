@@ -1,13 +1,9 @@
-import type { Settings } from '../settings/options.js';
 import type { Host } from '../../host/host.js';
 import { sum } from '../../util/collections.js';
+import type { Settings } from '../settings/options.js';
+import { ALL_HOT_SHARE, NEGLIGIBLE_BYTES, PICKING_SECONDS, SPIKE_SECONDS } from '../tunables.js';
 import type { ProcessMemory } from './process-memory.js';
-import { ALL_HOT_SHARE, NEGLIGIBLE_BYTES, type Region } from './region.js';
-
-/** How long the kernel's balancing gets to pick them, and how long samples may pause. */
-const PICKING_SECONDS = 10;
-/** Memory that turns hot under a thread that has stayed put may be a spike. */
-const LASTING_SECONDS = 7;
+import { type Region } from './region.js';
 
 /** The one node of all of a process's busy threads. */
 export interface Destination {
@@ -36,7 +32,7 @@ export function dueRegions(
   }
 
   const isLasting = ({ hotSince, lastHotAt }: Region): boolean =>
-    hotSince <= since || lastHotAt - hotSince >= LASTING_SECONDS;
+    hotSince <= since || lastHotAt - hotSince >= SPIKE_SECONDS;
   const isAboutToBeSampled = ({ hotShare }: Region): boolean =>
     memory.isSampledInBursts && hotShare === undefined;
   const isWanted = (region: Region): boolean =>

@@ -7,6 +7,7 @@
 // is more likely a hit on one of many small, scattered objects.
 import { SAMPLES_PER_BURST, type RegisterSample } from '../../host/memory.js';
 import { addTo } from '../../util/collections.js';
+import { DEVIL_FAR_SHARE } from '../tunables.js';
 
 /** So many neighbours within as many even spacings. One could be chance. */
 const NEIGHBOURS = 2;
@@ -17,8 +18,6 @@ const CREEP_LOOKBACK = 3;
 /** With fewer samples than this, a thread has spent the rest of its burst in the kernel. */
 export const LEAST_SAMPLES = SAMPLES_PER_BURST / 2;
 
-/** The far share from which a thread is a devil under the default threshold. docs/evaluation.md says how it was chosen. */
-export const DEVIL_FAR_SHARE = 0.25;
 const DEFAULT_THRESHOLD = 2;
 /** A burst cannot tell shares beyond this apart. */
 const MOST_FAR_SHARE = 0.95;

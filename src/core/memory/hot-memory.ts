@@ -1,9 +1,7 @@
-import type { MemoryObstacle } from '../events.js';
 import { addTo, getOrAdd, minBy, sum } from '../../util/collections.js';
-import { NEGLIGIBLE_BYTES, SAMPLING_ERROR } from './region.js';
-
-/** Nearly every MPI rank has a little hot memory that it shares with its neighbours. */
-const NEGLIGIBLE_SHARE = 0.05;
+import type { MemoryObstacle } from '../events.js';
+import { NEGLIGIBLE_BYTES, NEGLIGIBLE_SHARE } from '../tunables.js';
+import { SAMPLING_ERROR } from './region.js';
 
 /** The kernel's limit. */
 const MOST_NODES = 1024;

@@ -1,22 +1,19 @@
 // Deals a process's shared data out over the nodes that the policy has chosen for it.
 //
 // A stripe's node follows from its address, so a second pass over the same data moves nothing.
-import type { Emit } from '../events.js';
 import type { Host } from '../../host/host.js';
 import type { Range } from '../../host/memory.js';
 import { formatList } from '../../host/topology/cpu-set.js';
 import { getOrAdd, groupBy, sum } from '../../util/collections.js';
 import { formatBytes, MIB } from '../../util/units.js';
+import type { Emit } from '../events.js';
+import { INTERLEAVING_PAUSE_SECONDS, INTERLEAVING_TOLERANCE } from '../tunables.js';
 import type { Move } from './move-queue.js';
 import type { ProcessMemory } from './process-memory.js';
 import type { SharedRanges, Extent } from './shared-data.js';
 
 /** A huge page on most machines, and few enough ranges for a large table. */
 const STRIPE_BYTES = 2 * MIB;
-/** Of the accesses. So much may be served by the wrong nodes. */
-const TOLERANCE = 0.1;
-/** Between passes. It grows, because what undoes one pass, such as the kernel's balancing, will undo the next. */
-const PAUSE_SECONDS = { first: 15, growth: 16, longest: 3600 };
 
 export interface PlacedData {
   readonly data: SharedRanges;
@@ -52,7 +49,8 @@ export class Interleaving {
   get due(): PlacedData[] {
     const now = this.host.now();
     return this.placed.filter(
-      (placed) => now >= (this.passes.get(placed.data.id)?.nextAt ?? now) && excessOf(placed) > TOLERANCE,
+      (placed) =>
+        now >= (this.passes.get(placed.data.id)?.nextAt ?? now) && excessOf(placed) > INTERLEAVING_TOLERANCE,
     );
   }
 
@@ -62,8 +60,8 @@ export class Interleaving {
       const { data, nodes } = placed;
       const passes = getOrAdd(this.passes, data.id, () => ({ count: 0, nextAt: Infinity, isTold: false }));
       const pause = Math.min(
-        PAUSE_SECONDS.first * PAUSE_SECONDS.growth ** passes.count++,
-        PAUSE_SECONDS.longest,
+        INTERLEAVING_PAUSE_SECONDS.first * INTERLEAVING_PAUSE_SECONDS.growth ** passes.count++,
+        INTERLEAVING_PAUSE_SECONDS.longest,
       );
       const tell = (): void => {
         if (!passes.isTold) this.emit({ type: 'note', text: this.describe(placed) });

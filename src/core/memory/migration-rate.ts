@@ -1,15 +1,11 @@
 import type { Host } from '../../host/host.js';
-import { MIB } from '../../util/units.js';
-import { NEGLIGIBLE_BYTES } from './region.js';
-
-/** Until pages have moved on this machine: one thread's published rate for small pages, and how much that counts. */
-const ASSUMED = { bytesPerSecond: 3.3e9, bytes: 256 * MIB };
+import { ASSUMED_MIGRATION, NEGLIGIBLE_BYTES } from '../tunables.js';
 
 /** Measures how fast pages move, and holds that to the user's cap. */
 export class MigrationRate {
   private freeAt = -Infinity;
-  private bytes = ASSUMED.bytes;
-  private seconds = ASSUMED.bytes / ASSUMED.bytesPerSecond;
+  private bytes = ASSUMED_MIGRATION.bytes;
+  private seconds = ASSUMED_MIGRATION.bytes / ASSUMED_MIGRATION.bytesPerSecond;
   private calls = 0;
   private countedUntil = 0;
 

@@ -1,16 +1,15 @@
 // The one queue through which every page moves, the hottest ranges first.
-import type { Emit, EventOf } from '../events.js';
 import type { Host } from '../../host/host.js';
 import type { Range } from '../../host/memory.js';
 import { firstIndexWhere } from '../../util/collections.js';
+import type { Emit, EventOf } from '../events.js';
+import { MOVES_AT_ONCE, NEGLIGIBLE_BYTES } from '../tunables.js';
 import type { MigrationRate } from './migration-rate.js';
 import type { ProcessMemory } from './process-memory.js';
-import { NEGLIGIBLE_BYTES, type Region } from './region.js';
+import { type Region } from './region.js';
 import type { Room } from './room.js';
 import { Transfer } from './transfer.js';
 
-/** With two batches each, these fill the supervisor's pool of eight threads. */
-const MOVES_AT_ONCE = 4;
 /** A long move is reported as it goes. */
 const REPORT_SECONDS = 2;
 

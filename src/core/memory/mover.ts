@@ -3,20 +3,21 @@
 // Three strategies yield address ranges, and one queue moves them: a window round a sampled remote access; the whole
 // hot mappings of a process on one node, where samples do not do the work; and the interleaving of shared data. A
 // process has one round of moves at a time, and the supervisor's loop never waits for it.
-import type { Settings } from '../settings/options.js';
-import type { Emit } from '../events.js';
 import type { Host } from '../../host/host.js';
 import type { JobProcess, JobThread } from '../../host/job.js';
 import type { Machine } from '../../host/topology/machine.js';
 import { getOrAdd, groupBy, sum } from '../../util/collections.js';
 import { seededRandom } from '../../util/random.js';
 import { MIB } from '../../util/units.js';
+import type { Emit } from '../events.js';
+import type { Settings } from '../settings/options.js';
+import { NEGLIGIBLE_BYTES } from '../tunables.js';
 import { dueRegions, type Destination } from './due-regions.js';
 import { Interleaving, type PlacedData } from './interleaving.js';
 import { MigrationRate } from './migration-rate.js';
 import { MoveQueue, type Move } from './move-queue.js';
 import type { ProcessMemory } from './process-memory.js';
-import { NEGLIGIBLE_BYTES, type Region } from './region.js';
+import { type Region } from './region.js';
 import type { Access } from './sample-feed.js';
 import type { MemoryScanner } from './scanner.js';
 import { Windows } from './windows.js';

@@ -3,10 +3,10 @@
 import type { JobThread } from '../../host/job.js';
 import type { Range } from '../../host/memory.js';
 import { MIB } from '../../util/units.js';
+import { FREEZE_SECONDS } from '../tunables.js';
 
 export const BLOCK_BYTES = 2 * MIB;
 const REVERSALS_BEFORE_FREEZE = 2;
-const FREEZE_SECONDS = { first: 30, growth: 4 };
 /** A block that has stayed put for this long, beyond any freeze, starts afresh. */
 const FORGIVE_SECONDS = 600;
 

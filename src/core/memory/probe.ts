@@ -1,14 +1,14 @@
 // Feeds the model of one process from its size, its memory maps and its referenced bits. A window is made by clearing
 // the bits, waiting an interval, and reading the maps.
-import type { Settings } from '../settings/options.js';
 import type { Host } from '../../host/host.js';
 import type { Mapping } from '../../host/memory.js';
 import type { Machine } from '../../host/topology/machine.js';
 import { sum } from '../../util/collections.js';
 import { MIB } from '../../util/units.js';
+import type { Settings } from '../settings/options.js';
+import { MOST_PAUSE_SECONDS, NEGLIGIBLE_BYTES } from '../tunables.js';
 import {
   LOCK_SECONDS_PER_PAGE,
-  MOST_PAUSE_SECONDS,
   scanSecondsOf,
   STALL_SECONDS_PER_PAGE,
   type Budget,
@@ -16,7 +16,6 @@ import {
 } from './budget.js';
 import { FootprintEstimate } from './footprint.js';
 import type { ProcessMemory } from './process-memory.js';
-import { NEGLIGIBLE_BYTES } from './region.js';
 
 /** A process that grows by more than this share from one poll to the next is allocating. */
 const ALLOCATING_SHARE = 0.02;

@@ -1,23 +1,14 @@
 // A region is one mapping of a process, with all that dino has learnt about it. A window is the time from a clear of
 // the referenced bits to their reading.
-import type { MemoryObstacle } from '../events.js';
 import type { Mapping, Residence } from '../../host/memory.js';
 import { groupBy, sum } from '../../util/collections.js';
-import { MIB } from '../../util/units.js';
+import type { MemoryObstacle } from '../events.js';
+import { ALL_HOT_SHARE, HOT_SHARE, NEGLIGIBLE_BYTES, RETRY_SECONDS, STAYS_HOT_SECONDS } from '../tunables.js';
 
-/** Less than this stays in the cache, wherever its pages are. */
-export const NEGLIGIBLE_BYTES = 4 * MIB;
-/** The hot share from which a region is worth moving whole. */
-export const HOT_SHARE = 0.1;
-/** From this hot share there is little to gain by picking a region's pages one by one. */
-export const ALL_HOT_SHARE = 0.75;
-/** Programs work on their arrays in turn, so a region counts as hot for this long after it was seen to be. */
-const PEAK_SECONDS = 30;
 /** By how much an amount that comes from a hundred samples may be off. */
 export const SAMPLING_ERROR = 0.3;
 /** One refusal often passes, as when a short-lived child shares the pages. */
 const REFUSALS_UNTIL_STUCK = 2;
-const RETRY_SECONDS = { first: 1, longest: 600 };
 
 export interface Refusal {
   /** Where the pages were to go, and how much stayed behind. */
@@ -107,7 +98,7 @@ export class Region {
     const share = this.mapping.referencedBytes / this.mapping.residentBytes;
     if (share >= HOT_SHARE && (this.hotShare ?? 0) < HOT_SHARE) this.hotSince = now;
     if (share >= HOT_SHARE && endsWindow) this.lastHotAt = now;
-    if (share >= (this.hotShare ?? 0) || (endsWindow && now - this.peakAt > PEAK_SECONDS))
+    if (share >= (this.hotShare ?? 0) || (endsWindow && now - this.peakAt > STAYS_HOT_SECONDS))
       [this.hotShare, this.peakAt] = [share, now];
   }
 

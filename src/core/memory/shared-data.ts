@@ -3,8 +3,9 @@
 import type { JobThread } from '../../host/job.js';
 import type { Range } from '../../host/memory.js';
 import { addTo, sum } from '../../util/collections.js';
+import { NEGLIGIBLE_BYTES } from '../tunables.js';
 import type { ProcessMemory } from './process-memory.js';
-import { NEGLIGIBLE_BYTES, type Region } from './region.js';
+import { type Region } from './region.js';
 import { sharedExtents } from './sharing.js';
 import type { LocatedSample } from './thread-samples.js';
 

@@ -5,14 +5,10 @@
 // it is shared.
 import type { JobThread } from '../../host/job.js';
 import { addTo, getOrAdd, median, sum } from '../../util/collections.js';
+import { PRIVATE_RUN_SHARE } from '../tunables.js';
 
 /** Fewer may form a run by chance. */
 export const LEAST_SAMPLES = 16;
-/**
- * Runs for each sample, up to which data is private. With two threads on one array it is a half. The gap keeps threads
- * that share a little from being parted and gathered by turns.
- */
-const PRIVATE_RUN_SHARE = { toBecome: 0.2, toStay: 0.35 };
 /** In medians. Of the gaps between samples that are spread evenly, one in 256 is wider. */
 const WIDEST_GAP = 8;
 /** How often two threads' samples must lie side by side. Neighbouring arrays meet once. */

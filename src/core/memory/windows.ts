@@ -2,13 +2,13 @@
 //
 // A window takes only blocks whose nearest samples, below and above, come from the thread's own node. So it stops short
 // of a neighbour's data, and later samples close the gap between the two.
-import type { Settings } from '../settings/options.js';
-import type { Emit } from '../events.js';
 import type { Host } from '../../host/host.js';
 import type { JobThread } from '../../host/job.js';
 import { unite, type Range } from '../../host/memory.js';
 import { getOrAdd, groupBy } from '../../util/collections.js';
-import { MIB } from '../../util/units.js';
+import type { Emit } from '../events.js';
+import type { Settings } from '../settings/options.js';
+import { HOT_BYTES_PER_WINDOW } from '../tunables.js';
 import type { Move } from './move-queue.js';
 import { BLOCK_BYTES, PingPong } from './ping-pong.js';
 import type { ProcessMemory } from './process-memory.js';
@@ -20,8 +20,6 @@ import { placeOf } from './thread-samples.js';
 
 /** K counts these, so that a window is as large whatever this machine's pages are. */
 const PAPER_PAGE_BYTES = 4096;
-/** A thread with more hot memory gets larger windows in proportion, so that as few samples cover it. */
-const HOT_BYTES_PER_WINDOW = 512 * MIB;
 /** The strategies that pick single pages make as many for each access as a window has pages. */
 const MOST_RANGES = 4096;
 /** An older sample from a continuous source no longer tells who uses a page. */

@@ -3,33 +3,31 @@
 //   groups ─▶ constraints ─▶ snapshot ─▶ (the policy) ─▶ filter ─▶ desired masks ─▶ (the reconciler) ─▶ assignments
 //
 // The ranks' desires join at the last step, so that each thread has at most one desired mask.
-import type { Settings } from '../settings/options.js';
-import type { Emit } from '../events.js';
 import type { Host } from '../../host/host.js';
 import type { JobProcess, JobThread } from '../../host/job.js';
+import type { CpuMask } from '../../host/topology/cpu-set.js';
+import { domainsIn, soleNodeOf, type Machine } from '../../host/topology/machine.js';
+import type { Plan, Snapshot } from '../../policy/contract.js';
+import { getOrAdd, sum } from '../../util/collections.js';
+import type { Emit } from '../events.js';
+import type { BusyPeriod } from '../measure/busy-threads.js';
+import type { OtherLoad } from '../measure/other-load.js';
+import { classRules, describeJob } from '../measure/snapshot.js';
+import type { PlacedData } from '../memory/interleaving.js';
 import type { MigrationRate } from '../memory/migration-rate.js';
 import type { Target } from '../memory/mover.js';
 import type { MemoryScanner } from '../memory/scanner.js';
-import type { PlacedData } from '../memory/interleaving.js';
-import type { Plan, Snapshot } from '../../policy/contract.js';
-import type { CpuMask } from '../../host/topology/cpu-set.js';
-import { domainsIn, soleNodeOf, type Machine } from '../../host/topology/machine.js';
-import { getOrAdd, sum } from '../../util/collections.js';
-import type { BusyPeriod } from '../measure/busy-threads.js';
+import type { Desire, Reconciler } from '../reconciler.js';
+import type { Settings } from '../settings/options.js';
+import { MOST_SECONDS_TO_FOLLOW } from '../tunables.js';
 import { Commitment } from './commitment.js';
 import { constrain, type Constraint, type Rules } from './constraints.js';
-import { filterPlan, type Outcome } from './filter.js';
 import { filterData } from './filter-data.js';
+import { filterPlan, type Outcome } from './filter.js';
 import { formGroups, type ByProcess, type Group, type Member } from './groups.js';
 import { coreMasks, domainMasks, isNarrower, pinEvent } from './masks.js';
-import type { OtherLoad } from '../measure/other-load.js';
 import { fillsEvenly, provisionalMasks, startingNodes } from './provisional-pins.js';
 import type { Ranks } from './ranks.js';
-import type { Desire, Reconciler } from '../reconciler.js';
-import { classRules, describeJob } from '../measure/snapshot.js';
-
-/** The longest that a thread may be away from its memory, at the rate that pages move. */
-const MOST_SECONDS_TO_FOLLOW = 60;
 
 export interface Situation {
   readonly machine: Machine;

@@ -4,31 +4,25 @@
 //     its mask.
 //   - A rank that has too few CPUs borrows idle ones.
 //   - Under `--placement shares` or a placement file, a rank that did not start in its share gets that for good.
-import type { Settings } from '../settings/options.js';
-import { keptByOptions, mayPlace, rankOptionsOf } from '../settings/placement.js';
-import type { Emit } from '../events.js';
 import type { Host } from '../../host/host.js';
 import type { JobProcess, JobThread } from '../../host/job.js';
-import type { PageMover } from '../memory/mover.js';
 import { withOptions, type Placement } from '../../host/shares/placement.js';
 import type { Rank, StartedRank } from '../../host/shares/rank.js';
 import { judgeRank, startMaskOf, type Verdict } from '../../host/shares/verdict.js';
 import { countCpus, liesWithin, toMask, type CpuMask } from '../../host/topology/cpu-set.js';
 import { domainsIn, soleNodeOf } from '../../host/topology/machine.js';
 import { groupBy } from '../../util/collections.js';
-import { MIB } from '../../util/units.js';
-import { FilePlacer } from './file-placer.js';
+import type { Emit } from '../events.js';
+import type { PageMover } from '../memory/mover.js';
 import type { Desire, Reconciler } from '../reconciler.js';
+import type { Settings } from '../settings/options.js';
+import { keptByOptions, mayPlace, rankOptionsOf } from '../settings/placement.js';
+import { LOADED_BYTES, MOST_TOUCHED_BYTES, STARTING_SECONDS } from '../tunables.js';
+import { FilePlacer } from './file-placer.js';
 import { Widening, type Borrower } from './widening.js';
 
-/** For so long after it is first seen, a program may still be loading libraries, starting threads or binding itself. */
-const STARTING_SECONDS = 5;
 /** An announced rank is dropped if its process has not been seen by then. */
 const ANNOUNCED_SECONDS = 60;
-/** Libraries read the mask as they load, and moving a thread narrows that for an instant. A program this large is past that. */
-const LOADED_BYTES = 32 * MIB;
-/** A program that has touched more is not taken from its node, because so many pages may not be able to follow. */
-const MOST_TOUCHED_BYTES = 256 * MIB;
 
 class FollowedRank implements Borrower {
   /** What its programs start with. */

@@ -8,13 +8,7 @@ import type { JobThread } from '../../host/job.js';
 import { countCpus, fromMask, hasCpu, toMask, type CpuMask } from '../../host/topology/cpu-set.js';
 import { domainsIn, type Machine } from '../../host/topology/machine.js';
 import { sum } from '../../util/collections.js';
-
-/** The time over which a CPU is seen to be idle. The short one is for a thread count that is known beforehand. */
-const PERIOD_SECONDS = { usual: 0.5, declared: 0.1 };
-/** A CPU of another node must be idle for this long. Its own rank may only be late, and the way there costs locality. */
-const OTHER_NODE_SECONDS = 5;
-/** In CPUs. Less waiting, or less use of a CPU, is the noise of helpers and of the kernel's accounting. */
-const NOISE_CPUS = 0.3;
+import { IDLE_CPU_SECONDS, IDLE_REMOTE_CPU_SECONDS, WAITING_NOISE_CPUS } from '../tunables.js';
 
 export interface Borrower {
   /** The mask that it has without a loan, and all that the job's ranks may use. */
@@ -45,7 +39,7 @@ function nearestIdle(idle: ReadonlyMap<number, number>, mask: CpuMask, machine: 
     const isOwnNode = own.some((domain) => domain.node === node);
     return cores.flatMap((core) =>
       core
-        .filter((cpu) => (idle.get(cpu) ?? -1) >= (isOwnNode ? 0 : OTHER_NODE_SECONDS))
+        .filter((cpu) => (idle.get(cpu) ?? -1) >= (isOwnNode ? 0 : IDLE_REMOTE_CPU_SECONDS))
         .map((cpu) => ({
           cpu,
           node: isOwnNode ? -1 : node,
@@ -76,13 +70,14 @@ export class Widening {
     const { host, before } = this;
     const seconds = host.now() - this.lastAt;
     if (
-      seconds < PERIOD_SECONDS[oversubscribed.some(({ borrower }) => borrower.needed) ? 'declared' : 'usual']
+      seconds <
+      IDLE_CPU_SECONDS[oversubscribed.some(({ borrower }) => borrower.needed) ? 'declared' : 'usual']
     )
       return;
     this.lastAt = host.now();
     const short = oversubscribed
       .map(({ borrower, threads }) => ({ borrower, usage: this.usageOf(threads, seconds) }))
-      .filter(({ borrower, usage }) => borrower.needed || usage.waited >= NOISE_CPUS);
+      .filter(({ borrower, usage }) => borrower.needed || usage.waited >= WAITING_NOISE_CPUS);
     this.before = undefined;
     if (short.length === 0) return;
 
@@ -91,7 +86,8 @@ export class Widening {
       ((busySeconds.get(cpu) ?? 0) - (before!.busySeconds.get(cpu) ?? 0)) / seconds;
     const idleSeconds = new Map<number, number>();
     for (const cpu of before ? host.machine().domainOfCpu.keys() : [])
-      if (loadOn(cpu) < NOISE_CPUS) idleSeconds.set(cpu, (before!.idleSeconds.get(cpu) ?? 0) + seconds);
+      if (loadOn(cpu) < WAITING_NOISE_CPUS)
+        idleSeconds.set(cpu, (before!.idleSeconds.get(cpu) ?? 0) + seconds);
     const unchanged = short.filter(
       ({ borrower, usage }) =>
         !before?.short.has(borrower) || !this.change(borrower, usage, idleSeconds, loadOn),
@@ -123,9 +119,11 @@ export class Widening {
     const others = sum(fromMask(mask), loadOn) - ran;
     const open = new Map([...idleSeconds].filter(([cpu]) => hasCpu(allocation & ~mask, cpu)));
     const ofShare = needed & toMask([...open.keys()]);
-    const more = ofShare || (waited >= NOISE_CPUS ? nearestIdle(open, mask, this.host.machine()) : 0n);
+    const more =
+      ofShare || (waited >= WAITING_NOISE_CPUS ? nearestIdle(open, mask, this.host.machine()) : 0n);
     if (more === 0n) {
-      const isNeededByOthers = loan && waited >= NOISE_CPUS && others - loan.othersBefore >= NOISE_CPUS;
+      const isNeededByOthers =
+        loan && waited >= WAITING_NOISE_CPUS && others - loan.othersBefore >= WAITING_NOISE_CPUS;
       if (isNeededByOthers) borrower.loan = undefined;
       return isNeededByOthers === true;
     }

@@ -1,6 +1,7 @@
 // A sensor is trusted only once it has read the known loops rightly.
+import { farShareOf, sparseSamples } from '../../core/memory/far-share.js';
 import type { Settings } from '../../core/settings/options.js';
-import { SAMPLES_PER_BURST } from '../../host/memory.js';
+import { DEVIL_FAR_SHARE } from '../../core/tunables.js';
 import { readAllocation } from '../../host/linux/allocation.js';
 import { hasDefaultPolicy, isBalancingOn } from '../../host/linux/balancing.js';
 import { addressOfBuffer } from '../../host/linux/memory.js';
@@ -11,7 +12,7 @@ import { PerfRegisterSampler } from '../../host/linux/perf/register-sampler.js';
 import type { SampleSource } from '../../host/linux/perf/sample-events.js';
 import { PerfSampler } from '../../host/linux/perf/sampler.js';
 import { readTopology } from '../../host/linux/sysfs.js';
-import { DEVIL_FAR_SHARE, farShareOf, sparseSamples } from '../../core/memory/far-share.js';
+import { SAMPLES_PER_BURST } from '../../host/memory.js';
 import { describeMachine, type Machine } from '../../host/topology/machine.js';
 import { count, formatPercent, MIB } from '../../util/units.js';
 import { SELF, unavailable, type Finding } from './finding.js';
