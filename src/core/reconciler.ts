@@ -86,11 +86,21 @@ export class Reconciler {
 
   /** Every thread that has no desire gets its original mask back. */
   apply(desires: ReadonlyMap<JobThread, Desire>): void {
-    const applied: Desire[] = [];
-    for (const [thread, desire] of this.isClosed ? [] : desires) {
+    const changes = [...(this.isClosed ? [] : desires)].filter(([thread, desire]) => {
       const pin = this.pins.get(thread);
-      const isNew = desire.isLasting || pin?.asked !== desire.mask;
-      if (!isNew && pin.staysWide === this.staysWide(thread, desire)) continue;
+      return (
+        desire.isLasting || pin?.asked !== desire.mask || pin.staysWide !== this.staysWide(thread, desire)
+      );
+    });
+    // Written ahead, so that a supervisor that is killed in the loop below leaves no pin that cannot be undone.
+    this.save(
+      changes.flatMap(([thread, { mask, original, isLasting }]) =>
+        isLasting ? [] : { thread, mask, original },
+      ),
+    );
+    const applied: Desire[] = [];
+    for (const [thread, desire] of changes) {
+      const isNew = desire.isLasting || this.pins.get(thread)?.asked !== desire.mask;
       if (this.give(thread, desire) && isNew) applied.push(desire);
     }
     this.widenAgain();
@@ -226,14 +236,13 @@ export class Reconciler {
     return cpu === undefined || hasCpu(mask, cpu);
   }
 
-  private save(): void {
-    if (this.isSaved || this.dryRun) return;
-    this.isSaved = true;
-    this.host.saveMasks?.(
-      [...this.pasts].flatMap(([thread, { originals }]) =>
-        [...originals].flatMap(([mask, original]) => (mask === original ? [] : { thread, mask, original })),
-      ),
+  private save(intended: readonly SetMask[] = []): void {
+    if ((this.isSaved && intended.length === 0) || this.dryRun) return;
+    this.isSaved = intended.length === 0;
+    const set = [...this.pasts].flatMap(([thread, { originals }]) =>
+      [...originals].map(([mask, original]) => ({ thread, mask, original })),
     );
+    this.host.saveMasks?.([...set, ...intended].filter(({ mask, original }) => mask !== original));
   }
 
   /** A thread that has inherited one of dino's masks counts as pinned, and so loses that unless it is desired. */

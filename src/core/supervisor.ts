@@ -31,6 +31,7 @@ import { Reconciler } from './reconciler.js';
 import type { Settings } from './settings/options.js';
 import { LATE_SECONDS, QUICK_START, RANK_POLLS, SLEEP_SECONDS } from './tunables.js';
 
+/** After `dino top` has asked, a paused supervisor measures for this long. */
 const WATCHED_SECONDS = 30;
 
 /** The loop: once an interval it polls the job, brings the models of its memory up to date, decides and acts. */
@@ -391,7 +392,7 @@ export class Supervisor {
         thread,
         reading,
         unmeasured,
-        isMeasured: isMeasured,
+        isMeasured,
         wait: demand - run,
         mask: (this.settings.dryRun ? undefined : this.reconciler.get(thread)?.mask) ?? period.ownMask,
         local,

@@ -36,7 +36,7 @@ test('with register samples, a change of phase in 256 threads shows within 10 s,
     host.spawn({ cpu, misses: 0.1, mappings: [mapping(64, cpu >> 7)] }),
   );
   addRegisters(host);
-  const { state, latest } = supervise(host, { counters: false });
+  const { latest } = supervise(host, { counters: false });
   const hungry = () => latest().busy.filter(({ reading }) => reading?.class === 'devil').length;
   // Just after a round of bursts.
   await host.advance(91);

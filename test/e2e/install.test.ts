@@ -66,7 +66,7 @@ describe.skipIf(lacksWorkloads('installation', 'git', 'npm'))('installation', { 
           name=\${policy#./}
           { dino run --policy $policy --record $name.jsonl -- timeout 60 sh -c '${UNTIL_MEASURED}; exit 3' $name.jsonl; echo "status $?"; } >$name.out 2>&1 &
         done; wait; cat *.out`);
-      expect(stdout.match(/dino: nothing was changed.*\n(dino: .*\n)*status 3\n/g)).toHaveLength(
+      expect(stdout.match(/dino: .*nothing was changed.*\n(dino: .*\n)*status 3\n/g)).toHaveLength(
         policies.length,
       );
       expect(stdout).not.toMatch(/dropped|stopped/);

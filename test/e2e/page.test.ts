@@ -102,7 +102,7 @@ describe.skipIf(lacks('the page in Chromium', 'chromium'))('the page in Chromium
 
   test('512 threads: a legible row for each of 32 domains, in the colours of the classes', async () => {
     const page = await open(await recordJob(range(8).map(() => range(4).map(() => 16))));
-    const chart = page.locator('svg').first();
+    const chart = page.locator('svg').filter({ hasText: 'domain 31' }).first();
     expect(await chart.getByText(/^domain \d+/).count()).toBe(32);
     for (const colour of ['#8c1d5b', '#e8710a', '#4a9ec9'])
       expect(await chart.locator(`rect[fill="${colour}"]`).count()).toBeGreaterThanOrEqual(32);

@@ -52,12 +52,12 @@ describe.skipIf(isMissing || cpus.length < 2 || (!source && !process.env.CI))('t
     const { report, blamed, stderr } = profile(program, script);
     const [waiting] = report.functions.filter(({ far }: { far: number }) => far > 0.5);
     expect(waiting.name).toContain(hottest);
-    expect(blamed).toEqual([{ kind: 'serial-init', text: expect.stringContaining(touch) }]);
+    expect(blamed).toMatchObject([{ kind: 'serial-init', text: expect.stringContaining(touch) }]);
     expect(stderr).toMatch(/problem: one thread first touched/);
   });
 
   test('a table that all threads read should be interleaved', () =>
-    expect(profile('grid', '$RUN ./job table').blamed).toEqual([
+    expect(profile('grid', '$RUN ./job table').blamed).toMatchObject([
       { kind: 'shared-data', text: expect.stringContaining('numactl --interleave=all') },
     ]));
 

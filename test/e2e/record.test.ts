@@ -36,8 +36,8 @@ describe.skipIf(lacksWorkloads('recording and watching', 'tmux'))('recording and
     const { stdout } = bash(
       `umask 022; dino run -q --record run.jsonl -- true hunter2; touch run.html; dino report run.jsonl --html run.html >/dev/null
       stat -c %a run.jsonl run.html
-      PATH=$PWD:$PATH; chmod +x mpirun.mpich; dino run -q -- mpirun.mpich -hosts b -genv TOKEN hunter2 true`,
-      scratch({ 'mpirun.mpich': '#!/bin/sh\necho "${__dino_remote_join##* }"' }),
+      PATH=$PWD:$PATH; chmod +x mpiexec.hydra; dino run -q -- mpiexec.hydra -hosts b -genv TOKEN hunter2 true`,
+      scratch({ 'mpiexec.hydra': '#!/bin/sh\necho "${__dino_remote_join##* }"' }),
     );
     const [recording, page, token] = stdout.split('\n');
     expect([recording, page]).toEqual(['600', '600']);

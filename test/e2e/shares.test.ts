@@ -29,7 +29,7 @@ describe.skipIf(B === undefined || lacksWorkloads('shares', 'mpirun.mpich', 'num
           const { lines, stderr } = run(`OMP_NUM_THREADS=2 ${form(`${mpirun} -n 1`, SHARES)} start 1.5`);
           expect(lines, stderr).toEqual([`rank 0 ends with 2 threads on ${BOTH}`, `rank 0 on ${BOTH}`]);
           expect(stderr).toMatch(
-            /action: dino gave the rank 2 CPUs\n|started each rank in its share, with --/,
+            /action: dino gave the rank 2 CPUs;|started each rank in its share, with --/,
           );
         });
 
@@ -96,10 +96,6 @@ describe.skipIf(B === undefined || lacksWorkloads('shares', 'mpirun.mpich', 'num
     ['Flux', 'FLUX_JOB_ID=$$ FLUX_TASK_RANK=$i FLUX_TASK_LOCAL_ID=$i FLUX_JOB_SIZE=2 FLUX_JOB_NNODES=1'],
     ['PALS', 'PALS_APID=$$ PALS_RANKID=$i PALS_LOCAL_RANKID=$i PALS_LOCAL_SIZE=2'],
     ['torchrun', 'TORCHELASTIC_RUN_ID=$$ RANK=$i LOCAL_RANK=$i LOCAL_WORLD_SIZE=2'],
-    [
-      'torchrun --virtual-local-rank',
-      'TORCHELASTIC_RUN_ID=$$ RANK=$((2 + i)) LOCAL_RANK=0 LOCAL_WORLD_SIZE=2',
-    ],
   ])("ranks with %s's variables take their shares", (_, variables) =>
     expect(
       run(`for i in 0 1; do ${variables} dino run ${SHARES} -- start </dev/null & done; wait`).lines,

@@ -46,7 +46,7 @@ test("another machine's shape comes from its sysfs", () => {
 
 test.each([
   ['--workload mx', /Did you mean "mix"/],
-  ['--machine xeon', /opteron and epyc/],
+  ['--machine xeon', /opteron, epyc, rome/],
   ['--machine epyc --sysroot /', /not both/],
   ['--seed x', /--seed is "x"/],
   ['missing.jsonl', /does not exist/],

@@ -1,6 +1,7 @@
 // `npm run paper [-- PART...]`: runs the paper's experiments on the model, and rewrites the tables and plots of docs/evaluation.md.
 import { completion, windowSize } from './completion.js';
 import { farShare } from './far-share.js';
+import { fit } from './fit.js';
 import { footprint } from './footprint.js';
 import { optimum } from './optimum.js';
 import { savedAccesses } from './saved-accesses.js';
@@ -14,6 +15,8 @@ const PARTS = {
   footprint,
   opteron: traffic('opteron'),
   epyc: traffic('epyc'),
+  rome: traffic('rome'),
+  fit,
   constants,
   'far-share': farShare,
 };

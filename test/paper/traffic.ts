@@ -34,7 +34,7 @@ export const traffic = (machine: 'opteron' | 'epyc' | 'rome') => async () => {
   for (const settings of Object.values(SENSORS)) bySensor.push(await contest({ machine, settings }));
   const cells = (cell: (results: Results, policy: number) => string) =>
     bySensor.flatMap((results) => POLICIES.map((_, policy) => cell(results, policy)));
-  await (machine === 'opteron' ? writeTable : printTable)(
+  await (machine === 'rome' ? writeTable : printTable)(
     machine,
     [
       [machine, ...Object.keys(SENSORS).flatMap((sensor) => [`${sensor}: dino`, 'traffic'])],

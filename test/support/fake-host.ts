@@ -214,7 +214,7 @@ export function supervise(
   plugin: Plugin | null = PLUGINS.dino,
   listener: Emit = () => {},
   placement?: Placement,
-  onLine = (_: object) => {},
+  onLine: (line: object) => void = () => {},
 ) {
   const events: SupervisorEvent[] = [];
   const decider = plugin ? deciderOf(plugin) : undefined;

@@ -126,7 +126,9 @@ export class Accountant {
       },
       processes: [...this.times].map(([process, times]) => this.divide(process, times)),
     });
-    [this.times, this.sampled, this.unseen] = [new Map(), new Map(), new Map()];
+    this.times = new Map();
+    this.sampled = new Map();
+    this.unseen = new Map();
     this.stolenSeconds = 0;
   }
 

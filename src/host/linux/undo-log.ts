@@ -1,4 +1,4 @@
-// A copy of the supervisor's pins in memory that another process shares, so that the masks go back even if the
+// A copy of the supervisor's pins, written before they are set, in memory that another process shares, so that the masks go back even if the
 // supervisor is killed. It begins with a count that rises for as long as the supervisor runs.
 import { fstatSync, readSync, writeSync } from 'node:fs';
 import type { SetMask } from '../host.js';
@@ -15,8 +15,6 @@ import type { LinuxThread } from './task.js';
 
 const PULSE_BYTES = 8;
 const END = '\n\n';
-/** A pin is entered after it has been set, and at most this much later. */
-const ENTRY_DELAY_TICKS = 100;
 
 /** Times are in the kernel's ticks since boot. */
 interface Entry {
@@ -46,7 +44,7 @@ export class UndoLog {
   }
 
   save(masks: readonly SetMask[]): void {
-    const now = ticksSinceBoot() - ENTRY_DELAY_TICKS;
+    const now = ticksSinceBoot();
     const lines = masks.map(({ thread, mask, original }) => {
       const pinnedAt = getOrAdd(this.pinnedAt, thread, () => now);
       return [thread.process.id, thread.id, (thread as LinuxThread).startTime, pinnedAt, mask, original].join(

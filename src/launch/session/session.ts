@@ -133,6 +133,8 @@ export class Session {
   /** The summary comes first, because SLURM is about to kill whatever is left of the step. */
   private onJobEnd(): void {
     if (this.isEnding) return;
+    // Closing the account polls the job, which would report its end again.
+    this.isEnding = true;
     this.supervisor?.closeAccount();
     this.model.profile = this.recording?.describe(false);
     this.reporter.conclude();

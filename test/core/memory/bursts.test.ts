@@ -76,7 +76,7 @@ test("a process's hungry threads are spread with their own parts of one array", 
       ? array.start + Math.floor((threads.indexOf(thread) + random()) * 64 * MIB)
       : undefined,
   );
-  const { state, latest } = supervise(host, NO_COUNTERS);
+  const { latest } = supervise(host, NO_COUNTERS);
   await host.advance(15);
   expect(threads.slice(0, 4).map(host.domainOf).sort()).toEqual([0, 1, 2, 3]);
   expect(range(4).map((node) => mebibytesOn(array, node))).toEqual([64, 64, 64, 64]);
@@ -105,7 +105,7 @@ test('of hot and cold data in one mapping, little more than the hot moves', asyn
   const arrays = [0, 1].map(() => mapping(800, 0, { use: 0.4, huge: false }));
   arrays.forEach((array, cpu) => host.spawn({ cpu, misses: 30, mappings: [array] }));
   addRegisters(host);
-  const { state, latest } = supervise(host, NO_COUNTERS);
+  const { state } = supervise(host, NO_COUNTERS);
   await host.advance(30);
   expect(trueLocality(host)).toBeGreaterThan(0.98);
   expect(state.movedBytes / MIB).toSatisfy((moved: number) => moved > 300 && moved < 1.1 * 320);
@@ -190,7 +190,7 @@ test('a helper thread that is busy now and then moves no hungry thread about', a
     thread === helper ? undefined : array.start + Math.floor((threads.indexOf(thread) + random()) * 40 * MIB),
   );
   helper.load = 0;
-  const { state, latest } = supervise(host, NO_COUNTERS);
+  const { state } = supervise(host, NO_COUNTERS);
   await host.advance(15);
   const [moves, bytes] = [state.threadMoves, state.movedBytes];
   for (const seconds of [2, 4, 8, 3, 20, 2]) {

@@ -128,5 +128,10 @@ test('a binding counts in a file that mca_base_param_files names', () => {
   );
 });
 
+test("under torchrun's --virtual-local-rank, the rank in the job tells the ranks of a host apart", () => {
+  const variables = variablesIn('TORCHELASTIC_RUN_ID=a RANK=5 LOCAL_RANK=0 LOCAL_WORLD_SIZE=4');
+  expect(kindsIn(variables)[0]!.localRank(variables)).toBe(1);
+});
+
 test('Flux tasks on several hosts are not counted by dividing', () =>
   expect(kindsIn(variablesIn('FLUX_TASK_LOCAL_ID=0 FLUX_JOB_SIZE=4 FLUX_JOB_NNODES=2'))).toEqual([]));
