@@ -1,4 +1,4 @@
-// One file for each entry. A launcher starts beside the job's own start-up, when loading a hundred modules is slowest.
+// One file for each entry. The wrapper starts beside the job's own start-up, when loading a hundred modules is slowest.
 import { copyFileSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { build, transform } from 'esbuild';
 import { fit } from '../bin/lib/fit.js';

@@ -37,15 +37,15 @@ export function toCandidates(
   const binOfNode = new Map<number | null, number>(bins.map((bin, index) => [bin.node, index]));
   const binsAreNodes = binOfNode.size === bins.length;
 
-  const byBurst: Thread[][] = [];
-  const bursts: number[] = [];
+  const byTurn: Thread[][] = [];
+  const turns: number[] = [];
   for (const thread of threads) {
     const kind = thread.domain * CLASSES.length + CLASSES.indexOf(classes.get(thread.id)!);
-    (byBurst[(bursts[kind] = (bursts[kind] ?? -1) + 1)] ??= []).push(thread);
+    (byTurn[(turns[kind] = (turns[kind] ?? -1) + 1)] ??= []).push(thread);
   }
 
   const byCost: Candidate[][] = [];
-  for (const thread of ([] as Thread[]).concat(...byBurst)) {
+  for (const thread of ([] as Thread[]).concat(...byTurn)) {
     const current = binOfDomain[thread.domain];
     const home = binsAreNodes && !thread.placed ? binOfNode.get(thread.home) : undefined;
     const start = home ?? current;

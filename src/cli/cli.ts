@@ -16,8 +16,8 @@ import Top from './commands/top.js';
 import Topology from './commands/topology.js';
 import { packageFile } from '../util/paths.js';
 import { messageOf, UserError } from '../util/errors.js';
-import { splitWords } from '../util/job-arguments.js';
-import { tidyWords } from '../launch/config/tidy-arguments.js';
+import { splitArguments } from '../util/job-arguments.js';
+import { tidyArguments } from '../launch/config/tidy-arguments.js';
 import { quoteIfNeeded } from '../util/shell-quote.js';
 import { didYouMean, nearest } from '../util/suggest.js';
 
@@ -66,9 +66,9 @@ function withRemedy(error: unknown, args: readonly string[], config: Config): un
 }
 
 export async function runCommand(words: string[]): Promise<unknown> {
-  const { own, job } = splitWords(words);
+  const { own, job } = splitArguments(words);
   const args = [
-    ...tidyWords(own),
+    ...tidyArguments(own),
     ...(own.length === words.length || own[0] === 'compare' ? [] : ['--', ...job]),
   ];
   if (args[0] === 'run') refuseJobAmongFlags(args.slice(1));

@@ -57,7 +57,7 @@ export const settingFlags: Interfaces.FlagInput = {
 export const checkFlag = <T>(flags: GivenFlags, name: string, kind: Kind<T>): T =>
   checkValue(kind, flags[name], `--${name}`);
 
-/** The words that would give these flags again, of those that are `wanted`. */
+/** The arguments that would give these flags again, of those that are `wanted`. */
 export function toArguments(flags: GivenFlags, wanted: Interfaces.FlagInput): string[] {
   return Object.keys(wanted).flatMap((name) => {
     const value = flags[name] as string | string[] | boolean | undefined;

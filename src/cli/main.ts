@@ -1,7 +1,7 @@
 import type { GivenFlags } from '../launch/config/layer.js';
 import { messageOf } from '../util/errors.js';
-import { tidyWords } from '../launch/config/tidy-arguments.js';
-import { splitWords } from '../util/job-arguments.js';
+import { tidyArguments } from '../launch/config/tidy-arguments.js';
+import { splitArguments } from '../util/job-arguments.js';
 import { useInertStdio } from '../launch/inert-stdio.js';
 import { packageFile } from '../util/paths.js';
 import { homeDirectory, NO_HOME } from '../util/home.js';
@@ -24,7 +24,7 @@ async function run(args: string[]): Promise<void> {
   useInertStdio();
   const { runJob } = await import('../launch/run-job.js');
   const { parsePlainFlags } = await import('../launch/config/plain-flags.js');
-  const own = tidyWords(splitWords(args).own);
+  const own = tidyArguments(splitArguments(args).own);
   await runJob(
     async () => parsePlainFlags(own.slice(1)) ?? ((await runWithOclif(own)) as GivenFlags | undefined),
   );

@@ -10,9 +10,9 @@ import type { RegisterSample } from '../host/memory.js';
 
 export interface Reading {
   readonly intensity: number;
-  /** Of this one reading. A policy may hold a thread in another. */
+  /** The class of this reading alone. A policy may keep the thread in another. */
   readonly class: ThreadClass;
-  /** If it comes from register samples: the share of its time on accesses beyond its share of the cache. */
+  /** If it comes from register samples: the fraction of its time on accesses beyond its part of the cache. */
   readonly farShare?: number;
 }
 
@@ -35,9 +35,9 @@ export type StayReason =
   | 'left-out'
   | 'alone';
 
-/** The share of hot memory that lies where its threads run. */
+/** The fraction of hot memory that lies where its threads run. */
 export interface Locality {
-  /** Before dino did anything to each process. */
+  /** The locality of each process before dino acted on it. */
   readonly first: number;
   readonly latest: number;
 }
@@ -49,13 +49,13 @@ export interface BusyThread {
   readonly unmeasured: string | undefined;
   /** Whether the policy has been shown it. */
   readonly isMeasured: boolean;
-  /** The share of the interval that it spent waiting for a CPU. */
+  /** The fraction of the interval that it spent waiting for a CPU. */
   readonly wait: number;
   /** The CPUs that it may run on. */
   readonly mask: CpuMask | undefined;
-  /** Where samples tell: the share of its accesses to memory that are to its own node. */
+  /** Where samples tell: the fraction of its accesses to memory that are to its own node. */
   readonly local?: number;
-  /** Where they show that it shares its data: the lowest id among the threads that do. */
+  /** If samples show that it shares its data: the lowest id among the sharing threads. */
   readonly group?: number;
 }
 
@@ -63,7 +63,7 @@ export interface MemoryFacts {
   readonly residentBytes: number;
   /** Undefined until it has been measured. */
   readonly hotBytes: number | undefined;
-  /** Undefined until then too, and on a machine with one node. */
+  /** Undefined until it has been measured, and on a machine with one node. */
   readonly hotBytesByNode: ReadonlyMap<number, number> | undefined;
 }
 
@@ -71,7 +71,7 @@ export interface MemoryFacts {
 export interface ProcessAccount {
   readonly process: JobProcess;
   readonly run: number;
-  /** For a CPU. */
+  /** Time spent waiting for a CPU. */
   readonly wait: number;
   readonly mpi: number;
   readonly openmp: number;
@@ -79,11 +79,11 @@ export interface ProcessAccount {
   readonly memory: number;
   readonly remote: number;
   readonly undivided: number;
-  /** Those behind `mpi` and `openmp`. */
+  /** The number of samples from which `mpi` and `openmp` come. */
   readonly samples: number;
 }
 
-/** What is looked up only for a listener that wants it. */
+/** Facts that are costly to read, so that a listener must ask for them. */
 export interface Inspector {
   cpuOf(thread: JobThread): number | undefined;
   /** Where it is pinned, or else where it last ran. */
@@ -128,7 +128,7 @@ export type SupervisorEvent =
       readonly from: number;
       readonly to: number;
       readonly cpus: readonly number[];
-      /** Whether those are fewer than its original affinity has. */
+      /** Whether the pin has fewer CPUs than the thread's original affinity. */
       readonly isNarrower: boolean;
       readonly reading: Reading;
       readonly reason: string | undefined;
@@ -155,7 +155,7 @@ export type SupervisorEvent =
       readonly seconds: number;
       readonly cpus: number;
       readonly processes: readonly ProcessAccount[];
-      /** That of processes which began and ended between two polls. */
+      /** The CPU time of processes that began and ended between two polls. */
       readonly briefSeconds: number;
       readonly others: number;
       readonly quota: Quota | undefined;
@@ -207,7 +207,7 @@ export type SupervisorEvent =
   | { readonly type: 'placed'; readonly what: 'rank' | 'process' | 'thread' }
   /** All that the file names is placed, and there is no policy, so the supervisor ends. */
   | { readonly type: 'leave' }
-  /** The user's wish is not being met. Shown at once. */
+  /** A setting cannot be honoured. Shown at once. */
   | { readonly type: 'warning'; readonly text: string }
   /** Part of the job is another supervisor's. */
   | { readonly type: 'delegated'; readonly text: string }

@@ -278,7 +278,7 @@ export class Reconciler {
     const isRestored = original !== undefined && original !== mask;
     this.forget(thread);
     if (isRestored) {
-      // Only once: a thread that sets it again means it.
+      // Undo this only once: if the thread sets the mask again, that is deliberate.
       past.originals.delete(mask);
       past.isBound = false;
       this.giveBack({ thread, mask, original });
@@ -310,7 +310,7 @@ export class Reconciler {
     return (this.pasts.get(thread)?.overrides ?? 0) >= MOST_OVERRIDES;
   }
 
-  /** For a thread that insists on its original affinity, or whose children would inherit a pin. */
+  /** For a thread that keeps setting its own affinity, or whose children would inherit a pin. */
   private whyOffLimits(thread: JobThread): StayReason | undefined {
     if (this.isInsistent(thread)) return 'own-mask';
     return thread.startsPrograms ? 'starts-programs' : undefined;

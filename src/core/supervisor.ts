@@ -144,7 +144,7 @@ export class Supervisor {
       this.mover.rate,
       emit,
     );
-    // Before the job has filled the CPUs.
+    // Load the decoder now, before the job has filled the CPUs.
     if (this.machine.domains.length > 1 && this.needsMemory) host.registers?.prepare?.();
   }
 
@@ -203,7 +203,7 @@ export class Supervisor {
     this.accountant.close(threads, this.machine);
   }
 
-  /** Someone is watching, for the next while. */
+  /** Resumes measuring for a while, because `dino top` is watching. */
   wake(): void {
     this.watchedUntil = this.host.now() + WATCHED_SECONDS;
     this.alarm?.abort();
@@ -369,7 +369,7 @@ export class Supervisor {
     if (this.otherLoad.unit === 'core')
       period.cpu = this.planner.pinOf(thread) && assignment.domain ? fromMask(mask)[0] : host.lastCpu(thread);
     else period.cpu = domains.length === 1 ? domains[0]!.cpus[0] : host.lastCpu(thread);
-    // One that was left free and has wandered off is placed afresh.
+    // An unpinned thread that has left its domain is placed afresh.
     if (!assignment.mask && machine.domainOfCpu.get(period.cpu ?? -1) !== assignment.domain)
       assignment.clear();
   }

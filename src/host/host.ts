@@ -35,7 +35,7 @@ export interface RankSource {
 export interface Host {
   readonly counters: Counters;
   readonly memory: MemoryHost;
-  /** A host has at most one of these two. `replaceSampler` changes them. */
+  /** A host has at most one of `sampler` and `registers`. `replaceSampler` changes them. */
   readonly sampler: AddressSampler | undefined;
   readonly registers?: RegisterSampler;
   /** For the account and the profile, whichever of the two gives the addresses. */
@@ -45,7 +45,7 @@ export interface Host {
   readonly kernelBalances: boolean;
   /** Absent where ranks are not to be followed. */
   readonly ranks?: RankSource;
-  /** How many of each there are descriptors to manage. */
+  /** How many threads and processes the limit on open files allows dino to manage. */
   readonly capacity: { readonly threads: number; readonly processes: number };
   /** Closes a sampler that has proved useless, and takes the next best source. */
   replaceSampler?(): void;
@@ -65,9 +65,9 @@ export interface Host {
   allowedCpus(process: JobProcess): CpuMask | undefined;
   /** By CPU, the seconds that anyone has kept it busy, from any origin. */
   busySeconds(): ReadonlyMap<number, number>;
-  /** Since the last call, the share of the time that the CPUs had work in which a hypervisor did not run them. */
+  /** Since the last call, the fraction of the time that the CPUs had work in which a hypervisor did not run them. */
   stolenShare?(): number;
-  /** Those between which the kernel moves no thread by itself. */
+  /** The isolated CPUs, between which the kernel moves no thread by itself. */
   isolatedCpus?(): CpuMask;
   /** The CPU time of the job's processes and of the children that they have reaped, from any origin. */
   jobSeconds?(): number;

@@ -64,7 +64,7 @@ export function findTarget({
   return searchTarget({ cgroup: directory }, `cgroup ${directory}`, 'Check the path.');
 }
 
-/** Stands by as the launcher does, so that the masks go back whichever of the two processes is killed. */
+/** Stands by as the wrapper does, so that the masks go back whichever of the two processes is killed. */
 export function attach(config: SupervisorConfig): Promise<never> {
   process.title = 'dino attach';
   let isDismissed = false;

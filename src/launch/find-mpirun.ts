@@ -13,7 +13,7 @@ import type { JobCommand } from './job-command.js';
 import { findProgram } from './start-job.js';
 
 export interface Mpirun extends LauncherOptions {
-  /** Its place among the words. */
+  /** Its place among the arguments. */
   readonly at: number;
   readonly traits: LauncherTraits;
   readonly dialect: Dialect;
@@ -37,14 +37,13 @@ function dialectOf(path: string): DialectName | undefined {
 
 /** Undefined for other launchers of that name, such as Cray's. */
 export function findMpirun(job: JobCommand): Mpirun | undefined {
-  const { words } = job;
-  const at = words.findIndex(
+  const { args } = job;
+  const at = args.findIndex(
     (word, place) => !PREFIXES.includes(basename(word)) && (place === 0 || !PREFIX_ARGUMENT.test(word)),
   );
-  const path =
-    at >= 0 && LAUNCHER_NAME.test(basename(words[at]!)) && findProgram(words[at]!, job.inheritance);
+  const path = at >= 0 && LAUNCHER_NAME.test(basename(args[at]!)) && findProgram(args[at]!, job.inheritance);
   const name = path && dialectOf(realpathSync(path));
   if (!name) return undefined;
   const traits = LAUNCHERS.find(({ dialects }) => dialects?.[name])!;
-  return { at, traits, dialect: DIALECTS[name], ...readOptions(words.slice(at + 1), DIALECTS[name].syntax) };
+  return { at, traits, dialect: DIALECTS[name], ...readOptions(args.slice(at + 1), DIALECTS[name].syntax) };
 }

@@ -3,9 +3,9 @@ import { HELPER_MARK } from '../host/linux/scopes/launched.js';
 import { EVERY_SIGNAL, sendSignal, SIGNALS } from '../host/linux/signals.js';
 import { spawnApart } from '../host/linux/spawn.js';
 
-/** Small shell processes of the launcher's. They block every signal, and hold none of the job's descriptors. */
+/** Small shell processes of the wrapper's. They block every signal, and hold none of the job's descriptors. */
 export class Helpers {
-  // Never written to: a helper that reads it ends when the launcher does.
+  // Never written to: a helper that reads it ends when the wrapper does.
   private readonly lifeline = createPipe();
   private readonly running = new Set<number>();
 

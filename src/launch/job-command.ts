@@ -2,7 +2,7 @@ import type { LauncherOption } from '../host/shares/launcher-options.js';
 import { toVariables } from '../util/saved-environment.js';
 import type { Inheritance } from './inheritance.js';
 
-/** The job's words and variables, for the few changes that let a launcher carry dino to its ranks. The rest keep their bytes. */
+/** The job's arguments and variables, for the few changes that let a launcher carry dino to its ranks. The rest keep their bytes. */
 export class JobCommand {
   private readonly command: Buffer[];
   private environment: readonly Buffer[];
@@ -12,7 +12,7 @@ export class JobCommand {
     this.environment = given.environment;
   }
 
-  get words(): string[] {
+  get args(): string[] {
     return this.command.map(String);
   }
 
@@ -51,13 +51,13 @@ export class JobCommand {
     this.environment = this.environment.map((entry) => (isEntryOf(name, entry) ? changed : entry));
   }
 
-  insertWords(at: number, words: readonly string[]): void {
-    this.command.splice(at, 0, ...words.map((word) => Buffer.from(word)));
+  insertArguments(at: number, args: readonly string[]): void {
+    this.command.splice(at, 0, ...args.map((word) => Buffer.from(word)));
   }
 
   /** Puts `value` in place of that of an option, as in `--flag old` or `--flag=old`. Its place is counted from `from`. */
   replaceValue({ flag, values, valueAt }: LauncherOption, from: number, value: string): void {
-    const isAttached = this.words[from + valueAt] !== values[0];
+    const isAttached = this.args[from + valueAt] !== values[0];
     this.command[from + valueAt] = Buffer.from(isAttached ? `${flag}=${value}` : value);
   }
 }

@@ -34,7 +34,7 @@ const describe = (ending: Ending): string =>
   'code' in ending ? `exit code ${ending.code}` : `signal ${ending.signal}`;
 
 /** The job's parent. It only passes signals on, reaps, and ends as the job ended. */
-class Launcher {
+class Wrapper {
   private readonly helpers = new Helpers();
   private supervisor: SupervisorProcess | undefined;
   private job: { pid: number; startedAt: number; relay: SignalRelay } | undefined;
@@ -67,7 +67,7 @@ class Launcher {
       else if (!this.ending) this.job?.relay.receive(signal);
     });
     const noteFault = (error: unknown): void =>
-      void this.lastWords.push(`fault in the launcher: ${messageOf(error)}`);
+      void this.lastWords.push(`fault in the wrapper: ${messageOf(error)}`);
     const startedAt = performance.now();
     let pid: number;
     try {
@@ -83,7 +83,7 @@ class Launcher {
       relay.attach(pid);
       if (isNuma) {
         sleepUntilSignal(STAND_BACK_MS);
-        // Spares the kernel moving the launcher's pages. Under a filter it needs a trial, whose process would itself
+        // Spares the kernel moving the wrapper's pages. Under a filter it needs a trial, whose process would itself
         // push the job's threads about.
         if (!hasSeccompFilter()) exemptFromBalancing();
       }
@@ -153,6 +153,6 @@ export function launch(
   options: Omit<SupervisorConfig, 'job'>,
   startsRanks: boolean,
 ): Promise<never> {
-  new Launcher({ ...options, job: { kind: 'launched', launcher: process.pid, startsRanks } }).start(given);
+  new Wrapper({ ...options, job: { kind: 'launched', wrapper: process.pid, startsRanks } }).start(given);
   return new Promise(() => {});
 }

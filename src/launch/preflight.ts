@@ -9,7 +9,7 @@ import { readTrusted } from './config/trust.js';
 import { tryNeededCalls } from '../host/linux/needed-calls.js';
 import { endProcess } from '../host/linux/process.js';
 import { hasSeccompFilter } from '../host/linux/seccomp.js';
-import { splitWords } from '../util/job-arguments.js';
+import { splitArguments } from '../util/job-arguments.js';
 import { packageFile } from '../util/paths.js';
 
 function touch(path: string): void {
@@ -44,7 +44,7 @@ new Script(readFileSync(packageFile('dist/main.cjs'), 'latin1'));
 if (hasSeccompFilter()) tryNeededCalls((call) => announce(`@a seccomp filter kills a process for ${call}.`));
 
 const { DINO_RECORD = '', DINO_POLICY = '', DINO_PLACEMENT = '' } = process.env;
-const values = splitWords(process.argv.slice(3)).own.map((word) => word.replace(/^--[a-z-]+=/, ''));
+const values = splitArguments(process.argv.slice(3)).own.map((word) => word.replace(/^--[a-z-]+=/, ''));
 announce('@the file system of a config file, a plugin or the recording gives no answer.');
 const configPaths = configPathsIn(usualPlaces()).flat();
 for (const path of [...configPaths, ...values, DINO_RECORD, DINO_POLICY, DINO_PLACEMENT]) touch(path);

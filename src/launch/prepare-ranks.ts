@@ -6,7 +6,7 @@ import { readAllocation } from '../host/linux/allocation.js';
 import { createMemoryFile } from '../host/linux/memory-file.js';
 import { otherReasonToKeep } from '../host/linux/ranks/read-rank.js';
 import { bindingAmong, bindingInOpenMpiFiles, threadCountIn } from '../host/linux/ranks/explicit-settings.js';
-import { mayBindItself } from '../host/linux/ranks/wrappers.js';
+import { mayBindItself } from '../host/linux/ranks/scripts.js';
 import { readTopology } from '../host/linux/sysfs.js';
 import { wrapsRanks } from './session/hook-scripts.js';
 import { divide } from '../host/shares/divide.js';
@@ -23,12 +23,12 @@ import { isInBatchJob, namesHosts } from './reach-mpirun.js';
 import { shortenSpinning } from './spinning.js';
 
 /** Well under the kernel's 128 KiB for one argument, and Hydra's buffers. */
-const LONGEST_WORD = 4000;
+const LONGEST_ARGUMENT = 4000;
 
 /** What the ranks will have: the job's variables, and the options, parameters and variables on the command line. */
 const settingsOf = (job: JobCommand, mpirun: Mpirun): Variables => ({
   ...job.variables,
-  ...toVariables(job.words.slice(0, mpirun.at).filter((word) => /^\w+=/.test(word))),
+  ...toVariables(job.args.slice(0, mpirun.at).filter((word) => /^\w+=/.test(word))),
   // `-x NAME` only passes a variable on.
   ...Object.fromEntries(
     settingsIn(mpirun).flatMap(([name, value]) => (value === undefined ? [] : [[name, value] as const])),
@@ -70,7 +70,7 @@ function whyUnsure(job: JobCommand, mpirun: Mpirun, settings: Variables): string
   // That covers taskset and numactl before mpirun too.
   if (
     mayBindItself(
-      job.words.filter((_, at) => at !== mpirun.at),
+      job.args.filter((_, at) => at !== mpirun.at),
       '.',
       job.variable('PATH'),
     )
@@ -127,16 +127,16 @@ function passMasks(
     splitsCores({ masks, machine }) ||
     masks.some((mask) => formatList(fromMask(mask)).length > LONGEST_SLOT_LIST);
   if (mpirun.traits.launcher === 'Open MPI' && isBeyondRankfile) return 'Open MPI may refuse these masks';
-  const { words } = mpirun.dialect.spell({ masks, machine, hosts: 1, save: keepInMemory });
-  if (words.some(({ length }) => length > LONGEST_WORD)) return 'the list of masks is too long';
-  job.insertWords(mpirun.at + 1, words);
-  return words;
+  const { args } = mpirun.dialect.spell({ masks, machine, hosts: 1, save: keepInMemory });
+  if (args.some(({ length }) => length > LONGEST_ARGUMENT)) return 'the list of masks is too long';
+  job.insertArguments(mpirun.at + 1, args);
+  return args;
 }
 
 /** Returns lines for the summary. A placement file must have passed `misfitOf`. */
 export function prepareRanks(job: JobCommand, mpirun: Mpirun, options: JobOptions): string[] {
-  const { keptBy, asksShare, placement } = rankOptionsOf(options, job.words);
-  if (!mayPlace(keptBy) || wrapsRanks(job.words)) return [];
+  const { keptBy, asksShare, placement } = rankOptionsOf(options, job.args);
+  if (!mayPlace(keptBy) || wrapsRanks(job.args)) return [];
   const settings = settingsOf(job, mpirun);
   const passed = asksShare || placement ? passMasks(job, mpirun, settings, placement) : undefined;
   if (typeof passed === 'object')

@@ -27,7 +27,7 @@ function isFoundOn(job: JobCommand, nodes: string, ...flags: string[]): boolean 
   const oneOnEach = [`--nodes=${nodes}`, `--ntasks=${nodes}`, '--ntasks-per-node=1', '--cpus-per-task=1'];
   const aside = ['--overlap', '--mpi=none', '--job-name=dino-check'];
   const test = ['/bin/sh', '-c', 'test -x "$0"', HOOKS.srunTaskProlog];
-  return ask(job, job.words[0]!, ...flags, ...oneOnEach, ...aside, ...test) !== undefined;
+  return ask(job, job.args[0]!, ...flags, ...oneOnEach, ...aside, ...test) !== undefined;
 }
 
 function isOnEveryNode(job: JobCommand): boolean {

@@ -47,7 +47,7 @@ export const isInBatchJob = (job: JobCommand): boolean => BATCH_VARIABLES.some((
 
 /** Changes nothing unless the launcher names hosts. */
 export function reachThroughMpirun(job: JobCommand, mpirun: Mpirun, options: JobOptions): void {
-  if (!namesHosts(job, mpirun) || wrapsRanks(job.words) || isInBatchJob(job)) return;
+  if (!namesHosts(job, mpirun) || wrapsRanks(job.args) || isInBatchJob(job)) return;
   const paths = [HOOKS.remoteJoin, dirname(process.execPath)];
   if (!paths.every((path) => PLAIN_PATH.test(path))) return;
 

@@ -14,7 +14,7 @@ import { whyPrologIsUnsafe } from './prolog-safety.js';
 import { findProgram } from './start-job.js';
 
 export interface SrunOptions extends JobOptions {
-  /** The administrator's word that dino is at this path on every node. */
+  /** The administrator's promise that dino is at this path on every host. */
   readonly onEveryNode: boolean;
 }
 
@@ -50,11 +50,11 @@ function forgetOuterRun(job: JobCommand): void {
 }
 
 function nameProlog(job: JobCommand, options: SrunOptions): void {
-  if (wrapsRanks(job.words.slice(1))) return;
-  const read = readOptions(job.words.slice(1), DIALECTS.srun.syntax);
+  if (wrapsRanks(job.args.slice(1))) return;
+  const read = readOptions(job.args.slice(1), DIALECTS.srun.syntax);
   const given = read.options.filter(({ name }) => PROLOG_OPTION.test(name));
   // Past an option that is not known, any word may be one.
-  const flags = read.unknown ? job.words : read.options.map(({ flag }) => flag);
+  const flags = read.unknown ? job.args : read.options.map(({ flag }) => flag);
   const obstacle =
     given.length > 1
       ? 'they have several task prologs of their own'
@@ -69,9 +69,9 @@ function nameProlog(job: JobCommand, options: SrunOptions): void {
 /** For a job that is srun, or is inside an allocation and so may call it. */
 export function offerSrun(job: JobCommand, options: SrunOptions): void {
   forgetOuterRun(job);
-  if (basename(job.words[0]!) === 'srun') return nameProlog(job, options);
+  if (basename(job.args[0]!) === 'srun') return nameProlog(job, options);
   const mayCallSrun =
-    jobIds(job).length > 0 && findProgram('srun', job.inheritance) && !wrapsRanks(job.words.slice(1));
+    jobIds(job).length > 0 && findProgram('srun', job.inheritance) && !wrapsRanks(job.args.slice(1));
   if (!mayCallSrun || STAND_IN_DIRECTORY.includes(':')) return;
   job.changeVariable('PATH', (path) => `${STAND_IN_DIRECTORY}:${path}`);
   passOptions(job, options);

@@ -64,7 +64,7 @@ async function runManaged(given: Inheritance, parseFlags: ParseFlags): Promise<v
 export async function runJob(parseFlags: ParseFlags): Promise<void> {
   const given = readInheritance();
   restoreDispositions(given);
-  // With the job's words in dino's command line, `pkill -f app` would reach the job twice.
+  // With the job's arguments in dino's command line, `pkill -f app` would reach the job twice.
   process.title = 'dino run';
   if (process.env[`${SAVED_PREFIX}as_srun`]) becomeJob(standInForSrun(given));
   try {

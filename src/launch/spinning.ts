@@ -9,7 +9,7 @@ const WAIT_POLICY = /^(OMP_WAIT_POLICY|GOMP_SPINCOUNT|KMP_(BLOCKTIME|LIBRARY)|OP
 
 /** Unless the user has set a wait policy, in the job's variables or as one of `otherNames`. */
 export function shortenSpinning(job: JobCommand, otherNames: readonly string[] = []): void {
-  const assigned = job.words.flatMap((word) => /^(\w+)=/.exec(word)?.[1] ?? []);
+  const assigned = job.args.flatMap((word) => /^(\w+)=/.exec(word)?.[1] ?? []);
   if ([...Object.keys(job.variables), ...assigned, ...otherNames].some((name) => WAIT_POLICY.test(name)))
     return;
   for (const [name, value] of Object.entries(SHORT_SPINNING)) job.setVariable(name, value);

@@ -48,10 +48,10 @@ export interface SharedData {
   /** The lowest id among its users. */
   readonly id: number;
   readonly process: number;
-  /** Each with the share of its accesses to memory that go to this data. */
+  /** Each with the fraction of its accesses to memory that go to this data. */
   readonly users: readonly { readonly thread: number; readonly share: number }[];
   readonly bytes: number;
-  /** The share of the accesses to it that each node serves. */
+  /** The fraction of the accesses to it that each node serves. */
   readonly trafficByNode: ByNode;
   readonly isMovable: boolean;
 }
@@ -81,7 +81,7 @@ export interface Domain {
   readonly otherLoad: number;
   /** The part of `otherLoad` that is the job's own threads that are about to be measured. */
   readonly unmeasuredLoad?: number;
-  /** Its cores' share of the last-level cache. */
+  /** Its cores' part of the last-level cache. */
   readonly cacheBytes?: number;
 }
 
@@ -92,7 +92,7 @@ export interface Thread {
   readonly intensity: number;
   /** Up to `window` readings, ending in `intensity`. */
   readonly history: readonly number[];
-  /** If `intensity` was estimated from it: the share of its time on accesses beyond its share of the cache. */
+  /** If `intensity` was estimated from it: the fraction of its time on accesses beyond its part of the cache. */
   readonly farShare?: number;
   /** Where the last plan put it if `placed`, else where it last ran. */
   readonly domain: number;
@@ -106,9 +106,9 @@ export interface Thread {
   readonly togetherDomains?: readonly number[];
   /** The same for a thread whose process now runs on several nodes. */
   readonly gatherDomains?: readonly number[];
-  /** The share of its accesses to memory that each node serves, if that is known. */
+  /** The fraction of its accesses to memory that each node serves, if that is known. */
   readonly trafficByNode?: ByNode;
-  /** The share of the hot memory that it may be using that lies on each node, if that is known. */
+  /** The fraction of the hot memory that it may be using that lies on each node, if that is known. */
   readonly hotByNode?: ByNode;
   /** The part of those shares that will not follow it, if there is any. */
   readonly fixedByNode?: ByNode;

@@ -55,7 +55,8 @@ export function moveWholeProcesses(
     const hungry = members.filter(isHungry).length;
     if (!from || hungry === 0) continue;
     const hungerAfter = (load: NodeLoad): number => (load.hungry + load.hungryGuests + hungry) / load.cores;
-    // Counted without the guests, since those are cheaper to move, and with them, or the layout might send it back.
+    // Compare both without and with the threads that could leave by themselves, or the next layout might send the
+    // process back.
     const isBetter = (load: NodeLoad): boolean =>
       load.freeCpus >= members.length &&
       (load.hungry + hungry) / load.cores < from.hungry / from.cores &&

@@ -83,9 +83,9 @@ function outcome(runs: Figures[], scenario: string) {
 
 export async function writeRivals(results: Results, runs: number) {
   const tableOf = (key: keyof Figures) => sideBySide(results, TITLES[key], (all) => cell(all, key));
-  for (const key of ['localPercent', 'fullestPercent', 'movedMiB'] as const)
-    await writeTable(key, tableOf(key), caption(runs));
-  for (const key of ['settledSeconds', 'threadMoves'] as const) printTable(key, tableOf(key));
+  await writeTable('movedMiB', tableOf('movedMiB'), caption(runs));
+  for (const key of ['localPercent', 'fullestPercent', 'settledSeconds', 'threadMoves'] as const)
+    printTable(key, tableOf(key));
   const headline = [
     ['Job', ...IN_README.map((name) => CONTENDERS[name].title)],
     ...Object.entries(IN_PLAIN_WORDS).map(([scenario, words]) => [

@@ -191,11 +191,11 @@ describe('under --placement shares, ranks that did not start in them', () => {
   ])("a wrapper script's program %s", async (_, cpus, mask) => {
     const { host, start } = hostOf();
     const { supervisor } = supervise(host, SHARES);
-    const rank = rankOf({ localRank: 1, threads: 2, isWrapper: true, asksShare: true });
+    const rank = rankOf({ localRank: 1, threads: 2, isScript: true, asksShare: true });
     const script = start(rank);
     supervisor.addRank({ pid: script.id, rank });
     await host.advance(0.1);
-    const program = start({ ...rank, cpus, isWrapper: false }, { parentId: script.id });
+    const program = start({ ...rank, cpus, isScript: false }, { parentId: script.id });
     await host.advance(0.05);
     expect(masksOf([script, program])).toEqual(['0-7', mask]);
   });

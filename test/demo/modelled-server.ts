@@ -53,7 +53,7 @@ const draw = ({ threads, bytes }: { threads: number; bytes: number }) =>
 const [before, after] = [layouts[0]!, layouts.at(-1)!];
 console.log(`
 Modelled, not measured: dino's supervisor and default policy on a server with
-${NODES} NUMA nodes of ${CORES} cores. Of ${processes.length} ranks, the first ${HUNGRY} are memory-hungry.
+${NODES} NUMA nodes of ${CORES} cores. Of ${processes.length} ranks, the first ${HUNGRY} are memory-intensive.
 
         ${'As launched'.padEnd(29)}With dino
 ${before.map((node, id) => `node ${id}  ${draw(node)}    ${draw(after[id]!)}`).join('\n')}

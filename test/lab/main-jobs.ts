@@ -86,7 +86,7 @@ export async function runMainJob(job: MainJob, setting: Setting) {
   return { output, rightAfter: holdsFrom(frames, isRight), movedMiB: frames.at(-1)!.movedMiB };
 }
 
-const HUNGRY_PER_NODE = /each node gets 1 of the 4 memory-hungry threads/;
+const HUNGRY_PER_NODE = /each node gets 1 of the 4 memory-intensive threads/;
 
 /** Records a job with four hungry threads under --policy none, and asks for advice and a replay. */
 export async function watchAndAdvise(job: MainJob, seconds: number, setting: Setting) {

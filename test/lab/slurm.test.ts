@@ -112,7 +112,7 @@ describe.skipIf(lacksCluster('SLURM in the lab'))('SLURM in the lab', () => {
 
   test('mpirun dino run does too, and ends with the summary', () =>
     expect(output.mpirunRanks).toMatch(
-      /^spread\ndino: host lab: [^]*memory-hungry threads were unevenly spread[^]*moved 2 threads.*\n(dino: .*\n)*status 0\n$/,
+      /^spread\ndino: host lab: [^]*memory-intensive threads were unevenly spread[^]*moved 2 threads.*\n(dino: .*\n)*status 0\n$/,
     ));
 
   test("unbound tasks start in their shares only if asked, and under the site's hook they get them later", () =>

@@ -2,7 +2,7 @@
 import { mean } from '../../src/util/collections.js';
 import { parseSamples, type ThreadsSample } from './samples.js';
 
-/** `local` and `nodes` have an entry for each memory-hungry thread. */
+/** `local` and `nodes` have an entry for each memory-intensive thread. */
 export type Frame = Pick<ThreadsSample, 'seconds' | 'local' | 'nodes' | 'movedMiB'> & { hotOn?: number[] };
 
 type Line = Frame & { process?: number; rank?: number };

@@ -15,7 +15,7 @@ export const rankOf = ({
   localRanks: 4,
   allocation: { cpus: range(8) },
   cpus: traits.allocation?.cpus ?? range(8),
-  isWrapper: false,
+  isScript: false,
   threads: threads === undefined ? undefined : { count: threads, variable: 'OMP_NUM_THREADS' },
   ...traits,
 });

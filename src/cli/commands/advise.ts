@@ -68,6 +68,6 @@ export default class Advise extends Command {
     const assignment = assign(job, machine, !other);
     const exported = target && exportFor(target, job, assignment, machine, saveRankfile);
     say(...explain(job, assignment, machine, !other), ...(exported?.limits ?? []));
-    this.log(exported ? exported.words.join(' ') : writePlacement(job, assignment, machine).join('\n'));
+    this.log(exported ? exported.args.join(' ') : writePlacement(job, assignment, machine).join('\n'));
   }
 }

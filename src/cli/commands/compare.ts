@@ -13,7 +13,7 @@ import { readTopology } from '../../host/linux/sysfs.js';
 import { drawComparison, drawRemedies } from '../../tools/experiments/comparison-view.js';
 import { describeMachine } from '../../host/topology/machine.js';
 import { UserError } from '../../util/errors.js';
-import { splitWords } from '../../util/job-arguments.js';
+import { splitArguments } from '../../util/job-arguments.js';
 import { say } from '../../util/stderr.js';
 
 const forEveryArm = settingFlagsExcept('policy', 'record', 'quiet', 'verbose', 'dry-run');
@@ -24,7 +24,7 @@ const K = word(
 );
 
 function workloadOf(mix: readonly string[] | undefined, strays: readonly unknown[]): Workload {
-  const command = splitWords(process.argv).job;
+  const command = splitArguments(process.argv).job;
   if (strays.length > 0 || command.length > 0 === (mix !== undefined))
     throw new UserError(
       'Give either a command after "--", as in: dino compare -- ./app, or a --mix for each of several.',

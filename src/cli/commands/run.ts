@@ -2,28 +2,28 @@ import { Command } from '@oclif/core';
 import { settingFlags } from '../flags.js';
 import type { GivenFlags } from '../../launch/config/layer.js';
 import { UserError } from '../../util/errors.js';
-import { splitWords } from '../../util/job-arguments.js';
+import { splitArguments } from '../../util/job-arguments.js';
 import { quoteIfNeeded } from '../../util/shell-quote.js';
 
 /** Before oclif, which would take the job's flags for dino's and complain of those. */
-export function refuseJobAmongFlags(words: readonly string[]): void {
+export function refuseJobAmongFlags(args: readonly string[]): void {
   const takesValue = (word = ''): boolean =>
     word.startsWith('-') &&
     !word.includes('=') &&
     settingFlags[word.replace(/^--(no-)?/, '')]?.type !== 'boolean';
-  const start = words.findIndex((word, at) => !word.startsWith('-') && !takesValue(words[at - 1]));
+  const start = args.findIndex((word, at) => !word.startsWith('-') && !takesValue(args[at - 1]));
   if (start < 0) return;
-  const line = words.toSpliced(start, 0, '--').map(quoteIfNeeded).join(' ');
+  const line = args.toSpliced(start, 0, '--').map(quoteIfNeeded).join(' ');
   throw new UserError(
-    splitWords(process.argv).job.length > 0
-      ? `"${words[start]}" is neither a flag nor the value of one. Only dino's flags come before "--".`
+    splitArguments(process.argv).job.length > 0
+      ? `"${args[start]}" is neither a flag nor the value of one. Only dino's flags come before "--".`
       : `Put the job's command after "--", as in: dino run ${line}`,
   );
 }
 
 export default class Run extends Command {
   static override summary =
-    'Start a job in the right place, spread its memory-hungry threads, and move their pages with them';
+    'Start a job in the right place, spread its memory-intensive threads, and move their pages with them';
   static override description = `The job keeps its input, output, signals and exit status. dino writes only to stderr, and exits with 125 if it stops before the job starts.
 
 Every flag is also a DINO_* variable and a config key: see "dino config".`;

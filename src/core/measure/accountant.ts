@@ -11,7 +11,7 @@ import type { BusyPeriod } from './busy-threads.js';
 
 /** A span is this fraction of the run so far, within these bounds, so that a week's recording stays small. */
 const SPAN = { share: 1 / 20, leastSeconds: 0.9, mostSeconds: 60 };
-/** Of the allocation. The kernel gives a process's own total only in ticks. */
+/** Less of the allocation than this is rounding: the kernel gives a process's total only in ticks. */
 const NOISE = 0.02;
 
 /** What samples have shown of one process, in the run time that they stand for. */
@@ -29,7 +29,7 @@ export class Accountant {
   private readonly charged = new WeakMap<JobThread, Times>();
   private times = new Map<JobProcess, Times>();
   private sampled = new Map<JobProcess, Sampled>();
-  /** The last that had any samples, for a span that has none. */
+  /** The samples of the last span that had any, to stand in for a span with none. */
   private readonly earlier = new WeakMap<JobProcess, Sampled>();
   /** For threads that have ended: the most that they can have run since they were last seen. */
   private unseen = new Map<JobProcess, number>();

@@ -4,7 +4,7 @@ import { getOrAdd, groupBy, sum } from '../../util/collections.js';
 import { Assignment } from '../plan/assignment.js';
 import { BUSY_FROM, IDLE_BELOW, IDLE_INTERVALS, OVERSUBSCRIBED_FROM_CPUS } from '../tunables.js';
 
-/** A thread's present stretch of being busy. */
+/** The period since a thread last became busy. */
 export interface BusyPeriod {
   readonly thread: JobThread;
   /** An exec ends the period: the new program is measured afresh, with its original affinity. */
@@ -13,7 +13,7 @@ export interface BusyPeriod {
   /** The thread's run time one interval before it became busy. */
   readonly runSecondsBefore: number;
   intervals: number;
-  /** The shares of the last interval in which it wanted a CPU, and had one. */
+  /** The fractions of the last interval in which it wanted a CPU, and had one. */
   demand: number;
   run: number;
   /** Consecutive intervals in which it has hardly run. */
@@ -21,13 +21,13 @@ export interface BusyPeriod {
   /** Its latest intensities, oldest first. Replaced, never changed. */
   history: readonly number[];
   readings: number;
-  /** What the latest of them stands for, if it comes from register samples. */
+  /** The far share behind the latest intensity, if that comes from register samples. */
   farShare: number | undefined;
   /** Whether the policy has been shown it. */
   isMeasured: boolean;
-  /** Until then: whether that may be about to happen. */
+  /** Whether it is likely to be measured within the next polls. */
   isReadingDue: boolean;
-  /** The polls at which it could have been. */
+  /** For how many polls it has been ready, and has only waited for other threads. */
   pollsReady: number;
   /** The CPU that it last ran on, or one that stands for the domain that its mask lies in. */
   cpu: number | undefined;
@@ -56,13 +56,13 @@ interface Activity {
 export interface ThreadChanges {
   readonly born: JobThread[];
   readonly died: JobThread[];
-  /** Those of them that were busy. */
+  /** The ended threads that were busy. */
   readonly diedBusy: BusyPeriod[];
 }
 
 /**
- * Threads that take turns on too few CPUs also sleep at barriers, until the others have had their turn. So in a oversubscribed
- * process, a thread that runs this much is as busy as one can be.
+ * Threads that share too few CPUs also sleep at barriers while the others run. So in an oversubscribed process, a
+ * thread that runs this much counts as busy.
  */
 function fullRunOf(siblings: readonly Activity[]): number {
   const isOversubscribed =
@@ -73,12 +73,12 @@ function fullRunOf(siblings: readonly Activity[]): number {
 /** Which of the job's threads are busy. */
 export class BusyThreads {
   readonly busy = new Map<JobThread, BusyPeriod>();
-  /** Those that were placed and are not busy now. */
+  /** Threads that were placed and are not busy now. */
   readonly paused = new Map<JobThread, BusyPeriod>();
   /** The CPUs that all threads together, busy or not, used in the last interval. */
   cpusUsed = 0;
   private readonly seen = new Map<JobThread, Sighting>();
-  /** Those of placed threads that have ended, for the next that their process starts. */
+  /** The assignments of ended threads, for the next threads that their process starts. */
   private vacancies = new WeakMap<JobProcess, Assignment[]>();
 
   /** `stolenShare` is the part of the CPUs' time since the last call that a hypervisor took, which no thread is charged for. */
@@ -160,7 +160,7 @@ export class BusyThreads {
     period.run = run;
     period.idleIntervals = busyShare < IDLE_BELOW ? period.idleIntervals + 1 : 0;
     const isKnown = period.history.length > 0 || period.assignment.domain !== undefined;
-    // One burst of work, as a launcher makes while it starts its ranks, earns no patience.
+    // A thread that was busy only briefly, as mpirun is while it starts ranks, counts as idle at once.
     const patience = isKnown && period.intervals - period.idleIntervals > 2 ? IDLE_INTERVALS : 1;
     if (period.idleIntervals < patience) return;
     this.busy.delete(thread);

@@ -1,4 +1,4 @@
-// What a process or a thread is known by from one run of a job to the next.
+// Numbers processes and threads in order of creation, which unlike an id is the same in every run of a job.
 import type { JobProcess, JobThread } from '../../host/job.js';
 import { groupBy } from '../../util/collections.js';
 

@@ -38,12 +38,12 @@ export class IntensityMeter {
     for (const period of periods) {
       const intensity =
         this.source === 'counters' ? this.host.counters.read(period.thread) : this.estimate(period);
-      // An estimate that was withdrawn takes its readings with it.
+      // When an estimate is withdrawn, discard the readings that came from it.
       if (intensity === undefined && this.source === 'footprint' && period.readings > 0)
         Object.assign(period, { history: [], readings: 0, isMeasured: false, since: now });
       // A thread that hardly ran says nothing about what it does when it runs.
       if (intensity === undefined || period.idleIntervals > 0) continue;
-      // Nor does one that waits for remote memory until its pages have arrived.
+      // A thread whose pages are still under way reads as slower than it will be.
       if (period.assignment.commitment?.isUnderWay && period.readings > 0) continue;
       const history = period.history.slice(Number(period.history.length >= this.settings.classWindow));
       history.push(intensity);

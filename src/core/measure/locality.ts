@@ -20,7 +20,7 @@ export class LocalityWatch {
     return node === undefined ? undefined : memory.shareOn(period.thread, node);
   }
 
-  /** Its own where samples tell, else its process's, and 1 if nothing is known. */
+  /** The thread's locality if samples give it, else its process's, and 1 if nothing is known. */
   roughlyOf(period: BusyPeriod): number {
     const [{ hot }, node] = [this.memoryOf(period.process), this.nodeOf(period)];
     return (

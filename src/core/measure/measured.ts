@@ -15,8 +15,8 @@ interface Sensing {
 }
 
 /**
- * Marks each thread as measured, so that the policy sees it, when its own facts are in. It waits a moment only for others whose facts are
- * nearly in: a plan made without them could set pages moving that the next would have to move again.
+ * Marks a thread as measured, which shows it to the policy, once it has a reading and its memory is known. It waits
+ * briefly for other threads that are nearly measured, because a plan without them could move pages twice.
  */
 export function markMeasured(
   periods: readonly BusyPeriod[],
@@ -33,7 +33,7 @@ export function markMeasured(
     // Threads of a process that started together may be one group.
     const awaitsSamples = (firstLearningSince.get(process) ?? Infinity) <= since + interval;
     const awaitsOwn = awaitsSamples || scanner.expectsEstimate(process);
-    // Learning takes polls as well as time, and a supervisor that gets little CPU time makes few.
+    // Wait for a number of polls as well as a time, because a starved supervisor polls seldom.
     const isYoung = Math.min((now - since) / interval, intervals) < MEASURING_PATIENCE.intervalsForOwnMemory;
     const hasReadings = intervals >= BUSY_POLLS && readings >= FIRST_READINGS[source];
     const isReady = hasReadings && !(mindsMemory && awaitsOwn && isYoung);

@@ -12,7 +12,7 @@ import type { Settings } from '../settings/options.js';
 import { OTHER_LOAD_NOISE_CPUS } from '../tunables.js';
 import type { BusyPeriod } from './busy-threads.js';
 
-// The wait is from one to three times the patience.
+// A change must last for one to three times the patience.
 const FIRST_PATIENCE_INTERVALS = 4;
 const MOST_PATIENCE_INTERVALS = 64;
 const CALM_AFTER_PATIENCES = 10;

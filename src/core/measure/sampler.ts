@@ -52,7 +52,7 @@ export class Sampler {
     return this.allBursts?.latestFarShareOf(thread);
   }
 
-  /** Without threads, all. */
+  /** Stops sampling these threads, or all if none are given. */
   release(threads?: Iterable<JobThread>): void {
     this.allBursts?.release(threads);
   }
@@ -107,7 +107,7 @@ export class Sampler {
     if (targets.size > 0 && !this.isDraining) void this.keepDraining();
   }
 
-  /** Slows to once an interval when there is nothing to move. */
+  /** Slows to once an interval when there is nothing to learn or to move. */
   private async keepDraining(): Promise<void> {
     const { host, mover, scanner, settings, signal } = this;
     this.isDraining = true;
@@ -115,7 +115,9 @@ export class Sampler {
       const accesses = drainSamples(host, scanner, (process) => mover.threadsOf(process) > 1);
       this.addressesSeen += accesses.length;
       const isBusy = mover.offer(accesses) || mover.takeServed().length > 0;
-      pause = isBusy ? BUSY_DRAIN_SECONDS : Math.min(2 * pause, settings.interval);
+      // Other threads wait for those that are being learnt, but not for long.
+      const isLearning = [...mover.targets.keys()].some((thread) => this.isLearning(thread));
+      pause = isBusy || isLearning ? BUSY_DRAIN_SECONDS : Math.min(2 * pause, settings.interval);
     }
   }
 
@@ -124,7 +126,7 @@ export class Sampler {
     const isTried = ({ thread }: BusyPeriod): boolean =>
       mover.targets.has(thread) && this.isHungry(thread, 'any reading');
     trial.seconds += elapsed * sum(periods, (period) => (isTried(period) ? period.run : 0));
-    // Many threads add up to that within one poll, before any ring has been drained.
+    // With many threads the trial's time passes within one poll, before any samples have been read.
     if (trial.seconds < HARDWARE_TRIAL.seconds * Math.max(1, periods.filter(isTried).length)) return;
     const wanted = Math.min(
       HARDWARE_TRIAL.leastAddressesPerSecond * trial.seconds,

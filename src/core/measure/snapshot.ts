@@ -40,7 +40,7 @@ const sharesOf = (amounts: ReadonlyMap<number, number>, total?: number): ByNode 
 
 const NO_DEVICES = Object.freeze([]);
 
-/** Null for all. */
+/** Null if every domain is allowed. */
 function domainsOn(nodes: readonly number[], { limit }: Member, machine: Machine): number[] | null {
   if (limit === machine.mask && nodes.length === machine.cpusOfNode.size) return null;
   const open = domainsIn(machine, limit).filter(({ memoryNode }) => nodes.includes(memoryNode));
@@ -134,7 +134,7 @@ function describeSharedData(groups: readonly Group[]): SharedData[] {
     }));
 }
 
-/** As a policy sees them when nothing else runs. */
+/** The domains as a policy sees them when nothing else runs. */
 export const idleDomains = ({ domains, lastLevelShareBytes }: Machine): Domain[] =>
   domains.map(({ id, memoryNode, cpus, cores }) => ({
     id,
@@ -180,7 +180,7 @@ export function describeJob(
     domains: describeDomains(unmeasured, rules),
     threads: threads.sort((a, b) => a.id - b.id),
     sharedData: processes.flatMap(describeSharedData),
-    // It takes a system call for each, which a built-in policy that does not read it is spared.
+    // Free memory costs a system call for each node, so it is read only if a policy asks.
     get nodes() {
       return (nodes ??= describeNodes(rules));
     },

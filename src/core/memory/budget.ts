@@ -1,7 +1,7 @@
 // What measuring may cost, in the job's time and in dino's own.
 //
 // After its referenced bits are cleared, a process pays a slow page walk for each small page that it touches again.
-// Huge pages cost nothing visible. Each process earns that stall as a share of its own run time. dino's reading of the
+// Huge pages cost nothing visible. Each process earns that stall as a fraction of its own run time. dino's reading of the
 // memory maps is earned by the job as a whole, so the processes of a large job take turns.
 import type { JobProcess, JobThread } from '../../host/job.js';
 import { SAMPLE_SECONDS, SAMPLES_PER_BURST, SAMPLING_SHARE } from '../../host/memory.js';
@@ -13,7 +13,7 @@ import {
   STALL_SHARE,
 } from '../tunables.js';
 
-// These four were measured in a virtual machine, where they are dearest.
+// The costs of probing, measured in a virtual machine, where they are highest.
 export const STALL_SECONDS_PER_PAGE = 4e-6;
 const SCAN_SECONDS = 400e-6;
 const SCAN_SECONDS_PER_MAPPING = 20e-6;
@@ -71,7 +71,7 @@ export class Budget {
 /** What a burst of samples costs its thread, and what it costs dino. */
 const BURST_SECONDS = { thread: SAMPLE_SECONDS * SAMPLES_PER_BURST, dino: 400e-6 };
 export const SECONDS_TO_EARN_BURST = BURST_SECONDS.thread / SAMPLING_SHARE;
-/** Enough for a thread to be learnt, placed, and followed by its pages. */
+/** Enough bursts to measure a thread, place it, and find its pages. */
 const MOST_SAVED_BURSTS = 20;
 
 /** Why a thread gets a burst: it is new, it has had none for the longest, or it has changed or has pages on the move. */

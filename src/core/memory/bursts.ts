@@ -19,7 +19,10 @@ import type { MemoryScanner } from './scanner.js';
 
 /** Each holds 20 to 36 KiB of locked memory and a descriptor. */
 const MOST_OPEN_BURSTS = 128;
-/** Of the thread's run time. No burst has enough samples sooner. One that has few by the last is in the kernel. */
+/**
+ * How long a burst is left open, in the thread's run time. If it has few samples after the longest, the thread is in
+ * the kernel.
+ */
 const BURST_SECONDS = { least: 0.05, usual: 0.1, most: 1 };
 /** An estimate is the median of the last of so many bursts, and there is none before the first two. */
 const BURSTS_PER_ESTIMATE = { first: 2, later: 3 };
@@ -154,7 +157,7 @@ export class Bursts {
     );
   }
 
-  /** For threads that may have more pages to get. */
+  /** Asks for extra bursts of threads that may have more remote pages. */
   hurry(threads: Iterable<JobThread>): void {
     for (const thread of threads) {
       const sampling = this.samplings.get(thread);
@@ -174,7 +177,7 @@ export class Bursts {
   private samplingOf(thread: JobThread, memory: ProcessMemory): Sampling {
     const known = this.samplings.get(thread);
     memory.samples.comeInBursts = this.feedsModels;
-    // If what it has gained is hot, what is known is wrong by half or more. Every MPI rank starts so.
+    // The process has at least doubled, as every MPI rank does when it starts, so its samples are out of date.
     if (known && memory.residentBytes! > known.mostResidentBytes) {
       this.release([thread]);
       if (this.feedsModels) memory.forgetHotRegions();
@@ -197,7 +200,7 @@ export class Bursts {
     sampling.endBurst();
     sampling.hasFewMisses = trigger === 'misses' && count < LEAST_SAMPLES;
     if (sampling.hasFewMisses) return false;
-    // What could not be read may be where all its time goes, so the rest must not pass for the whole.
+    // The code that could not be decoded may take most of the time, so discard the whole burst.
     if (samples.length <= count / 2) {
       if (++sampling.failures >= FAILURES_UNTIL_UNREADABLE)
         [sampling.shares, sampling.farShare] = [[], undefined];
@@ -264,7 +267,7 @@ export class Bursts {
       const trigger =
         wantsAddresses && this.missesOften(thread) && !sampling.hasFewMisses ? 'misses' : 'clock';
       const burst = this.sampler.begin(thread, trigger);
-      // With others open, it may only be locked memory that is short, until those end.
+      // While other bursts are open, the failure may only be a passing lack of locked memory.
       if (!burst && open > 0) return void (sampling.lastBurstAt = now);
       if (burst) sampling.open = { burst, trigger, runSeconds: thread.runSeconds };
       else if (trigger === 'misses') sampling.hasFewMisses = true;

@@ -1,4 +1,4 @@
-// Which of a burst's samples reach beyond a cache, and so what share of its time a thread spends waiting for memory.
+// Which of a burst's samples reach beyond a cache, and so what fraction of its time a thread spends waiting for memory.
 //
 // A cache holds the data that is used most densely. If n samples were spread evenly over just a cacheful, they would
 // lie a cacheful / n apart. So an address with others that close to it is taken to be cached, and the rest are sparse.
@@ -9,7 +9,7 @@ import { SAMPLES_PER_BURST, type RegisterSample } from '../../host/memory.js';
 import { addTo } from '../../util/collections.js';
 import { DEVIL_FAR_SHARE } from '../tunables.js';
 
-/** So many neighbours within as many even spacings. One could be chance. */
+/** An address is cached if it has so many neighbours within as many even spacings. One could be chance. */
 const NEIGHBOURS = 2;
 /** From one sample to the next: 100 MB a second, which is well under one miss in 1000 instructions. */
 const CREEP_BYTES = 100_000;
@@ -41,7 +41,7 @@ export function sparseSamples(samples: readonly RegisterSample[], cacheBytes: nu
   return used.filter((place) => sparse.has(place));
 }
 
-/** Those of the sparse samples on which the thread waited for memory. */
+/** The sparse samples on which the thread waited for memory. */
 export function farSamples(samples: readonly RegisterSample[], sparse: readonly number[]): number[] {
   const visits = new Map<number, number>();
   for (const { site } of samples) addTo(visits, site, 1);
@@ -60,7 +60,7 @@ export const farShareOf = (samples: readonly RegisterSample[], sparse: readonly 
 
 const odds = (share: number): number => share / (1 - share);
 
-/** On the footprint's scale, so that one threshold serves both estimates, and one job may have both. In quarters. */
+/** Converts a far share to the footprint's scale, rounded to quarters, so that one threshold serves both estimates. */
 export const intensityOfFarShare = (share: number): number =>
   Math.floor((4 * DEFAULT_THRESHOLD * odds(Math.min(share, MOST_FAR_SHARE))) / odds(DEVIL_FAR_SHARE)) / 4;
 

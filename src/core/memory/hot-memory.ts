@@ -11,13 +11,13 @@ export const negligibleOf = (bytes: number): number => Math.max(NEGLIGIBLE_BYTES
 /** A region, or a thread's part of one. Which of its bytes are the hot ones is not known. */
 export interface Part {
   readonly hotBytes: number;
-  /** Whether that is only the most that may be hot. */
+  /** Whether the hot size is only an upper bound. */
   readonly isUnmeasured?: boolean;
   /** Whether its amounts come from samples, and so vary by chance. */
   readonly isSampled?: boolean;
   readonly bytesByNode: ReadonlyMap<number, number>;
   readonly fixed?: { readonly bytesByNode: ReadonlyMap<number, number>; readonly why: MemoryObstacle };
-  /** The share of it that moves when it follows a thread. */
+  /** The fraction of it that moves when it follows a thread. */
   readonly movedShare: number;
 }
 
@@ -27,7 +27,7 @@ export interface Effect {
   readonly gainedBytes: number;
   /** The part of the gain that was never measured, and may be cold. */
   readonly doubtfulBytes: number;
-  /** What holds most of the loss back. Undefined if that could move. */
+  /** Why most of the lost bytes cannot follow. Undefined if they can. */
   readonly why: MemoryObstacle | undefined;
 }
 

@@ -38,7 +38,7 @@ interface Work {
   readonly windows: Windows;
   readonly interleaving: Interleaving;
   destination: Destination | undefined;
-  /** The remote ones of the latest samples. */
+  /** The remote accesses among the latest samples. */
   accesses: readonly Access[];
   threads: readonly JobThread[];
   /** In a dry run, the node that it was last said to move to. */
@@ -53,7 +53,7 @@ export class PageMover {
   private followed: Work[] = [];
   private readonly served = new Set<JobThread>();
   private readonly queue: MoveQueue;
-  // The same on every run, so that a simulation repeats.
+  // Seeded, so that a simulation repeats.
   private readonly random = seededRandom(1);
 
   constructor(

@@ -43,12 +43,12 @@ export class Probe {
   /** Why there is no estimate, while there is none. */
   obstacle = OBSTACLES.young;
   busyThreads = 1;
-  /** Since its last window. */
+  /** Counted since the last probe. */
   intervalsWaited = 0;
   private isAllocating = false;
   private isWindowOpen = false;
   private readers = 0;
-  /** Towards the present estimate. */
+  /** The probes so far for the present estimate. */
   private windows = 0;
   private residentAtLastWindow = Infinity;
   private lastScan = { mappings: 0, hugeBytes: 0, seconds: 0 };
@@ -114,7 +114,7 @@ export class Probe {
     await this.readMaps(machine, false, true);
   }
 
-  /** Returns whether the regions are old enough to be read again, and dino can afford it. That is then spent. */
+  /** Returns whether the regions are old enough to be read again and the budget allows it. If so, charges the budget. */
   reserveScan(): boolean {
     return !this.isFresh && !this.isLarge && this.readers === 0 && this.budget.spendOnScan(this.scanSeconds);
   }
@@ -169,13 +169,13 @@ export class Probe {
     const muchGrowth = Math.max(NEGLIGIBLE_BYTES, ALLOCATING_SHARE * bytes);
     this.isAllocating = bytes - (memory.residentBytes ?? bytes) > muchGrowth;
     memory.residentBytes = bytes;
-    // It is then a turtle that can run anywhere, whatever it touches. The margin is for the rounding of readings.
+    // A process that fits in the cache can run anywhere, whatever it touches. The margin allows for rounding.
     const turtleBytes = (this.settings.footprintThreshold - 0.25) * cacheShareBytes;
     memory.fitsInCache = bytes <= Math.min(turtleBytes, NEGLIGIBLE_BYTES);
     if (this.isAllocating) this.obstacle = OBSTACLES.allocating;
     else if (this.obstacle === OBSTACLES.allocating) this.obstacle = OBSTACLES.young;
 
-    // If what it has gained is hot, the estimate is wrong by half or more. Every MPI rank starts so.
+    // The process has at least doubled, as every MPI rank does when it starts, so its estimate is out of date.
     if (bytes - this.residentAtLastWindow > Math.max(muchGrowth, memory.footprint.bytes ?? 0)) {
       memory.footprint = new FootprintEstimate();
       this.windows = 0;

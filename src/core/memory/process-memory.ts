@@ -1,5 +1,5 @@
-// All that dino knows of one process's memory. The scanner and the samples feed it. The snapshot, the guard and the
-// mover read it. What is not known, or no longer true, is undefined and never zero.
+// All that dino knows of one process's memory. The scanner and the sampler feed it, and the planner and the mover read
+// it. What is not known, or no longer true, is undefined and never zero.
 import type { JobProcess, JobThread } from '../../host/job.js';
 import type { Mapping, MemoryHost, Residence } from '../../host/memory.js';
 import { addTo, firstIndexWhere, getOrAdd, sum } from '../../util/collections.js';
@@ -10,7 +10,7 @@ import { coverageOf, LEAST_SAMPLES } from './sharing.js';
 import { ThreadSamples, within, type LocatedSample, type OwnSamples } from './thread-samples.js';
 
 const NOTHING = new HotMemory([]);
-/** Fewer say nothing of how much of it is used, and are a negligible share of a thread's accesses. */
+/** Fewer samples say nothing of how much of a region is used. */
 const LEAST_SAMPLES_IN_REGION = 3;
 
 export interface Scan {
@@ -87,11 +87,11 @@ export class ProcessMemory {
     ));
   }
 
-  /** One thread's part of it. Undefined unless samples show that the thread has data of its own, or none. */
+  /** One thread's hot memory. Undefined unless samples show that the thread has private data, or none. */
   hotOf(thread: JobThread): HotMemory | undefined {
     const { samples } = this;
     if (!this.hasPreciseSamples || !samples.isKnown(thread) || !this.hot) return undefined;
-    // Beside threads that share, a quiet one stays of their party: they change node only with their whole process.
+    // In a process whose threads share data, a compute-bound thread changes node only with the whole process.
     if (this.isSampledInBursts && samples.hasFew(thread))
       return samples.sharers.size > 0 ? undefined : NOTHING;
     // After a serial start, all the data looks like the main thread's until another thread has been sampled.
@@ -118,13 +118,13 @@ export class ProcessMemory {
     return hot;
   }
 
-  /** The share of a thread's sampled accesses that are to one node. Undefined if it makes too few to matter. */
+  /** The fraction of a thread's sampled accesses that are to one node. Undefined if it makes too few to matter. */
   shareOn(thread: JobThread, node: number): number | undefined {
     const own = this.hasPreciseSamples && !this.samples.hasFew(thread) ? this.samples.of(thread) : undefined;
     return own && (own.countsByNode.get(node) ?? 0) / own.byAddress.length;
   }
 
-  /** Of the regions that may move, hot or cold. It is asked for in every interval, and seldom changes. */
+  /** The size of the movable regions, hot or cold. Cached, because it is read in every interval. */
   bytesAwayFrom(node: number): number {
     return getOrAdd(this.bytesAway, node, () =>
       sum(this.regions, (region) => (region.mayMove ? region.bytesAwayFrom(node) : 0)),
@@ -198,7 +198,7 @@ export class ProcessMemory {
     this.forgetSums();
   }
 
-  /** What dino took from a node may always go back, though that was short of memory. */
+  /** Pages that dino took from a node may always go back, even if that node is short of memory. */
   roomOn(node: number, spareBytes: number): number {
     return Math.max(spareBytes, this.takenFrom.get(node) ?? 0);
   }

@@ -5,7 +5,7 @@ import { groupBy, sum } from '../../util/collections.js';
 import type { MemoryObstacle } from '../events.js';
 import { ALL_HOT_SHARE, HOT_SHARE, NEGLIGIBLE_BYTES, RETRY_SECONDS, STAYS_HOT_SECONDS } from '../tunables.js';
 
-/** By how much an amount that comes from a hundred samples may be off. */
+/** The relative error of a size that is estimated from a hundred samples. */
 export const SAMPLING_ERROR = 0.3;
 /** One refusal often passes, as when a short-lived child shares the pages. */
 const REFUSALS_UNTIL_STUCK = 2;
@@ -105,7 +105,7 @@ export class Region {
   /** In place of `measure`, where samples tell how much of it is in use. They reach back long enough by themselves. */
   estimate(hotBytes: number, now: number): void {
     const sampled = hotBytes / this.mapping.residentBytes;
-    // Samples are too few to show a small cold part. And what chance can explain is no change.
+    // Samples are too few to show a small cold part, and a change within their error is ignored.
     const isAsBefore = Math.abs(sampled - (this.hotShare ?? NaN)) <= SAMPLING_ERROR * this.hotShare!;
     const share = sampled >= ALL_HOT_SHARE ? 1 : isAsBefore ? this.hotShare! : sampled;
     if (share >= HOT_SHARE && (this.hotShare ?? 0) < HOT_SHARE) this.hotSince = now;

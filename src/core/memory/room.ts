@@ -13,7 +13,7 @@ export class Room {
     return this.host.now() < (this.closedUntil.get(node) ?? 0) ? 0 : this.host.memory.spareBytes(node);
   }
 
-  /** For one that looked roomy and was not, so that the job's other processes need not each find that out. */
+  /** Marks a node as full after a move to it has failed, so that the job's other processes do not try too. */
   close(node: number): void {
     this.closedUntil.set(node, this.host.now() + CLOSED_SECONDS);
   }

@@ -12,7 +12,7 @@ import { Room } from './room.js';
 const GPU_CHECK_SHARE = 0.0002;
 
 interface Activity {
-  /** The share of the last interval in which a thread had a CPU. */
+  /** The fraction of the last interval in which a thread had a CPU. */
   readonly run: number;
   readonly idleIntervals: number;
 }
@@ -106,7 +106,7 @@ export class MemoryScanner {
     return this.probeOf(process).obstacle;
   }
 
-  /** Bytes referenced per busy thread over a core's share of the cache, in quarters: it is no finer than that. */
+  /** Bytes referenced per busy thread over a core's part of the cache, in quarters: it is no finer than that. */
   footprintOf({ process }: JobThread): number | undefined {
     const { memory, busyThreads } = this.probeOf(process);
     const { bytes } = memory.footprint;

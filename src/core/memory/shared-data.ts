@@ -19,7 +19,7 @@ export interface SharedRanges {
   readonly id: number;
   readonly extents: readonly Extent[];
   readonly bytes: number;
-  /** For each user, the share of its samples that fell in it. */
+  /** For each user, the fraction of its samples that fell in it. */
   readonly shareOf: ReadonlyMap<JobThread, number>;
   readonly countsByNode: ReadonlyMap<number, number>;
   readonly isMovable: boolean;

@@ -9,7 +9,7 @@ import { PRIVATE_RUN_SHARE } from '../tunables.js';
 
 /** Fewer may form a run by chance. */
 export const LEAST_SAMPLES = 16;
-/** In medians. Of the gaps between samples that are spread evenly, one in 256 is wider. */
+/** A gap of so many median gaps ends an extent. Among evenly spread samples, one gap in 256 is wider. */
 const WIDEST_GAP = 8;
 /** How often two threads' samples must lie side by side. Neighbouring arrays meet once. */
 const MEETINGS_OF_SHARERS = 3;

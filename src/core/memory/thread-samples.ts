@@ -4,7 +4,8 @@ import type { Range } from '../../host/memory.js';
 import { addTo, firstIndexWhere, groupBy } from '../../util/collections.js';
 import { coverageOf, LEAST_SAMPLES, privateUsers, sharingGroups } from './sharing.js';
 
-// Some at a time, because two threads that sweep one array are at different places at any one moment.
+// Samples are kept in batches from different times, because two threads that sweep one array are at different places
+// at any one moment.
 const SAMPLES_PER_BATCH = 32;
 const SECONDS_BETWEEN_BATCHES = 0.4;
 const SECONDS_BETWEEN_SETTLED_BATCHES = 4;
@@ -22,7 +23,7 @@ export interface LocatedSample {
 
 type Located = Omit<LocatedSample, 'at'>;
 
-/** One thread's. It is replaced when they change, so what is derived from it can be kept with it. */
+/** One thread's samples. The object is replaced when they change, so results can be cached on it. */
 export class OwnSamples {
   readonly countsByNode = new Map<number, number>();
   private covered: ReturnType<typeof coverageOf> | undefined;
@@ -65,7 +66,7 @@ export function within(sorted: readonly LocatedSample[], { start, end }: Range):
 }
 
 export class ThreadSamples {
-  /** Changes whenever they do. */
+  /** Changes whenever the samples do. */
   version = 0;
   private readonly threads = new Map<JobThread, OwnSamples>();
   /** Of a continuous source, since the last batches. */
@@ -210,7 +211,7 @@ export class ThreadSamples {
 
   private changed(): void {
     this.version++;
-    // A thread that was alone has proved nothing.
+    // The samples of a process's only busy thread cannot show that its data is private.
     if (this.owners) this.lastOwners = this.owners.size > 1 ? this.owners : undefined;
     this.sorted = this.owners = this.groups = undefined;
   }

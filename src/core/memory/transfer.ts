@@ -43,7 +43,7 @@ export class Transfer {
   /** The pages that arrived. */
   readonly moved: Range[] = [];
   private readonly askedBlocks = new Set<number>();
-  /** Those that need no look page by page. */
+  /** The pages that need not be queried one by one. */
   private readonly doneBlocks = new Set<number>();
 
   constructor(
@@ -99,7 +99,7 @@ export class Transfer {
     );
   }
 
-  /** Any address moves a whole huge page. A block was one if its other end came along. */
+  /** Any address moves a whole huge page, so a block was a huge page if its last page moved with its first. */
   private async moveHugePages(blocks: number[]): Promise<void> {
     const { pageBytes, hugePageBytes } = this.memory;
     const { mapping, node } = this.request;

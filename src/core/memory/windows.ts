@@ -34,12 +34,12 @@ interface Mover {
   readonly isFresh: () => boolean;
   /** Whether the policy has chosen the nodes for an address. */
   readonly isPlaced: (address: number) => boolean;
-  /** Hears of each thread that has got pages. */
+  /** Called for each thread whose pages have moved. */
   readonly onServed: (thread: JobThread) => void;
   readonly random: () => number;
 }
 
-/** Of one process. */
+/** The windows of one process. */
 export class Windows {
   private readonly pingPong = new PingPong();
   /** For the samples as they are now, until a thread changes node. */
@@ -57,7 +57,10 @@ export class Windows {
     this.privateNodes = new WeakMap();
   }
 
-  /** The remote ones, except to data that threads on several nodes use: that would be no more local anywhere else. */
+  /**
+   * Keeps the remote accesses, except those to data that threads on several nodes use, which is no more local anywhere
+   * else.
+   */
   worthPulling(accesses: readonly Access[], isOnOneNode: boolean): Access[] {
     const { samples } = this.memory;
     const remote = accesses.filter((access) => this.mayPull(access));

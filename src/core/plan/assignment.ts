@@ -7,7 +7,7 @@ import type { Commitment } from './commitment.js';
 export class Assignment {
   /** Where the last plan put it. */
   domain: MachineDomain | undefined;
-  /** The node of that domain, or else the one that it is held on. */
+  /** The node of that domain, or else of its provisional pin. */
   node: number | undefined;
   /** What it was pinned to there, if it needed a pin. */
   mask: CpuMask | undefined;
@@ -16,7 +16,7 @@ export class Assignment {
   /** Its last change of node, until that has paid for itself. */
   commitment: Commitment | undefined;
   stay: StayReason | undefined;
-  /** The domain that the policy last wanted for it in vain. */
+  /** The domain of the last placement that the filter declined. */
   declined: MachineDomain | undefined;
 
   /** `why` is what kept it from other nodes, if anything did. */

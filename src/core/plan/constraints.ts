@@ -17,7 +17,7 @@ export interface Rules {
   readonly machine: Machine;
   /** What the policy does about the pages of a thread that it moves. */
   readonly pages: 'follow' | 'stay' | 'ignored';
-  /** The most that can follow a thread soon enough. */
+  /** The most bytes that can follow a thread soon enough. */
   readonly mostBytesToMove: number;
   /** What a node can still take. */
   spareBytes(node: number): number;
@@ -30,7 +30,7 @@ export interface Constraint {
   readonly starts: readonly number[];
   /** The nodes that the whole group may be on. */
   readonly nodes: readonly number[];
-  /** Why those are not all. */
+  /** Why other nodes are closed to it. */
   readonly why: StayReason | undefined;
   /** Whether it may leave its memory, for want of a CPU there. */
   readonly isLetGo?: boolean;
@@ -124,7 +124,8 @@ function homeOf(
   if (bound !== undefined || !hot) return bound ?? last;
   if (hot.isNegligible) return here;
   if (!isMeasured && period.isReadingDue && overfull.has(hot.home!)) return last;
-  // The kernel's balancing drags a sliver of pages after a thread that has wandered. A hold there would drag the rest.
+  // The kernel's balancing moves a few pages after a thread that has strayed. Pinning the thread there would move the
+  // rest.
   const sliverBytes = memory.isBalanced && !isMeasured ? hot.negligibleBytes / users : 0;
   return [last, here].find((node) => hot.mayLieOn(node, sliverBytes)) ?? hot.home!;
 }
@@ -165,7 +166,7 @@ class Seats {
     for (const { id, memoryNode } of machine.domains) addTo(this.free, memoryNode, -load[id]!);
   }
 
-  /** One on each of these nodes, or none. A fraction of a seat will do. */
+  /** Takes room for one thread on each of these nodes, or on none if any is full. */
   take(nodes: readonly number[]): boolean {
     for (const node of nodes) addTo(this.free, node, -1);
     if (nodes.every((node) => this.free.get(node)! > -1)) return true;
@@ -174,7 +175,7 @@ class Seats {
   }
 }
 
-/** Seats go first to those that have no choice at all, and last to those that have yet to come or have nothing to lose. */
+/** Room goes first to groups that have no choice, and last to those that have yet to arrive or have nothing to lose. */
 function rankForSeat(group: Group, { starts }: Constraint, machine: Machine): number {
   if (nodesOpenTo(group.members[0]!, machine).length === 1) return 0;
   if (group.hot?.isNegligible) return 3;

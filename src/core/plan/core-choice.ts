@@ -34,7 +34,7 @@ export function chooseCpus(
     return cpu;
   };
 
-  // First the seats, one for each thread, where the threads already are if there is a choice.
+  // First choose the CPUs, one for each thread, preferring those where the threads already run.
   const wanted = new Map<number, number>();
   for (const { cpu } of requests) if (cpu !== undefined) addTo(wanted, cpu, 1);
   const isWanted = (cpu: number): boolean => (wanted.get(cpu) ?? 0) > (onCpu.get(cpu) ?? 0);

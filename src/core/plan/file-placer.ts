@@ -127,7 +127,7 @@ export class FilePlacer {
       return false;
     }
     const tell = (): void => this.emit({ type: 'placed', what: 'process' });
-    // Its runtime does that, by the user's variables or by those that dino has made of this entry.
+    // The OpenMP runtime binds these threads, by the user's variables or those that dino set for this entry.
     if (bindsThreads && !rank) tell();
     if (bindsThreads || rank) return !bindsThreads;
     // It has the job's whole mask, or has inherited another entry's. Any other is its own choice.
@@ -140,7 +140,7 @@ export class FilePlacer {
     return true;
   }
 
-  /** Only once all are there, because a pool is sized from the mask of the thread that starts it. */
+  /** Bind the threads only once all exist, because a pool is sized from the affinity of the thread that starts it. */
   private placeThreads(
     entry: PlacedProcess,
     process: JobProcess,

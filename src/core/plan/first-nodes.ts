@@ -1,5 +1,5 @@
-// A new pool of threads starts touching its data at once, but counts as busy only a poll later. The kernel may have
-// pushed some aside by then. So the node on which each was first seen is where it is kept until it is measured.
+// A new thread pool starts touching its data at once, but counts as busy only a poll later, when the kernel may have
+// moved some threads. So each is kept on the node where it was first seen, until it is measured.
 import type { Host } from '../../host/host.js';
 import type { JobThread } from '../../host/job.js';
 import type { Machine } from '../../host/topology/machine.js';

@@ -35,7 +35,7 @@ export interface Group {
   readonly memory: ProcessMemory;
   /** Undefined if it is not known. */
   readonly hot: HotMemory | undefined;
-  /** The busy threads that may be using that. If they are more than the members, it cannot follow the group. */
+  /** The busy threads that may be using the hot memory. If they outnumber the members, it cannot follow the group. */
   readonly users: number;
   readonly isMeasured: boolean;
 }

@@ -63,7 +63,7 @@ export function domainMasks(
       users === members.length && members.every((one) => one.domain.memoryNode === domain.memoryNode);
     const awaitsPages =
       movesMemory && isWhole && hot && hot.bytesToMove(domain.memoryNode) > hot.negligibleBytes;
-    // Of too many threads in a domain the kernel takes one away, and that should be one with no memory to leave.
+    // If a domain has too many threads the kernel moves one away, so leave unpinned a thread with no memory to lose.
     const mayBePushed =
       pinsAll || (byDomain.get(domain)!.length > domain.cpus.length && hot?.isNegligible === false);
     if (mayBePushed || domain !== runsOn || awaitsPages || isPinned(period.thread))

@@ -48,7 +48,7 @@ interface Constrained {
   readonly unmeasured: ReadonlyMap<Group, Constraint>;
 }
 
-/** The job, as it is put to the policy. */
+/** The snapshot for the policy, with what is needed to check its plan. */
 export interface Question extends Constrained {
   readonly situation: Situation;
   readonly snapshot: Snapshot;
@@ -81,7 +81,7 @@ export class Planner {
   narrowsFirstThreads = false;
   /** As in the last plan. A policy is asked from the first interval, long before it has threads to place. */
   private pages: Rules['pages'] = 'follow';
-  /** Those of the last decision. */
+  /** The desired masks of the last decision. */
   private desires = new Map<JobThread, Desire>();
   /** How many threads were busy at each of the latest decisions. */
   private busyCounts: number[] = [];
@@ -199,7 +199,7 @@ export class Planner {
     const { host, settings, reconciler, scanner } = this;
     const groups = formGroups(byProcess, { host, machine, settings, reconciler, scanner });
     const load = machine.domains.map(({ cpus }) => otherLoad.on(cpus));
-    // The kernel steers those that are not bound round the others.
+    // The kernel moves unbound threads out of the way of pinned ones.
     for (const { ownMask = 0n } of leftAlone) {
       const [domain, ...others] = domainsIn(machine, ownMask);
       if (domain && others.length === 0) load[domain.id]!++;
@@ -220,14 +220,19 @@ export class Planner {
     return { rules, groups, measured, unmeasured };
   }
 
-  /** Fewer threads are a change that must last, like a change of class: the job or its phase may be about to end. */
+  /**
+   * Act on a fall in the number of threads only once it has lasted, because the job or its phase may be about to end.
+   */
   private isShrinking({ byProcess }: Situation): boolean {
     const count = sum(byProcess.values(), ({ length }) => length);
     this.busyCounts = [...this.busyCounts, count].slice(-this.settings.classWindow);
     return count < Math.max(...this.busyCounts);
   }
 
-  /** No thread changes its place on old knowledge. Returns whether the plan moves any. */
+  /**
+   * Rereads the memory of processes that the plan moves, so that none moves on stale facts. Returns whether there are
+   * any.
+   */
   private async refreshLeavers({ placements }: Plan, { snapshot, measured }: Question): Promise<boolean> {
     const before = new Map(snapshot.threads.map(({ id, domain }) => [id, domain]));
     const leavers = new Set(

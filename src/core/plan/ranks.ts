@@ -46,9 +46,9 @@ class FollowedRank implements Borrower {
     this.allocation = verdict.machine.mask;
   }
 
-  /** A wrapper keeps its CPUs, and the program that it starts is judged when it comes. */
+  /** A script keeps its CPUs, and the program that it starts is judged when it comes. */
   get own(): CpuMask {
-    return (!this.rank.isWrapper && this.verdict.share) || this.startMask;
+    return (!this.rank.isScript && this.verdict.share) || this.startMask;
   }
 
   get mayBorrow(): boolean {
@@ -109,7 +109,7 @@ export class Ranks {
       (verdict.home !== undefined ||
         needed !== undefined ||
         own !== startMask ||
-        (rank.isWrapper && verdict.share !== undefined));
+        (rank.isScript && verdict.share !== undefined));
     const hasSeenAll = this.all.length >= (this.all[0]?.rank.localRanks ?? Infinity);
     const isExpecting =
       this.host.now() < this.expectedUntil && (!hasSeenAll || this.filePlacer?.isDone === false);
@@ -120,7 +120,7 @@ export class Ranks {
   get needsPolls(): boolean {
     return (
       this.filePlacer?.isDone === false ||
-      this.all.some(({ rank, mayBorrow }) => mayBorrow || (rank.isWrapper && !rank.keptBy))
+      this.all.some(({ rank, mayBorrow }) => mayBorrow || (rank.isScript && !rank.keptBy))
     );
   }
 
@@ -186,7 +186,7 @@ export class Ranks {
       let followed = this.announced.get(id) ?? before.get(id) ?? this.members.get(parentId);
       this.announced.delete(id);
       if (followed) followed.isStarting = now - followed.since < STARTING_SECONDS;
-      if (!this.inspected.has(process) && (followed?.rank.isWrapper ?? true))
+      if (!this.inspected.has(process) && (followed?.rank.isScript ?? true))
         followed = this.inspect(process, followed);
       else if (followed?.pid === id && this.wasMisread(followed, first!))
         followed = this.inspect(process) ?? followed;
@@ -203,32 +203,31 @@ export class Ranks {
     return isSuspect && (this.reconciler.originalOf(first) ?? startMask) !== startMask;
   }
 
-  /** For a new program that is no rank's yet, or that a wrapper has started. */
-  private inspect(process: JobProcess, wrapper?: FollowedRank): FollowedRank | undefined {
+  /** For a new program that is no rank's yet, or that a script has started. */
+  private inspect(process: JobProcess, script?: FollowedRank): FollowedRank | undefined {
     const seen = this.host.ranks!.inspect(process);
-    if (!seen || (wrapper && seen.rank.isWrapper) || this.host.lock(process) !== 'held') return wrapper;
+    if (!seen || (script && seen.rank.isScript) || this.host.lock(process) !== 'held') return script;
     // The script may have set a thread count, a memory policy or a GPU. It is not the launcher that its mask comes from.
-    const rank = wrapper
-      ? { ...seen.rank, cpus: wrapper.rank.cpus, boundBy: wrapper.rank.boundBy }
-      : seen.rank;
-    const isInherited = [wrapper?.startMask, wrapper?.lentMask].includes(toMask(seen.rank.cpus));
-    if (wrapper && !isInherited) {
+    const rank = script ? { ...seen.rank, cpus: script.rank.cpus, boundBy: script.rank.boundBy } : seen.rank;
+    const isInherited = [script?.startMask, script?.lentMask].includes(toMask(seen.rank.cpus));
+    if (script && !isInherited) {
       this.filePlacer?.addRank({ ...rank, keptBy: 'their scripts, which bind them' });
-      return wrapper;
+      return script;
     }
     const options = rankOptionsOf({ settings: this.settings, placement: this.placement }, [
       process.name,
       ...seen.command,
     ]);
     const judged = withOptions(rank, options, this.host.machine().topology);
-    const followed = this.follow(process.id, judged, 'after', wrapper?.startMask);
-    followed.loan = wrapper?.loan;
-    // A script may start programs all week. One is news if the script has changed what its verdict depends on.
+    const followed = this.follow(process.id, judged, 'after', script?.startMask);
+    followed.loan = script?.loan;
+    // A script may start programs all week. Report one only if the script has changed the thread count or the reason
+    // to keep its mask.
     const isNews =
-      !wrapper?.isTold ||
-      wrapper.rank.threads?.count !== judged.threads?.count ||
-      wrapper.rank.keptBy !== judged.keptBy;
-    if (followed.own === followed.startMask && isNews && !(judged.isWrapper && followed.verdict.share))
+      !script?.isTold ||
+      script.rank.threads?.count !== judged.threads?.count ||
+      script.rank.keptBy !== judged.keptBy;
+    if (followed.own === followed.startMask && isNews && !(judged.isScript && followed.verdict.share))
       this.tell(followed);
     return followed;
   }
@@ -246,7 +245,7 @@ export class Ranks {
     // A dry run says what dino would have done.
     const judged = keptBy === '--dry-run' ? { ...rank, keptBy: undefined } : rank;
     this.emit({ type: 'rank', pid, rank, verdict: judgeRank(judged, this.host.machine().topology), when });
-    if (!rank.isWrapper) this.filePlacer?.addRank(rank);
+    if (!rank.isScript) this.filePlacer?.addRank(rank);
   }
 
   /** Moves its first thread, which fills its memory before any thread has been busy for long enough to be planned for. */

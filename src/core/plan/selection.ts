@@ -22,7 +22,7 @@ function limitFor(periods: readonly BusyPeriod[], { threads, processes }: Host['
 export class Selection {
   /** Those that are measured and placed. */
   managed: ReadonlySet<BusyPeriod> = new Set();
-  /** Those too that it leaves alone, but not those of another supervisor. */
+  /** Also the threads that it leaves alone, but not those of another supervisor. */
   own: readonly BusyPeriod[] = [];
   private readonly isLeftAlone: (process: JobProcess) => boolean;
   private readonly isNamedByUser: (process: JobProcess) => boolean;
@@ -36,7 +36,7 @@ export class Selection {
     this.isNamedByUser = leaveAlone.length > 0 ? programMatcher(leaveAlone) : () => false;
   }
 
-  /** Returns those that are managed no more. */
+  /** Returns the threads that are no longer managed. */
   update(busy: readonly BusyPeriod[]): BusyPeriod[] {
     const wanted = busy.filter(({ process }) => {
       if (this.isNamedByUser(process))
@@ -56,7 +56,7 @@ export class Selection {
     return [...before].filter((period) => !this.managed.has(period));
   }
 
-  /** One that is managed gives way only to one twice as busy, or each would be measured anew for ever. */
+  /** A managed thread is replaced only by one twice as busy, or threads would be dropped and measured anew for ever. */
   private busiest(periods: BusyPeriod[]): BusyPeriod[] {
     const limit = limitFor(periods, this.host.capacity);
     if (periods.length <= limit) return periods;

@@ -3,7 +3,10 @@ import type { JobProcess } from '../../host/job.js';
 import { groupBy, minBy } from '../../util/collections.js';
 import type { BusyPeriod } from '../measure/busy-threads.js';
 
-/** A helper thread that is busy for a moment says nothing about its process. The obstacle of most threads says more than a good place. */
+/**
+ * The commonest obstacle among a process's measured threads, or else that it is well placed. Briefly busy helpers are
+ * ignored.
+ */
 function reasonOf(periods: readonly BusyPeriod[]): StayReason | undefined {
   const measured = periods.filter(({ isMeasured }) => isMeasured);
   const reasons = (measured.length > 0 ? measured : periods).map(({ assignment }) => assignment.stay);

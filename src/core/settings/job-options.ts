@@ -8,6 +8,6 @@ export interface JobOptions {
   readonly policyUrl: string | undefined;
   /** What the file of `--placement` holds. */
   readonly placement?: Placement;
-  /** The job, in the user's words. */
+  /** The job's command line, or its name. */
   readonly label: string;
 }

@@ -19,7 +19,7 @@ export interface Option<T> {
   readonly kind: Kind<T>;
   readonly default: T;
   readonly summary: string;
-  /** Of its short flag. */
+  /** The letter of its short flag. */
   readonly letter?: 'q' | 'v';
 }
 

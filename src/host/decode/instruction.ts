@@ -12,7 +12,7 @@ export class Registers {
   flags: number | undefined;
   /** Of the instruction that is about to run. */
   position = 0;
-  /** Reads the program's memory, which is dear, and so is set only where an address is lost without it. */
+  /** Reads the program's memory, which is costly, and so is set only where an address is lost without it. */
   read: ((address: bigint, bytes: number) => bigint | undefined) | undefined;
   hasLoaded = false;
   /** Vector registers are not sampled. But one that has since been loaded, or computed from one, has an address here. */

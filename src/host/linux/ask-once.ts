@@ -8,8 +8,8 @@ import { tryToLock } from './process-lock.js';
 const PAUSE_MS = 20;
 
 /**
- * Shares a costly answer among this user's processes on this host, through a small temporary file. Those that ask
- * at the same moment wait for the first, and take no for an answer if that is too slow.
+ * Shares a costly answer among this user's processes on this host, through a small temporary file. Processes that ask
+ * at the same moment wait for the first, and assume false if it takes too long.
  */
 export function askOnce(name: string, question: string, answer: () => boolean, patienceMs: number): boolean {
   const descriptor = openOwnFile(join(tmpdir(), `dino-${process.geteuid!()}-${name}`), constants.O_RDWR);

@@ -11,7 +11,7 @@ import { readText } from './files.js';
 /** A few MiB. Only a job that keeps running new code gets there. */
 const MOST_INSTRUCTIONS = 10_000;
 
-/** In one burst. Each is a system call. */
+/** The most reads of a process's memory in one burst. Each is a system call. */
 const MOST_DATA_READS = 1000;
 /** Neighbours that are both smaller count as one. A process may have tens of thousands. */
 const SMALL_MAPPING_BYTES = 2 ** 20;

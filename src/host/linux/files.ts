@@ -27,7 +27,7 @@ export function readText(path: string): string | undefined {
   }
 }
 
-/** As Latin-1. For a file that is long, or dear for the kernel to write out. */
+/** As Latin-1. For a file that is long, or costly for the kernel to write out. */
 export function readFirstBytes(path: string, most: number): string | undefined {
   let descriptor: number | undefined;
   try {

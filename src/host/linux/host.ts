@@ -35,7 +35,7 @@ export function whyThreadsCannotMove(): Obstacle | undefined {
 }
 
 interface Duties {
-  /** Hears of each program that the job starts. */
+  /** Called for each program that the job starts. */
   readonly onProgram: (process: JobProcess) => void;
   readonly saveMasks: Host['saveMasks'];
   /** For a supervisor that was started with one rank's mask, or outside the job. */

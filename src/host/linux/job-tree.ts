@@ -20,7 +20,7 @@ export class JobTree {
   private polls = 0;
   private threadCount = 0;
 
-  /** `onProgram` hears of each process when it is found, and again after an exec. */
+  /** `onProgram` is called for each process when it is found, and again after an exec. */
   constructor(
     private readonly scope: Scope,
     private readonly onProgram: (process: JobProcess) => void,

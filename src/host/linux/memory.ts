@@ -15,7 +15,7 @@ import { blockedCall, explain, type Obstacle } from './remedies.js';
 import { readNodeMemory } from './sysfs.js';
 
 const MPOL_MF_MOVE = 2;
-// A node keeps this share of its memory for the job's own allocations.
+// A node keeps this fraction of its memory for the job's own allocations.
 const RESERVE = 0.1;
 /** The kernel takes 10 ms for this many small pages, which is too long for the supervisor's one thread to wait. */
 const SLOW_TO_WALK_BYTES = 2 ** 30;

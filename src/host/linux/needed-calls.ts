@@ -1,6 +1,6 @@
 import { tryCall } from './ffi.js';
 
-/** The functions of libc whose system calls a launcher or a rank makes, and Node's start does not always. */
+/** The functions of libc whose system calls a wrapper or a rank makes, and Node's start does not always. */
 const NEEDED = [
   ...[
     'socket',
@@ -30,7 +30,7 @@ const NEEDED = [
   ],
 ];
 
-/** For a process that may die. `before` hears of each. */
+/** For a process that may die. `before` is called for each. */
 export function tryNeededCalls(before: (name: string) => void): void {
   for (const name of NEEDED) {
     before(name);

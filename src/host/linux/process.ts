@@ -111,7 +111,7 @@ export function passTerminal(from: number, to: number): boolean {
 
 const RLIMITS = { data: 2, core: 4, openFiles: 7 };
 
-/** Returns what it was. */
+/** Returns the previous value. */
 function setSoftLimit(name: keyof typeof RLIMITS, choose: (before: bigint) => bigint): bigint {
   const limits = new BigUint64Array(2);
   call('getrlimit', RLIMITS[name], limits);
@@ -122,7 +122,7 @@ function setSoftLimit(name: keyof typeof RLIMITS, choose: (before: bigint) => bi
 /** Sets the soft limit on open files, and returns what it was. */
 export const setOpenFileLimit = (soft: bigint): bigint => setSoftLimit('openFiles', () => soft);
 
-/** One of dino's would overwrite the job's, or fill its disk. */
+/** A core file of dino's would overwrite the job's, or fill its disk. */
 export const forbidCoreFiles = (): void => void setSoftLimit('core', () => 0n);
 
 /** Allocations fail once this process has so much more private memory than now. */
@@ -153,7 +153,7 @@ export function createPipe(): { readEnd: number; writeEnd: number } {
 
 const POLL_EVENTS = { readable: 1, writable: 4 };
 
-/** Returns whether that came about in time. */
+/** Returns whether the descriptor became ready in time. */
 export function waitUntil(
   state: keyof typeof POLL_EVENTS,
   descriptor: number,

@@ -1,5 +1,5 @@
-// A seccomp filter may answer a system call by killing the caller, as systemd's do by default. Nothing tells which calls,
-// so under a filter each that dino can do without is first made by a process that may die.
+// A seccomp filter may kill the caller of a system call, as systemd's do by default, and nothing tells for which
+// calls. So under a filter, each optional call is first made by a throwaway process.
 import { fileURLToPath } from 'node:url';
 import { getOrAdd } from '../../util/collections.js';
 import { packageFile } from '../../util/paths.js';

@@ -106,7 +106,7 @@ export class LinuxProcess {
   refusedAt = -Infinity;
   private readonly statFile: ProcFile;
   private readonly sizesFile: ProcFile;
-  /** The last that it was seen to have. */
+  /** The value that was last read. */
   private image: string | undefined;
   private mappedPages = -1;
   private residentPages = -1;

@@ -1,5 +1,5 @@
-// A copy of the supervisor's pins, written before they are set, in memory that another process shares, so that the masks go back even if the
-// supervisor is killed. It begins with a count that rises for as long as the supervisor runs.
+// A log of the supervisor's pins, in memory that another process shares. Each is written before it is set, so that the
+// affinities can be restored if the supervisor is killed. It begins with a heartbeat counter.
 import { fstatSync, readSync, writeSync } from 'node:fs';
 import type { SetMask } from '../host.js';
 import type { JobThread } from '../job.js';
@@ -97,7 +97,7 @@ export class UndoLog {
     try {
       writeSync(this.descriptor, bytes, 0, bytes.byteLength, position);
     } catch (error) {
-      // A file size limit costs only this second line of defence.
+      // A limit on file size may refuse the write. The supervisor itself still restores the affinities.
       tolerate('keep a copy of the masks', error);
     }
   }

@@ -26,17 +26,17 @@ export interface LauncherOptions {
   readonly unknown?: string;
 }
 
-/** `words` are all that follow the launcher's name. */
-export function readOptions(words: readonly string[], syntax: OptionSyntax): LauncherOptions {
+/** `args` are all that follow the launcher's name. */
+export function readOptions(args: readonly string[], syntax: OptionSyntax): LauncherOptions {
   const byValues = syntax.byValues.map((names) => names.split(/\s+/));
   const countOf = (name: string): number => byValues.findIndex((names) => names.includes(name));
   const options: LauncherOption[] = [];
   let programs = 0;
-  for (let at = 0; at < words.length; at++) {
-    const word = words[at]!;
+  for (let at = 0; at < args.length; at++) {
+    const word = args[at]!;
     if (!word.startsWith('-') || word === '--') {
       programs++;
-      at = words.includes(':', at) ? words.indexOf(':', at) : words.length;
+      at = args.includes(':', at) ? args.indexOf(':', at) : args.length;
       continue;
     }
     let [flag, attached] = word.split(/=(.*)/s) as [string, string?];
@@ -47,10 +47,10 @@ export function readOptions(words: readonly string[], syntax: OptionSyntax): Lau
       [flag, attached] = [`-${word[place]}`, word.slice(place + 1) || undefined];
     }
     const name = flag.replace(/^--?/, '');
-    const isJoined = syntax.joinsValues && countOf(name) === 2 && words[at + 1]?.includes('=');
+    const isJoined = syntax.joinsValues && countOf(name) === 2 && args[at + 1]?.includes('=');
     const count = attached !== undefined ? 0 : isJoined ? 1 : countOf(name);
     if (count < 0) return { options, programs, unknown: word };
-    const values = attached === undefined ? words.slice(at + 1, at + 1 + count) : [attached];
+    const values = attached === undefined ? args.slice(at + 1, at + 1 + count) : [attached];
     options.push({ flag, name, values, valueAt: (at += count) });
   }
   return { options, programs };

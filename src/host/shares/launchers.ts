@@ -126,7 +126,7 @@ export const LAUNCHERS: readonly LauncherTraits[] = [
     // Under --virtual-local-rank, LOCAL_RANK is always 0. torchrun starts equally many on each host.
     localRank: ({ LOCAL_RANK, RANK = '0', LOCAL_WORLD_SIZE }) =>
       LOCAL_RANK === '0' ? Number(RANK) % Number(LOCAL_WORLD_SIZE) : Number(LOCAL_RANK),
-    // Wrapper scripts export the others too.
+    // Users' scripts export the others too.
     mark: 'TORCHELASTIC_RUN_ID',
     localRanks: (variables) => Number(variables.TORCHELASTIC_RUN_ID && variables.LOCAL_WORLD_SIZE),
   },

@@ -1,7 +1,7 @@
 import type { Allocation } from '../topology/topology.js';
 import type { Launcher } from './launchers.js';
 
-/** The two reasons to keep a mask that give way to a placement file. */
+/** A placement file overrides these two reasons to keep a rank's mask. */
 export const KEPT_FOR_GPUS = 'the GPUs, which the ranks may need to be near';
 export const KEPT_TO_OBSERVE = '--policy none';
 
@@ -20,7 +20,7 @@ export interface Rank {
   /** The thread count that it was given, and the variable that gave it. */
   readonly threads?: { readonly count: number; readonly variable: string };
   /** Whether its command may bind what it starts, as a shell script may. */
-  readonly isWrapper: boolean;
+  readonly isScript: boolean;
   /** What chose those CPUs, unless that is known to be the launcher's default. It completes "because of". */
   readonly boundBy?: string;
   /** Any other reason to leave its mask alone. It completes "because of" too. */

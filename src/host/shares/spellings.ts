@@ -1,11 +1,11 @@
-// A mask for each rank, in each launcher's own terms: words that need no quotes, so that `$(...)` can give them.
+// A mask for each rank, in each launcher's own terms: arguments that need no quotes, so that `$(...)` can give them.
 import { countCpus, formatList, fromMask, liesWithin, toMask, type CpuMask } from '../topology/cpu-set.js';
 import type { Machine } from '../topology/machine.js';
 import type { Topology } from '../topology/topology.js';
 import { UserError } from '../../util/errors.js';
 
 export interface Exported {
-  readonly words: readonly string[];
+  readonly args: readonly string[];
   /** What the launcher cannot express, or needs. */
   readonly limits: readonly string[];
 }
@@ -67,7 +67,7 @@ const hex = (mask: CpuMask): string => `0x${mask.toString(16)}`;
 
 export const SPELLINGS = {
   physicalRankfile: (ranks) => ({
-    words: [
+    args: [
       ...(splitsCores(ranks) ? ['--use-hwthread-cpus'] : []),
       ...['--mca', 'rmaps_rank_file_physical', '1', '--rankfile', rankfile(ranks, fromMask)],
     ],
@@ -82,7 +82,7 @@ export const SPELLINGS = {
     const path = rankfile(ranks, (mask) => units.flatMap((unit, at) => (unit & mask ? at : [])));
     const isPart = countCpus(allowed) < topology.cpus.length;
     return {
-      words: ['--map-by', `rankfile:file=${path}${splitsCores(ranks) ? ':hwtcpus' : ''}`],
+      args: ['--map-by', `rankfile:file=${path}${splitsCores(ranks) ? ':hwtcpus' : ''}`],
       limits: [
         hostsLimit(ranks),
         ...(isPart
@@ -97,15 +97,15 @@ export const SPELLINGS = {
     };
   },
   userList: ({ masks }) => ({
-    words: ['-bind-to', `user:${masks.map((mask) => fromMask(mask).join('+')).join()}`],
+    args: ['-bind-to', `user:${masks.map((mask) => fromMask(mask).join('+')).join()}`],
     limits: [],
   }),
   pinDomains: ({ masks }) => ({
-    words: ['-genv', `I_MPI_PIN_DOMAIN=[${masks.map(hex).join()}]`],
+    args: ['-genv', `I_MPI_PIN_DOMAIN=[${masks.map(hex).join()}]`],
     limits: [],
   }),
   cpuMasks: ({ masks }) => ({
-    words: [`--cpu-bind=mask_cpu:${masks.map(hex).join()}`],
+    args: [`--cpu-bind=mask_cpu:${masks.map(hex).join()}`],
     limits: ['srun obeys a list of masks only where the step has whole nodes: ask for --exclusive'],
   }),
 } satisfies Record<string, Spelling>;

@@ -121,6 +121,6 @@ export function judgeRank(rank: Rank, topology: Topology): Verdict {
   };
 }
 
-/** A wrapper keeps all its CPUs too: it may run numactl, which refuses any outside its mask. */
-export const startMaskOf = ({ cpus, isWrapper }: Rank, { share }: Verdict): CpuMask =>
-  share === undefined ? toMask(cpus) : share | (isWrapper ? toMask(cpus) : 0n);
+/** A script keeps all its CPUs too: it may run numactl, which refuses any outside its mask. */
+export const startMaskOf = ({ cpus, isScript }: Rank, { share }: Verdict): CpuMask =>
+  share === undefined ? toMask(cpus) : share | (isScript ? toMask(cpus) : 0n);

@@ -1,7 +1,7 @@
 import { sum } from '../../util/collections.js';
 
 /**
- * The share of a process's hot memory that lies where its threads run. Nothing says which thread uses which page,
+ * The fraction of a process's hot memory that lies where its threads run. Nothing says which thread uses which page,
  * so for a process that spans nodes this is the most that it can be.
  */
 export function localShare(

@@ -10,7 +10,7 @@ export interface SiteRules {
   readonly allowedPolicies: readonly string[];
   /** The policy for every job of a partition. */
   readonly partitions: ReadonlyMap<string, string>;
-  /** The administrator's word that dino is at this path on every node. */
+  /** The administrator's promise that dino is at this path on every host. */
   readonly onEveryNode: boolean;
   /** What a job's comment may set. Its supervisor runs outside the job's limits. */
   readonly commentFlags: readonly string[];

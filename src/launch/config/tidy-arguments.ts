@@ -32,16 +32,16 @@ function respell(word: string): string[] {
   ];
 }
 
-/** For dino's own words, never the job's. */
-export function tidyWords(given: readonly string[]): string[] {
-  const words = given.flatMap(respell);
+/** For dino's own arguments, never the job's. */
+export function tidyArguments(given: readonly string[]): string[] {
+  const args = given.flatMap(respell);
   const tidy: string[] = [];
-  for (let at = 0; at < words.length; at++) {
-    const word = words[at]!;
+  for (let at = 0; at < args.length; at++) {
+    const word = args[at]!;
     const [, negation, name = '', attached] = /^--(no-)?([a-z-]+)(?:=(.*))?$/s.exec(word) ?? [];
     if (SWITCHES.includes(name)) {
       // `dino run --quiet true` may be a job that lacks its "--", and is then told that it has none.
-      const value = attached ?? (SWITCH_WORDS.has(words[at + 1]?.toLowerCase() ?? '') ? words[++at] : 'on');
+      const value = attached ?? (SWITCH_WORDS.has(args[at + 1]?.toLowerCase() ?? '') ? args[++at] : 'on');
       tidy.push(checkValue(onOrOff, value, `--${name}`) === !negation ? `--${name}` : `--no-${name}`);
     } else if (attached === undefined) tidy.push(expandHome(word));
     else tidy.push(word.slice(0, word.length - attached.length) + expandHome(attached));

@@ -8,7 +8,7 @@ import { formatBytes, MIB } from '../../util/units.js';
 
 /** bin/lib/node.sh gives Node's heap the same limit, for growth between two checks. */
 const CEILING_BYTES = 256 * MIB;
-/** What the job must have left: at least so much, and this share of its limit. */
+/** What the job must have left: at least so much, and this fraction of its limit. */
 const MARGIN = { bytes: 64 * MIB, share: 0.02 };
 /** How fast one CPU fills small pages. The next check comes before all of them could have filled what is free. */
 const FILL_BYTES_PER_SECOND = 1024 * MIB;

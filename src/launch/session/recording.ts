@@ -24,11 +24,11 @@ export class Recording {
     this.onLine = new LineBatcher(file.write).onLine;
   }
 
-  /** Before the host's first event. With `launcher`, the job is yet to start, and will descend from that. */
-  startProfile(host: LinuxHost, emit: Emit, launcher: number | undefined): void {
+  /** Before the host's first event. With `wrapper`, the job is yet to start, and will descend from that. */
+  startProfile(host: LinuxHost, emit: Emit, wrapper: number | undefined): void {
     if (!host.code) return;
     this.profiler = new Profiler(host.code, host.memory, emit);
-    if (launcher !== undefined) this.profiler.firstTouches.watchAll(launcher, fromMask(host.machine().mask));
+    if (wrapper !== undefined) this.profiler.firstTouches.watchAll(wrapper, fromMask(host.machine().mask));
   }
 
   readonly onEvent: Emit = (event) => {

@@ -76,7 +76,7 @@ export class Session {
 
     const { job } = this.config;
     const onEnd = (): void => this.onJobEnd();
-    if (job.kind === 'launched') return this.supervise(new LaunchedScope(job.launcher));
+    if (job.kind === 'launched') return this.supervise(new LaunchedScope(job.wrapper));
     if (job.kind === 'found') return this.supervise(new FoundScope(job.search, job.waits ? () => {} : onEnd));
     const scope = new JoinedScope(onEnd);
     if (job.kind === 'process') return scope.join(job.pid, job.offer) ? this.supervise(scope) : this.finish();
@@ -213,7 +213,7 @@ export class Session {
         });
       // The kernel would spend faults and migrations on dino's own pages too.
       exemptFromBalancing();
-      this.recording?.startProfile(host, this.emit, job.kind === 'launched' ? job.launcher : undefined);
+      this.recording?.startProfile(host, this.emit, job.kind === 'launched' ? job.wrapper : undefined);
       this.supervisor = new Supervisor(host, policy, settings, this.emit, this.config.placement);
     } catch (error) {
       this.reporter.say(`supervision could not begin: ${messageOf(error)}. The job runs unmanaged.`);

@@ -5,7 +5,7 @@ import type { Offer } from '../../host/linux/scopes/group-allocation.js';
 /** How a supervisor finds its job. */
 export type Job =
   /** `startsRanks` is for a job whose command is mpirun. */
-  | { readonly kind: 'launched'; readonly launcher: number; readonly startsRanks: boolean }
+  | { readonly kind: 'launched'; readonly wrapper: number; readonly startsRanks: boolean }
   /** Ranks hand themselves over through its socket. */
   | { readonly kind: 'ranks' }
   | { readonly kind: 'process'; readonly pid: number; readonly offer: Offer }
@@ -56,8 +56,8 @@ export const STOPPED_BY_FAULT = 70;
 
 const MAX_LABEL_LENGTH = 200;
 
-export const labelOf = (words: readonly (string | Buffer)[]): string =>
-  words.join(' ').slice(0, MAX_LABEL_LENGTH);
+export const labelOf = (args: readonly (string | Buffer)[]): string =>
+  args.join(' ').slice(0, MAX_LABEL_LENGTH);
 
 /** One word that any shell leaves as it is. */
 export const toToken = (options: JobOptions): string =>

@@ -1,4 +1,4 @@
-// For a supervisor that has no launcher: a shell that waits for its end, and gives the masks back if it has not.
+// A supervisor with no wrapper starts a watchdog: a shell that restores the CPU affinities if the supervisor dies.
 import { closeSync, writeSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import type { SetMask } from '../../host/host.js';

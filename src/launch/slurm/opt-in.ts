@@ -2,7 +2,7 @@
 import { layerFromFlags } from '../config/layer.js';
 import { loadConfiguration } from '../config/load.js';
 import { parsePlainFlags } from '../config/plain-flags.js';
-import { tidyWords } from '../config/tidy-arguments.js';
+import { tidyArguments } from '../config/tidy-arguments.js';
 import { SITE_DIRECTORY, usualPlaces, type Places } from '../config/places.js';
 import type { SiteRules } from '../config/site.js';
 import { UserError } from '../../util/errors.js';
@@ -13,7 +13,7 @@ type Flags = Readonly<Record<string, string | boolean>>;
 /** Undefined for a comment that is not meant for dino. It is only ever split at blanks: no shell sees it. */
 export function parseComment(comment: string): Flags | undefined {
   if (!/^dino(\s|$)/.test(comment)) return undefined;
-  const flags = parsePlainFlags(tidyWords(comment.trim().split(/\s+/).slice(1)));
+  const flags = parsePlainFlags(tidyArguments(comment.trim().split(/\s+/).slice(1)));
   if (flags) return flags;
   throw new UserError(
     `The job's comment begins with "dino", so the rest must be flags of "dino run", each once and without quotes, as in: dino --policy di-migrate. It is: ${comment.slice(0, 200)}`,

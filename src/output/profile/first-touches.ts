@@ -23,9 +23,9 @@ export class FirstTouches {
     onExit: (pid) => void this.byProcess.delete(pid),
   });
 
-  /** Before the launcher starts the job. */
-  watchAll(launcher: number, cpus: readonly number[]): void {
-    this.sampler.watch(launcher, cpus, 1);
+  /** Before the wrapper starts the job. */
+  watchAll(wrapper: number, cpus: readonly number[]): void {
+    this.sampler.watch(wrapper, cpus, 1);
     this.isWatchingAll = true;
   }
 

@@ -16,7 +16,7 @@ const SOLE_SHARE = 0.9;
 export interface Extent extends Range {
   /** The instruction that touched most of it. Undefined if no touch was sampled. */
   readonly site: number | undefined;
-  /** The thread of nearly all its samples, and the share of it that those span. */
+  /** The thread of nearly all its samples, and the fraction of it that those span. */
   readonly leader: { readonly thread: number; readonly span: number } | undefined;
   /** How many were seen to. */
   readonly threads: number;

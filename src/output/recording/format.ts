@@ -161,7 +161,7 @@ export const LINES = {
     threadVariable: v.optional(v.string()),
     boundBy: v.optional(v.string()),
     keptBy: v.optional(v.string()),
-    isWrapper: v.optional(v.boolean()),
+    isScript: v.optional(v.boolean()),
   }),
   widen: line('widen', { process: id, rank: id, share: v.string(), isGivenBack: v.optional(v.boolean()) }),
   hold: line('hold', { thread: id, rank: v.optional(id), narrows: v.optional(v.string()) }),

@@ -26,9 +26,9 @@ export interface PlayedThread {
   class: ThreadClass | undefined;
   domain: number | null;
   mask: CpuMask | undefined;
-  /** The share of the time spent waiting for a CPU. */
+  /** The fraction of the time spent waiting for a CPU. */
   wait: number;
-  /** The share of its sampled accesses that are local, and the lowest id of the threads that share its data. */
+  /** The fraction of its sampled accesses that are local, and the lowest id of the threads that share its data. */
   local: number | null;
   group: number | null;
   hasOwnData: boolean;

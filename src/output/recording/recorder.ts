@@ -16,7 +16,7 @@ import { endingFields } from './ending.js';
 import { TIME_COLUMNS, type Line, type LineOf } from './format.js';
 import type { Profile } from './profile-format.js';
 
-// CPUs and dino's own cost are looked up this rarely, because that is dear for thousands of threads.
+// CPUs and dino's own cost are looked up this rarely, because that is costly for thousands of threads.
 const INTERVALS_PER_SNAPSHOT = 10;
 const MAX_REMARKS = 100;
 
@@ -52,7 +52,7 @@ function pinLine(event: EventOf<'pin'>): Untimed {
 }
 
 export function rankLine({ type, pid, rank, verdict, when }: EventOf<'rank'>): Omit<LineOf<'rank'>, 't'> {
-  const { launcher, number, localRank, localRanks, threads, cpus, boundBy, keptBy, isWrapper } = rank;
+  const { launcher, number, localRank, localRanks, threads, cpus, boundBy, keptBy, isScript } = rank;
   const { share, shares, fault, machine } = verdict;
   const sizes = shares.map(countCpus);
   return {
@@ -75,7 +75,7 @@ export function rankLine({ type, pid, rank, verdict, when }: EventOf<'rank'>): O
       shareCpus: [...new Set([Math.min(...sizes), Math.max(...sizes)])],
       threadVariable: threads?.variable,
       boundBy,
-      isWrapper,
+      isScript,
     }),
   };
 }

@@ -21,7 +21,7 @@ export interface ProcessReport {
   /** Those that its busy threads could last use. */
   readonly cpus: readonly number[] | null;
   readonly busySeconds: number;
-  /** The share of its threads' busy time spent waiting for a CPU. */
+  /** The fraction of its threads' busy time spent waiting for a CPU. */
   readonly wait: number;
   /** The class of most of its threads, through time. */
   readonly classes: { from: number; to: number; class: ShownClass }[];

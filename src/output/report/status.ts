@@ -16,12 +16,12 @@ export interface ThreadStatus {
   readonly rank: number | null;
   /** Its mask, as a list such as `0-3`. */
   readonly cpus: string | null;
-  /** The share of the last interval that it spent waiting for a CPU. */
+  /** The fraction of the last interval that it spent waiting for a CPU. */
   readonly wait: number;
   readonly domain: number | null;
   readonly class: ThreadClass | null;
   readonly intensity: number | null;
-  /** If the intensity was estimated from it: the share of its time beyond the cache. */
+  /** If the intensity was estimated from it: the fraction of its time beyond the cache. */
   readonly farShare: number | null;
   /** The same for threads that share their data. */
   readonly group: number | null;

@@ -59,7 +59,7 @@ function processTable({ processes, omittedProcesses, seconds }: HostReport, widt
       width,
     ),
     ...(hidden > 0 ? [`and ${count(hidden, 'briefer process', 'briefer processes')}: see --json`] : []),
-    'D very memory-hungry, d memory-hungry, t quiet, ? not measured, . not busy',
+    'd memory-intensive, D very much so, t compute-bound, ? not measured, . not busy',
   ];
 }
 

@@ -27,7 +27,7 @@ const formatIntensity = (value: number | null, { estimate }: JobStatus): string 
 function domainTable(job: JobStatus): string[] {
   const byDomain = groupBy(job.threads, ({ domain }) => domain);
   return alignColumns([
-    ['DOMAIN', 'NODE', 'CPUS', 'HUNGRY', 'QUIET', 'UNMEASURED', 'INTENSITY IN ALL'],
+    ['DOMAIN', 'NODE', 'CPUS', 'MEMORY-INTENSIVE', 'COMPUTE-BOUND', 'UNMEASURED', 'INTENSITY IN ALL'],
     ...job.domains.map(({ id, node, cpus }) => {
       const here = byDomain.get(id) ?? [];
       const [quiet, unmeasured] = ['turtle', null].map(

@@ -29,7 +29,7 @@ function describeHealth({ mostBusy, peak, locality, seconds, coverage }: JobMode
   const threads = mostBusy > 1 ? `up to ${mostBusy} busy threads` : '1 busy thread';
   if (coverage.isTooLittle) return `no verdict on the memory use of ${threads} in ${time}`;
   const local = locality ? `, ${formatPercent(locality.latest)} of hot memory local` : '';
-  return `no problem found in ${time}: ${threads}, ${peak!.busy.filter(isHungry).length || 'none'} memory-hungry${local}`;
+  return `no problem found in ${time}: ${threads}, ${peak!.busy.filter(isHungry).length || 'none'} memory-intensive${local}`;
 }
 
 /** dino cannot know how long the job would have taken, so this is only what it saw change. */
@@ -53,7 +53,7 @@ function describeResult({
         : `the threads still waited for a CPU ${formatPercent(wait)} of the time`),
     beforeMoves?.imbalance &&
       movedThreads.count > 0 &&
-      `the memory-hungry threads ${imbalance ? 'were still unevenly' : 'ended evenly'} spread`,
+      `the memory-intensive threads ${imbalance ? 'were still unevenly' : 'ended evenly'} spread`,
     locality && `${formatPercent(locality.latest)} of the hot memory was local at the end`,
   ].filter((text) => typeof text === 'string');
   return results.length > 0 ? `result: ${results.join(', and ')}` : undefined;

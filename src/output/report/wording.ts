@@ -23,9 +23,9 @@ export const nameSource = ({ source, estimate }: Pick<HostReport, 'source' | 'es
   source ? SOURCE_NAMES[estimate ?? source] : null;
 
 export const CLASS_MEANINGS = {
-  'super-devil': 'very memory-hungry',
-  devil: 'memory-hungry',
-  turtle: 'quiet',
+  'super-devil': 'very memory-intensive',
+  devil: 'memory-intensive',
+  turtle: 'compute-bound',
   unmeasured: 'not measured',
 };
 

@@ -9,7 +9,7 @@ const HEAP_MIB = 512;
 /** With what lies outside the heap, such as buffers. */
 const MOST_BYTES = 768 * MIB;
 
-/** Those of the process that starts it, and the plugin's own heap. */
+/** The Node flags of the process that starts the plugin, plus the plugin's heap limit. */
 export const nodeFlags = (): string[] => [
   ...process.execArgv.filter((flag) => flag !== '--'),
   `--max-old-space-size=${HEAP_MIB}`,

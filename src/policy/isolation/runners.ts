@@ -33,13 +33,13 @@ export const inProcess: StartRunner = (onAnswer, onEnd) => {
   );
   return {
     output: child.stdout ? [child.stdout] : [],
-    // If it has died, that is told when it closes.
+    // A write fails if the process has died, which the close event reports.
     send: (request) => void child.send?.(request, () => {}),
     end: () => void child.kill('SIGKILL'),
   };
 };
 
-/** For a supervisor that must stay closed to debuggers, as a new process is not while it starts. */
+/** For a supervisor that its owner must not debug: a new process can be traced while it starts, and a thread cannot. */
 export const inThread: StartRunner = (onAnswer, onEnd) => {
   const worker = new Worker(packageFile(SCRIPT), { stdout: true, stderr: true });
   worker.on('message', onAnswer).on('error', (error) => onEnd(messageOf(error)));

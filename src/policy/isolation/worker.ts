@@ -19,7 +19,7 @@ const fail = (error: unknown): unknown =>
 if (!parentPort) {
   confineForPlugin();
   endWithParent();
-  // Descriptor 2 is left to Node's last words, which are many lines.
+  // The plugin's output avoids descriptor 2, which gets Node's long report of a crash.
   Object.defineProperty(process, 'stderr', { value: process.stdout });
   process.on('uncaughtException', fail);
 }

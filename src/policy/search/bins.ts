@@ -51,14 +51,17 @@ export class Bin {
     return this.cacheWeight * hunger ** 2 + this.controllerWeight * load ** 2;
   }
 
-  /** With so many more threads. Each one beyond the cores adds to it, and each beyond the CPUs more than the last. */
+  /**
+   * The oversubscription with so many more threads. Each thread beyond the cores adds to it, and each beyond the CPUs
+   * adds more than the last.
+   */
   oversubscription(more = 0): number {
     const threads = this.threads + more;
     const waiting = Math.max(0, threads - this.cpus);
     return Math.max(0, threads - this.cores) + waiting + (waiting * (waiting + 1)) / (2 * this.cpus);
   }
 
-  /** Takes in a use, or with a `sign` of -1 gives it up. Returns the change in cost. */
+  /** Adds a use, or removes it if `sign` is -1. Returns the change in cost. */
   add({ threads, hunger, load, bytes }: Use, sign: 1 | -1): number {
     const before = this.cost;
     this.threads += sign * threads;
@@ -92,7 +95,7 @@ export interface Position {
   readonly bins: readonly Bin[];
   readonly uses: readonly Use[];
   readonly ownCost: number;
-  /** The part of the bins' contention that is the piece's with itself, and so is none. */
+  /** The contention that the piece would have with itself, which is subtracted. */
   readonly selfContention: number;
   /** Why it would rather be elsewhere, whatever the other pieces do. */
   readonly complaint?: string;
@@ -108,7 +111,7 @@ export class Piece {
   readonly hunger: number = 0;
   /** What a move must gain, at the least. */
   readonly inertia: number = 0;
-  /** The policy's own words for a move that eases contention. */
+  /** The policy's reason for a move that eases contention. */
   readonly ownReason: string | undefined;
   private readonly known: (Position | null)[] = [];
 

@@ -3,14 +3,14 @@
 // A chain moves one piece, then the cheapest piece out of the bin that it entered, and so on for as long as a bin is
 // more oversubscribed than it was. The best start of the chain is kept, if it gains. One step is a move, two are a swap, and
 // more repack several bins. A chain starts only with a step that could gain: a piece that has a complaint, or one that
-// leaves a oversubscribed or hard-pressed bin. Each chain that is kept lowers the cost, so the search ends.
+// leaves an oversubscribed or hard-pressed bin. Each chain that is kept lowers the cost, so the search ends.
 import { getOrAdd, groupBy, minBy, sum } from '../../util/collections.js';
 import type { Bin, Level, Piece, Position } from './bins.js';
 import { OVERSUBSCRIPTION, expecting } from './weights.js';
 
 /** A smaller gain is an error of rounding. */
 const ROUNDING = 1e-6;
-/** Pieces of one size are of so many kinds, by their hunger. Of each kind only the cheapest to move is tried. */
+/** Pieces of one size are sorted by hunger into so many kinds. Only the cheapest of each kind is tried. */
 const KINDS = 10;
 
 interface Step {
@@ -126,7 +126,7 @@ class Round {
     return offers;
   }
 
-  /** Leaves all as it was. */
+  /** Tries a chain, and undoes it. */
   private tryChain(first: Step): Chain {
     const { bins } = this.level;
     const before = bins.map(({ threads }) => threads);

@@ -16,10 +16,10 @@ import {
 } from './weights.js';
 
 const USUAL_BYTES_PER_SECOND = 1024 * MIB;
-/** Less of a thread's accesses than this may be remote without a complaint. */
+/** A smaller fraction of remote accesses is no reason to move a thread. */
 const NEGLIGIBLE_SHARE = 0.05;
 
-/** Enough to gather a process where that adds no contention, and too little to add any for. */
+/** The chance that unsampled threads share data. It is enough to gather a process only where that adds no contention. */
 const ODDS_OF_SHARING = 0.06;
 /** With so many of its accesses to shared data, a thread shares it all. Samples miss the edges. */
 const ALL_SHARED = 0.8;
@@ -34,7 +34,7 @@ export class Nodes implements Level {
   readonly pieces: readonly Piece[];
   readonly bytesPerSecond: number;
   private readonly binOfDomain: Bin[] = [];
-  /** By thread, the share of its accesses that go to shared data. */
+  /** By thread, the fraction of its accesses that go to shared data. */
   private readonly sharedShares: ReadonlyMap<number, number>;
   private readonly mostBytes: number;
   private readonly isFull: boolean;

@@ -1,4 +1,4 @@
-// What the search believes about machines. Its unit is the share of one thread's time, and a thread's hunger is the
+// What the search believes about machines. Its unit is the fraction of one thread's time, and a thread's hunger is the
 // share that it would spend waiting for idle, local memory. These are round figures: they only have to order its choices.
 import { sum } from '../../util/collections.js';
 import { MIB } from '../../util/units.js';
@@ -18,7 +18,7 @@ export interface Appetite {
 
 export type AppetiteOf = (thread: Thread) => Appetite;
 
-/** What a miss takes longer, in idle misses, when every core of a node waits for its controller. */
+/** How much longer a miss takes, in multiples of an idle miss, when every core of a node waits for its controller. */
 const CONTROLLER = 2;
 /** The same for a cache that has 2 MiB for each thread that waits. */
 const CACHE = { cost: 0.5, bytes: 2 * MIB };
@@ -30,11 +30,11 @@ export const SPLIT_FACTOR = 8;
 
 /** For each thread that lacks a core. It outweighs all else, so that no gain is bought with waiting for a CPU. */
 export const OVERSUBSCRIPTION = 1e5;
-/** For each thread that moves. A smaller gain may be none, as far as readings and these figures go. */
+/** The least gain for which a thread moves. A smaller one is within the error of the readings. */
 export const LEAST_GAIN = 0.025;
-/** To fill the caches of a new core. */
+/** The time that a moved thread needs to fill its new caches. */
 const REFILL_SECONDS = 0.05;
-/** Other jobs' threads cannot be measured. */
+/** The hunger that is assumed for other jobs' threads, which cannot be measured. */
 export const OTHERS_HUNGER = 0.5;
 /** Estimates take some programs for quiet that are not, so no hot memory is left remote for free. */
 export const LEAST_HUNGER_IF_REMOTE = 0.4;

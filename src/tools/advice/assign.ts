@@ -10,7 +10,7 @@ import { describeMachine, domainsIn, type Machine } from '../../host/topology/ma
 import { groupBy, sum } from '../../util/collections.js';
 import { RecordedThread, type RecordedJob } from './recorded-job.js';
 
-/** As the default policy has it for a memory-hungry thread. */
+/** As the default policy has it for a memory-intensive thread. */
 const HUNGER = 0.7;
 const MOST_SEARCHES = 16;
 

@@ -6,7 +6,7 @@ import { mean } from '../../util/collections.js';
 import type { Assignment } from './assign.js';
 import type { RecordedThread } from './recorded-job.js';
 
-/** The share of their time that the memory-hungry threads save, on the simulator's model, with all memory local. */
+/** The fraction of their time that the memory-intensive threads save, on the simulator's model, with all memory local. */
 export function modelledSaving({ seats, start }: Assignment, machine: Machine): number {
   const { hardware } = withCurrentHardware('', machine);
   const threads = [...seats.keys()];

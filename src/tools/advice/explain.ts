@@ -23,7 +23,7 @@ function nameOf({ owner, program, threads }: Member, moved: readonly RecordedThr
     moved.length === threads.length
       ? whole
       : `thread ${formatList(moved.map(({ order }) => order))} of ${whole}`;
-  return `${name} (${moved.some(({ isHungry }) => isHungry) ? 'memory-hungry' : 'quiet'})`;
+  return `${name} (${moved.some(({ isHungry }) => isHungry) ? 'memory-intensive' : 'compute-bound'})`;
 }
 
 function describeMoves({ members, seats, start }: Assignment, machine: Machine): string[] {
@@ -48,7 +48,7 @@ function describeMoves({ members, seats, start }: Assignment, machine: Machine):
     spread((thread) => seats.get(thread)!.domain),
   ];
   return [
-    `each ${isByNode ? 'node' : 'cache'} gets ${after} of the ${count(hungry.length, 'memory-hungry thread')}, and had ${before} ${start.isRecorded ? 'in the recorded run' : 'in the usual order'}. That moves:`,
+    `each ${isByNode ? 'node' : 'cache'} gets ${after} of the ${count(hungry.length, 'memory-intensive thread')}, and had ${before} ${start.isRecorded ? 'in the recorded run' : 'in the usual order'}. That moves:`,
     ...moves.slice(0, MOST_LISTED),
     ...(moves.length > MOST_LISTED ? [`  and ${moves.length - MOST_LISTED} more`] : []),
   ];
@@ -116,7 +116,7 @@ export function explain(
     ...moves,
     ...(moves.length > 0
       ? [
-          `expected, as modelled for a current server with all memory local: the memory-hungry threads take ${formatPercent(Math.max(0, modelledSaving(assignment, machine)))} less time. Check it with "dino compare"`,
+          `expected, as modelled for a current server with all memory local: the memory-intensive threads take ${formatPercent(Math.max(0, modelledSaving(assignment, machine)))} less time. Check it with "dino compare"`,
         ]
       : []),
     ...(moves.length === 0 && (mended.length === 0 || !start.isRecorded) && !cut ? [unchanged] : []),
@@ -130,7 +130,7 @@ export function explain(
     ...(isRecordedMachine
       ? []
       : [
-          'which threads are memory-hungry was measured on another machine, whose caches and problem size may differ',
+          'which threads are memory-intensive was measured on another machine, whose caches and problem size may differ',
         ]),
     ...job.caveats,
   ];

@@ -22,7 +22,7 @@ function forOpenMp({ ranks }: RecordedJob, { members, seats }: Assignment): Expo
     ...openMpVariables(threads.map((one) => seats.get(one)!.mask)),
   };
   return {
-    words: Object.entries(variables).map((pair) => pair.join('=')),
+    args: Object.entries(variables).map((pair) => pair.join('=')),
     limits: isOpenMpTeam(members[0]!)
       ? []
       : [
@@ -44,17 +44,17 @@ export function exportFor(
     ? ['these are the numbers of CPUs, so a later run needs the very same part of its host']
     : [];
   if (target === 'openmp') {
-    const { words, limits } = forOpenMp(job, assignment);
-    return { words, limits: [...limits, ...fixed] };
+    const { args, limits } = forOpenMp(job, assignment);
+    return { args, limits: [...limits, ...fixed] };
   }
   if (!job.ranks)
     throw new UserError(
       `The recorded job had no ranks for ${target} to bind. Use ${members.length === 1 ? '--for openmp, or ' : ''}the file of plain "dino advise".`,
     );
   const masks = members.map((member) => maskOfMember(member, assignment));
-  const { words, limits } = DIALECTS[target].spell({ masks, machine, hosts: job.hosts, save });
+  const { args, limits } = DIALECTS[target].spell({ masks, machine, hosts: job.hosts, save });
   const spans = members.some((member) => spansNodes(member, assignment, machine));
   const ofThreads =
     'a launcher binds only whole ranks, so the threads of one that spans nodes are not placed: "dino run --placement" does that';
-  return { words, limits: [...limits, ...(spans ? [ofThreads] : []), ...fixed] };
+  return { args, limits: [...limits, ...(spans ? [ofThreads] : []), ...fixed] };
 }

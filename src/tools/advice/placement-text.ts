@@ -22,8 +22,8 @@ export function nodeOrdersOf(mask: CpuMask, machine: Machine): number[] {
 
 function describeKind(threads: readonly RecordedThread[]): string {
   const hungry = threads.filter(({ isHungry }) => isHungry).length;
-  if (threads.length > 1) return `${threads.length} threads, ${hungry || 'none'} memory-hungry`;
-  return hungry ? 'memory-hungry' : threads[0]!.measuredSeconds > 0 ? 'quiet' : 'not measured';
+  if (threads.length > 1) return `${threads.length} threads, ${hungry || 'none'} memory-intensive`;
+  return hungry ? 'memory-intensive' : threads[0]!.measuredSeconds > 0 ? 'compute-bound' : 'not measured';
 }
 
 export function writePlacement(job: RecordedJob, assignment: Assignment, machine: Machine): string[] {

@@ -24,7 +24,7 @@ export class RecordedThread {
   seconds = 0;
   measuredSeconds = 0;
   hungrySeconds = 0;
-  /** In which some of the job's threads were memory-hungry and others quiet. */
+  /** In which some of the job's threads were memory-intensive and others quiet. */
   readonly mixedSeconds = { all: 0, hungry: 0 };
   waitSeconds = 0;
   ownDataSeconds = 0;
@@ -42,7 +42,7 @@ export class RecordedThread {
     public pools: readonly string[],
   ) {}
 
-  /** The share of its time in which it was memory-hungry. */
+  /** The fraction of its time in which it was memory-intensive. */
   get hunger(): number {
     return this.hungrySeconds / this.measuredSeconds || 0;
   }
@@ -77,7 +77,7 @@ export interface RecordedJob {
   /** Whether a variable such as OMP_NUM_THREADS sized its pools. */
   readonly hasThreadCount: boolean;
   readonly profile: Profile | undefined;
-  /** The share of hot memory that was local before dino acted, if that is known. */
+  /** The fraction of hot memory that was local before dino acted, if that is known. */
   readonly locality: number | undefined;
   /** Why one placement cannot suit the whole run. */
   readonly whyUnsteady: string | undefined;
@@ -206,7 +206,7 @@ function whyUnsteady(
     sum(mixed, ({ all, hungry }) => Math.min(hungry, all - hungry)) /
     sum(threads, ({ measuredSeconds }) => measuredSeconds);
   return otherClass > STEADY.otherClassShare
-    ? `which threads are memory-hungry keeps changing, for ${formatPercent(otherClass)} of their time`
+    ? `which threads are memory-intensive keeps changing, for ${formatPercent(otherClass)} of their time`
     : undefined;
 }
 

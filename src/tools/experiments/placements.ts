@@ -35,7 +35,7 @@ export const PLACEMENTS = [
 export const [BASE, NEIGHBOURS, WORST] = [0, 5, 7];
 
 /**
- * Each factor's share of the worst placement's slowdown, from the times of placements that differ by that factor.
+ * Each factor's fraction of the worst placement's slowdown, from the times of placements that differ by that factor.
  * The interconnect gets what is left. The factors overlap, so this is no exact division.
  */
 export function factorShares(times: readonly number[]): Record<Factor, number> {

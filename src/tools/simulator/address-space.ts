@@ -75,7 +75,7 @@ export class AddressSpace {
       for (filled += share * this.nodeOfUnit.length; unit < Math.round(filled); unit++) this.put(unit, node);
   }
 
-  /** A thread starts, and touches its parts. Returns the shares of its misses by node, which are kept up to date. */
+  /** A thread starts, and touches its parts. Returns the fractions of its misses by node, which are kept up to date. */
   addUser(uses: readonly Use[], node: number): Float64Array {
     const heats = uses.map((use) => heatOf(use, this.unitBytes));
     const byNode = new Float64Array(this.nodes);

@@ -169,7 +169,7 @@ export async function replayOf(
     incomplete !== undefined && `The recording is cut short: ${incomplete}.`,
     collected.cutAt !== undefined && `Only its first ${formatSeconds(collected.cutAt)} are replayed.`,
     !hasCounters &&
-      `It has estimates and no miss rates, so hungry threads are taken to miss ${ASSUMED_MISSES.hungry} times in 1000 instructions.`,
+      `It has estimates and no miss rates, so memory-intensive threads are taken to miss ${ASSUMED_MISSES.hungry} times in 1000 instructions.`,
   ];
   return {
     simulated,

@@ -32,7 +32,7 @@ export interface ProcessPlan {
   readonly name: string;
   readonly bytes: number;
   readonly threads: readonly ThreadPlan[];
-  /** By node: the share of its memory that starts there. Without it, memory is where it is first used. */
+  /** By node: the fraction of its memory that starts there. Without it, memory is where it is first used. */
   readonly memoryShares?: ReadonlyMap<number, number>;
 }
 

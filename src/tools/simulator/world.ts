@@ -114,7 +114,7 @@ export class World {
     return this.workload.kind === 'mix' ? this.runs.map((own) => own[1]!) : [this.seconds];
   }
 
-  /** The share of all misses that went to the thread's own node. */
+  /** The fraction of all misses that went to the thread's own node. */
   get locality(): number {
     return this.traffic.all > 0 ? Math.min(1, this.traffic.local / this.traffic.all) : 1;
   }

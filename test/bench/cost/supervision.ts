@@ -7,7 +7,7 @@ import { onTwoNodes } from '../../support/two-nodes.js';
 import { cwd, start, UNDER_PERF, underDino, usageOf } from './tools.js';
 
 const FROM_SECOND = 5;
-// The look is measured over the second half, when the job has been placed.
+// The poll is measured over the second half, when the job has been placed.
 const HALF_SECONDS = 30;
 const MOST_SECONDS_TO_ACT = 30;
 
@@ -18,7 +18,7 @@ const WITH_COUNTERS = [
   '--devil-threshold=0.01',
 ];
 
-/** The least that a look could cost: three files of each process, read once a second from open descriptors. */
+/** The least that a poll could cost: three files of each process, read once a second from open descriptors. */
 async function floorMilliseconds(pids: number[], seconds: number) {
   const files = pids.flatMap((pid) =>
     ['schedstat', 'statm', 'stat'].map((name) => openSync(`/proc/${pid}/${name}`, 'r')),
@@ -105,7 +105,7 @@ export async function supervision() {
       '',
       'processes x threads',
       '% of a core',
-      'look, ms',
+      'poll, ms',
       'floor, ms',
       'acts after, s',
       'RSS MiB',

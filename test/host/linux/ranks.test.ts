@@ -13,7 +13,7 @@ import {
   threadCountIn,
 } from '../../../src/host/linux/ranks/explicit-settings.js';
 import { kindsIn } from '../../../src/host/linux/ranks/read-rank.js';
-import { mayBindItself } from '../../../src/host/linux/ranks/wrappers.js';
+import { mayBindItself } from '../../../src/host/linux/ranks/scripts.js';
 import { toVariables } from '../../../src/util/saved-environment.js';
 import { scratch } from '../../support/shell.js';
 

@@ -93,7 +93,7 @@ const anyRank = fc
     localRanks: fc.integer({ min: 1, max: 20 }),
     threads: fc.option(fc.integer({ min: 1, max: 9 }), { nil: undefined }),
     cpus: fc.constantFrom(1, 2, 4, 8).map((width) => range(width)),
-    isWrapper: fc.boolean(),
+    isScript: fc.boolean(),
   })
   .map(rankOf);
 
@@ -111,7 +111,7 @@ test("a wrapper loses no CPU, and the user's word stands", () =>
     fc.property(anyRank, (rank) => {
       const first = toMask(rank.cpus);
       const start = (changed: Rank) => startMaskOf(changed, judge(changed));
-      expect(start({ ...rank, isWrapper: true }) & first).toBe(first);
+      expect(start({ ...rank, isScript: true }) & first).toBe(first);
       expect([start({ ...rank, boundBy: 'x' }), start({ ...rank, keptBy: 'x' })]).toEqual([first, first]);
     }),
   ));

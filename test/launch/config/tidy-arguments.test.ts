@@ -1,7 +1,7 @@
 import { homedir } from 'node:os';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { tidyWords } from '../../../src/launch/config/tidy-arguments.js';
+import { tidyArguments } from '../../../src/launch/config/tidy-arguments.js';
 import { UserError } from '../../../src/util/errors.js';
 import { nearest } from '../../../src/util/suggest.js';
 
@@ -12,7 +12,7 @@ test.each([
   ['\u2014quiet \u2013policy\u00a0none', '--quiet --policy none'],
   ['--html=~/a ~/b a~ --policy-options=x=~', `--html=${homedir()}/a ${homedir()}/b a~ --policy-options=x=~`],
   ['--record=my\u00a0run --quiet ./app', '--record=my\u00a0run --quiet ./app'],
-])('%j is read as %j', (typed, meant) => expect(tidyWords(typed.split(' '))).toEqual(meant.split(' ')));
+])('%j is read as %j', (typed, meant) => expect(tidyArguments(typed.split(' '))).toEqual(meant.split(' ')));
 
 test('any words give words that are tidy, or a message for their writer', () => {
   const parts = fc.constantFrom(...'-- - q quiet no- = on x \u00a0 \u2014 ~/ policy'.split(' '));
@@ -21,7 +21,7 @@ test('any words give words that are tidy, or a message for their writer', () => 
     fc.property(fc.array(word, { maxLength: 4 }), (words) => {
       let tidy;
       try {
-        tidy = tidyWords(words);
+        tidy = tidyArguments(words);
       } catch (error) {
         return void expect(error).toBeInstanceOf(UserError);
       }

@@ -96,7 +96,7 @@ test('a job that needs nothing is told so in one line', async () => {
   const run = supervise(host);
   await host.advance(30);
   expect(verdict(run)).toEqual([
-    "no problem found in 30.0 s: up to 4 busy threads, 1 memory-hungry, 100% of hot memory local; nothing was changed: the job was well placed; measured: 100% of the threads' busy time",
+    "no problem found in 30.0 s: up to 4 busy threads, 1 memory-intensive, 100% of hot memory local; nothing was changed: the job was well placed; measured: 100% of the threads' busy time",
   ]);
 });
 

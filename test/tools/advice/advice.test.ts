@@ -42,7 +42,7 @@ async function advise(job: RecordedJob, machine = job.machine) {
   const placement = await parsePlacement(Buffer.from(text), 'file');
   const words = (target: Target) => {
     let file = '';
-    return [...exportFor(target, job, assignment, machine, (saved) => ((file = saved), 'FILE')).words, file]
+    return [...exportFor(target, job, assignment, machine, (saved) => ((file = saved), 'FILE')).args, file]
       .join(' ')
       .trim();
   };
@@ -58,7 +58,7 @@ test('of eight ranks whose first four are hungry, each node gets one, and only f
   expect(nodes.slice(0, 4).sort()).toEqual([0, 1, 2, 3]);
   expect(nodes.filter((node, rank) => node !== rank >> 1)).toHaveLength(4);
   expect(why).toMatch(
-    /^each node gets 1 of the 4 memory-hungry threads, and had 0 to 2 in the recorded run[^]*modelled.* [1-9]\d?% less/,
+    /^each node gets 1 of the 4 memory-intensive threads, and had 0 to 2 in the recorded run[^]*modelled.* [1-9]\d?% less/,
   );
 });
 

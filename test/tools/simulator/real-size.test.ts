@@ -9,21 +9,28 @@ const rome = MACHINES.rome();
 
 async function expectLeastMoves(job, machine, settings, run) {
   const actions: { at: number; bytes: number }[] = [];
-  let now = 0;
+  let [now, mostBusy, hasShrunk] = [0, 0, false];
   const managed = await runSized(job, machine, {
     ...run,
     policy: 'dino',
     settings,
     listener(event) {
-      if (event.type === 'interval') now = event.seconds;
+      if (event.type === 'interval') {
+        now = event.seconds;
+        hasShrunk ||= event.busy.length < mostBusy;
+        mostBusy = Math.max(mostBusy, event.busy.length);
+      }
+      // Once some threads have ended it is another job, whose best placement is another too.
+      if (hasShrunk) return;
       if (event.type === 'pages') actions.push({ at: now, bytes: event.bytes });
       if (event.type === 'pin' && event.from !== event.to) actions.push({ at: now, bytes: Infinity });
     },
   });
   const baseline = await runSized(job, machine, run);
   expect(managed.modelledSeconds).toBeLessThanOrEqual(1.003 * baseline.modelledSeconds);
-  expect(managed.threadMigrations).toBeLessThanOrEqual(1.5 * job.leastMoves);
-  expect(4096 * managed.pagesMoved).toBeLessThanOrEqual(1.1 * job.leastBytes);
+  const pages = actions.filter(({ bytes }) => bytes < Infinity);
+  expect(actions.length - pages.length).toBeLessThanOrEqual(1.5 * job.leastMoves);
+  expect(pages.reduce((all, { bytes }) => all + bytes, 0)).toBeLessThanOrEqual(1.1 * job.leastBytes);
   // Samples go on finding the last pages at the edges of each thread's part.
   const settledAt = 20 + job.leastBytes / machine.hardware.moveBytesPerSecond;
   const late = actions.filter(({ at }) => at > settledAt).reduce((all, { bytes }) => all + bytes, 0);
@@ -100,7 +107,6 @@ test('on any machine and with any sensor, little more moves than must, and then 
         await expectLeastMoves(SIZED_JOBS[name](machine, gibibytes * GIB), machine, SENSORS[sensor], {
           seed,
           seconds,
-          isLockstep: true,
         });
       },
     ),

@@ -1,7 +1,7 @@
 import { SAMPLE_SECONDS, SAMPLING_SHARE } from '../../memory.js';
 
 const SAMPLES_PER_SECOND = SAMPLING_SHARE / SAMPLE_SECONDS;
-/** So that a stream is not dry between two drains. */
+/** Enough that a stream does not run out between two reads. */
 const MOST_UNUSED = Math.floor(2 * SAMPLES_PER_SECOND);
 
 /** The samples that one stream may take. The kernel stops it when they are used up, whatever its period. */

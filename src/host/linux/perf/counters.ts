@@ -13,7 +13,7 @@ export interface EventSettings {
   readonly instructionEvent: string;
 }
 
-// Any real program misses within this many instructions.
+// Any real program has a cache miss within this many instructions.
 const INSTRUCTIONS_WITHOUT_MISS = 1e10;
 // Other users of the counters can keep ours from ever being scheduled.
 const EMPTY_READINGS = 200;

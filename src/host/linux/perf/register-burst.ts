@@ -42,7 +42,7 @@ export class RegisterBurst {
     }
   }
 
-  /** All so far. */
+  /** All samples so far. */
   read(): readonly (BigUint64Array | undefined)[] {
     const recordWords = WORDS_BEFORE_REGISTERS + this.set.sampledRegisters;
     for (const stream of this.streams) {

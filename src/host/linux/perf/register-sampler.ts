@@ -26,7 +26,7 @@ import { openEvent } from './open.js';
 import { RegisterBurst } from './register-burst.js';
 import { CLOCK } from './sample-events.js';
 
-/** A hungry thread has this many in a millisecond. */
+/** A memory-intensive thread has this many misses in a millisecond. */
 const MISSES_PER_SAMPLE = 20_011;
 /** A library that takes another's place without changing the process's size is noticed after this long. */
 const LAYOUT_SECONDS = 300;

@@ -18,7 +18,7 @@ import {
   threadBindingIn,
   threadCountIn,
 } from './explicit-settings.js';
-import { mayBindItself } from './wrappers.js';
+import { mayBindItself } from './scripts.js';
 
 export interface RankProcess {
   readonly pid: number;
@@ -87,11 +87,11 @@ function isBoundByDefault(subject: RankProcess, origin: Origin, cpus: readonly n
 function bindingInOptions({ kind, pid }: Origin): string | undefined {
   // Hydra's options are on the proxy's parent, or for Intel's on the parent of that.
   const mpirun = [...ancestry(pid)].find(({ name }) => !name.startsWith('hydra_'));
-  const words = mpirun ? readStrings(mpirun.id, 'cmdline').slice(1) : [];
-  const read = readOptions(words, Object.values(kind.dialects!)[0]!.syntax);
+  const args = mpirun ? readStrings(mpirun.id, 'cmdline').slice(1) : [];
+  const read = readOptions(args, Object.values(kind.dialects!)[0]!.syntax);
   // Past an option that is not known, any word may be one.
   return bindingAmong(
-    read.unknown ? words.map((word, at) => settingAt(word, words[at + 1])) : settingsIn(read),
+    read.unknown ? args.map((word, at) => settingAt(word, args[at + 1])) : settingsIn(read),
   );
 }
 
@@ -144,7 +144,7 @@ export function readRank(
     allocation: { cpus: allowed, memoryNodes: readAllowed(pid, 'Mems') },
     cpus,
     threads: threadCountIn(variables),
-    isWrapper: mayBindItself(command, `/proc/${pid}/cwd`, variables.PATH),
+    isScript: mayBindItself(command, `/proc/${pid}/cwd`, variables.PATH),
     boundBy: bindingOf(subject, origin) ?? (isUsersMask ? 'a binding that may be yours' : undefined),
     keptBy: otherReasonToKeep(pid, variables),
   };

@@ -3,7 +3,7 @@ import { onExit } from '../readiness.js';
 
 /** Notices at once when the last of some processes ends: SLURM then kills what is left of their step. */
 export class ExitWatch {
-  /** Their start times. */
+  /** The start time of each process, by id. */
   private readonly alive = new Map<number, number>();
   private mustPoll = false;
 

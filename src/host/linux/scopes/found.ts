@@ -62,7 +62,7 @@ export class FoundScope implements Scope {
     return cpus === 0n ? {} : { cpus: fromMask(cpus), memoryNodes: this.memoryNodes };
   }
 
-  /** It makes none, and so gives way to any other supervisor. */
+  /** This scope marks no process, and so gives way to any other supervisor. */
   hasMarked(): boolean {
     return false;
   }

@@ -103,10 +103,10 @@ export function findingsOfRanks(lines: readonly RankLine[], nodes: number, isWid
 /** The shares that ranks were given for good. */
 export function describeShares(lines: readonly RankLine[]): string[] {
   const given = alikeIn(lines).filter(({ first }) => first.share !== null && first.shareCpus);
-  const texts = given.map(({ first: { keptBy, shareCpus, reached, isWrapper, fault }, each }) => {
+  const texts = given.map(({ first: { keptBy, shareCpus, reached, isScript, fault }, each }) => {
     const size = shareCpus!.length > 1 ? `${shareCpus!.join(' to ')} CPUs` : count(shareCpus![0]!, 'CPU');
     const gave = `dino ${keptBy ? 'would have given' : 'gave'} ${each} ${size}`;
-    if (reached === 'after' || isWrapper)
+    if (reached === 'after' || isScript)
       return `${gave}, but only once it saw the program, unless a script had bound that: put "dino run --" right before the program to get in first`;
     return fault === 'pools' ? `${gave}, and so pools of that size` : gave;
   });

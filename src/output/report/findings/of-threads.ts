@@ -81,7 +81,7 @@ export function findingsOfDomains({ evidence, beforeMoves, movedThreads, setting
   const findings: (Finding | false | undefined)[] = [
     imbalance && {
       kind: 'lopsided',
-      what: `the memory-hungry threads were unevenly spread: ${imbalance.most} in one memory domain, and ${imbalance.least || 'none'} in another`,
+      what: `the memory-intensive threads were unevenly spread: ${imbalance.most} in one memory domain, and ${imbalance.least || 'none'} in another`,
       remedy: lasting && tryDino(settings, 'look for other load or a binding that kept them together'),
       isMended: !lasting,
     },

@@ -13,9 +13,9 @@ const COUNT_OPTION = /^(--?(?:nt|ntomp|[jtTp]|[\w-]*(?:thread|worker|job|proc|co
 
 /** The launcher's way to give each rank so many cores. For some that is a variable. */
 export function bindingRemedy(launcher: string | null | undefined, cores: number): Remedy | undefined {
-  const words = traitsOf(launcher)?.bindTo?.(cores).split(' ');
-  const [, name, value] = /^([A-Z_]+)=(.*)/.exec(words?.[0] ?? '') ?? [];
-  return name ? { variables: { [name]: value! } } : words && { launcherOptions: words };
+  const args = traitsOf(launcher)?.bindTo?.(cores).split(' ');
+  const [, name, value] = /^([A-Z_]+)=(.*)/.exec(args?.[0] ?? '') ?? [];
+  return name ? { variables: { [name]: value! } } : args && { launcherOptions: args };
 }
 
 /** Changes an option of a command that asks for this many threads or workers. */

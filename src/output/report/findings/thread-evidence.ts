@@ -24,7 +24,7 @@ export interface Oversubscription {
   readonly largest: readonly { name: string; threads: number; details: ProcessDetails | undefined }[];
 }
 
-/** The numbers of memory-hungry threads in two domains of one size. */
+/** The numbers of memory-intensive threads in two domains of one size. */
 export interface Imbalance {
   readonly most: number;
   readonly least: number;

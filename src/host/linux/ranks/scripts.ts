@@ -23,7 +23,7 @@ function readHead(path: string): string | undefined {
 }
 
 /** A command with no `#!` line is run by the shell. A later word with none is more likely an input. */
-function isWrapperScript(text: string, isCommand: boolean): boolean {
+function isBindingScript(text: string, isCommand: boolean): boolean {
   if (text.includes('\0')) return false;
   const interpreter = /^#!(.*)/.exec(text)?.[1]?.split(/\s+/);
   return (interpreter?.some((word) => SHELL.test(basename(word))) ?? isCommand) || BINDER.test(text);
@@ -33,15 +33,15 @@ function isWrapperScript(text: string, isCommand: boolean): boolean {
  * Every word counts, because the script may come after `env`, `time` or a container's runtime. A script in another
  * language than the shell's is the program itself, unless it names a tool that binds.
  */
-export function mayBindItself(words: readonly string[], directory: string, searchPath = ''): boolean {
-  if (words.some((word) => SHELL.test(basename(word)) || BINDER.test(word))) return true;
-  const candidates = words.filter((word) => !/^(-|\d+$)/.test(word)).slice(0, MOST_WORDS);
+export function mayBindItself(args: readonly string[], directory: string, searchPath = ''): boolean {
+  if (args.some((word) => SHELL.test(basename(word)) || BINDER.test(word))) return true;
+  const candidates = args.filter((word) => !/^(-|\d+$)/.test(word)).slice(0, MOST_WORDS);
   return candidates.some((word, at) => {
     const places = word.includes('/') ? [''] : [...searchPath.split(':'), ''];
     for (const place of places) {
       const name = place ? `${place}/${word}` : word;
       const text = readHead(isAbsolute(name) ? name : `${directory}/${name}`);
-      if (text !== undefined) return isWrapperScript(text, at === 0);
+      if (text !== undefined) return isBindingScript(text, at === 0);
     }
     return false;
   });
