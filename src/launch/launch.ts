@@ -49,7 +49,7 @@ class Wrapper {
     becomeSubreaper();
     if (asksExemption(this.config.settings)) this.lastWords.push(...exemptJob());
     // The kernel deals the CPUs to the job's first threads once, and passes over any on which something is running.
-    // So all that can be is done before the job starts, and the supervisor is waited for.
+    // So do all the work before the job starts, and wait for the supervisor.
     const relay = new SignalRelay(this.helpers);
     setTimeout(shedStartUpCode, SETTLED_MS);
     const isNuma = hasSeveralNodes();

@@ -155,7 +155,10 @@ export function becomeJob(given: Inheritance): never {
   }
 }
 
-/** Whoever is at the other end must see it close when the job closes it. Only stderr is kept, for dino's words. */
+/**
+ * Close the job's descriptors, so that the other end of a pipe sees the job close it. Only stderr is kept, for dino's
+ * messages.
+ */
 export function dropJobDescriptors({ descriptors }: Inheritance): void {
   descriptors.filter((descriptor) => descriptor !== 2).forEach(dropDescriptor);
 }

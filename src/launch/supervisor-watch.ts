@@ -16,7 +16,7 @@ export function watchSupervisor(
   const timer = setInterval(() => {
     const before = pulse;
     pulse = undoLog.pulse;
-    // One that cannot write to the undo log never has a pulse.
+    // A supervisor that cannot write to the undo log never shows a pulse.
     silentChecks = pulse === before && pulse > 0n ? silentChecks + 1 : 0;
     stoppedChecks = pulse === before && readStat(pid)?.state === 'T' ? stoppedChecks + 1 : 0;
     if (stoppedChecks >= PATIENCE.stopped) onFailure('was stopped');

@@ -4,6 +4,7 @@ import { farShare } from './far-share.js';
 import { fit } from './fit.js';
 import { footprint } from './footprint.js';
 import { optimum } from './optimum.js';
+import { realSize } from './real-size.js';
 import { savedAccesses } from './saved-accesses.js';
 import { constants, traffic } from './traffic.js';
 
@@ -16,6 +17,7 @@ const PARTS = {
   opteron: traffic('opteron'),
   epyc: traffic('epyc'),
   rome: traffic('rome'),
+  'real-size': realSize,
   fit,
   constants,
   'far-share': farShare,

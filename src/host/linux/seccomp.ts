@@ -30,9 +30,6 @@ function survives(calls: readonly string[]): boolean {
 const verdicts = new Map<string, boolean>();
 let areAllSafe: boolean | undefined;
 
-/** For a process whose death would cost no more than the call's failure. */
-export const skipTrials = (): void => void (areAllSafe = true);
-
 export function isFatal(call: string): boolean {
   if (areAllSafe || !(OPTIONAL_CALLS as readonly string[]).includes(call)) return false;
   areAllSafe ??= !hasSeccompFilter() || survives(OPTIONAL_CALLS);

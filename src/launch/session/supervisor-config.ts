@@ -17,7 +17,7 @@ export interface SupervisorConfig extends JobOptions {
   readonly job: Job;
   /** The empty file that has been made for its recording. Without one, it makes a file that is named for its host. */
   readonly recording?: string;
-  /** For one that runs outside its job's limits, so that its owner must not get into it or a process that it starts. */
+  /** Set for a supervisor outside its job's limits, which its owner must not be able to debug. */
   readonly isClosedToOwner?: boolean;
   /** From a hook, which has nowhere to say them. */
   readonly warnings?: readonly string[];

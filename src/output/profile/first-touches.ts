@@ -8,7 +8,7 @@ const COPY_SECONDS = 2e-6;
 const COPYING_ALLOWED = { seconds: 0.2, shareOfJob: 0.002 };
 /** About 40 MiB of the kernel's memory. */
 const MOST_COPIES = 32_768;
-/** Only if the news of their ends is lost can there be more. */
+/** A job has more live processes than this only if exit records were lost. */
 const MOST_PROCESSES = 4096;
 
 export class FirstTouches {

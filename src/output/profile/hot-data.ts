@@ -10,13 +10,13 @@ import { bytesIn, pictureOf, usageOf, type DataAccess } from './usage.js';
 
 /** The latest are kept, enough for a few bursts of each thread. */
 const ACCESSES = { forEachThread: 256, most: 1024 };
-/** Where data lies is told by the last of those. */
+/** This fraction of the kept accesses, the latest, shows where the data lies now. */
 const LATEST_SHARE = 0.25;
 const MOST_KINDS = 64;
 /** Of the processes that have one kind of data, so many keep their accesses. */
 const MOST_EXAMPLES = 2;
 
-/** What is the same in all processes of a program that have such data. */
+/** A key that is the same for this data in every process of the program. */
 export interface DataKind {
   readonly key: string;
   readonly symbol: string | undefined;
@@ -25,7 +25,7 @@ export interface DataKind {
 
 export interface Example {
   accesses: (DataAccess & { readonly extent: Extent })[];
-  /** Those that were seen to use it. A large team has more than the accesses show. */
+  /** The threads that were seen to use it. A large team has more than the kept accesses show. */
   threads: ReadonlySet<number>;
   /** Whether the user has chosen its nodes. Undefined until that has been asked. */
   hasPolicy: boolean | undefined;
@@ -111,7 +111,7 @@ export class HotData {
   }
 }
 
-/** All of a job's. Its size does not grow with the job's. */
+/** All of a job's hot data, in bounded memory. */
 export class HotDataTable {
   private readonly byKey = new Map<string, HotData>();
 

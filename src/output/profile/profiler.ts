@@ -46,7 +46,7 @@ export class Profiler {
       this.firstTouches.watchRank(event.pid, readAllowed(event.pid, 'Cpus') ?? [], event.rank.localRanks);
   };
 
-  /** Lines take a program of their own, which may need much memory. So they wait until the job has given its back. */
+  /** Source lines come from addr2line, which may need much memory, so it runs only after the job has ended. */
   describe(hasJobEnded: boolean): Profile | undefined {
     return this.guard(
       () => (this.catchUp(), this.tables.describe(hasJobEnded ? findSourceLines : undefined)),

@@ -6,7 +6,7 @@ import type { Range } from '../../host/memory.js';
 import type { Touch } from '../../host/linux/perf/fault-sampler.js';
 import { addTo, groupBy, minBy } from '../../util/collections.js';
 
-/** One is kept for each block. Blocks grow until there are no more than this. */
+/** One touch is kept for each block of memory. Blocks double in size to stay within this count. */
 const MOST_TOUCHES = 512;
 const FIRST_BLOCK_BYTES = 256 * 1024;
 /** An unrolled loop has several instructions, which take turns within so many samples. */
@@ -18,7 +18,7 @@ export interface Extent extends Range {
   readonly site: number | undefined;
   /** The thread of nearly all its samples, and the fraction of it that those span. */
   readonly leader: { readonly thread: number; readonly span: number } | undefined;
-  /** How many were seen to. */
+  /** How many threads were seen to touch it. */
   readonly threads: number;
 }
 

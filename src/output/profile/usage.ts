@@ -5,7 +5,7 @@ import { groupBy, mean, sum } from '../../util/collections.js';
 
 const LEAST_ACCESSES = 24;
 const SOLE_SHARE = 0.9;
-/** Of the changes of thread that chance would give between neighbouring accesses. */
+/** Data is used in parts if neighbouring accesses change thread less than this fraction of what chance gives. */
 const MOST_MIXING_OF_PARTS = 0.4;
 const PICTURE = { cells: 32, threads: 8 };
 

@@ -66,7 +66,7 @@ export interface AccountReport {
   readonly waitSeconds: number;
   readonly throttledSeconds: number;
   readonly quotaCpus: number | null;
-  /** Those that the time in MPI and OpenMP comes from. */
+  /** The number of samples behind the time in MPI and OpenMP. */
   readonly samples: number;
 }
 

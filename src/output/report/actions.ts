@@ -23,7 +23,7 @@ export const staysOf = ({ processes }: JobModel): { reason: string; processes: n
     return reason === null ? [] : { reason, processes: own.length, text: `${left}: ${describeStay(reason)}` };
   });
 
-/** The one that held the most processes. Brief helpers are never measured, and say nothing about the rest. */
+/** The reason that kept the most processes in place. Brief helpers are never measured, and are ignored. */
 function describeObstacle(model: JobModel): string | undefined {
   const busy = model.peak?.busy ?? [];
   const isMuchUnmeasured = busy.filter((thread) => !thread.class).length >= busy.length / 4;

@@ -1,4 +1,4 @@
-// How much of a job's busy time dino measured. What was not measured must not pass for quiet.
+// How much of a job's busy time dino measured. Unmeasured time must not count as compute-bound.
 import { formatPercent } from '../../util/units.js';
 
 /** Of the busy time. Every thread runs for a moment before its first reading, but few may go without one altogether. */

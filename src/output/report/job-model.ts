@@ -108,13 +108,13 @@ export class JobModel {
   threadMoves = 0;
   movedBytes = 0;
   readonly movedThreads = new Distinct();
-  /** Those too that were only kept where they ran. */
+  /** Includes threads that were only pinned where they already ran. */
   readonly pinnedThreads = new Distinct();
   readonly widenedRanks = new Distinct();
   readonly homedRanks = new Distinct();
   hasGivenBack = false;
   readonly placedByFile = new Map<string, number>();
-  /** Those with a thread that was given fewer CPUs than it had, and whether the job had more threads later. */
+  /** The programs with a thread whose affinity dino narrowed, and whether the job started more threads afterwards. */
   readonly narrowedPrograms = new Set<string>();
   hasGrownSinceNarrowing = false;
   /** The time in which dino could not poll the job. */

@@ -43,7 +43,10 @@ function describeRank({ pid, rank, verdict: { share } }: EventOf<'rank'>): strin
   return `rank ${rank.number} (process ${pid}) was given CPUs ${formatList(rank.cpus)} by ${traitsOf(rank.launcher)!.command}, and ${outcome}`;
 }
 
-/** What is said while the job runs: faults, the moves of a dry run, all decisions if verbose, and what is another's. */
+/**
+ * The messages while the job runs: faults, a dry run's moves, all decisions if verbose, and parts of the job that
+ * another supervisor has.
+ */
 export class LiveMessages {
   private readonly said = new Set<string>();
 

@@ -15,7 +15,7 @@ function openInHome(name: string): number | undefined {
 // The latest are kept.
 const MAX_MESSAGES = 100;
 
-/** dino's words in a file of the job's owner, in the home directory if the given one cannot take it. */
+/** Writes dino's messages to a file of the job's owner, in the home directory if the given one is not writable. */
 export class SummaryFile {
   private readonly messages: string[] = [];
   private summary: readonly string[] = [];

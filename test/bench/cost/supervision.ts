@@ -1,7 +1,8 @@
 import { once } from 'node:events';
 import { closeSync, openSync, readFileSync, readSync } from 'node:fs';
 import { setTimeout } from 'node:timers/promises';
-import { childrenOf, readStat } from '../../../src/host/linux/procfs.js';
+import { childrenOf } from '../../../src/host/linux/children.js';
+import { readStat } from '../../../src/host/linux/procfs.js';
 import { median } from '../../../src/util/collections.js';
 import { onTwoNodes } from '../../support/two-nodes.js';
 import { cwd, start, UNDER_PERF, underDino, usageOf } from './tools.js';

@@ -3,7 +3,8 @@ import { mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { sum } from '../../../src/util/collections.js';
-import { childrenOf, threadsOf } from '../../../src/host/linux/procfs.js';
+import { childrenOf } from '../../../src/host/linux/children.js';
+import { threadsOf } from '../../../src/host/linux/procfs.js';
 import { root } from '../../support/project.js';
 
 export const cwd = mkdtempSync(join(tmpdir(), 'dino-bench-'));

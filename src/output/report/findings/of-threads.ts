@@ -51,7 +51,7 @@ function sharedCore({ sharedCores, snapshots }: ThreadEvidence): Omit<Finding, '
   };
 }
 
-/** Those that lasted. */
+/** The findings that held for most of the time. */
 export function findingsOfCpus(model: JobModel): Finding[] {
   const { evidence } = model;
   const [inMask, inAll] = [ifMostly(evidence, evidence.starved), ifMostly(evidence, evidence.oversubscribed)];

@@ -18,9 +18,9 @@ export interface Oversubscription {
   readonly cpus: number;
   readonly wait: number;
   readonly processes: number;
-  /** Those that its processes are, or descend from. */
+  /** How many ranks its processes are, or descend from. */
   readonly ranks: number;
-  /** Those with the most threads. */
+  /** The processes with the most threads. */
   readonly largest: readonly { name: string; threads: number; details: ProcessDetails | undefined }[];
 }
 
@@ -119,7 +119,7 @@ export class ThreadEvidence {
     this.starved = extend(this.starved, this.now.starved, seconds);
     this.lopsided = extend(this.lopsided, this.now.imbalance, seconds);
     if (threads.length > machine.cpus.length) {
-      // The most that there were describe it.
+      // Describe it by the moment with the most threads.
       const known = this.oversubscribed?.last;
       const group =
         known && known.threads > threads.length ? known : oversubscriptionOf(threads, undefined, machine);
