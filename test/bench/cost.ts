@@ -31,7 +31,16 @@ const PARTS = {
   hpcc,
 };
 
-const ONLY_PRINTED = ['decision', 'week', 'profile-cost', 'profile-agreement', 'churn', 'probes', 'sampling'];
+const ONLY_PRINTED = [
+  'spinning',
+  'decision',
+  'week',
+  'profile-cost',
+  'profile-agreement',
+  'churn',
+  'probes',
+  'sampling',
+];
 
 const wanted = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS);
 const unknown = wanted.find((name) => !(name in PARTS));

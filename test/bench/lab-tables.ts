@@ -62,7 +62,7 @@ const caption = (runs: number, what = runs > 2 ? 'median and range' : 'range') =
 
 /** How the README introduces a job. */
 const IN_PLAIN_WORDS: Record<string, string> = {
-  packed: 'Hungry processes crowd two nodes',
+  packed: 'Streaming processes fill two nodes',
   stranded: 'All memory lies on one node',
   'omp-serial': 'One thread initialised the array',
   table: 'All threads read one table',
@@ -83,8 +83,7 @@ function outcome(runs: Figures[], scenario: string) {
 
 export async function writeRivals(results: Results, runs: number) {
   const tableOf = (key: keyof Figures) => sideBySide(results, TITLES[key], (all) => cell(all, key));
-  await writeTable('movedMiB', tableOf('movedMiB'), caption(runs));
-  for (const key of ['localPercent', 'fullestPercent', 'settledSeconds', 'threadMoves'] as const)
+  for (const key of ['localPercent', 'fullestPercent', 'movedMiB', 'settledSeconds', 'threadMoves'] as const)
     printTable(key, tableOf(key));
   const headline = [
     ['Job', ...IN_README.map((name) => CONTENDERS[name].title)],

@@ -1,5 +1,7 @@
 // These need CPUs that nothing else uses, so they run after the other native suites.
 import { describe, expect, test } from 'vitest';
+import { root } from '../support/project.js';
+import { bash } from '../support/shell.js';
 import { B, BOTH, run } from '../support/two-cores.js';
 import { lacksWorkloads } from '../support/workloads.js';
 
@@ -40,3 +42,11 @@ while not os.path.exists('apart'):
     });
   },
 );
+
+test('the bundled demo shows what dino saw', () => {
+  const { stderr, status } = bash(`dino run -v --no-counters -- node ${root}/test/demo/job.mjs`);
+  expect([status, stderr]).toEqual([
+    0,
+    expect.stringMatching(/4 busy threads[^]*2 devils \(streamer x2\)[^]*2 turtles \(spinner x2\)/),
+  ]);
+});

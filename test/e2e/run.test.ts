@@ -164,12 +164,4 @@ describe.skipIf(lacksWorkloads('dino run'))('dino run', () => {
     expect(stdout).toMatch(/^Modelled, not measured[^]*^node 1 +#{16} +16 GiB .*\nnode 2 +\.{16} +0 MiB /m);
     expect(stdout.match(/ #{4}\.{12} (39|4[0-3])\d\d MiB$/gm)).toHaveLength(8);
   });
-
-  test('the bundled demo shows what dino saw', () => {
-    const { stderr, status } = bash(`dino run -v --no-counters -- node ${root}/test/demo/job.mjs`);
-    expect([status, stderr]).toEqual([
-      0,
-      expect.stringMatching(/4 busy threads[^]*2 devils \(streamer x2\)[^]*2 turtles \(spinner x2\)/),
-    ]);
-  });
 });

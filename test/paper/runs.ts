@@ -15,7 +15,8 @@ export const FIRST_SEED = Number(process.env.FIRST_SEED ?? 101);
 /** For tables of very many runs. */
 export const FEW_SEEDS = Math.min(SEEDS, 3);
 
-export const modelled = (seeds = SEEDS) => `modelled; seeds ${FIRST_SEED} to ${FIRST_SEED + seeds - 1}`;
+export const modelled = (seeds = SEEDS) =>
+  `modelled; ${seeds > 1 ? `seeds ${FIRST_SEED} to ${FIRST_SEED + seeds - 1}` : `seed ${FIRST_SEED}`}`;
 
 export const SENSORS = {
   Counters: {},
