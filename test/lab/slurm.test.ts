@@ -57,12 +57,11 @@ describe.skipIf(lacksCluster('SLURM in the lab'))('SLURM in the lab', () => {
         job=$(sbatch --parsable -n 8 -o out --comment='dino --verbose --policy di-migrate' --wrap "srun $packed packed-rank 4")
         spread 4; nodejs; cat /proc/$(pgrep -x 'dino supervisor')/environ
         scancel $job; await queue_is_empty; cat dino-$job.lab.txt; echo after; nodejs`),
-      killed: `${asUser(`
-        sbatch -Q -n 8 -o out --comment=dino --wrap "srun $packed packed-rank 4"; spread 4`)}
-        masks() { for pid in $(pgrep packed-rank); do sed -n 's/^Cpus_allowed_list:.//p' /proc/$pid/status; done | sort | xargs; }
-        pinned=$(masks); kill -KILL $(pgrep -x 'dino supervisor')
-        for try in $(seq 100); do [ "$(masks)" = "$pinned" ] || break; sleep 0.2; done; sleep 0.5; masks
-        ${asUser('scancel $(squeue -h -p main -o %A); await queue_is_empty')}`,
+      killed: asUser(`
+        job=$(sbatch --parsable -n 8 -o out --comment=dino --wrap "srun $half packed-rank 4"); spread
+        kill -KILL $(pgrep -x 'dino supervisor')
+        are_restored() { local pid; for pid in $(<hungry); do read_mask $pid; [[ $REPLY = [0-3] ]] || return; done; }
+        await are_restored && echo restored; scancel $job; await queue_is_empty`),
       partition: withSiteConfig(
         SITE,
         asUser(`
@@ -135,7 +134,7 @@ describe.skipIf(lacksCluster('SLURM in the lab'))('SLURM in the lab', () => {
   });
 
   test("the pins of a prolog's supervisor are undone when it is killed", () =>
-    expect(output.killed).toMatch(/^spread\n0 1 2 3\n/));
+    expect(output.killed).toMatch(/^spread\nrestored\n/));
 
   test("a partition's policy gives way to the job's own dino run", () => {
     const [own, site] = output.partition.split(/^site$/m);

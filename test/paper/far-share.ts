@@ -21,7 +21,7 @@ import { formatPercent } from '../../src/util/units.js';
 import { range } from '../support/machines.js';
 import { root } from '../support/project.js';
 import { secondsOf } from './footprint.js';
-import { writeTable } from '../docs/figures.js';
+import { printTable } from '../docs/figures.js';
 
 const CHOSEN_ON = ['gzip', 'gcc', 'sort', 'hpcc', 'lammps-mpi'];
 // hpcc-mpi is missing: on fewer than four free cores, its ranks do little but wait for each other.
@@ -133,16 +133,12 @@ export async function farShare() {
     label,
     ...machines.flatMap((machine) => ['', '', `**${formatPercent(agreement(cases(names, [machine])))}**`]),
   ];
-  await writeTable(
-    'far-share',
-    [
-      ['Program', ...machines.flatMap(({ name }) => [`Misses, ${name}`, 'Far share', 'Same class'])],
-      ...CHOSEN_ON.map((name) => [name, ...cells(name)]),
-      total('**Those five**', CHOSEN_ON),
-      ...HELD_OUT.map((name) => [name, ...cells(name)]),
-      ...VECTORISED.map((name) => [name, ...cells(name)]),
-      total('**The other eight**', [...HELD_OUT, ...VECTORISED]),
-    ],
-    'far shares measured, misses from the traces',
-  );
+  printTable('far-share', [
+    ['Program', ...machines.flatMap(({ name }) => [`Misses, ${name}`, 'Far share', 'Same class'])],
+    ...CHOSEN_ON.map((name) => [name, ...cells(name)]),
+    total('**Those five**', CHOSEN_ON),
+    ...HELD_OUT.map((name) => [name, ...cells(name)]),
+    ...VECTORISED.map((name) => [name, ...cells(name)]),
+    total('**The other eight**', [...HELD_OUT, ...VECTORISED]),
+  ]);
 }
