@@ -152,7 +152,7 @@ describe.skipIf(lacksCluster('SLURM in the lab'))('SLURM in the lab', () => {
 
   test('the hooks start nothing for other jobs, and succeed in silence when dino is missing or hangs', () => {
     // What the task prolog started is SLURM's to kill, with the step.
-    expect(output.hooks).toBe('0 0 0 .\n0 0 0 .\n0 0 0 __hook site-job __hook site-step.\nleft 1\n');
+    expect(output.hooks).toBe('0 0 0 .\n0 0 0 .\n0 0 0 __hook site-job 5 __hook site-step.\nleft 1\n');
   });
 
   test('a time limit leaves the summary and no process', () =>
