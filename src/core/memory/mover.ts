@@ -11,7 +11,7 @@ import { seededRandom } from '../../util/random.js';
 import { MIB } from '../../util/units.js';
 import type { Emit } from '../events.js';
 import type { Settings } from '../settings/options.js';
-import { NEGLIGIBLE_BYTES } from '../tunables.js';
+import { NEGLIGIBLE_BYTES, STAYS_HOT_SECONDS } from '../tunables.js';
 import { dueRegions, type Destination } from './due-regions.js';
 import { Interleaving, type PlacedData } from './interleaving.js';
 import { MigrationRate } from './migration-rate.js';
@@ -37,6 +37,8 @@ interface Work {
   readonly memory: ProcessMemory;
   readonly windows: Windows;
   readonly interleaving: Interleaving;
+  /** When it last had fewer busy threads than before. */
+  shrankAt: number;
   destination: Destination | undefined;
   /** The remote accesses among the latest samples. */
   accesses: readonly Access[];
@@ -86,7 +88,10 @@ export class PageMover {
     this.followed = [...byProcess].map(([process, threads]) => {
       const work = this.workOn(process);
       const node = this.targetOf(threads[0]!);
-      if (node === undefined || threads.some((thread) => this.targetOf(thread) !== node))
+      if (threads.length < work.threads.length) work.shrankAt = this.host.now();
+      // The data of threads that have ended or paused still counts as hot, and must not follow those that remain.
+      const isHotStale = !work.destination && this.host.now() - work.shrankAt < STAYS_HOT_SECONDS;
+      if (node === undefined || isHotStale || threads.some((thread) => this.targetOf(thread) !== node))
         work.destination = undefined;
       else if (work.destination?.node !== node) work.destination = { node, since: this.host.now() };
       work.threads = threads;
@@ -170,7 +175,15 @@ export class PageMover {
         onServed: (thread) => this.served.add(thread),
         random: this.random,
       });
-      return { memory, windows, interleaving, destination: undefined, accesses: [], threads: [] };
+      return {
+        memory,
+        windows,
+        interleaving,
+        destination: undefined,
+        accesses: [],
+        threads: [],
+        shrankAt: -Infinity,
+      };
     });
   }
 

@@ -44,7 +44,7 @@ export function whyIdle(model: JobModel): string {
   const wasJudged = hasMeasured || reasons.length > 0;
   if (!wasJudged && describeGaps(model)) return 'dino saw too little of the job';
   if (model.mostBusy < 2) return 'the job never had two busy threads to place';
-  if (peak.busy.every((thread) => !thread.class)) return 'there was no usable measurement';
+  if (peak.busy.every((thread) => !thread.class)) return 'the threads were not measured';
   if (!wasJudged) return 'the threads were not measured for long enough to place them';
   const otherwise = { 'left-out': 'the policy placed no thread', 'well-placed': 'the job was well placed' };
   return (

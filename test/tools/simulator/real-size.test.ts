@@ -52,6 +52,16 @@ describe.each(['counters', 'registers'] as const)('on eight nodes, with %s', (se
   });
 });
 
+test('the data of threads that have ended does not follow the last ones to their node', async () => {
+  const job = SIZED_JOBS['serial first touch'](rome, 96 * GIB);
+  const { pagesMoved } = await runSized(job, rome, {
+    seconds: 20,
+    policy: 'dino',
+    settings: SENSORS.registers,
+  });
+  expect(4096 * pagesMoved).toBeLessThan(1.1 * job.leastBytes);
+});
+
 test('a move stands while its pages are under way, however slowly they come', async () => {
   const job = SIZED_JOBS['packed team'](rome, 64 * GIB);
   const { threadMigrations, pagesMoved } = await runSized(job, rome, {
