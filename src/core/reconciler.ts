@@ -86,12 +86,9 @@ export class Reconciler {
 
   /** Every thread that has no desire gets its original mask back. */
   apply(desires: ReadonlyMap<JobThread, Desire>): void {
-    const changes = [...(this.isClosed ? [] : desires)].filter(([thread, desire]) => {
-      const pin = this.pins.get(thread);
-      return (
-        desire.isLasting || pin?.asked !== desire.mask || pin.staysWide !== this.staysWide(thread, desire)
-      );
-    });
+    const changes: [JobThread, Desire][] = [];
+    if (!this.isClosed && !this.blocked)
+      desires.forEach((desire, thread) => this.isChange(thread, desire) && changes.push([thread, desire]));
     // Written ahead, so that a supervisor that is killed in the loop below leaves no pin that cannot be undone.
     this.save(
       changes.flatMap(([thread, { mask, original, isLasting }]) =>
@@ -156,12 +153,19 @@ export class Reconciler {
       if (this.isClosed || wouldConfineChildren(thread, asked, original)) this.release(thread);
   }
 
+  /** Whether the thread lacks what is desired, and may be given it. */
+  private isChange(thread: JobThread, desire: Desire): boolean {
+    if (desire.isLasting) return true;
+    const pin = this.pins.get(thread);
+    if (pin?.asked === desire.mask && pin.staysWide === this.staysWide(thread, desire)) return false;
+    return !this.isInsistent(thread) && !wouldConfineChildren(thread, desire.mask, desire.original);
+  }
+
   /** Returns whether the thread now has it. */
   private give(thread: JobThread, desire: Desire): boolean {
     const { mask, original, isLasting } = desire;
     if (this.blocked || this.check(thread) || this.originalOf(thread) !== original) return false;
     if (isLasting) return this.replaceOriginal(thread, mask);
-    if (this.isInsistent(thread) || wouldConfineChildren(thread, mask, original)) return false;
 
     const staysWide = this.staysWide(thread, desire);
     const hasMoved = thread.isFirst === true && !this.runsIn(thread, mask);
