@@ -6,16 +6,11 @@ export const fit = () =>
   writeTable(
     'fit',
     [
-      ['Experiment', 'Server', 'Measured', 'Model', 'Use'],
-      ...Object.entries({ fitted: FITTED, check: CHECKED }).flatMap(([use, rows]) =>
-        rows.map(([experiment, server, measured, modelled]) => [
-          experiment,
-          server,
-          String(measured),
-          modelled().toPrecision(3),
-          use,
-        ]),
-      ),
+      ['Experiment', 'Server', 'Measured', 'Model'],
+      ...[...FITTED, ...CHECKED].map(([experiment, server, measured, modelled], row) => {
+        const mark = row < FITTED.length ? '' : '**';
+        return [experiment, server, String(measured), mark + modelled().toPrecision(3) + mark];
+      }),
     ],
     'measured by others, and modelled',
   );
