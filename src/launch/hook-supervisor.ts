@@ -2,7 +2,7 @@ import { UndoLog } from '../host/linux/undo-log.js';
 import { dropDescriptor, endProcess } from '../host/linux/process.js';
 import { readAllowed } from '../host/linux/procfs.js';
 import { Session } from './session/session.js';
-import { fromToken, MOVES_AT_ONCE, type SupervisorConfig } from './session/supervisor-config.js';
+import { fromToken, THREAD_POOL_SIZE, type SupervisorConfig } from './session/supervisor-config.js';
 import { configForSiteJob, configForSiteStep, configForSrunStep } from './slurm/hooks.js';
 
 function configForRemoteShell(token: string, pid: number): SupervisorConfig {
@@ -10,7 +10,7 @@ function configForRemoteShell(token: string, pid: number): SupervisorConfig {
 }
 
 export async function superviseForHook([name, token, pid]: readonly string[]): Promise<void> {
-  process.env.UV_THREADPOOL_SIZE = String(MOVES_AT_ONCE);
+  process.env.UV_THREADPOOL_SIZE = String(THREAD_POOL_SIZE);
   // The site's prolog gives a descriptor in place of a token.
   const undoLog = name!.startsWith('site-') && token ? new UndoLog(Number(token)) : undefined;
   if (name === 'site-restore') {

@@ -46,9 +46,9 @@ if (hasSeccompFilter()) tryNeededCalls((call) => announce(`@a seccomp filter kil
 const { DINO_RECORD = '', DINO_POLICY = '', DINO_PLACEMENT = '' } = process.env;
 const values = splitArguments(process.argv.slice(3)).own.map((word) => word.replace(/^--[a-z-]+=/, ''));
 announce('@the file system of a config file, a plugin or the recording gives no answer.');
-const configPaths = configPathsIn(usualPlaces()).flat();
-for (const path of [...configPaths, ...values, DINO_RECORD, DINO_POLICY, DINO_PLACEMENT]) touch(path);
-for (const path of configPaths) pathsNamedIn(path).forEach(touch);
+// Reading the config files tries their own file systems.
+const named = configPathsIn(usualPlaces()).flat().flatMap(pathsNamedIn);
+for (const path of [...named, ...values, DINO_RECORD, DINO_POLICY, DINO_PLACEMENT]) touch(path);
 
 announce('ready');
 endProcess({ code: 0 });

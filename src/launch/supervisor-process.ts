@@ -8,7 +8,7 @@ import { packageFile } from '../util/paths.js';
 import {
   CONFIG_VARIABLE,
   DESCRIPTORS,
-  MOVES_AT_ONCE,
+  THREAD_POOL_SIZE,
   type SupervisorConfig,
 } from './session/supervisor-config.js';
 import { ownVariables } from '../util/saved-environment.js';
@@ -73,7 +73,7 @@ function requestFor(config: SupervisorConfig, given: NonNullable<SpawnRequest['r
     args: [process.execPath, ...process.execArgv.filter((arg) => arg !== '--'), script],
     environment: [
       ...ownVariables(),
-      `UV_THREADPOOL_SIZE=${MOVES_AT_ONCE}`,
+      `UV_THREADPOOL_SIZE=${THREAD_POOL_SIZE}`,
       `${CONFIG_VARIABLE}=${JSON.stringify(config)}`,
     ],
     blocked: 0n,

@@ -49,7 +49,7 @@ export const DESCRIPTORS = {
 export const PULSE_SECONDS = 1;
 
 /** The size of Node's thread pool, on which pages are moved. */
-export const MOVES_AT_ONCE = 8;
+export const THREAD_POOL_SIZE = 8;
 
 /** The exit code of a supervisor that has reported a fault of its own. */
 export const STOPPED_BY_FAULT = 70;
